@@ -1,0 +1,29 @@
+const SVG = "http://www.w3.org/2000/svg";
+const CIRCLE = "M12 3a9 9 0 1 0 0 18 9 9 0 0 0 0-18z";
+const SHEET = "M14 3H7a2 2 0 0 0-2 2v14a2 2 0 0 0 2 2h10a2 2 0 0 0 2-2V8zM14 3v5h5";
+const PATHS = {
+  alert: `${CIRCLE}M12 8v5M12 16.2v.1`,
+  close: "M6 6l12 12M18 6L6 18",
+  document: `${SHEET}M9 13h6M9 17h4`,
+  down: "M6 9l6 6 6-6",
+  external: "M14 4h6v6M20 4l-9 9M18 14v4a2 2 0 0 1-2 2H6a2 2 0 0 1-2-2V8a2 2 0 0 1 2-2h4",
+  filter: "M4 7h16M7 12h10M10 17h4",
+  help: `${CIRCLE}M9.5 9.6a2.5 2.5 0 1 1 3.7 2.2c-.8.4-1.2.9-1.2 1.7M12 16.6v.1`,
+  left: "M15 6l-6 6 6 6",
+  message: "M6 4h12a2 2 0 0 1 2 2v9a2 2 0 0 1-2 2h-6l-4 4v-4H6a2 2 0 0 1-2-2V6a2 2 0 0 1 2-2zM8 9h8M8 12.5h5",
+  right: "M9 6l6 6-6 6",
+  search: "M10.5 4a6.5 6.5 0 1 0 0 13 6.5 6.5 0 0 0 0-13zM15.3 15.3L20 20",
+  table: "M6 4h12a2 2 0 0 1 2 2v12a2 2 0 0 1-2 2H6a2 2 0 0 1-2-2V6a2 2 0 0 1 2-2zM4 10h16M4 15h16M10 10v10",
+  tag: "M4 4h7.5l9 9-7.5 7.5-9-9zM8.5 8.5h.1",
+  up: "M6 15l6-6 6 6",
+};
+
+/** A decorative line icon; the text or label beside it carries the meaning. */
+export function icon(name) {
+  const svg = document.createElementNS(SVG, "svg");
+  svg.setAttribute("class", "icon");
+  svg.setAttribute("viewBox", "0 0 24 24");
+  svg.setAttribute("aria-hidden", "true");
+  svg.appendChild(document.createElementNS(SVG, "path")).setAttribute("d", PATHS[name]);
+  return svg;
+}

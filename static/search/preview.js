@@ -1,0 +1,103 @@
+// The side panel that shows a result's content with its matches marked.
+import { documentFrame, isOpenable } from "./document-frame.js";
+import { button, el, fill } from "./dom.js";
+import { formatNumber, titleOf } from "./format.js";
+import { icon } from "./icons.js";
+import { blankState, failure, skeleton } from "./placeholders.js";
+import { previewRequest } from "./request.js";
+import { factsOf } from "./results.js";
+
+const iconButton = (name, label, onclick) =>
+  button({ class: "button quiet icon-only", "aria-label": label, title: label, onclick }, icon(name));
+
+/** Scrolls to the first match, and returns the controls that step through the others. */
+function matchStepper(marks) {
+  if (marks.length === 0) return [];
+  const position = el("span", { "aria-live": "polite" });
+  let current = 0;
+  function step(by) {
+    marks[current].classList.remove("current");
+    current = (current + by + marks.length) % marks.length;
+    marks[current].classList.add("current");
+    // Not scrollIntoView, which would also scroll the page behind the panel.
+    const frameWindow = marks[current].ownerDocument.defaultView;
+    frameWindow.scrollBy(0, marks[current].getBoundingClientRect().top - frameWindow.innerHeight / 3);
+    position.textContent = `Match ${formatNumber(current + 1)} of ${formatNumber(marks.length)}`;
+  }
+  step(0);
+  return [position, iconButton("up", "Previous match", () => step(-1)), iconButton("down", "Next match", () => step(1))];
+}
+
+function originalLink({ clickUri }) {
+  if (!isOpenable(clickUri)) return null;
+  const attributes = { class: "button", href: clickUri, target: "_blank", rel: "noopener noreferrer" };
+  return el("a", attributes, "Open original", icon("external"));
+}
+
+export function createPreview(client) {
+  let loading = null;
+  const close = () => element.close();
+  const heading = el("div", { class: "result-text" });
+  const content = el("div", { class: "preview-content" });
+  const footer = el("div", { class: "preview-footer cluster" });
+  const closeButton = iconButton("close", "Close the preview", close);
+  const element = el(
+    "dialog",
+    {
+      class: "preview",
+      // The panel's children cover it, so a click on the dialog itself is one on the backdrop.
+      onclick: (event) => event.target === element && close(),
+      onclose() {
+        if (element.open) return; // The event is queued, and another result was opened first.
+        loading?.abort();
+        fill(content);
+      },
+    },
+    el("div", { class: "preview-header" }, heading, closeButton),
+    content,
+    footer,
+  );
+
+  function showDocument(html, title) {
+    const frame = documentFrame(html, `Content of ${title}`, (page) => {
+      content.querySelector(".skeleton")?.remove();
+      // Keys pressed inside a frame do not reach the dialog.
+      page.addEventListener("keydown", (event) => event.key === "Escape" && close());
+      footer.querySelector(".preview-address").after(...matchStepper(page.querySelectorAll("mark")));
+    });
+    content.append(frame);
+  }
+
+  async function load(result, state) {
+    loading?.abort();
+    const { signal } = (loading = new AbortController());
+    closeButton.focus();
+    if (result.hasHtmlVersion === false) {
+      fill(content, blankState("document", "No preview", "This document has no text to show."));
+      return;
+    }
+    fill(content, skeleton());
+    try {
+      const html = await client.html(previewRequest(state, result), signal);
+      if (!signal.aborted) showDocument(html, titleOf(result));
+    } catch (error) {
+      if (signal.aborted) return;
+      fill(
+        content,
+        error.status === 404
+          ? blankState("document", "This document is not available", "It was removed, or is no longer shared with you.")
+          : failure("The preview did not load", error, () => load(result, state)),
+      );
+    }
+  }
+
+  function open(result, state) {
+    element.setAttribute("aria-label", `Preview of ${titleOf(result)}`);
+    fill(heading, el("h2", { dir: "auto" }, titleOf(result)), factsOf(result));
+    fill(footer, el("span", { class: "preview-address" }, result.printableUri), originalLink(result));
+    element.showModal();
+    load(result, state);
+  }
+
+  return { element, open, close };
+}

@@ -1,0 +1,91 @@
+import { button, el, fill, highlighted } from "./dom.js";
+import { formatDate, formatPrice, sourceLabel, titleOf, valuesOf } from "./format.js";
+import { icon } from "./icons.js";
+import { blankState, failure, skeleton } from "./placeholders.js";
+import { completableWord } from "./request.js";
+import { NO_FILTERS, hasFilters } from "./state.js";
+
+const MOST_TAGS = 4;
+const ICONS_BY_KIND = [
+  [/\b(case|ticket|message|email|eml|minutes)\b/i, "message"],
+  [/\b(product|quote|price)\b/i, "tag"],
+  [/\b(spreadsheet|csv|xlsx?|ods)\b/i, "table"],
+];
+
+function iconFor(raw) {
+  const kind = [...valuesOf(raw.objecttype), ...valuesOf(raw.filetype)].join(" ");
+  return icon(ICONS_BY_KIND.find(([pattern]) => pattern.test(kind))?.[1] ?? "document");
+}
+
+/** One line that says where a result comes from, who wrote it and when. */
+export function factsOf({ raw = {} }) {
+  const facts = [
+    valuesOf(raw.source).map(sourceLabel).join(", "),
+    valuesOf(raw.objecttype).join(", ") || valuesOf(raw.folder).at(-1),
+    valuesOf(raw.author).join(", "),
+    formatDate(raw.date),
+    formatPrice(raw.price),
+  ];
+  return el("p", { class: "result-facts" }, facts.filter(Boolean).map((fact) => el("span", {}, fact)));
+}
+
+function resultItem(result, onOpen) {
+  const raw = result.raw ?? {};
+  const tags = valuesOf(raw.tags).slice(0, MOST_TAGS).map((tag) => el("span", { class: "badge" }, tag));
+  const title = button(
+    { class: "result-title", dir: "auto", "aria-haspopup": "dialog", "data-key": result.uniqueId, onclick: onOpen },
+    highlighted(titleOf(result), result.titleHighlights),
+  );
+  return el(
+    "li",
+    { class: "result" },
+    el("span", { class: "result-icon" }, iconFor(raw)),
+    el(
+      "div",
+      { class: "result-text" },
+      el("h3", {}, title),
+      factsOf(result),
+      result.excerpt &&
+        el("p", { class: "result-excerpt", dir: "auto" }, highlighted(result.excerpt, result.excerptHighlights)),
+      tags.length > 0 && el("p", { class: "result-tags cluster" }, tags),
+    ),
+  );
+}
+
+function nothingFound(state, controller) {
+  const q = state.q.trim();
+  const narrowed = hasFilters(state) || state.tab !== "";
+  if (!q && !narrowed) {
+    return blankState("document", "Nothing to search yet", "Documents appear here once they are indexed and shared with you.");
+  }
+  const action = (label, changes) => button({ class: "button", onclick: () => controller.change(changes) }, label);
+  const word = !state.prefix && completableWord(state.q);
+  return blankState(
+    "search",
+    q ? `Nothing found for “${q}”` : "Nothing matches these filters",
+    `${narrowed ? "Try removing a filter." : "Check the spelling or try fewer words."} Only documents shared with you are searched.`,
+    narrowed && action("Clear filters", { ...NO_FILTERS, tab: "" }),
+    word && action(`Find words that start with “${word}”`, { prefix: true }),
+  );
+}
+
+/** `onOpen` receives the chosen result, and the state and response that listed it. */
+export function createResults(controller, onOpen) {
+  const element = el("div", { class: "search-results" }, Array.from({ length: 4 }, skeleton));
+
+  function show(content) {
+    element.setAttribute("aria-busy", "false");
+    fill(element, content);
+  }
+
+  return {
+    element,
+    titles: () => [...element.querySelectorAll(".result-title")],
+    showLoading: () => element.setAttribute("aria-busy", "true"),
+    showFailure: (error) => show(failure("The search did not work", error, controller.search)),
+    render(state, response) {
+      const items = response.results.map((result) => resultItem(result, () => onOpen(result, state, response)));
+      show(items.length ? el("ol", {}, items) : nothingFound(state, controller));
+    },
+  };
+}
