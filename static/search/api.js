@@ -48,7 +48,9 @@ export function createClient(config) {
 
   // Requests that are refused together share one renewal.
   async function renew() {
-    renewal ??= Promise.resolve().then(renewToken).finally(() => (renewal = null));
+    renewal ??= Promise.resolve()
+      .then(renewToken)
+      .finally(() => (renewal = null));
     token = await renewal;
   }
 

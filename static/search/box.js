@@ -58,7 +58,11 @@ export function createBox(controller, exampleQueries) {
   });
   const help = createHelp();
   const clear = button(
-    { class: "button quiet icon-only search-clear", "aria-label": "Clear the query", onclick: () => searchFor("") },
+    {
+      class: "button quiet icon-only search-clear",
+      "aria-label": "Clear the query",
+      onclick: () => searchFor(""),
+    },
     icon("close"),
   );
   const form = el(

@@ -1,7 +1,9 @@
 // Shows a document's HTML in a frame where no script runs and nothing remote loads.
 import { el } from "./dom.js";
 
-const STYLESHEETS = ["../css/base.css", "../css/document.css"].map((path) => new URL(path, import.meta.url));
+const STYLESHEETS = ["../css/base.css", "../css/document.css"].map(
+  (path) => new URL(path, import.meta.url),
+);
 // Never add allow-scripts: together with allow-same-origin, it would undo the sandbox.
 const SANDBOX = "allow-same-origin allow-popups allow-popups-to-escape-sandbox";
 const POLICY = `default-src 'none'; img-src data:; style-src ${STYLESHEETS[0].origin} 'self'`;
@@ -28,7 +30,8 @@ function styled(html) {
   );
   const { theme } = document.documentElement.dataset;
   if (theme) page.documentElement.dataset.theme = theme;
-  for (const image of page.querySelectorAll('img:not([src^="data:"])')) image.replaceWith(image.alt);
+  for (const image of page.querySelectorAll('img:not([src^="data:"])'))
+    image.replaceWith(image.alt);
   for (const link of page.querySelectorAll("a[href]")) {
     const address = link.getAttribute("href");
     // A relative link points into the document's own site, which is not this one.

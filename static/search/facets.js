@@ -27,7 +27,10 @@ export function createFacets(controller, facets) {
     const choices = Object.entries(PERIODS).map(([date, { label }]) => {
       const onchange = () => controller.change({ date });
       const checked = state.date === date;
-      return choice({ type: "radio", name: "portal-date", "data-key": date, checked, onchange }, label);
+      return choice(
+        { type: "radio", name: "portal-date", "data-key": date, checked, onchange },
+        label,
+      );
     });
     return group("Date", choices);
   }
@@ -38,10 +41,17 @@ export function createFacets(controller, facets) {
       const onchange = ({ target }) =>
         controller.change(withSelection(controller.state, field, value, target.checked));
       const checked = state === "selected";
-      return choice({ type: "checkbox", "data-key": `${field}:${value}`, checked, onchange }, value, numberOfResults);
+      return choice(
+        { type: "checkbox", "data-key": `${field}:${value}`, checked, onchange },
+        value,
+        numberOfResults,
+      );
     });
     const size = controller.facetSizes.get(field);
-    const resizer = (text, newSize) => ({ text, onclick: () => controller.resizeFacet(field, newSize) });
+    const resizer = (text, newSize) => ({
+      text,
+      onclick: () => controller.resizeFacet(field, newSize),
+    });
     const resizers = [
       moreValuesAvailable && resizer("Show more", Math.max(size, values.length) + MORE_VALUES),
       size > FACET_SIZE && values.length > FACET_SIZE && resizer("Show fewer", FACET_SIZE),
@@ -54,7 +64,11 @@ export function createFacets(controller, facets) {
   }
 
   function render(state, response) {
-    fill(element, periodGroup(state), facets.map((facet) => valueGroup(facet, facetReply(response, facet.field))));
+    fill(
+      element,
+      periodGroup(state),
+      facets.map((facet) => valueGroup(facet, facetReply(response, facet.field))),
+    );
   }
 
   return { element, render };

@@ -6,7 +6,10 @@ const ACRONYMS = new Set(["api", "crm", "faq", "hr", "it", "kb", "qa"]);
 export const formatNumber = (number) => number.toLocaleString();
 
 export function valuesOf(field) {
-  return [field].flat().filter((value) => value != null && value !== "").map(String);
+  return [field]
+    .flat()
+    .filter((value) => value != null && value !== "")
+    .map(String);
 }
 
 /** "python-docs" becomes "Python docs", and "hr" becomes "HR". */

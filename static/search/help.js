@@ -16,7 +16,10 @@ const SYNTAX = [
 /** A short guide to the query syntax and the keys, and the button that opens it. */
 export function createHelp() {
   const key = (name) => el("kbd", {}, name);
-  const close = button({ class: "button quiet icon-only", "aria-label": "Close the tips" }, icon("close"));
+  const close = button(
+    { class: "button quiet icon-only", "aria-label": "Close the tips" },
+    icon("close"),
+  );
   const rows = SYNTAX.map(([example, meaning]) =>
     el("tr", {}, el("td", {}, el("code", {}, example)), el("td", {}, meaning)),
   );

@@ -33,11 +33,17 @@ import { createToolbar } from "./toolbar.js";
  * @returns {{focus: () => void, unmount: () => void}}
  */
 export function mount(element, config) {
-  if (!config?.endpoint) throw new TypeError('mount() needs config.endpoint, such as "/rest/search/v2".');
+  if (!config?.endpoint)
+    throw new TypeError('mount() needs config.endpoint, such as "/rest/search/v2".');
   const facetList = (config.facets ?? []).filter(({ field }) => field !== TAB_FIELD);
   const client = createClient(config);
-  const controller = createController(client, facetList.map(({ field }) => field), { loading, loaded, failed });
-  const emit = (name, detail) => element.dispatchEvent(new CustomEvent(`portal:${name}`, { detail }));
+  const controller = createController(
+    client,
+    facetList.map(({ field }) => field),
+    { loading, loaded, failed },
+  );
+  const emit = (name, detail) =>
+    element.dispatchEvent(new CustomEvent(`portal:${name}`, { detail }));
 
   const box = createBox(controller, config.exampleQueries ?? []);
   const tabs = createTabs(controller);
@@ -69,7 +75,8 @@ export function mount(element, config) {
   function redraw(draw) {
     const focused = root.contains(document.activeElement) && document.activeElement;
     draw();
-    if (focused && !focused.isConnected && !root.contains(document.activeElement)) main.focus({ preventScroll: true });
+    if (focused && !focused.isConnected && !root.contains(document.activeElement))
+      main.focus({ preventScroll: true });
   }
 
   function loading(state) {

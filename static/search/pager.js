@@ -6,7 +6,11 @@ import { DEEPEST_RESULT, lastPage } from "./state.js";
 const PAGES_SHOWN = 5;
 
 export function createPager(goToPage) {
-  const element = el("nav", { class: "search-pager cluster", "aria-label": "Result pages", hidden: true });
+  const element = el("nav", {
+    class: "search-pager cluster",
+    "aria-label": "Result pages",
+    hidden: true,
+  });
 
   const link = (page, attributes, ...content) =>
     button({ class: "button quiet", onclick: () => goToPage(page), ...attributes }, content);
@@ -19,9 +23,21 @@ export function createPager(goToPage) {
     element.hidden = last === 1;
     fill(
       element,
-      link(page - 1, { disabled: page === 1 }, icon("left"), el("span", { class: "wide-only" }, "Previous")),
-      pages.map((n) => link(n, { "aria-label": `Page ${n}`, "aria-current": n === page && "page" }, String(n))),
-      link(page + 1, { disabled: page === last }, el("span", { class: "wide-only" }, "Next"), icon("right")),
+      link(
+        page - 1,
+        { disabled: page === 1 },
+        icon("left"),
+        el("span", { class: "wide-only" }, "Previous"),
+      ),
+      pages.map((n) =>
+        link(n, { "aria-label": `Page ${n}`, "aria-current": n === page && "page" }, String(n)),
+      ),
+      link(
+        page + 1,
+        { disabled: page === last },
+        el("span", { class: "wide-only" }, "Next"),
+        icon("right"),
+      ),
       page === last && total > DEEPEST_RESULT && el("p", { class: "muted" }, limit),
     );
   }

@@ -18,7 +18,9 @@ export function blankState(iconName, heading, text, ...actions) {
 }
 
 export function failure(heading, error, retry) {
-  const [label, onclick] = error.needsReload ? ["Reload", () => location.reload()] : ["Try again", retry];
+  const [label, onclick] = error.needsReload
+    ? ["Reload", () => location.reload()]
+    : ["Try again", retry];
   const action = button({ class: "button primary", "data-key": "retry", onclick }, label);
   return el("div", { role: "alert" }, blankState("alert", heading, error.message, action));
 }

@@ -8,7 +8,10 @@ import { previewRequest } from "./request.js";
 import { factsOf } from "./results.js";
 
 const iconButton = (name, label, onclick) =>
-  button({ class: "button quiet icon-only", "aria-label": label, title: label, onclick }, icon(name));
+  button(
+    { class: "button quiet icon-only", "aria-label": label, title: label, onclick },
+    icon(name),
+  );
 
 /** Scrolls to the first match, and returns the controls that step through the others. */
 function matchStepper(marks) {
@@ -21,16 +24,28 @@ function matchStepper(marks) {
     marks[current].classList.add("current");
     // Not scrollIntoView, which would also scroll the page behind the panel.
     const frameWindow = marks[current].ownerDocument.defaultView;
-    frameWindow.scrollBy(0, marks[current].getBoundingClientRect().top - frameWindow.innerHeight / 3);
+    frameWindow.scrollBy(
+      0,
+      marks[current].getBoundingClientRect().top - frameWindow.innerHeight / 3,
+    );
     position.textContent = `Match ${formatNumber(current + 1)} of ${formatNumber(marks.length)}`;
   }
   step(0);
-  return [position, iconButton("up", "Previous match", () => step(-1)), iconButton("down", "Next match", () => step(1))];
+  return [
+    position,
+    iconButton("up", "Previous match", () => step(-1)),
+    iconButton("down", "Next match", () => step(1)),
+  ];
 }
 
 function originalLink({ clickUri }) {
   if (!isOpenable(clickUri)) return null;
-  const attributes = { class: "button", href: clickUri, target: "_blank", rel: "noopener noreferrer" };
+  const attributes = {
+    class: "button",
+    href: clickUri,
+    target: "_blank",
+    rel: "noopener noreferrer",
+  };
   return el("a", attributes, "Open original", icon("external"));
 }
 
@@ -63,7 +78,9 @@ export function createPreview(client) {
       content.querySelector(".skeleton")?.remove();
       // Keys pressed inside a frame do not reach the dialog.
       page.addEventListener("keydown", (event) => event.key === "Escape" && close());
-      footer.querySelector(".preview-address").after(...matchStepper(page.querySelectorAll("mark")));
+      footer
+        .querySelector(".preview-address")
+        .after(...matchStepper(page.querySelectorAll("mark")));
     });
     content.append(frame);
   }
@@ -85,7 +102,11 @@ export function createPreview(client) {
       fill(
         content,
         error.status === 404
-          ? blankState("document", "This document is not available", "It was removed, or is no longer shared with you.")
+          ? blankState(
+              "document",
+              "This document is not available",
+              "It was removed, or is no longer shared with you.",
+            )
           : failure("The preview did not load", error, () => load(result, state)),
       );
     }
@@ -94,7 +115,11 @@ export function createPreview(client) {
   function open(result, state) {
     element.setAttribute("aria-label", `Preview of ${titleOf(result)}`);
     fill(heading, el("h2", { dir: "auto" }, titleOf(result)), factsOf(result));
-    fill(footer, el("span", { class: "preview-address" }, result.printableUri), originalLink(result));
+    fill(
+      footer,
+      el("span", { class: "preview-address" }, result.printableUri),
+      originalLink(result),
+    );
     element.showModal();
     load(result, state);
   }

@@ -4,7 +4,7 @@ import { PAGE_SIZE, PERIODS, SORTS, selectedValues } from "./state.js";
 export const TAB_FIELD = "source";
 export const FACET_SIZE = 5;
 const MOST_TABS = 100;
-const EXCERPT_LENGTH = 220;
+const EXCERPT_LENGTH = 180;
 
 const LAST_WORD = /(?<=^|\s)\p{L}\p{M}*\p{L}[\p{L}\p{M}\p{N}]*$/u;
 const OPERATOR = /^(AND|OR|NOT|NEAR)$/;

@@ -26,14 +26,26 @@ export function factsOf({ raw = {} }) {
     formatDate(raw.date),
     formatPrice(raw.price),
   ];
-  return el("p", { class: "result-facts" }, facts.filter(Boolean).map((fact) => el("span", {}, fact)));
+  return el(
+    "p",
+    { class: "result-facts" },
+    facts.filter(Boolean).map((fact) => el("span", {}, fact)),
+  );
 }
 
 function resultItem(result, onOpen) {
   const raw = result.raw ?? {};
-  const tags = valuesOf(raw.tags).slice(0, MOST_TAGS).map((tag) => el("span", { class: "badge" }, tag));
+  const tags = valuesOf(raw.tags)
+    .slice(0, MOST_TAGS)
+    .map((tag) => el("span", { class: "badge" }, tag));
   const title = button(
-    { class: "result-title", dir: "auto", "aria-haspopup": "dialog", "data-key": result.uniqueId, onclick: onOpen },
+    {
+      class: "result-title",
+      dir: "auto",
+      "aria-haspopup": "dialog",
+      "data-key": result.uniqueId,
+      onclick: onOpen,
+    },
     highlighted(titleOf(result), result.titleHighlights),
   );
   return el(
@@ -46,7 +58,11 @@ function resultItem(result, onOpen) {
       el("h3", {}, title),
       factsOf(result),
       result.excerpt &&
-        el("p", { class: "result-excerpt", dir: "auto" }, highlighted(result.excerpt, result.excerptHighlights)),
+        el(
+          "p",
+          { class: "result-excerpt", dir: "auto" },
+          highlighted(result.excerpt, result.excerptHighlights),
+        ),
       tags.length > 0 && el("p", { class: "result-tags cluster" }, tags),
     ),
   );
@@ -56,9 +72,14 @@ function nothingFound(state, controller) {
   const q = state.q.trim();
   const narrowed = hasFilters(state) || state.tab !== "";
   if (!q && !narrowed) {
-    return blankState("document", "Nothing to search yet", "Documents appear here once they are indexed and shared with you.");
+    return blankState(
+      "document",
+      "Nothing to search yet",
+      "Documents appear here once they are indexed and shared with you.",
+    );
   }
-  const action = (label, changes) => button({ class: "button", onclick: () => controller.change(changes) }, label);
+  const action = (label, changes) =>
+    button({ class: "button", onclick: () => controller.change(changes) }, label);
   const word = !state.prefix && completableWord(state.q);
   return blankState(
     "search",
@@ -84,7 +105,9 @@ export function createResults(controller, onOpen) {
     showLoading: () => element.setAttribute("aria-busy", "true"),
     showFailure: (error) => show(failure("The search did not work", error, controller.search)),
     render(state, response) {
-      const items = response.results.map((result) => resultItem(result, () => onOpen(result, state, response)));
+      const items = response.results.map((result) =>
+        resultItem(result, () => onOpen(result, state, response)),
+      );
       show(items.length ? el("ol", {}, items) : nothingFound(state, controller));
     },
   };

@@ -34,7 +34,9 @@ export function hasFilters(state) {
 
 /** The change that ticks or unticks one facet value. The server ignores letter case in values. */
 export function withSelection(state, field, value, selected) {
-  const others = selectedValues(state, field).filter((v) => v.toLowerCase() !== value.toLowerCase());
+  const others = selectedValues(state, field).filter(
+    (v) => v.toLowerCase() !== value.toLowerCase(),
+  );
   return { selections: { ...state.selections, [field]: selected ? [...others, value] : others } };
 }
 
@@ -44,7 +46,8 @@ export function readState(href, fields) {
   const oneOf = (name, choices) =>
     Object.hasOwn(choices, parameters.get(name)) ? parameters.get(name) : DEFAULTS[name];
   const page = Number.parseInt(parameters.get("page"), 10) || 1;
-  const valuesFor = (field) => [...new Set(parameters.getAll(facetParameter(field)))].filter(Boolean);
+  const valuesFor = (field) =>
+    [...new Set(parameters.getAll(facetParameter(field)))].filter(Boolean);
   return {
     q: parameters.get("q") ?? "",
     prefix: parameters.get("prefix") === "true",

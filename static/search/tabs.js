@@ -25,7 +25,9 @@ export function createTabs(controller) {
     fill(
       element,
       tab("", "All", state.tab ? sum : response.totalCountFiltered, !state.tab),
-      values.map((v) => tab(v.value, sourceLabel(v.value), v.numberOfResults, v.state === "selected")),
+      values.map((v) =>
+        tab(v.value, sourceLabel(v.value), v.numberOfResults, v.state === "selected"),
+      ),
     );
     const chosen = element.querySelector('[aria-pressed="true"]')?.getBoundingClientRect();
     const strip = element.getBoundingClientRect();

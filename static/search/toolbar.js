@@ -23,12 +23,18 @@ export function createToolbar(controller) {
     {
       class: "button search-filters-toggle",
       "aria-expanded": "false",
-      onclick: () => filters.setAttribute("aria-expanded", filters.getAttribute("aria-expanded") === "false"),
+      onclick: () =>
+        filters.setAttribute("aria-expanded", filters.getAttribute("aria-expanded") === "false"),
     },
     icon("filter"),
     "Filters",
   );
-  const sortLabel = el("label", { class: "search-sort" }, el("span", { class: "wide-only" }, "Sort by "), sort);
+  const sortLabel = el(
+    "label",
+    { class: "search-sort" },
+    el("span", { class: "wide-only" }, "Sort by "),
+    sort,
+  );
 
   return {
     element: el("div", { class: "search-toolbar cluster" }, count, sortLabel, filters),
