@@ -1,0 +1,1 @@
+"""Who may see what: identities, permission models and the Viewer."""

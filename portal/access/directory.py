@@ -1,0 +1,125 @@
+"""Links between identities, and the expansion of a caller along them at query time."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import Literal, NamedTuple, TypeAlias
+
+from sqlalchemy import Connection, Text, bindparam, delete, select, update
+
+from portal.access.identity import Identity
+from portal.access.viewer import Identities
+from portal.caching import BoundedCache
+from portal.store.database import Database, in_chunks
+from portal.store.organizations import Organizations
+from portal.store.tables import identity_links as links
+from portal.store.tables import organizations
+
+LinkKind: TypeAlias = Literal["member", "granted", "alias"]
+
+
+class Link(NamedTuple):
+    """Whoever holds `holder` also holds `held`. An alias works in both directions."""
+
+    holder: Identity
+    held: Identity
+    kind: LinkKind = "member"
+
+
+_IN_ORG = links.c.org == bindparam("org")
+_NAMES = bindparam("names", type_=Text, expanding=True)
+_LINKS_FROM = (
+    select(links.c.holder, links.c.held, links.c.kind)
+    .where(_IN_ORG, links.c.holder.in_(_NAMES))
+    .union_all(
+        select(links.c.held, links.c.holder, links.c.kind).where(
+            _IN_ORG, links.c.held.in_(_NAMES), links.c.kind == "alias"
+        )
+    )
+)
+
+
+class Directory:
+    def __init__(self, database: Database, all_organizations: Organizations) -> None:
+        self._database = database
+        self._organizations = all_organizations
+        self._expanded: BoundedCache[Identities] = BoundedCache(500_000, lambda found: len(found.held) + 10)
+
+    def expand(self, org: str, stated: frozenset[Identity]) -> Identities:
+        """The stated identities with their aliases, groups at any depth and granted identities."""
+        revision = self._organizations.get(org).identity_revision
+        return self._expanded.get(
+            (org, revision, stated), lambda: Identities(frozenset(self.paths(org, stated)))
+        )
+
+    def paths(self, org: str, stated: Iterable[Identity]) -> dict[Identity, Link | None]:
+        """Every identity reached, with the last link of a shortest way to it."""
+        reached: dict[Identity, Link | None] = dict.fromkeys(stated)
+        frontier = list(reached)
+        with self._database.read() as connection:
+            while frontier:
+                found = [
+                    Link(*row)
+                    for names in in_chunks(frontier)
+                    for row in connection.execute(_LINKS_FROM, {"org": org, "names": names}).all()
+                ]
+                frontier = []
+                for link in found:
+                    if link.held not in reached:
+                        reached[link.held] = link
+                        frontier.append(link.held)
+        return reached
+
+    def members(self, org: str) -> dict[Identity, list[Identity]]:
+        """Each group that has members, with its direct members."""
+        query = (
+            select(links.c.held, links.c.holder)
+            .where(links.c.org == org, links.c.kind != "alias")
+            .distinct()
+            .order_by(links.c.held, links.c.holder)
+        )
+        groups = defaultdict(list)
+        with self._database.read() as connection:
+            for group, member in connection.execute(query):
+                groups[group].append(member)
+        return dict(groups)
+
+    def groups_by_member(self, org: str) -> dict[Identity, list[Identity]]:
+        groups = defaultdict(list)
+        for group, members in self.members(org).items():
+            for member in members:
+                groups[member].append(group)
+        return dict(groups)
+
+    def add(self, org: str, added: Iterable[Link]) -> None:
+        with self.changing(org) as connection:
+            self.insert(connection, org, added)
+
+    def remove(self, org: str, removed: Iterable[Link]) -> list[Link]:
+        """Remove links, whichever side declared them. Returns those that did not exist."""
+        with self.changing(org) as connection:
+            return [
+                link
+                for link in removed
+                if not connection.execute(
+                    delete(links).where(
+                        links.c.org == org, links.c.holder == link.holder, links.c.held == link.held
+                    )
+                ).rowcount
+            ]
+
+    def insert(self, connection: Connection, org: str, added: Iterable[Link]) -> None:
+        """Add links within a transaction from `changing`."""
+        if rows := [{"org": org, **link._asdict()} for link in added]:
+            connection.execute(self._database.upsert(links).on_conflict_do_nothing(), rows)
+
+    @contextmanager
+    def changing(self, org: str) -> Iterator[Connection]:
+        """A transaction after which every process expands its callers afresh."""
+        with self._database.write() as connection:
+            connection.execute(
+                update(organizations)
+                .where(organizations.c.id == org)
+                .values(identity_revision=organizations.c.identity_revision + 1)
+            )
+            yield connection

@@ -1,0 +1,64 @@
+"""An identity is a provider, user-or-group, and a name, with letter case ignored."""
+
+import re
+from typing import Literal, NamedTuple, NewType, TypeAlias
+
+from portal.errors import InvalidInput
+
+DEFAULT_PROVIDER = "Email Security Provider"
+MAX_NAME_BYTES = 500
+
+Kind: TypeAlias = Literal["user", "group"]
+
+# The three parts joined by tabs, which no part may hold. Plain text is cheap to hash and to store.
+Identity = NewType("Identity", str)
+
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f\ud800-\udfff]")
+_KINDS: dict[str, Kind | None] = {"user": "user", "group": "group", "virtualgroup": "group", "unknown": None}
+
+
+class Parts(NamedTuple):
+    kind: str
+    provider: str
+    name: str
+
+
+def identity(kind: Kind, name: str, provider: str = DEFAULT_PROVIDER) -> Identity:
+    return Identity(f"{kind}\t{_checked(provider, 'provider')}\t{_checked(name, kind)}")
+
+
+def user(name: str, provider: str = DEFAULT_PROVIDER) -> Identity:
+    return identity("user", name, provider)
+
+
+def group(name: str, provider: str = DEFAULT_PROVIDER) -> Identity:
+    return identity("group", name, provider)
+
+
+def parts(of: Identity) -> Parts:
+    return Parts(*of.split("\t"))
+
+
+def describe(of: Identity) -> str:
+    kind, provider, name = parts(of)
+    return f"{kind} {name}" if provider == DEFAULT_PROVIDER.lower() else f"{kind} {name} ({provider})"
+
+
+def kind_named(type_name: str) -> Kind | None:
+    """Read any of Coveo's spellings of an identity type. `Unknown` gives None."""
+    try:
+        return _KINDS[type_name.lower().replace("_", "")]
+    except KeyError:
+        raise InvalidInput(
+            f"{type_name[:40]!r} is not an identity type. Use User, Group, VirtualGroup or Unknown."
+        ) from None
+
+
+def _checked(name: str, what: str) -> str:
+    # Not casefold(): it would make one person of "strasse" and "straße".
+    cleaned = name.strip().lower()
+    if not cleaned or _UNPRINTABLE.search(cleaned) or len(cleaned.encode()) > MAX_NAME_BYTES:
+        raise InvalidInput(
+            f"{name[:40]!r} cannot name a {what}. Use 1 to {MAX_NAME_BYTES} bytes without control characters."
+        )
+    return cleaned

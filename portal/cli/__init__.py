@@ -1,0 +1,43 @@
+"""The `portal` command."""
+
+from typing import Any
+
+import click
+
+from portal.cli import documents, keys, people, searching, serving
+from portal.errors import PortalError
+
+
+class _Commands(click.Group):
+    def invoke(self, context: click.Context) -> Any:
+        try:
+            return super().invoke(context)
+        except PortalError as error:
+            raise click.ClickException(str(error)) from error
+
+
+@click.group(
+    cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100}
+)
+@click.version_option(package_name="secure-search-portal")
+def main() -> None:
+    """A search portal in which every person sees exactly what they may see.
+
+    State lives in the folder named by PORTAL_DATA (default ./portal-data).
+    """
+
+
+for command in (
+    serving.serve,
+    serving.indexer,
+    people.init,
+    people.user,
+    people.group,
+    keys.key,
+    documents.index,
+    documents.delete,
+    documents.reindex,
+    searching.search,
+    searching.explain,
+):
+    main.add_command(command)

@@ -1,0 +1,56 @@
+"""What the commands share: opening the portal, and printing."""
+
+import re
+from collections.abc import Callable, Iterable, Sequence
+from functools import wraps
+from typing import Any
+
+import click
+import msgspec
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from portal.instance import Instance
+from portal.settings import Settings
+
+Command = Callable[..., None]
+
+json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
+
+
+def open_portal() -> Instance:
+    return Instance(Settings.from_environment())
+
+
+def in_organization(command: Command) -> Command:
+    """Adds --org. The command gets the portal and the organization's id first."""
+
+    @click.option("--org", help="The organization. Not needed while there is only one.")
+    @wraps(command)
+    def run(org: str | None, **arguments: Any) -> None:
+        with open_portal() as portal:
+            command(portal, portal.organizations.choose(org), **arguments)
+
+    return run
+
+
+def printable(text: object) -> str:
+    """Documents and names must not be able to send commands to the terminal."""
+    return _CONTROL.sub(" ", str(text))
+
+
+def print_json(data: Any) -> None:
+    click.echo(msgspec.json.format(msgspec.json.encode(data)))
+
+
+def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    table = Table(box=None, pad_edge=False)
+    for header in headers:
+        table.add_column(header, overflow="fold")
+    for row in rows:
+        table.add_row(*(Text(printable(cell)) for cell in row))
+    console = Console()
+    (console if console.is_terminal else Console(width=1000)).print(table)

@@ -1,0 +1,198 @@
+"""Commands for organizations, users and groups."""
+
+import sys
+from typing import Any
+
+import click
+
+from portal.access import identity
+from portal.access.directory import Link
+from portal.cli.common import in_organization, json_option, open_portal, print_json, print_table
+from portal.credentials.accounts import hash_password
+from portal.errors import InvalidInput, NotFound
+from portal.instance import Instance
+
+_password_option = click.option(
+    "--password-stdin", is_flag=True, help="Read the password from standard input."
+)
+_users_option = click.option("--user", "users", multiple=True, metavar="EMAIL", help="A member.")
+_groups_option = click.option("--group", "groups", multiple=True, metavar="GROUP", help="A nested group.")
+
+
+@click.command()
+@click.option("--org", required=True, metavar="ID", help="A short name, such as acme.")
+def init(org: str) -> None:
+    """Create an organization."""
+    with open_portal() as portal:
+        portal.create_organization(org)
+        click.echo(f"Created {org} in {portal.settings.data}. Next: portal user add EMAIL --admin")
+
+
+@click.group()
+def user() -> None:
+    """Manage the people who can sign in."""
+
+
+@user.command("add")
+@click.argument("email")
+@click.option("--name", default="", help="The name that pages show.")
+@click.option("--group", "groups", multiple=True, metavar="GROUP", help="A group to join.")
+@click.option("--admin", is_flag=True, help="Make the user an administrator.")
+@_password_option
+@in_organization
+def add_user(
+    portal: Instance,
+    org: str,
+    email: str,
+    name: str,
+    groups: tuple[str, ...],
+    admin: bool,
+    password_stdin: bool,
+) -> None:
+    """Add a user."""
+    password_hash = hash_password(_read_password(password_stdin))
+    account = portal.accounts.add(
+        org, email, password_hash=password_hash, name=name, groups=groups, is_admin=admin
+    )
+    click.echo(f"Added {account.email}.")
+
+
+@user.command("list")
+@json_option
+@in_organization
+def list_users(portal: Instance, org: str, as_json: bool) -> None:
+    """List the users with their direct groups."""
+    groups_of = portal.directory.groups_by_member(org)
+    listed: list[dict[str, Any]] = [
+        {
+            "email": account.email,
+            "name": account.name,
+            "groups": [identity.parts(each).name for each in groups_of.get(account.identity, ())],
+            "admin": account.is_admin,
+            "disabled": account.disabled,
+        }
+        for account in portal.accounts.all(org)
+    ]
+    if as_json:
+        print_json(listed)
+        return
+    rows = (
+        (
+            each["email"],
+            each["name"],
+            ", ".join(each["groups"]),
+            " ".join(filter(each.get, ("admin", "disabled"))),
+        )
+        for each in listed
+    )
+    print_table(("Email", "Name", "Groups", ""), rows)
+
+
+@user.command()
+@click.argument("email")
+@_password_option
+@in_organization
+def passwd(portal: Instance, org: str, email: str, password_stdin: bool) -> None:
+    """Set a user's password and end their sessions."""
+    portal.accounts.get(org, email)
+    portal.accounts.set_password(org, email, _read_password(password_stdin))
+    click.echo(f"Changed the password of {email}.")
+
+
+@user.command()
+@click.argument("email")
+@in_organization
+def disable(portal: Instance, org: str, email: str) -> None:
+    """Stop a user from signing in, and end their sessions and tokens."""
+    portal.accounts.disable(org, email)
+    click.echo(f"Disabled {email}.")
+
+
+@user.command()
+@click.argument("email")
+@in_organization
+def enable(portal: Instance, org: str, email: str) -> None:
+    """Let a disabled user sign in again."""
+    portal.accounts.enable(org, email)
+    click.echo(f"Enabled {email}.")
+
+
+@click.group()
+def group() -> None:
+    """Manage groups. Changes hold from the next search."""
+
+
+@group.command("add")
+@click.argument("name", metavar="GROUP")
+@_users_option
+@_groups_option
+@in_organization
+def add_members(
+    portal: Instance, org: str, name: str, users: tuple[str, ...], groups: tuple[str, ...]
+) -> None:
+    """Add members to a group. A group exists as soon as it has one."""
+    links = _memberships(name, users, groups)
+    portal.directory.add(org, links)
+    click.echo(
+        f"Added to {name}: {', '.join((*users, *groups))}." if links else f"Nothing added: {_NAME_MEMBERS}"
+    )
+
+
+@group.command("remove")
+@click.argument("name", metavar="GROUP")
+@_users_option
+@_groups_option
+@in_organization
+def remove_members(
+    portal: Instance, org: str, name: str, users: tuple[str, ...], groups: tuple[str, ...]
+) -> None:
+    """Remove members from a group."""
+    if not (links := _memberships(name, users, groups)):
+        raise InvalidInput(f"Nothing removed: {_NAME_MEMBERS}")
+    # A misspelt name must not look like a revocation.
+    if absent := portal.directory.remove(org, links):
+        names = ", ".join(identity.describe(link.holder) for link in absent)
+        raise NotFound(f"Not a direct member of {name}: {names}. `portal group list` shows the members.")
+    click.echo(f"Removed from {name}: {', '.join((*users, *groups))}.")
+
+
+@group.command("list")
+@json_option
+@in_organization
+def list_groups(portal: Instance, org: str, as_json: bool) -> None:
+    """List the groups with their direct members."""
+    members = portal.directory.members(org)
+    if not as_json:
+        rows = (
+            (identity.describe(each).removeprefix("group "), ", ".join(map(identity.describe, inside)))
+            for each, inside in members.items()
+        )
+        print_table(("Group", "Members"), rows)
+        return
+    print_json(
+        [
+            {
+                "name": identity.parts(each).name,
+                "provider": identity.parts(each).provider,
+                "users": [member.name for member in map(identity.parts, inside) if member.kind == "user"],
+                "groups": [member.name for member in map(identity.parts, inside) if member.kind == "group"],
+            }
+            for each, inside in members.items()
+        ]
+    )
+
+
+_NAME_MEMBERS = "name members with --user or --group."
+
+
+def _memberships(name: str, users: tuple[str, ...], groups: tuple[str, ...]) -> list[Link]:
+    members = (*map(identity.user, users), *map(identity.group, groups))
+    return [Link(member, identity.group(name)) for member in members]
+
+
+def _read_password(from_stdin: bool) -> str:
+    if from_stdin:
+        return sys.stdin.readline().rstrip("\r\n")
+    if not sys.stdin.isatty():
+        raise InvalidInput("There is no terminal to ask for a password. Pipe one in with --password-stdin.")
+    return str(click.prompt("Password", hide_input=True, confirmation_prompt=True))

@@ -1,0 +1,115 @@
+"""The processes of `portal serve`: Granian's workers, and companions such as the indexer."""
+
+import os
+import socket
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import click
+
+from portal import create_app
+from portal.errors import Unavailable
+from portal.settings import Settings
+
+# Searches hold the interpreter, so more threads add no speed. They let searches pass a slow upload.
+_THREADS_PER_WORKER = 8
+
+
+def run_server(settings: Settings, host: str, port: int, workers: int) -> None:
+    from granian import Granian
+    from granian.constants import HTTPModes, Interfaces
+    from granian.log import LogLevels
+
+    address = _free_address(host, port)
+    server = Granian(
+        "portal",
+        address=address,
+        port=port,
+        interface=Interfaces.WSGI,
+        http=HTTPModes.http1,
+        websockets=False,
+        workers=workers,
+        blocking_threads=_THREADS_PER_WORKER,
+        respawn_failed_workers=True,
+        workers_kill_timeout=10,
+        log_level=LogLevels.error,
+    )
+    # Importing before the workers fork lets them share the code and start at once.
+    import portal.web.app  # noqa: F401
+
+    shown = f"[{host}]" if ":" in host else host
+    click.echo(f"Portal is at http://{shown}:{port}/ (data in {settings.data}). Stop it with Ctrl+C.")
+    # Indexing gets its own process, so that it never holds up a worker's searches.
+    worker_settings = replace(settings, demo=False, background_indexer=False)
+    with companion("indexer"):
+        server.serve(target_loader=partial(_load_app, worker_settings, os.getpid()), wrap_loader=False)
+
+
+@contextmanager
+def companion(*arguments: str) -> Iterator[None]:
+    """Run a `portal` command beside the server, and start it again if it dies."""
+    command = [sys.executable, "-m", "portal", *arguments, "--parent", str(os.getpid())]
+    # Its own session, so that Ctrl+C reaches only the server, which then stops it.
+    start = partial(subprocess.Popen, command, stdin=subprocess.DEVNULL, start_new_session=True)
+    stopping = threading.Event()
+
+    def supervise(process: subprocess.Popen[Any]) -> None:
+        while not stopping.wait(0.5):
+            if process.poll() is not None:
+                process = start()
+        process.terminate()
+        process.wait()
+
+    supervisor = threading.Thread(target=supervise, args=(start(),), daemon=True)
+    supervisor.start()
+    try:
+        yield
+    finally:
+        stopping.set()
+        supervisor.join()
+
+
+def exit_with_parent(parent: int) -> None:
+    """After `kill -9` of the server, its children must not live on and keep its port."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.1)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _load_app(settings: Settings, parent: int) -> Any:
+    exit_with_parent(parent)
+    return create_app(settings)
+
+
+def _free_address(host: str, port: int) -> str:
+    """Granian shares ports, so without this check a second server would silently split the traffic."""
+    try:
+        family, *_, address = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)[0]
+        if host == "localhost":
+            family, address = socket.AF_INET, ("127.0.0.1", port)
+        for attempt in range(10):
+            try:
+                socket.create_server(address, family=family).close()
+                break
+            except OSError:
+                # The workers of a killed server take a moment to notice.
+                if attempt == 9:
+                    raise
+                time.sleep(0.1)
+    except OSError as error:
+        raise Unavailable(
+            f"Cannot listen on {host}:{port}: {str(error.strerror).partition(' (')[0]}. "
+            "Choose another --host or --port."
+        ) from None
+    return str(address[0])

@@ -1,0 +1,27 @@
+"""Progress bars, shown on a terminal only."""
+
+from collections.abc import Iterable, Iterator
+from typing import TypeVar
+
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+
+from portal.cli.common import printable
+
+T = TypeVar("T")
+
+
+class Bars(Progress):
+    def __init__(self) -> None:
+        console = Console(stderr=True)
+        columns = (TextColumn("{task.description:9}"), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
+        super().__init__(*columns, console=console, transient=True, disable=not console.is_terminal)
+
+    def reading(self, items: Iterable[T], count: int | None) -> Iterator[T]:
+        return iter(self.track(items, count, description="Reading"))
+
+    def indexing(self, items: Iterable[T], count: int) -> Iterable[T]:
+        return self.track(items, count, description="Indexing")
+
+    def warn(self, message: object) -> None:
+        self.console.print(printable(message), markup=False, highlight=False, emoji=False, soft_wrap=True)

@@ -1,0 +1,65 @@
+"""Commands that show what a person sees, and why."""
+
+import textwrap
+
+import click
+
+from portal.access import identity
+from portal.cli.common import in_organization, json_option, print_json, printable
+from portal.credentials.principal import Principal
+from portal.credentials.privileges import EXECUTE_QUERY
+from portal.instance import Instance
+from portal.search.access_report import access_report
+from portal.search.request import SearchRequest
+from portal.validation import convert
+
+_as_option = click.option(
+    "--as", "email", metavar="EMAIL", help="The person. Without it, an anonymous caller."
+)
+
+
+@click.command()
+@click.argument("query", default="")
+@_as_option
+@click.option("--limit", default=10, show_default=True, help="How many results to show.")
+@json_option
+@in_organization
+def search(portal: Instance, org: str, query: str, email: str | None, limit: int, as_json: bool) -> None:
+    """Search as a person would."""
+    portal.indexer.catch_up(org)
+    person = frozenset([identity.user(email)] if email else [])
+    principal = Principal(
+        org=org, origin="", label="command line", privileges=frozenset({EXECUTE_QUERY}), identities=person
+    )
+    request = convert({"q": printable(query), "numberOfResults": limit, "wildcards": True}, SearchRequest)
+    found = portal.search.search(portal.gate.viewer(principal), request)
+    if as_json:
+        print_json(found)
+        return
+    for result in found["results"]:
+        click.secho(printable(result["title"]), bold=True)
+        click.secho(printable(f"  {result['uri']}"), dim=True)
+        click.echo(textwrap.indent(textwrap.fill(printable(result["excerpt"]), 96), "  ") + "\n")
+    who = email or "an anonymous caller (use --as EMAIL to search as someone)"
+    click.echo(f"{found['totalCount']:,} found for {who}.")
+
+
+@click.command()
+@click.argument("document_id")
+@_as_option
+@json_option
+@in_organization
+def explain(portal: Instance, org: str, document_id: str, email: str | None, as_json: bool) -> None:
+    """Say why a person can or cannot see a document."""
+    reports = access_report(portal.library, portal.directory, portal.accounts, org, document_id, email)
+    if as_json:
+        print_json(reports[0] if len(reports) == 1 else reports)
+        return
+    for report in reports:
+        verb = "can" if report.visible else "cannot"
+        click.secho(printable(f'{report.person} {verb} see "{report.title}" in {report.source}.'), bold=True)
+        for level in report.levels:
+            click.echo(f"  {level.summary}")
+            for reason in level.sets:
+                click.echo(printable(f"    {reason}"))
+        click.echo(report.conclusion)

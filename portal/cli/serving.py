@@ -1,0 +1,53 @@
+"""Commands that run the server."""
+
+import os
+import threading
+from dataclasses import replace
+
+import click
+
+from portal.cli.common import open_portal
+from portal.cli.processes import exit_with_parent, run_server
+from portal.demo.company import load_demo
+from portal.errors import InvalidInput
+from portal.instance import Instance
+from portal.networks import is_loopback
+from portal.settings import Settings
+
+
+@click.command()
+@click.option(
+    "--demo", is_flag=True, help="Load a fictional company and list its accounts on the sign-in page."
+)
+@click.option("--host", default="127.0.0.1", show_default=True)
+@click.option("--port", default=8000, show_default=True, type=click.IntRange(1, 65535))
+@click.option(
+    "--workers", type=click.IntRange(1, 256), help="Worker processes.  [default: one a core, up to 4]"
+)
+@click.option(
+    "--expose-demo", is_flag=True, help="Let other machines reach the demo, whose passwords are public."
+)
+def serve(demo: bool, host: str, port: int, workers: int | None, expose_demo: bool) -> None:
+    """Run the portal. GET /healthz answers 200 when it is ready."""
+    settings = Settings.from_environment()
+    settings = replace(settings, demo=settings.demo or demo, expose_demo=settings.expose_demo or expose_demo)
+    with Instance(settings) as portal:
+        if (settings.demo or portal.organizations.has_demo()) and not (
+            is_loopback(host) or settings.expose_demo
+        ):
+            raise InvalidInput(
+                f"The demo's passwords are public, so it does not listen on {host}. "
+                "Use a loopback address, or pass --expose-demo."
+            )
+        if settings.demo:
+            load_demo(portal)
+    run_server(settings, host, port, workers or min(os.cpu_count() or 1, 4))
+
+
+@click.command(hidden=True)
+@click.option("--parent", type=int, required=True)
+def indexer(parent: int) -> None:
+    """Keep the index in step with the database. `portal serve` runs this."""
+    exit_with_parent(parent)
+    with open_portal() as portal:
+        portal.indexer.run(threading.Event())

@@ -1,0 +1,1 @@
+"""Documents: reading them, storing them and keeping the index in step."""

@@ -1,0 +1,45 @@
+"""Reads Markdown, with simple `key: value` front matter."""
+
+import re
+from functools import cache
+
+from markdown_it import MarkdownIt
+from msgspec.structs import replace
+
+from portal.content.permission_keys import permission_key
+from portal.content.readers.content import Content
+from portal.content.readers.html import read_html
+from portal.errors import InvalidInput
+
+_FRONT_MATTER = re.compile(r"\A---[ \t]*\n(\w[^\n]*:.*?)\n---[ \t]*(?:\n|\Z)", re.DOTALL)
+_ENTRY = re.compile(r"^(\w[\w -]*):[ \t]*(.*(?:\n[ \t]*- .*)*)", re.MULTILINE)
+
+
+def read_markdown(markdown: str) -> Content:
+    metadata: dict[str, str | list[str]] = {}
+    if front := _FRONT_MATTER.match(markdown):
+        markdown = markdown[front.end() :]
+        metadata = {key.lower(): _value(text.strip()) for key, text in _ENTRY.findall(front[1])}
+    for key in metadata:
+        if permission_key(key):
+            raise InvalidInput(
+                f"Its front matter has `{key}`, but permissions are not read from there. Remove it."
+            )
+    content = read_html(_renderer().render(markdown))
+    title = metadata.pop("title", None)
+    return replace(
+        content, title=title if isinstance(title, str) and title else content.title, metadata=metadata
+    )
+
+
+def _value(text: str) -> str | list[str]:
+    if text.startswith("- "):
+        return [line.strip().removeprefix("- ").strip("\"' ") for line in text.splitlines()]
+    if text.startswith("[") and text.endswith("]"):
+        return [item.strip("\"' ") for item in text[1:-1].split(",")]
+    return text.strip("\"'")
+
+
+@cache
+def _renderer() -> MarkdownIt:
+    return MarkdownIt("commonmark").enable(["table", "strikethrough"])

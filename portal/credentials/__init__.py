@@ -1,0 +1,1 @@
+"""Every way to prove who is calling. Each yields a Principal."""

@@ -1,0 +1,80 @@
+"""The one gate: every credential becomes a Principal here, and every Principal a Viewer."""
+
+from collections.abc import Callable, Mapping
+
+from portal.access.directory import Directory
+from portal.access.identity import Identity
+from portal.access.viewer import ANONYMOUS, Viewer
+from portal.clock import Clock
+from portal.credentials import privileges as can
+from portal.credentials.accounts import Accounts
+from portal.credentials.api_keys import ApiKeys
+from portal.credentials.principal import Principal
+from portal.credentials.search_tokens import SearchTokens
+from portal.errors import InvalidCredential
+from portal.expressions import named_errors
+from portal.query.coveo import Options, parse_expression
+from portal.query.tree import all_of
+
+MAX_CREDENTIAL_LENGTH = 100_000
+
+Origins = Mapping[str, Callable[[str, int], bool]]
+"""For each kind of origin: given its id and a token's time of issue, whether it still stands behind it."""
+
+
+class Gate:
+    def __init__(
+        self,
+        *,
+        api_keys: ApiKeys,
+        search_tokens: SearchTokens,
+        origins: Origins,
+        accounts: Accounts,
+        directory: Directory,
+        clock: Clock,
+    ) -> None:
+        self._api_keys = api_keys
+        self._search_tokens = search_tokens
+        self._origins = origins
+        self._accounts = accounts
+        self._directory = directory
+        self._clock = clock
+
+    def authenticate(self, credential: str, address: str) -> Principal:
+        if not credential.isascii() or len(credential) > MAX_CREDENTIAL_LENGTH:
+            raise InvalidCredential("The credential is malformed. Send it exactly as it was issued.")
+        if credential.count(".") == 2:
+            token = self._search_tokens.verify(credential)
+            self._check_standing(token.principal, token.issued_at)
+            return token.principal
+        return self._api_keys.authenticate(credential, address)
+
+    def viewer(self, principal: Principal, *, view_all_content: bool = False) -> Viewer:
+        principal.require(can.EXECUTE_QUERY)
+        if view_all_content:
+            principal.require(can.VIEW_ALL_CONTENT)
+        identities = ANONYMOUS
+        if principal.identities:
+            identities = self._directory.expand(principal.org, principal.identities)
+            # An alias must not be a way round a disabled account.
+            self._check_users(principal.org, identities.held, self._clock.millis())
+        enforced = principal.scope
+        if principal.expression:
+            # Nothing from the request, not even its time zone, has a say in what the filter means.
+            with named_errors("The token's filter"):
+                enforced = all_of(
+                    [enforced, parse_expression(principal.expression, Options(self._clock.now()))]
+                )
+        return Viewer(principal.org, identities, enforced, skips_permissions=view_all_content)
+
+    def _check_standing(self, principal: Principal, issued_at: int) -> None:
+        kind, _, origin_id = principal.origin.partition(":")
+        if kind not in self._origins or not self._origins[kind](origin_id, issued_at):
+            raise InvalidCredential(f"The {kind} that this token came from has ended. Request a new token.")
+        self._check_users(principal.org, principal.identities, issued_at)
+
+    def _check_users(self, org: str, identities: frozenset[Identity], issued_at: int) -> None:
+        revoked = self._accounts.revoked(org)
+        for account in (revoked[each] for each in identities.intersection(revoked)):
+            if account.disabled or issued_at < account.revoked_at:
+                raise InvalidCredential("The user of this token was disabled. Ask an administrator.")

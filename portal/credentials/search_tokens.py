@@ -1,0 +1,101 @@
+"""Search tokens: JSON web tokens that can only search, as one user, for a limited time."""
+
+import math
+from dataclasses import dataclass
+
+import jwt
+import msgspec
+
+from portal.caching import BoundedCache
+from portal.clock import Clock
+from portal.credentials import privileges as can
+from portal.credentials.keyring import Keyring
+from portal.credentials.principal import Principal
+from portal.credentials.token_claims import TokenClaims
+from portal.errors import ExpiredSearchToken, InvalidCredential
+from portal.expressions import named_errors
+from portal.query.coveo import Options, parse_expression
+from portal.settings import DAY_SECONDS
+
+PURPOSE = "search-token"
+ALGORITHM = "HS256"
+AUDIENCE = "portal:search"
+
+_PRIVILEGES = frozenset({can.EXECUTE_QUERY, can.PUSH_ANALYTICS})
+_INVALID = "The search token is not valid. Request a new one from /rest/search/token."
+
+
+@dataclass(frozen=True, slots=True)
+class VerifiedToken:
+    principal: Principal
+    claims: TokenClaims
+    key_id: str
+    issued_at: int
+    """In milliseconds, unlike `iat`: it is compared with the times of revocations."""
+    expires_at: int
+
+
+class SearchTokens:
+    def __init__(self, keyring: Keyring, clock: Clock, *, groups_grant_access: bool) -> None:
+        self._keyring = keyring
+        self._clock = clock
+        self._groups_grant_access = groups_grant_access
+        self._verified: BoundedCache[VerifiedToken] = BoundedCache(
+            500_000, lambda token: len(token.principal.identities) + len(token.claims.filter) // 100 + 50
+        )
+
+    def mint(self, org: str, origin: str, claims: TokenClaims, valid_millis: int) -> str:
+        """`origin` names the key, session or grant whose end is also the token's."""
+        claims.identities(with_groups=self._groups_grant_access)
+        with named_errors("filter"):
+            parse_expression(claims.filter, Options(self._clock.now()))
+        key, now = self._keyring.current(PURPOSE), self._clock.millis()
+        payload = {
+            **msgspec.to_builtins(claims),
+            "aud": AUDIENCE,
+            "organization": org,
+            "origin": origin,
+            "issuedAt": now,
+            "iat": now // 1000,
+            "exp": min(math.ceil((now + valid_millis) / 1000), now // 1000 + DAY_SECONDS),
+        }
+        return jwt.encode(payload, key.value, ALGORITHM, headers={"kid": key.id})
+
+    def verify(self, token: str) -> VerifiedToken:
+        """Check signature and expiry. Whether its origin still stands is for the gate to check."""
+        verified = self._verified.get(token, lambda: self._decode(token))
+        if self._keyring.find(PURPOSE, verified.key_id) is None:
+            raise InvalidCredential(_INVALID)
+        if self._clock.millis() >= verified.expires_at:
+            raise ExpiredSearchToken("The search token has expired. Request a new one.")
+        return verified
+
+    def _decode(self, token: str) -> VerifiedToken:
+        try:
+            key = self._keyring.find(PURPOSE, str(jwt.get_unverified_header(token).get("kid")))
+            if key is None:
+                raise InvalidCredential(_INVALID)
+            # Times are checked against our own clock, on every use.
+            payload = jwt.decode(
+                token,
+                key.value,
+                [ALGORITHM],
+                audience=AUDIENCE,
+                options={"require": ["exp", "aud"], "verify_exp": False, "verify_iat": False},
+            )
+        except (jwt.InvalidTokenError, RecursionError):
+            raise InvalidCredential(_INVALID) from None
+        claims = msgspec.convert(payload, TokenClaims)
+        principal = Principal(
+            org=payload["organization"],
+            origin=payload["origin"],
+            label=f"search token of {claims.user_ids[0].name}",
+            privileges=_PRIVILEGES,
+            identities=claims.identities(with_groups=self._groups_grant_access),
+            user_name=claims.user_ids[0].name,
+            user_groups=claims.user_groups,
+            expression=claims.filter,
+            search_hub=claims.search_hub or None,
+            pipeline=claims.pipeline,
+        )
+        return VerifiedToken(principal, claims, key.id, payload["issuedAt"], payload["exp"] * 1000)

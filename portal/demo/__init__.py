@@ -1,0 +1,1 @@
+"""The demo: a fictional company, and ways to watch the token flow."""

@@ -1,0 +1,129 @@
+"""What the rest of Portal asks of a search engine.
+
+Every answer is exactly the one that an index of only the viewer's documents would give.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Literal, Protocol, TypeAlias
+
+import msgspec
+
+from portal.access.permissions import Permissions
+from portal.access.viewer import Viewer
+from portal.errors import Unavailable
+from portal.query.tree import EVERYTHING, Query, Text
+
+Scalar: TypeAlias = str | bool | int | float | datetime
+Fields: TypeAlias = dict[str, Scalar | list[Scalar]]
+Kind: TypeAlias = Literal["text", "number", "date"]
+
+# Bookkeeping that plain keywords do not match: "html" should not find every web page.
+NOT_FREE_TEXT = frozenset(
+    {"source", "uri", "clickableuri", "permanentid", "parentid", "filetype", "folder", "connectortype"}
+)
+
+
+class IndexDamaged(Unavailable):
+    """The index is missing or unreadable, and must be rebuilt from the database."""
+
+    def __init__(self) -> None:
+        super().__init__("The index is being rebuilt from the database. Try again shortly.")
+
+
+class Entry(msgspec.Struct, frozen=True):
+    """A document as it is indexed. `fields` includes `title` and `source`."""
+
+    key: int
+    document_id: str
+    text: str
+    fields: Fields
+    permissions: Permissions
+
+
+@dataclass(frozen=True, slots=True)
+class IndexState:
+    """What the database said about an index when the request began."""
+
+    name: str
+    generation: int
+    revision: int
+    changed_since: Callable[[int], Sequence[int]] = field(compare=False)
+    """Keys of the documents changed after a revision. Their indexed versions must not be shown."""
+
+
+@dataclass(frozen=True, slots=True)
+class SortKey:
+    """By a field, or by score when `field` is None. Documents without the field come last."""
+
+    field: str | None
+    descending: bool
+
+
+BY_SCORE = SortKey(None, descending=True)
+
+
+@dataclass(frozen=True, slots=True)
+class ValueCounts:
+    """How many documents of `query` hold each value of a field."""
+
+    field: str
+    query: Query
+
+
+@dataclass(frozen=True, slots=True)
+class Plan:
+    query: Query = EVERYTHING
+    ranking: tuple[tuple[Text, float], ...] = ()
+    """A document's score is the sum of each text's BM25 times its weight."""
+    sort: tuple[SortKey, ...] = (BY_SCORE,)
+    """Ties go to the lower document id, then the lower source."""
+    offset: int = 0
+    limit: int = 10
+    facets: tuple[ValueCounts, ...] = ()
+
+    @property
+    def text_bytes(self) -> int:
+        """How much of each hit's text to return for its excerpt: less when the page is long."""
+        return 10_000_000 // max(self.limit, 10)
+
+
+@dataclass(frozen=True, slots=True)
+class Hit:
+    key: int
+    document_id: str
+    text: str
+    """At most the first `Plan.text_bytes`."""
+    fields: Fields
+    score: float
+
+
+@dataclass(frozen=True, slots=True)
+class Results:
+    total: int
+    hits: list[Hit]
+    facets: list[dict[str, int]]
+    revision: int
+    """The database revision that the hits come from."""
+
+
+class Engine(Protocol):
+    """Reads raise `IndexDamaged`, `Unavailable` or `LimitExceeded`; they never fall back to no hits."""
+
+    def search(self, index: IndexState, viewer: Viewer, plan: Plan) -> Results: ...
+
+    def create(self, name: str) -> None:
+        """Make an empty index at revision 0."""
+
+    def revision(self, name: str) -> int:
+        """The revision that the index holds. Raises `IndexDamaged`."""
+
+    def apply(self, name: str, changes: Iterable[Entry | int], revision: int) -> None:
+        """Add or replace entries and remove bare keys, all searchable on return. One writer at a time."""
+
+    def compact(self, name: str) -> bool:
+        """Do one step of housekeeping, if any is due, and say whether it was."""
+
+    def drop_others(self, prefix: str, kept: str) -> None:
+        """Delete the indexes whose names start with `prefix`, except one."""

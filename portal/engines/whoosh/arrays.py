@@ -1,0 +1,136 @@
+"""The file that holds a segment: named arrays, mapped into memory and shared between processes."""
+
+import mmap
+import os
+import zlib
+from bisect import bisect_left
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+Mask: TypeAlias = NDArray[np.bool_]
+
+_FOOTER_BYTES = 8
+
+
+def write_arrays(path: Path, arrays: Mapping[str, Array], about: Any) -> int:
+    """Write the arrays, then their directory, then its length. Returns the file's checksum."""
+    directory = {}
+    checksum = 0
+    with path.open("wb") as file:
+
+        def put(data: bytes | memoryview) -> None:
+            nonlocal checksum
+            file.write(data)
+            checksum = zlib.crc32(data, checksum)
+
+        for name, array in arrays.items():
+            directory[name] = (array.dtype.str, file.tell(), len(array))
+            put(np.ascontiguousarray(array).view(np.uint8).data)
+            put(bytes(-file.tell() % 8))
+        footer = msgspec.msgpack.encode((directory, about))
+        put(footer + len(footer).to_bytes(_FOOTER_BYTES, "little"))
+        file.flush()
+        os.fsync(file.fileno())
+    return checksum
+
+
+class ArrayFile:
+    """Raises `OSError` or `ValueError` when the file is missing or altered."""
+
+    def __init__(self, path: Path, checksum: int) -> None:
+        with path.open("rb") as file:
+            # Read, not mapped, so that checking does not make the whole file resident.
+            found = 0
+            while chunk := file.read(1 << 20):
+                found = zlib.crc32(chunk, found)
+            if found != checksum:
+                raise ValueError(f"{path.name} fails its checksum")
+            self._data = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+        length = int.from_bytes(self._data[-_FOOTER_BYTES:], "little")
+        footer = self._data[-_FOOTER_BYTES - length : -_FOOTER_BYTES]
+        self._directory, self.about = msgspec.msgpack.decode(footer)
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._directory
+
+    def __getitem__(self, name: str) -> Array:
+        dtype, offset, length = self._directory[name]
+        return np.frombuffer(self._data, np.dtype(dtype), length, offset)
+
+    def strings(self, name: str) -> "Strings":
+        return Strings(self._data, self._directory[name][1], self[f"{name}.ends"])
+
+
+class Strings:
+    """A list of byte strings, stored end to end."""
+
+    def __init__(self, data: mmap.mmap, base: int, ends: Array) -> None:
+        self._data = data
+        self._base = base
+        # Indexing a memoryview gives plain integers, several times faster than NumPy's scalars.
+        self._ends = ends.data
+
+    def __len__(self) -> int:
+        return len(self._ends) - 1
+
+    def __getitem__(self, number: int) -> bytes:
+        return self._data[self._base + self._ends[number] : self._base + self._ends[number + 1]]
+
+    def text(self, number: int) -> str:
+        return self[number].decode()
+
+    def head(self, number: int, length: int) -> bytes:
+        start = self._base + self._ends[number]
+        return self._data[start : min(start + length, self._base + self._ends[number + 1])]
+
+    def between(self, low: bytes, high: bytes) -> range:
+        """In a sorted list, the entries from `low` up to but not including `high`."""
+        start = bisect_left(self, low)
+        return range(start, bisect_left(self, high, start))
+
+    def find(self, wanted: bytes) -> int | None:
+        number = bisect_left(self, wanted)
+        return number if number < len(self) and self[number] == wanted else None
+
+
+def pack_strings(name: str, strings: Sequence[bytes]) -> dict[str, Array]:
+    return {name: np.frombuffer(b"".join(strings), np.uint8), f"{name}.ends": bounds(map(len, strings))}
+
+
+def pack_texts(name: str, texts: Iterable[str]) -> dict[str, Array]:
+    return pack_strings(name, list(map(str.encode, texts)))
+
+
+def bounds(lengths: Iterable[int] | Array) -> Array:
+    """Item `i` of a concatenation is `[bounds[i] : bounds[i + 1]]`."""
+    counted = lengths if isinstance(lengths, np.ndarray) else np.fromiter(lengths, np.int64)
+    return np.concatenate(([0], np.cumsum(counted, dtype=np.int64)))
+
+
+def gather(values: Array, ends: Array, items: Array) -> Array:
+    """The slices of `values` that belong to `items`, joined."""
+    starts = ends[items]
+    lengths = ends[items + 1] - starts
+    joined: Array = values[
+        np.repeat(starts - np.cumsum(lengths) + lengths, lengths) + np.arange(lengths.sum())
+    ]
+    return joined
+
+
+def run_starts(ordered: Array) -> Array:
+    """Where each run of equal values begins."""
+    is_start = np.ones(len(ordered), np.bool_)
+    np.not_equal(ordered[1:], ordered[:-1], out=is_start[1:])
+    return np.flatnonzero(is_start)
+
+
+def mask_of(size: int, numbers: Array) -> Mask:
+    mask = np.zeros(size, np.bool_)
+    mask[numbers] = True
+    return mask

@@ -1,0 +1,142 @@
+"""The whole values of a segment's fields, for filters, facets and sorting.
+
+A field has one column for each kind of value in it. A column lists its distinct values in order and,
+for each, the documents that hold it, so equality and ranges are both one slice.
+"""
+
+from bisect import bisect_left, bisect_right
+from collections import defaultdict
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from portal.engines.budget import Budget
+from portal.engines.protocol import Kind
+from portal.engines.values import facet_label
+from portal.engines.whoosh.arrays import Array, ArrayFile, Mask, bounds, gather, pack_texts, run_starts
+from portal.query.tree import compile_pattern, pattern_prefix
+from portal.query.words import value_key
+
+
+class ColumnsWriter:
+    def __init__(self) -> None:
+        self._columns: defaultdict[tuple[str, Kind], tuple[list[int], list[Any]]] = defaultdict(
+            lambda: ([], [])
+        )
+
+    def add(self, document: int, field: str, kind: Kind, value: str | float) -> None:
+        documents, values = self._columns[field, kind]
+        documents.append(document)
+        values.append(value)
+
+    @property
+    def kinds(self) -> dict[str, list[Kind]]:
+        found = defaultdict(list)
+        for field, kind in self._columns:
+            found[field].append(kind)
+        return found
+
+    def arrays(self) -> dict[str, Array]:
+        arrays = {}
+        for (field, kind), (documents, values) in self._columns.items():
+            name = f"{kind}:{field}"
+            if kind == "text":
+                distinct = sorted(sorted(set(values)), key=value_key)
+                numbers = {value: number for number, value in enumerate(distinct)}
+                ordinals = np.fromiter(map(numbers.__getitem__, values), np.int64, len(values))
+                arrays.update(pack_texts(f"{name}:values", distinct))
+            else:
+                arrays[f"{name}:values"], ordinals = np.unique(np.array(values), return_inverse=True)
+            by_value = np.argsort(ordinals, kind="stable")
+            arrays[f"{name}:holders"] = np.array(documents, np.uint32)[by_value]
+            arrays[f"{name}:holders.ends"] = bounds(np.bincount(ordinals))
+            arrays[f"{name}:document"] = np.array(documents, np.uint32)
+            arrays[f"{name}:ordinal"] = ordinals.astype(np.uint32)
+        return arrays
+
+
+class Column:
+    """Values are named by their ordinal: their place in the column's order."""
+
+    def __init__(self, file: ArrayFile, field: str, kind: Kind, segment_size: int) -> None:
+        name = f"{kind}:{field}"
+        self.kind = kind
+        self.documents = file[f"{name}:document"]
+        self._ordinals = file[f"{name}:ordinal"]
+        self._holders = file[f"{name}:holders"]
+        self._holder_ends = file[f"{name}:holders.ends"]
+        self._segment_size = segment_size
+        self._distinct = len(self._holder_ends) - 1
+        if kind == "text":
+            self._texts = file.strings(f"{name}:values")
+        else:
+            self._numbers = file[f"{name}:values"]
+
+    def sort_value(self, ordinal: int) -> str | float:
+        return self._key(ordinal) if self.kind == "text" else float(self._numbers[ordinal])
+
+    def label(self, ordinal: int) -> str:
+        if self.kind == "text":
+            return self._texts.text(ordinal)
+        return facet_label(self.kind, float(self._numbers[ordinal]))
+
+    def equal_to(self, key: str) -> Array:
+        everything = range(self._distinct)
+        start = bisect_left(everything, key, key=self._key)
+        return self._holding(start, bisect_right(everything, key, start, key=self._key))
+
+    def within(self, low: float, high: float) -> Array:
+        return self._holding(
+            int(np.searchsorted(self._numbers, low)), int(np.searchsorted(self._numbers, high, side="right"))
+        )
+
+    def fitting(self, pattern: str, budget: Budget) -> Array:
+        prefix, fits = pattern_prefix(pattern), compile_pattern(pattern).match
+        ordinals = []
+        for ordinal in range(bisect_left(range(self._distinct), prefix, key=self._key), self._distinct):
+            budget.check()
+            if not (key := self._key(ordinal)).startswith(prefix):
+                break
+            if fits(key):
+                ordinals.append(ordinal)
+        return gather(self._holders, self._holder_ends, np.array(ordinals, np.int64))
+
+    def counts(self, matching: Mask, matches: Array) -> Iterator[tuple[str, int]]:
+        """Each value that the matches hold, and how many of them do. `matches` lists `matching`."""
+        counted = np.bincount(self.ordinals_of(matching, matches))
+        present = np.flatnonzero(counted)
+        return zip(map(self.label, present.tolist()), counted[present].tolist(), strict=True)
+
+    def ordinals_of(self, matching: Mask, matches: Array) -> Array:
+        ordinals: Array = self._ordinals[matches if self._one_each else matching.take(self.documents)]
+        return ordinals
+
+    def sort_ordinals(self, matches: Array, *, descending: bool) -> Array:
+        """The ordinal that each match sorts by, or -1. Of several values, the one that comes first."""
+        if self._one_each:
+            return self._tie_ranks.take(self._ordinals[matches])
+        starts = run_starts(self.documents)
+        chosen = np.full(self._segment_size, -1, np.int64)
+        reduce = np.maximum if descending else np.minimum
+        chosen[self.documents[starts]] = self._tie_ranks[reduce.reduceat(self._ordinals, starts)]
+        return chosen[matches]
+
+    @cached_property
+    def _one_each(self) -> bool:
+        return len(self.documents) == self._segment_size == len(run_starts(self.documents))
+
+    @cached_property
+    def _tie_ranks(self) -> Array:
+        """Maps each ordinal to the first with the same key, so that "PDF" and "pdf" tie."""
+        if self.kind != "text":
+            return np.arange(self._distinct)
+        first: dict[str, int] = {}
+        return np.array([first.setdefault(self._key(ordinal), ordinal) for ordinal in range(self._distinct)])
+
+    def _key(self, ordinal: int) -> str:
+        return value_key(self._texts.text(ordinal))
+
+    def _holding(self, start: int, stop: int) -> Array:
+        return self._holders[self._holder_ends[start] : self._holder_ends[stop]]

@@ -1,0 +1,44 @@
+"""Reads and commits Whoosh's table of contents, the one file that says which segments count."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+
+from whoosh.filedb.filestore import FileStorage
+from whoosh.index import TOC, clean_files
+
+from portal.engines.whoosh.codec import INDEX_NAME, ArraySegment, schema
+
+# Raise this when the arrays or the splitting of words change. Older indexes are then rebuilt.
+FORMAT = 1
+
+
+class Commit(list[ArraySegment]):
+    """Whoosh's list of segments, plus the database revision that they add up to."""
+
+    def __init__(self, segments: Iterable[ArraySegment] = (), revision: int = 0) -> None:
+        super().__init__(segments)
+        self.revision = revision
+        self.format = FORMAT
+
+
+def read_commit(folder: Path) -> Commit:
+    """Raises almost anything when the file is missing or altered, as unpickling does."""
+    commit: Commit = TOC.read(FileStorage(str(folder)), INDEX_NAME).segments
+    if commit.format != FORMAT:
+        raise ValueError("it was written in another format")
+    return commit
+
+
+def write_commit(folder: Path, commit: Commit) -> None:
+    """Switch to the new segments in one rename, then delete the files that no longer count."""
+    storage = FileStorage(str(folder))
+    generation = TOC._latest_generation(storage, INDEX_NAME) + 1
+    TOC(schema(), commit, generation).write(storage, INDEX_NAME)
+    for path in (folder / TOC._filename(INDEX_NAME, generation), folder):
+        descriptor = os.open(path, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+    clean_files(storage, INDEX_NAME, generation, commit)

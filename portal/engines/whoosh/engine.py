@@ -1,0 +1,118 @@
+"""The Engine protocol over folders of Whoosh segments."""
+
+import shutil
+import threading
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from weakref import WeakValueDictionary
+
+import numpy as np
+
+from portal.access.viewer import Viewer
+from portal.engines.budget import Budget
+from portal.engines.protocol import Entry, IndexDamaged, IndexState, Plan, Results, ValueCounts
+from portal.engines.values import merge_counts
+from portal.engines.whoosh import writer
+from portal.engines.whoosh.commits import Commit, read_commit, write_commit
+from portal.engines.whoosh.ranking import top_hits
+from portal.engines.whoosh.segment import Segment
+from portal.engines.whoosh.visibility import LiveSegment, SegmentView, Visibility
+
+_OPEN_ATTEMPTS = 5
+
+
+@dataclass(frozen=True, slots=True)
+class _Snapshot:
+    generation: int
+    indexed_revision: int
+    hidden_through: int
+    """Documents changed up to this revision, but not yet indexed, are no longer alive."""
+    segments: list[LiveSegment]
+
+
+class WhooshEngine:
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._visibility = Visibility()
+        self._snapshots: dict[str, _Snapshot] = {}
+        self._open_segments: WeakValueDictionary[Path, Segment] = WeakValueDictionary()
+        # Keeps the writer's segments open between commits, which saves checking them again.
+        self._last_written: dict[str, Segment] = {}
+        self._refreshing = threading.Lock()
+
+    def search(self, index: IndexState, viewer: Viewer, plan: Plan) -> Results:
+        snapshot = self._snapshot(index)
+        views = self._visibility.views(snapshot.segments, viewer, Budget())
+        return Results(
+            total=sum(len(view.find(plan.query)[1]) for view in views),
+            hits=top_hits(views, plan),
+            facets=[merge_counts(_value_counts(views, facet)) for facet in plan.facets],
+            revision=snapshot.indexed_revision,
+        )
+
+    def create(self, name: str) -> None:
+        (self._folder / name).mkdir(mode=0o700, parents=True)
+        write_commit(self._folder / name, Commit())
+
+    def revision(self, name: str) -> int:
+        return self._open_for_writing(name)[0].revision
+
+    def apply(self, name: str, changes: Iterable[Entry | int], revision: int) -> None:
+        writer.apply_changes(self._folder / name, *self._open_for_writing(name), changes, revision)
+
+    def compact(self, name: str) -> bool:
+        return writer.merge_some(self._folder / name, *self._open_for_writing(name))
+
+    def drop_others(self, prefix: str, kept: str) -> None:
+        for folder in self._folder.glob(f"{prefix}*"):
+            if folder.name != kept:
+                shutil.rmtree(folder)
+
+    def _snapshot(self, index: IndexState) -> _Snapshot:
+        snapshot = self._snapshots.get(index.name)
+        if snapshot and snapshot.generation >= index.generation and snapshot.hidden_through >= index.revision:
+            return snapshot
+        with self._refreshing:
+            snapshot = self._snapshots.get(index.name)
+            if snapshot is None or snapshot.generation < index.generation:
+                commit, opened = self._open(index.name)
+                live = [LiveSegment(opened[listed.filename], listed.alive()) for listed in commit]
+                snapshot = _Snapshot(index.generation, commit.revision, commit.revision, live)
+            if snapshot.hidden_through < index.revision:
+                changed = np.array(index.changed_since(snapshot.hidden_through), np.int64)
+                live = [segment.without(changed) for segment in snapshot.segments]
+                snapshot = _Snapshot(snapshot.generation, snapshot.indexed_revision, index.revision, live)
+            others = {name: kept for name, kept in self._snapshots.items() if (self._folder / name).exists()}
+            self._snapshots = others | {index.name: snapshot}
+            return snapshot
+
+    def _open_for_writing(self, name: str) -> tuple[Commit, dict[str, Segment]]:
+        commit, self._last_written = opened = self._open(name)
+        return commit, opened[1]
+
+    def _open(self, name: str) -> tuple[Commit, dict[str, Segment]]:
+        folder = self._folder / name
+        # A commit in another process may delete files between our reading their names and opening them.
+        for _ in range(_OPEN_ATTEMPTS):
+            try:
+                commit = read_commit(folder)
+                opened = {}
+                for listed in commit:
+                    path = folder / listed.filename
+                    path.stat()
+                    segment = self._open_segments.get(path) or listed.open(folder)
+                    opened[listed.filename] = self._open_segments[path] = segment
+                return commit, opened
+            except Exception as error:  # Unpickling a damaged file can raise anything.
+                failure = error
+        raise IndexDamaged from failure
+
+
+def _value_counts(views: list[SegmentView], facet: ValueCounts) -> Iterator[tuple[str, int]]:
+    for view in views:
+        mask, matches = view.find(facet.query)
+        if len(matches):
+            for column in view.segment.columns(facet.field):
+                view.matcher.budget.check()
+                yield from column.counts(mask, matches)

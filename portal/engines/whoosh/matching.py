@@ -1,0 +1,94 @@
+"""Evaluates a query tree against one segment, as a mask with one flag a document."""
+
+from collections.abc import Callable
+from typing import assert_never
+
+import numpy as np
+
+from portal.engines.budget import Budget
+from portal.engines.protocol import Kind
+from portal.engines.whoosh.arrays import Array, Mask, mask_of
+from portal.engines.whoosh.columns import Column
+from portal.engines.whoosh.postings import Postings
+from portal.engines.whoosh.segment import Segment
+from portal.query import tree
+from portal.query.tree import Query, Text
+
+_REMEMBERED = 64
+
+
+class Matcher:
+    """Lives for one request. It knows no permissions: callers intersect its masks with the viewer's."""
+
+    def __init__(self, segment: Segment, budget: Budget) -> None:
+        self.segment = segment
+        self.budget = budget
+        self._postings: dict[Text, Postings] = {}
+        self._conjuncts: dict[Query, Mask] = {}
+
+    def within(self, visible: Mask, query: Query) -> Mask:
+        """The visible documents that match. A search and its facets share most of their clauses."""
+        for clause in tree.conjuncts(query):
+            mask = self._conjuncts.get(clause)
+            if mask is None:
+                mask = self._matches(clause)
+                if len(self._conjuncts) < _REMEMBERED:
+                    self._conjuncts[clause] = mask
+            visible = visible & mask
+        return visible
+
+    def postings(self, text: Text) -> Postings:
+        postings = self._postings.get(text)
+        if postings is None:
+            postings = self.segment.words.postings(text, self.budget)
+            if len(self._postings) < _REMEMBERED:
+                self._postings[text] = postings
+        return postings
+
+    def _matches(self, query: Query) -> Mask:
+        self.budget.check()
+        segment, size = self.segment, self.segment.size
+        match query:
+            case Text(field=None):
+                return mask_of(size, self.postings(query).documents)
+            case Text():
+                return mask_of(size, segment.words.documents_with(query, self.budget))
+            case tree.Near():
+                return mask_of(size, segment.words.documents_near(query, self.budget))
+            case tree.HasField(field):
+                mask = np.zeros(size, np.bool_)
+                for column in segment.columns(field):
+                    mask[column.documents] = True
+                return mask
+            case tree.Equals(field, key):
+                return self._in_column(field, "text", lambda column: column.equal_to(key))
+            case tree.ValuePattern(field, pattern):
+                return self._in_column(field, "text", lambda column: column.fitting(pattern, self.budget))
+            case tree.Range(field, scale, low, high):
+                return self._in_column(field, scale, lambda column: column.within(low, high))
+            case tree.DocumentIs(document_id):
+                return mask_of(size, np.array(segment.with_id(document_id), np.int64))
+            case tree.AllOf(clauses):
+                mask = np.ones(size, np.bool_)
+                for clause in clauses:
+                    mask &= self._matches(clause)
+                return mask
+            case tree.AnyOf(clauses):
+                mask = np.zeros(size, np.bool_)
+                for clause in clauses:
+                    mask |= self._matches(clause)
+                return mask
+            case tree.AtLeast(count, clauses):
+                tally = np.zeros(size, np.int32)
+                for clause in clauses:
+                    tally += self._matches(clause)
+                return tally >= count
+            case tree.Not(clause):
+                return ~self._matches(clause)
+            case _:
+                assert_never(query)
+
+    def _in_column(self, field: str, kind: Kind, holders: Callable[[Column], Array]) -> Mask:
+        column = self.segment.column(field, kind)
+        size = self.segment.size
+        return mask_of(size, holders(column)) if column else np.zeros(size, np.bool_)

@@ -1,0 +1,83 @@
+"""One portal: its services, wired together over one data folder."""
+
+import threading
+from typing import Self
+
+from portal.access.directory import Directory
+from portal.clock import Clock
+from portal.content.indexer import Indexer
+from portal.content.library import Library
+from portal.credentials.accounts import Accounts
+from portal.credentials.api_keys import ApiKeys
+from portal.credentials.gate import Gate
+from portal.credentials.keyring import Keyring
+from portal.credentials.search_tokens import SearchTokens
+from portal.credentials.sessions import Sessions
+from portal.engines.whoosh.engine import WhooshEngine
+from portal.errors import Unavailable
+from portal.search.index_reader import IndexReader
+from portal.search.service import SearchService
+from portal.settings import Settings
+from portal.store.database import Database
+from portal.store.organizations import Organizations
+
+
+class Instance:
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.clock = clock = Clock()
+        try:
+            settings.data.mkdir(mode=0o700, parents=True, exist_ok=True)
+            settings.data.chmod(0o700)
+            self.database = database = Database(settings.data)
+        except OSError as error:
+            raise Unavailable(
+                f"The data folder {settings.data} cannot be used: {error.strerror}. "
+                "Set PORTAL_DATA to a folder that you own."
+            ) from error
+        self.organizations = Organizations(database)
+        self.directory = Directory(database, self.organizations)
+
+        engine = WhooshEngine(settings.data / "index")
+        self.library = Library(database)
+        self.indexer = Indexer(database, self.organizations, self.library, engine)
+        self.index = IndexReader(database, self.organizations, self.library, self.indexer, engine)
+        self.search = SearchService(self.index, self.library, clock)
+
+        self.keyring = Keyring(database, clock)
+        self.accounts = Accounts(database, self.directory, clock)
+        self.sessions = Sessions(database, self.accounts, clock, settings.session_hours)
+        self.api_keys = ApiKeys(database, clock)
+        self.search_tokens = SearchTokens(
+            self.keyring, clock, groups_grant_access=settings.token_groups_grant_access
+        )
+        self.gate = Gate(
+            api_keys=self.api_keys,
+            search_tokens=self.search_tokens,
+            origins={"key": self.api_keys.stands_behind, "session": self.sessions.stands_behind},
+            accounts=self.accounts,
+            directory=self.directory,
+            clock=clock,
+        )
+        self._closing = threading.Event()
+        self._indexing: threading.Thread | None = None
+
+    def create_organization(self, org: str, *, is_demo: bool = False) -> None:
+        self.organizations.create(org, is_demo=is_demo)
+        self.indexer.catch_up(org)
+
+    def index_in_background(self) -> None:
+        self._indexing = threading.Thread(target=self.indexer.run, args=(self._closing,), daemon=True)
+        self._indexing.start()
+
+    def close(self) -> None:
+        self._closing.set()
+        if self._indexing:
+            self._indexing.join()
+        self.database.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()

@@ -1,0 +1,1 @@
+"""The query tree and its parsers. Imports nothing else of Portal."""

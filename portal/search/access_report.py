@@ -1,0 +1,48 @@
+"""For administrators: why a person can or cannot see a document."""
+
+from dataclasses import dataclass
+
+from portal.access import identity
+from portal.access.directory import Directory
+from portal.access.explain import LevelReasons, explain
+from portal.content.document import checked_id
+from portal.content.library import Library
+from portal.credentials.accounts import Accounts
+from portal.errors import NotFound
+
+
+@dataclass(frozen=True, slots=True)
+class AccessReport:
+    person: str
+    source: str
+    title: str
+    visible: bool
+    conclusion: str
+    levels: list[LevelReasons]
+
+
+def access_report(
+    library: Library, directory: Directory, accounts: Accounts, org: str, document_id: str, email: str | None
+) -> list[AccessReport]:
+    """One report for each source that has a document with this id."""
+    found = library.find(org, checked_id(document_id))
+    if not found:
+        raise NotFound(f"There is no document {document_id!r}. A search result's `uri` is its id.")
+    stated = frozenset([identity.user(email)] if email else [])
+    caller, paths = directory.expand(org, stated), directory.paths(org, stated)
+    disabled = [
+        account.email
+        for person, account in accounts.revoked(org).items()
+        if account.disabled and person in paths
+    ]
+    reports = []
+    for source, document in found.items():
+        why = explain(document.permissions, caller, paths)
+        conclusion = (
+            f"The account {disabled[0]} is disabled, so it sees nothing." if disabled else why.conclusion
+        )
+        person = email or "An anonymous caller"
+        reports.append(
+            AccessReport(person, source, document.title, why.visible and not disabled, conclusion, why.levels)
+        )
+    return reports

@@ -1,0 +1,102 @@
+"""Finds the query's words in a piece of text."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from itertools import compress, count, islice
+from typing import NamedTuple
+
+from portal.query import words
+from portal.query.tree import Text, Word, compile_pattern, pattern_prefix
+
+_MAX_KEYWORDS = 50
+_MAX_PHRASE_WORDS = 50
+_FORMS: dict[str, Callable[[str], str]] = {"stem": words.stem, "folded": words.fold, "exact": str}
+
+
+class Match(NamedTuple):
+    start: int
+    end: int
+    keyword: int
+
+
+class Highlighter:
+    def __init__(self, keywords: Iterable[Text]) -> None:
+        self._keywords = [text.words[:_MAX_PHRASE_WORDS] for text in islice(keywords, _MAX_KEYWORDS)]
+        self._patterns = {
+            word.text: compile_pattern(word.text)
+            for keyword in self._keywords
+            for word in keyword
+            if word.match == "pattern"
+        }
+        self._starting: dict[str, dict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
+        for number, (first, *_) in enumerate(self._keywords):
+            self._starting[first.match][first.text].append(number)
+
+    def __bool__(self) -> bool:
+        return bool(self._keywords)
+
+    def clues(self) -> list[list[str]]:
+        """For each keyword, strings that folded text almost surely contains if it holds the keyword."""
+        return [[_clue(word) for word in keyword] for keyword in self._keywords]
+
+    def matches(self, text: str) -> list[Match]:
+        """In order and without overlaps. A phrase is marked only where all of it stands."""
+        if not self._keywords:
+            return []
+        found, bounds = words.locate(text)
+        matches = []
+        for place, numbers in self._beginnings(found):
+            for number in numbers:
+                keyword = self._keywords[number]
+                last = place + len(keyword) - 1
+                if last == place or (
+                    last < len(found) and all(map(self._fits, keyword, found[place : last + 1]))
+                ):
+                    matches.append(Match(bounds[2 * place], bounds[2 * last + 1], number))
+        matches.sort()
+        apart = matches[:1]
+        for match in matches[1:]:
+            if match.start >= apart[-1].end:
+                apart.append(match)
+            elif match.end > apart[-1].end:
+                apart[-1] = apart[-1]._replace(end=match.end)
+        return apart
+
+    def _beginnings(self, found: list[str]) -> list[tuple[int, list[int]]]:
+        """The places at which a keyword's first word stands, with the keywords that start so."""
+        beginnings = []
+        for match, starting in self._starting.items():
+            if match == "pattern":
+                folded = list(map(words.fold, found))
+                for pattern, numbers in starting.items():
+                    places = compress(count(), map(self._patterns[pattern].match, folded))
+                    beginnings += [(place, numbers) for place in places]
+            else:
+                forms = list(map(_FORMS[match], found))
+                places = compress(count(), map(starting.__contains__, forms))
+                beginnings += [(place, starting[forms[place]]) for place in places]
+        return beginnings
+
+    def _fits(self, word: Word, found: str) -> bool:
+        if word.match == "pattern":
+            return bool(self._patterns[word.text].match(words.fold(found)))
+        return _FORMS[word.match](found) == word.text
+
+
+def _clue(word: Word) -> str:
+    if word.match == "pattern":
+        return pattern_prefix(word.text)
+    # The stemmer may have changed the last letter: "policy" gives "polici", and "hoping" gives "hope".
+    is_changed = word.match == "stem" and len(word.text) > 3 and word.text[-1] in "ie"
+    return word.text[:-1] if is_changed else words.fold(word.text)
+
+
+def as_highlights(text: str, spans: Iterable[tuple[int, ...]]) -> list[dict[str, int]]:
+    """Offsets as JavaScript counts them, in UTF-16 units."""
+    if text.isascii():
+        return [{"offset": span[0], "length": span[1] - span[0]} for span in spans]
+    return [{"offset": _units(text[: span[0]]), "length": _units(text[span[0] : span[1]])} for span in spans]
+
+
+def _units(text: str) -> int:
+    return len(text.encode("utf-16-le")) // 2

@@ -1,0 +1,57 @@
+"""Runs reads against an organization's current index."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import TypeVar
+
+from portal.access.viewer import Viewer
+from portal.content.indexer import Indexer
+from portal.content.library import Library
+from portal.engines.protocol import Engine, IndexDamaged, IndexState, Plan, Results
+from portal.store.database import Database
+from portal.store.organizations import Organizations
+
+T = TypeVar("T")
+
+
+class IndexReader:
+    def __init__(
+        self,
+        database: Database,
+        organizations: Organizations,
+        library: Library,
+        indexer: Indexer,
+        engine: Engine,
+    ) -> None:
+        self._database = database
+        self._organizations = organizations
+        self._library = library
+        self._indexer = indexer
+        self._engine = engine
+
+    def search(self, viewer: Viewer, plan: Plan) -> Results:
+        return self._read(viewer, lambda index: self._engine.search(index, viewer, plan))
+
+    def _read(self, viewer: Viewer, read: Callable[[IndexState], T]) -> T:
+        index = self._state(viewer.org)
+        try:
+            return read(index)
+        except IndexDamaged:
+            self._database.unpin()
+            latest = self._state(viewer.org)
+            if latest.name != index.name:
+                # A rebuild replaced the index while this request was under way.
+                return read(latest)
+            self._indexer.report_damage(viewer.org, index.name)
+            raise
+
+    def _state(self, org: str) -> IndexState:
+        organization = self._organizations.get(org)
+        if organization.index_name is None or organization.index_damaged:
+            raise IndexDamaged
+        return IndexState(
+            organization.index_name,
+            organization.index_generation,
+            organization.revision,
+            partial(self._library.changed_since, org),
+        )

@@ -1,0 +1,48 @@
+"""A document as a sanitised HTML page with the query's words marked."""
+
+import html
+import re
+
+import nh3
+
+from portal.content.document import Document
+from portal.search.highlighting import Highlighter
+
+MAX_PREVIEW_CHARACTERS = 1_000_000
+
+# No images, styles or forms: a preview loads nothing and so cannot tell anyone that it was opened.
+_TAGS = nh3.ALLOWED_TAGS - {"img", "map", "area"} | {"section", "tfoot"}
+_ATTRIBUTES = {"a": {"href"}, "td": {"colspan", "rowspan"}, "th": {"colspan", "rowspan"}, "*": set()}
+# Safe only on the sanitiser's output, in which every attribute is in double quotes.
+_TAG = re.compile(r'(<(?:[^>"]|"[^"]*")*>)')
+
+
+def render_preview(document: Document, highlighter: Highlighter) -> str:
+    if document.html:
+        cleaned = nh3.clean(
+            document.html[:MAX_PREVIEW_CHARACTERS],
+            tags=_TAGS,
+            attributes=_ATTRIBUTES,
+            url_schemes={"http", "https", "mailto"},
+            url_relative="deny",
+        )
+        pieces = _TAG.split(cleaned)
+        pieces[::2] = [_marked(html.unescape(text), highlighter) for text in pieces[::2]]
+        body = "".join(pieces)
+    else:
+        paragraphs = re.split(r"\n\s*\n", document.text[:MAX_PREVIEW_CHARACTERS].strip())
+        body = "".join(f"<p>{_marked(text, highlighter)}</p>" for text in paragraphs).replace("\n", "<br>")
+    if len(document.html or document.text) > MAX_PREVIEW_CHARACTERS:
+        body += "<p><em>The preview ends here. The document goes on.</em></p>"
+    return (
+        f'<!DOCTYPE html>\n<html><head><meta charset="utf-8"><title>{html.escape(document.title)}</title></head>'
+        f"<body><h1>{_marked(document.title, highlighter)}</h1>{body}</body></html>"
+    )
+
+
+def _marked(text: str, highlighter: Highlighter) -> str:
+    pieces, done = [], 0
+    for start, end, _ in highlighter.matches(text) if text.strip() else ():
+        pieces += [html.escape(text[done:start]), "<mark>", html.escape(text[start:end]), "</mark>"]
+        done = end
+    return "".join(pieces) + html.escape(text[done:])

@@ -1,0 +1,75 @@
+"""A hit in the form that Coveo's clients read."""
+
+from datetime import datetime
+from typing import Any
+
+from portal.clock import to_millis
+from portal.engines.protocol import Fields, Hit
+from portal.search.excerpts import excerpt
+from portal.search.highlighting import Highlighter, as_highlights
+from portal.search.request import SearchRequest, field_of
+
+# Clients fail to log a click without these.
+_ALWAYS_INCLUDED = frozenset({"source", "permanentid", "uri", "title"})
+
+
+def unique_id(source: str, document_id: str) -> str:
+    return f"{source}${document_id}"
+
+
+def split_unique_id(text: str) -> tuple[str, str]:
+    source, _, document_id = text.partition("$")
+    return source, document_id
+
+
+class ResultWriter:
+    def __init__(self, request: SearchRequest, highlighter: Highlighter) -> None:
+        self._highlighter = highlighter
+        self._excerpt_length = request.excerpt_length
+        included = request.fields_to_include
+        self._included = _ALWAYS_INCLUDED.union(map(field_of, included)) if included else None
+        self._excluded = frozenset(map(field_of, request.fields_to_exclude)) - _ALWAYS_INCLUDED
+
+    def write(self, hit: Hit) -> dict[str, Any]:
+        title, link = str(hit.fields["title"]), _link(hit)
+        text, spans = excerpt(hit.text, self._highlighter, self._excerpt_length)
+        return {
+            "title": title,
+            "uri": hit.document_id,
+            "clickUri": link,
+            "printableUri": link or hit.document_id,
+            "uniqueId": unique_id(str(hit.fields["source"]), hit.document_id),
+            "excerpt": text,
+            "score": round(hit.score, 6),
+            "hasHtmlVersion": True,
+            "flags": "HasHtmlVersion",
+            "titleHighlights": as_highlights(title, self._highlighter.matches(title)),
+            "excerptHighlights": as_highlights(text, spans),
+            "printableUriHighlights": [],
+            "absentTerms": [],
+            "childResults": [],
+            "raw": self._raw(hit.fields),
+        }
+
+    def _raw(self, fields: Fields) -> dict[str, Any]:
+        return {
+            name: value if isinstance(value, str) else _plain(value)
+            for name, value in fields.items()
+            if name not in self._excluded and (self._included is None or name in self._included)
+        }
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, list):
+        return list(map(_plain, value))
+    return to_millis(value) if isinstance(value, datetime) else value
+
+
+def _link(hit: Hit) -> str:
+    """Clients put this into an href, so a document must not be able to make it a script."""
+    links = (hit.fields.get("clickableuri"), hit.fields.get("url"), hit.document_id)
+    return next((link for link in links if isinstance(link, str) and _is_inert(link)), "")
+
+
+def _is_inert(link: str) -> bool:
+    return link.isprintable() and not link.lstrip().lower().startswith(("javascript:", "data:", "vbscript:"))

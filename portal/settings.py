@@ -1,0 +1,68 @@
+"""Settings. Each field is read from the variable `PORTAL_<FIELD NAME>`."""
+
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+from portal.errors import InvalidInput
+from portal.networks import read_network
+
+DAY_SECONDS = 24 * 60 * 60
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    data: Path = Path("portal-data")
+    demo: bool = False
+    expose_demo: bool = False
+    public_url: str = ""
+    trusted_proxies: tuple[str, ...] = ()
+    session_hours: int = 12
+    page_token_seconds: int = 3600
+    token_groups_grant_access: bool = True
+    facets: tuple[str, ...] = ("objecttype", "department", "author", "tags", "folder", "filetype")
+    background_indexer: bool = True
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "data", Path(self.data).absolute())
+        object.__setattr__(self, "public_url", self.public_url.rstrip("/"))
+        if not 1 <= self.page_token_seconds <= DAY_SECONDS:
+            raise InvalidInput(f"PORTAL_PAGE_TOKEN_SECONDS must be between 1 and {DAY_SECONDS}.")
+        if self.session_hours < 1:
+            raise InvalidInput("PORTAL_SESSION_HOURS must be 1 or more.")
+        if self.public_url and urlsplit(self.public_url).scheme not in ("http", "https"):
+            raise InvalidInput("PORTAL_PUBLIC_URL must look like https://search.example.com.")
+        for proxy in self.trusted_proxies:
+            try:
+                read_network(proxy)
+            except ValueError:
+                raise InvalidInput(
+                    f"PORTAL_TRUSTED_PROXIES holds {proxy!r}. List IP addresses or CIDR ranges."
+                ) from None
+
+    @classmethod
+    def from_environment(cls, environment: Mapping[str, str] = os.environ) -> "Settings":
+        values = {}
+        for field in fields(cls):
+            variable = f"PORTAL_{field.name.upper()}"
+            if text := environment.get(variable, "").strip():
+                parse, expected = _PARSERS[field.type]
+                try:
+                    values[field.name] = parse(text)
+                except (ValueError, KeyError):
+                    raise InvalidInput(f"{variable} is {text!r}, but must be {expected}.") from None
+        return cls(**values)
+
+
+_SWITCH = dict.fromkeys(("1", "true", "yes", "on"), True) | dict.fromkeys(("0", "false", "no", "off"), False)
+
+_PARSERS: dict[object, tuple[Callable[[str], Any], str]] = {
+    str: (str, "text"),
+    Path: (lambda text: Path(text).expanduser(), "a path"),
+    int: (int, "a whole number"),
+    bool: (lambda text: _SWITCH[text.lower()], "on or off"),
+    tuple[str, ...]: (lambda text: tuple(filter(None, map(str.strip, text.split(",")))), "a list"),
+}

@@ -1,0 +1,130 @@
+"""The tables as they are now. A change here needs a migration. Times are epoch milliseconds."""
+
+from sqlalchemy import (
+    JSON,
+    BigInteger,
+    Boolean,
+    Column,
+    ForeignKey,
+    Index,
+    Integer,
+    LargeBinary,
+    MetaData,
+    Table,
+    Text,
+    UniqueConstraint,
+)
+
+metadata = MetaData()
+
+# SQLite numbers rows by itself only for a key of exactly this type.
+ROW_ID = BigInteger().with_variant(Integer, "sqlite")
+
+
+def _org(*, primary_key: bool = False) -> Column[str]:
+    return Column("org", Text, ForeignKey("organizations.id"), primary_key=primary_key, nullable=False)
+
+
+# One row. `version` rises with every write that a cached look-up could depend on.
+state = Table("state", metadata, Column("version", BigInteger, nullable=False))
+
+secrets = Table(
+    "secrets",
+    metadata,
+    Column("id", Text, primary_key=True),
+    Column("purpose", Text, nullable=False),
+    Column("value", Text, nullable=False),
+    Column("created_at", BigInteger, nullable=False),
+    Column("retired_at", BigInteger),
+)
+
+organizations = Table(
+    "organizations",
+    metadata,
+    Column("id", Text, primary_key=True),
+    Column("is_demo", Boolean, nullable=False),
+    Column("identity_revision", BigInteger, nullable=False),
+    Column("revision", BigInteger, nullable=False),
+    Column("indexed_revision", BigInteger, nullable=False),
+    Column("index_name", Text),
+    Column("index_generation", BigInteger, nullable=False),
+    Column("index_damaged", Boolean, nullable=False),
+)
+
+users = Table(
+    "users",
+    metadata,
+    _org(primary_key=True),
+    Column("email", Text, primary_key=True),
+    Column("name", Text, nullable=False),
+    Column("password_hash", Text),
+    Column("is_admin", Boolean, nullable=False),
+    Column("disabled", Boolean, nullable=False),
+    # Credentials issued for the user before this time stay dead when the user is enabled again.
+    Column("revoked_at", BigInteger, nullable=False),
+)
+
+sessions = Table(
+    "sessions",
+    metadata,
+    Column("id", Text, primary_key=True),
+    _org(),
+    Column("email", Text, nullable=False),
+    Column("expires_at", BigInteger, nullable=False),
+)
+
+attempts = Table(
+    "attempts",
+    metadata,
+    Column("subject", Text, primary_key=True),
+    Column("tries", Integer, nullable=False),
+    Column("expires_at", BigInteger, nullable=False, index=True),
+)
+
+# Whoever holds the identity `holder` also holds `held`.
+identity_links = Table(
+    "identity_links",
+    metadata,
+    _org(primary_key=True),
+    Column("holder", Text, primary_key=True),
+    Column("held", Text, primary_key=True),
+    Column("kind", Text, primary_key=True),
+    Index("ix_identity_links_held", "org", "held"),
+)
+
+api_keys = Table(
+    "api_keys",
+    metadata,
+    Column("id", Text, primary_key=True),
+    _org(),
+    Column("value_hash", Text, nullable=False, unique=True),
+    Column("display_name", Text, nullable=False),
+    Column("description", Text, nullable=False),
+    Column("template", Text),
+    Column("privileges", JSON, nullable=False),
+    Column("enabled", Boolean, nullable=False),
+    Column("created_at", BigInteger, nullable=False),
+    Column("activated_at", BigInteger, nullable=False),
+)
+
+sources = Table(
+    "sources",
+    metadata,
+    _org(primary_key=True),
+    Column("slug", Text, primary_key=True),
+)
+
+# A row whose revision is above the index's is a pending change. A deleted document leaves an empty row.
+documents = Table(
+    "documents",
+    metadata,
+    Column("key", ROW_ID, primary_key=True),
+    _org(),
+    Column("source", Text, nullable=False),
+    Column("document_id", Text, nullable=False),
+    Column("revision", BigInteger, nullable=False),
+    Column("fingerprint", LargeBinary),
+    Column("content", LargeBinary),
+    UniqueConstraint("org", "source", "document_id", name="uq_documents_id"),
+    Index("ix_documents_revision", "org", "revision"),
+)

@@ -1,0 +1,119 @@
+"""A real portal on a throwaway folder, with shortcuts for arranging tests."""
+
+import threading
+from collections.abc import Iterable, Mapping
+from contextlib import ExitStack
+from functools import cached_property
+from itertools import count
+from pathlib import Path
+from typing import Any, Self
+
+from werkzeug.serving import WSGIRequestHandler, make_server
+
+from portal.access import identity
+from portal.access.directory import Link
+from portal.access.permissions import PUBLIC
+from portal.content.records import read_record
+from portal.credentials.accounts import hash_password
+from portal.instance import Instance
+from portal.settings import Settings
+from portal.web.app import build_app
+
+
+class Sandbox:
+    """Keyword arguments are `Settings` fields. `PORTAL_*` variables are ignored."""
+
+    def __init__(self, folder: Path, *, org: str = "test", **settings: Any) -> None:
+        self._cleanup = ExitStack()
+        self._instance = self._cleanup.enter_context(Instance(Settings(data=folder, **settings)))
+        self._instance.create_organization(org)
+        self._numbers = count(1)
+        self.org = org
+        self.clock = self._instance.clock
+        self.app = build_app(self._instance)
+        self.client = self.app.test_client()
+
+    @cached_property
+    def url(self) -> str:
+        """The portal's address on loopback. Asking for it starts a server."""
+        server = make_server("127.0.0.1", 0, self.app, threaded=True, request_handler=_QuietHandler)
+        threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
+        self._cleanup.callback(server.server_close)
+        self._cleanup.callback(server.shutdown)
+        self._instance.index_in_background()
+        return f"http://127.0.0.1:{server.port}"
+
+    def add_document(self, title: str, data: str = "", *, source: str = "docs", **more: Any) -> str:
+        """Takes the keys of a JSONL line, and is public unless they say otherwise. Returns its id."""
+        record = {"documentId": f"test://{next(self._numbers):06}", "title": title, "data": data, **more}
+        self.add_documents([record], source=source)
+        return str(record["documentId"])
+
+    def add_documents(self, records: Iterable[Mapping[str, Any]], *, source: str = "docs") -> None:
+        self._instance.library.put(self.org, source, [read_record(dict(each), PUBLIC) for each in records])
+        self.wait_for_index()
+
+    def remove_document(self, document_id: str, *, source: str = "docs") -> None:
+        self._instance.library.remove(self.org, source, [document_id])
+        self.wait_for_index()
+
+    def wait_for_index(self) -> None:
+        """Return once everything written so far, by any route, is searchable."""
+        self._instance.indexer.catch_up(self.org)
+
+    def add_user(
+        self, email: str, *, password: str | None = None, groups: Iterable[str] = (), admin: bool = False
+    ) -> None:
+        """Only signing in needs this: a token can name any user."""
+        password_hash = None if password is None else hash_password(password)
+        self._instance.accounts.add(
+            self.org, email, password_hash=password_hash, groups=groups, is_admin=admin
+        )
+
+    def add_to_group(self, group: str, *, users: Iterable[str] = (), groups: Iterable[str] = ()) -> None:
+        members = (*map(identity.user, users), *map(identity.group, groups))
+        self._instance.directory.add(self.org, [Link(member, identity.group(group)) for member in members])
+
+    def add_key(self, template: str = "AuthenticatedSearch") -> dict[str, Any]:
+        """The REST reply, with `id` and `value`."""
+        return self._instance.api_keys.create(self.org, template)
+
+    def token_for(self, user: str, *, groups: Iterable[str] = (), **claims: Any) -> str:
+        """A search token. `claims` are as in the REST call: `filter`, `searchHub`, `validFor` and so on."""
+        body = {
+            "userIds": [{"name": user, "provider": identity.DEFAULT_PROVIDER}],
+            "userGroups": list(groups),
+        }
+        return str(self._post("/rest/search/token", self._key, body | claims)["token"])
+
+    def search(self, q: str = "", *, user: str | None = None, token: str | None = None, **more: Any) -> Any:
+        """The JSON reply, for a user, for a credential, or else for an anonymous caller."""
+        credential = token or (self.token_for(user) if user else self._key)
+        return self._post("/rest/search/v2", credential, {"q": q, **more})
+
+    def titles(self, q: str = "", **more: Any) -> list[str]:
+        return [result["title"] for result in self.search(q, **more)["results"]]
+
+    def close(self) -> None:
+        self._cleanup.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    @cached_property
+    def _key(self) -> str:
+        return str(self.add_key()["value"])
+
+    def _post(self, path: str, credential: str, body: dict[str, Any]) -> Any:
+        reply = self.client.post(path, json=body, headers={"Authorization": f"Bearer {credential}"})
+        if reply.status_code != 200:
+            raise AssertionError(f"{path} answered {reply.status_code}: {reply.text}")
+        return reply.json
+
+
+class _QuietHandler(WSGIRequestHandler):
+    def log_request(self, code: int | str = "-", size: int | str = "-") -> None:
+        """Request lines may hold tokens."""

@@ -1,0 +1,39 @@
+"""Turns untrusted JSON into typed values, with errors that name the field."""
+
+import re
+from typing import Any, TypeVar
+
+import msgspec
+
+from portal.errors import InvalidInput
+
+T = TypeVar("T")
+
+_SLUG = re.compile(r"[a-z0-9][a-z0-9_-]{0,63}")
+
+
+def parse_json(text: bytes | str, what: str) -> Any:
+    try:
+        return msgspec.json.decode(text)
+    except (msgspec.DecodeError, UnicodeError) as error:
+        raise InvalidInput(f"{what} is not valid JSON: {error}.") from None
+    except RecursionError:
+        raise InvalidInput(f"{what} is nested too deeply. Flatten it.") from None
+
+
+def convert(data: Any, shape: type[T], what: str = "The request") -> T:
+    """Check `data` against `shape`. A null field counts as left out; "5" passes for a number."""
+    if isinstance(data, dict):
+        data = {name: value for name, value in data.items() if value is not None}
+    try:
+        return msgspec.convert(data, shape, strict=False)
+    except msgspec.ValidationError as error:
+        raise InvalidInput(f"{what} is not valid: {str(error).replace('$.', '')}.") from None
+
+
+def checked_slug(text: str, what: str) -> str:
+    if not _SLUG.fullmatch(text):
+        raise InvalidInput(
+            f"{text[:80]!r} cannot name {what}. Use up to 64 lower-case letters, digits, - and _."
+        )
+    return text

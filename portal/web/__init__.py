@@ -1,0 +1,1 @@
+"""Flask: the app, its pages and its REST routes."""

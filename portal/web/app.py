@@ -1,0 +1,88 @@
+"""Builds the Flask app."""
+
+from typing import Any
+
+from flask import Flask
+from flask.sessions import SecureCookieSessionInterface
+from flask_wtf.csrf import CSRFProtect
+
+from portal.demo.company import company, load_demo
+from portal.errors import Forbidden, Unavailable
+from portal.instance import Instance
+from portal.networks import is_loopback
+from portal.resources import shipped_folder
+from portal.settings import Settings
+from portal.web import headers, health, search_page, sign_in
+from portal.web.context import client_address, current_portal, current_session, is_https
+from portal.web.proxies import TrustedProxies
+from portal.web.replies import error_reply
+from portal.web.rest import search
+from portal.web.rest.inputs import MAX_BODY_BYTES
+
+
+def open_app(settings: Settings) -> Flask:
+    portal = Instance(settings)
+    if settings.demo:
+        load_demo(portal)
+    if settings.background_indexer:
+        portal.index_in_background()
+    return build_app(portal)
+
+
+def build_app(portal: Instance) -> Flask:
+    app = Flask("portal", template_folder=shipped_folder("templates"), static_folder=shipped_folder("static"))
+    app.extensions["portal"] = portal
+    app.config.update(
+        SECRET_KEY=portal.keyring.current("cookie").value,
+        SESSION_COOKIE_NAME="portal_session",
+        SESSION_COOKIE_SAMESITE="Lax",
+        MAX_CONTENT_LENGTH=MAX_BODY_BYTES,
+        # The token lives as long as the session: a search page may stay open all day.
+        WTF_CSRF_TIME_LIMIT=None,
+    )
+    app.session_interface = _CookieSessions()
+    app.wsgi_app = TrustedProxies(app.wsgi_app, portal.settings.trusted_proxies)  # type: ignore[method-assign]
+    if not portal.settings.expose_demo:
+        app.before_request(_keep_demo_local)
+    app.after_request(headers.secure)
+    app.register_error_handler(Exception, error_reply)
+    app.context_processor(_page_variables)
+
+    csrf = CSRFProtect(app)
+    for pages in (sign_in, search_page, health):
+        app.register_blueprint(pages.blueprint)
+    csrf.exempt(search.blueprint)
+    app.register_blueprint(search.blueprint, url_prefix="/rest/search")
+    app.register_blueprint(search.blueprint, url_prefix="/rest/search/v2", name="search_v2")
+    return app
+
+
+class _CookieSessions(SecureCookieSessionInterface):
+    def get_cookie_secure(self, app: Flask) -> bool:
+        return is_https()
+
+    def open_session(self, app: Flask, request: Any) -> Any:
+        if request.path.startswith(("/rest/", "/push/", "/static/")):
+            return None
+        return super().open_session(app, request)
+
+
+def _keep_demo_local() -> None:
+    """`portal serve` refuses the address; this covers `flask run` and other servers."""
+    if not is_loopback(client_address()) and current_portal().organizations.has_demo():
+        raise Forbidden(
+            "The demo's passwords are public, so it answers only this machine. See PORTAL_EXPOSE_DEMO."
+        )
+
+
+def _page_variables() -> dict[str, Any]:
+    try:
+        session, is_demo = current_session(), current_portal().organizations.has_demo()
+    except Unavailable:
+        # The error page must render without a database.
+        session, is_demo = None, False
+    return {
+        "current_user": session.account if session else None,
+        "demo": company() if is_demo else None,
+        "navigation": [],
+    }

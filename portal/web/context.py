@@ -1,0 +1,34 @@
+"""What views need to know about the current request."""
+
+from typing import cast
+
+from flask import current_app, g, request, session
+
+from portal.credentials.sessions import Session
+from portal.instance import Instance
+
+SESSION_SECRET = "session"
+
+
+def current_portal() -> Instance:
+    return cast(Instance, current_app.extensions["portal"])
+
+
+def client_address() -> str:
+    return request.remote_addr or ""
+
+
+def current_session() -> Session | None:
+    if "session" not in g:
+        secret = session.get(SESSION_SECRET)
+        g.session = current_portal().sessions.resume(secret) if secret else None
+    return cast(Session | None, g.session)
+
+
+def public_url() -> str:
+    """This server's address as browsers see it, without a final slash."""
+    return current_portal().settings.public_url or request.url_root.rstrip("/")
+
+
+def is_https() -> bool:
+    return request.is_secure or current_portal().settings.public_url.startswith("https:")

@@ -1,0 +1,1 @@
+"""The REST routes. They take bearer credentials, never the session cookie."""

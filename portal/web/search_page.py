@@ -1,0 +1,58 @@
+"""The search page: the server mints a token for the signed-in user, and the page's script searches."""
+
+from flask import Blueprint, Response, render_template, url_for
+from flask_wtf.csrf import generate_csrf
+
+from portal.access.identity import DEFAULT_PROVIDER
+from portal.credentials.sessions import Session
+from portal.credentials.token_claims import TokenClaims, UserId
+from portal.demo.company import company
+from portal.errors import InvalidCredential
+from portal.web.context import current_portal, current_session
+from portal.web.replies import json_reply
+from portal.web.sign_in import signed_in
+
+blueprint = Blueprint("search_page", __name__)
+
+SEARCH_HUB = "Portal"
+_LABELS = {"objecttype": "Type", "filetype": "File type"}
+
+
+@blueprint.get("/")
+@signed_in
+def page(session: Session) -> str:
+    portal = current_portal()
+    config = {
+        "token": mint_for(session),
+        "endpoint": url_for("search_v2.search").rstrip("/"),
+        "organizationId": session.account.org,
+        "renewUrl": url_for("search_page.renew"),
+        "signInUrl": url_for("sign_in.form"),
+        "csrfToken": generate_csrf(),
+        "facets": [
+            {"field": field, "label": _LABELS.get(field, field.replace("_", " ").capitalize())}
+            for field in portal.settings.facets
+        ],
+        "exampleQueries": company().example_queries if portal.organizations.has_demo() else [],
+    }
+    return render_template("search.html", config=config)
+
+
+@blueprint.post("/session/token")
+def renew() -> Response:
+    if session := current_session():
+        return json_reply({"token": mint_for(session)})
+    raise InvalidCredential("You are signed out. Sign in again.")
+
+
+def mint_for(session: Session) -> str:
+    # Groups stay out of the token: they are looked up on every search, so a removal holds at once.
+    account, portal = session.account, current_portal()
+    claims = TokenClaims(
+        user_ids=(UserId(account.email, DEFAULT_PROVIDER),),
+        user_display_name=account.name[:255],
+        search_hub=SEARCH_HUB,
+    )
+    return portal.search_tokens.mint(
+        account.org, session.origin, claims, portal.settings.page_token_seconds * 1000
+    )

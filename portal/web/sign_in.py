@@ -1,0 +1,92 @@
+"""Signing in and out."""
+
+import re
+from collections.abc import Callable
+from functools import wraps
+from typing import Any
+
+from flask import Blueprint, flash, redirect, render_template, request, session, url_for
+from flask.typing import ResponseReturnValue
+
+from portal.credentials.accounts import Account
+from portal.errors import InvalidCredential, Throttled
+from portal.web.context import SESSION_SECRET, client_address, current_portal, current_session
+
+blueprint = Blueprint("sign_in", __name__)
+
+Page = Callable[..., ResponseReturnValue]
+
+# Browsers read "//host" and "/\host" as another site, and drop tabs and line breaks before they look.
+_LOCAL_PATH = re.compile(r"/(?![/\\])[^\x00-\x1f\x7f\\]*")
+
+
+def safe_next(target: str | None) -> str:
+    return target if target and _LOCAL_PATH.fullmatch(target) else "/"
+
+
+def signed_in(page: Page) -> Page:
+    """The page gets the Session first. Anyone else is sent to sign in, and comes back."""
+
+    @wraps(page)
+    def guarded(**arguments: Any) -> ResponseReturnValue:
+        if current := current_session():
+            return page(current, **arguments)
+        here = request.full_path.rstrip("?") if request.method == "GET" else "/"
+        return redirect(url_for("sign_in.form", next=here if here != "/" else None))
+
+    return guarded
+
+
+def begin_session(account: Account, target: str | None) -> ResponseReturnValue:
+    _end_session()
+    session[SESSION_SECRET] = current_portal().sessions.start(account)
+    return redirect(safe_next(target))
+
+
+@blueprint.get("/login")
+def form() -> ResponseReturnValue:
+    if not current_portal().organizations.all():
+        flash(
+            "This portal is empty. Run “portal init --org ID” and “portal user add EMAIL” to set it up, "
+            "or “portal serve --demo” to try it."
+        )
+    return _form()
+
+
+@blueprint.post("/login")
+def submit() -> ResponseReturnValue:
+    portal, sent = current_portal(), request.form
+    known = list(portal.organizations.all())
+    org = known[0] if len(known) == 1 else sent.get("org", "").strip().lower()
+    try:
+        account = portal.accounts.verify(
+            org, sent.get("email", ""), sent.get("password", ""), client_address()
+        )
+    except Throttled as refusal:
+        return _form(str(refusal)), 429, {"Retry-After": str(refusal.retry_after)}
+    except InvalidCredential as refusal:
+        return _form(str(refusal)), 401
+    return begin_session(account, sent.get("next") or request.args.get("next"))
+
+
+@blueprint.post("/logout")
+def sign_out() -> ResponseReturnValue:
+    _end_session()
+    return redirect(url_for("sign_in.form"))
+
+
+def _end_session() -> None:
+    if current := current_session():
+        current_portal().sessions.end(current)
+    session.clear()
+
+
+def _form(error: str | None = None) -> str:
+    return render_template(
+        "sign_in.html",
+        error=error,
+        email=request.form.get("email", ""),
+        org=request.values.get("org", ""),
+        ask_org=len(current_portal().organizations.all()) > 1,
+        next=safe_next(request.values.get("next")),
+    )
