@@ -6,6 +6,9 @@ import { PERIODS, withSelection } from "./state.js";
 
 const MORE_VALUES = 15;
 
+// The server lists ticked values first; a value must stay where it was clicked.
+const byCount = (a, b) => b.numberOfResults - a.numberOfResults || a.value.localeCompare(b.value);
+
 function group(label, ...content) {
   return el("fieldset", { class: "facet" }, el("legend", {}, label), content);
 }
@@ -37,7 +40,7 @@ export function createFacets(controller, facets) {
 
   function valueGroup({ field, label }, { values, moreValuesAvailable }) {
     if (values.length === 0) return null;
-    const choices = values.map(({ value, state, numberOfResults }) => {
+    const choices = values.toSorted(byCount).map(({ value, state, numberOfResults }) => {
       const onchange = ({ target }) =>
         controller.change(withSelection(controller.state, field, value, target.checked));
       const checked = state === "selected";

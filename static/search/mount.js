@@ -91,7 +91,12 @@ export function mount(element, config) {
   }
 
   function failed(error) {
-    redraw(() => results.showFailure(error));
+    redraw(() => {
+      results.showFailure(error);
+      // Their counts describe an earlier search, and perhaps access that has since ended.
+      fill(tabs.element);
+      fill(facets.element);
+    });
     toolbar.clearCount();
     pager.element.hidden = true;
   }

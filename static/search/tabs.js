@@ -25,9 +25,10 @@ export function createTabs(controller) {
     fill(
       element,
       tab("", "All", state.tab ? sum : response.totalCountFiltered, !state.tab),
-      values.map((v) =>
-        tab(v.value, sourceLabel(v.value), v.numberOfResults, v.state === "selected"),
-      ),
+      // The server lists the chosen value first; a tab must stay where it was clicked.
+      values
+        .toSorted((a, b) => a.value.localeCompare(b.value))
+        .map((v) => tab(v.value, sourceLabel(v.value), v.numberOfResults, v.state === "selected")),
     );
     const chosen = element.querySelector('[aria-pressed="true"]')?.getBoundingClientRect();
     const strip = element.getBoundingClientRect();
