@@ -5,6 +5,7 @@ export const TAB_FIELD = "source";
 export const FACET_SIZE = 5;
 const MOST_TABS = 100;
 const EXCERPT_LENGTH = 180;
+const LONGEST_PREFIX = 40;
 
 const LAST_WORD = /(?<=^|\s)\p{L}\p{M}*\p{L}[\p{L}\p{M}\p{N}]*$/u;
 const OPERATOR = /^(AND|OR|NOT|NEAR)$/;
@@ -14,7 +15,7 @@ const NEEDS_EXACT_WORD = /(\b(NOT|NEAR(:\d+)?)|[=<>]|\.\.|^\s*(AND|OR))\s*$/;
 /** The last word of `text`, or "" unless it is a plain word outside any quote or bracket. */
 export function completableWord(text) {
   const word = LAST_WORD.exec(text)?.[0];
-  if (!word || OPERATOR.test(word)) return "";
+  if (!word || word.length > LONGEST_PREFIX || OPERATOR.test(word)) return "";
   const before = text.slice(0, -word.length);
   const count = (pattern) => before.match(pattern)?.length ?? 0;
   const balanced = count(/["“”]/g) % 2 === 0 && count(/\(/g) === count(/\)/g);

@@ -28,6 +28,7 @@ def test_only_a_plain_last_word_is_matched_as_a_prefix(ui, page):
         '"parental leave" pol': "pol",
         "a OR bud": "bud",
         "b": "",
+        "b" * 41: "",
         "bud ": "",
         "bud*": "",
         "travel OR": "",
