@@ -1,10 +1,11 @@
-"""The app for `flask run`, `python app.py` and any WSGI server."""
+"""The app for `flask run` and any WSGI server. `python app.py` is `portal serve`."""
+
+import sys
 
 from portal import create_app
-
-app = create_app()
+from portal.cli import main
 
 if __name__ == "__main__":
-    from portal.cli import main
-
-    main(["serve"])
+    main(["serve", *sys.argv[1:]])
+else:
+    app = create_app()

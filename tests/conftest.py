@@ -6,6 +6,7 @@ from hypothesis import HealthCheck, settings
 
 from portal.cli import main
 from tests.support.server import Server
+from tests.support.wheel import InstalledWheel
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
@@ -59,3 +60,8 @@ def start_server(tmp_path_factory):
     yield start
     for server in started:
         server.stop()
+
+
+@pytest.fixture(scope="session")
+def installed_wheel(tmp_path_factory):
+    return InstalledWheel(tmp_path_factory.mktemp("wheel"))

@@ -101,6 +101,6 @@ class ApiKeys:
 
 def _load(connection: Connection, condition: ColumnElement[bool]) -> list[ApiKey]:
     return [
-        msgspec.convert(row._asdict(), ApiKey)
+        msgspec.convert(row, ApiKey, from_attributes=True)
         for row in connection.execute(select(api_keys).where(condition).order_by(api_keys.c.created_at))
     ]
