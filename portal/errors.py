@@ -1,10 +1,18 @@
 """Failures that a caller can act on. Each carries its HTTP status and its name on the wire."""
 
+from typing import Self
+
 
 class PortalError(Exception):
     status = 500
     type = "InternalServerErrorException"
     code = "INTERNAL_ERROR"
+    org: str | None = None
+
+    def of(self, org: str) -> Self:
+        """Name the organization whose audit log a refusal belongs in."""
+        self.org = org
+        return self
 
     def details(self) -> dict[str, object]:
         """Further fields for the JSON reply."""

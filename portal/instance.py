@@ -7,18 +7,24 @@ from portal.access.directory import Directory
 from portal.clock import Clock
 from portal.content.indexer import Indexer
 from portal.content.library import Library
+from portal.credentials import scoped_tokens
 from portal.credentials.accounts import Accounts
 from portal.credentials.api_keys import ApiKeys
 from portal.credentials.gate import Gate
+from portal.credentials.key_management import KeyManagement
 from portal.credentials.keyring import Keyring
+from portal.credentials.scoped_tokens import ScopedTokens
 from portal.credentials.search_tokens import SearchTokens
 from portal.credentials.sessions import Sessions
+from portal.credentials.stored_claims import StoredClaims
 from portal.engines.whoosh.engine import WhooshEngine
 from portal.errors import Unavailable
 from portal.search.index_reader import IndexReader
 from portal.search.service import SearchService
 from portal.settings import Settings
+from portal.store.audit import AuditLog
 from portal.store.database import Database
+from portal.store.journal import Journal
 from portal.store.organizations import Organizations
 
 
@@ -36,6 +42,8 @@ class Instance:
                 "Set PORTAL_DATA to a folder that you own."
             ) from error
         self.organizations = Organizations(database)
+        self.journal = Journal(database)
+        self.audit = audit = AuditLog(database, self.journal, clock, settings.audit_retention_days)
         self.directory = Directory(database, self.organizations)
 
         engine = WhooshEngine(settings.data / "index")
@@ -47,12 +55,19 @@ class Instance:
         self.keyring = Keyring(database, clock)
         self.accounts = Accounts(database, self.directory, clock)
         self.sessions = Sessions(database, self.accounts, clock, settings.session_hours)
-        self.api_keys = ApiKeys(database, clock)
+        self.api_keys = ApiKeys(database, self.journal, clock)
+        self.key_management = KeyManagement(database, audit, clock)
+        self.scoped_tokens = ScopedTokens(self.keyring, self.api_keys, audit, clock)
         self.search_tokens = SearchTokens(
-            self.keyring, clock, groups_grant_access=settings.token_groups_grant_access
+            self.keyring,
+            StoredClaims(database, clock),
+            audit,
+            clock,
+            groups_grant_access=settings.token_groups_grant_access,
         )
         self.gate = Gate(
             api_keys=self.api_keys,
+            by_prefix={scoped_tokens.PREFIX: self.scoped_tokens.authenticate},
             search_tokens=self.search_tokens,
             origins={"key": self.api_keys.stands_behind, "session": self.sessions.stands_behind},
             accounts=self.accounts,
@@ -74,6 +89,7 @@ class Instance:
         self._closing.set()
         if self._indexing:
             self._indexing.join()
+        self.journal.close()
         self.database.close()
 
     def __enter__(self) -> Self:

@@ -35,3 +35,12 @@ def is_within(address: str, networks: Iterable[str]) -> bool:
 def is_loopback(host: str) -> bool:
     address = read_address(host)
     return address.is_loopback if address else host == "localhost"
+
+
+def contains_all(outer: Iterable[str], inner: Iterable[str]) -> bool:
+    """Whether each of the inner ranges lies within one of the outer."""
+    wide = list(map(read_network, outer))
+    return all(
+        any(narrow.network_address in each and narrow.broadcast_address in each for each in wide)
+        for narrow in map(read_network, inner)
+    )

@@ -1,6 +1,7 @@
 """Settings. Each field is read from the variable `PORTAL_<FIELD NAME>`."""
 
 import os
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
 from pathlib import Path
@@ -12,6 +13,8 @@ from portal.networks import read_network
 
 DAY_SECONDS = 24 * 60 * 60
 
+_ORIGIN = re.compile(r"https?://[\w.:\[\]-]+")
+
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
@@ -20,10 +23,12 @@ class Settings:
     expose_demo: bool = False
     public_url: str = ""
     trusted_proxies: tuple[str, ...] = ()
+    allowed_origins: tuple[str, ...] = ()
     session_hours: int = 12
     page_token_seconds: int = 3600
     token_groups_grant_access: bool = True
     facets: tuple[str, ...] = ("objecttype", "department", "author", "tags", "folder", "filetype")
+    audit_retention_days: int = 90
     background_indexer: bool = True
 
     def __post_init__(self) -> None:
@@ -31,10 +36,18 @@ class Settings:
         object.__setattr__(self, "public_url", self.public_url.rstrip("/"))
         if not 1 <= self.page_token_seconds <= DAY_SECONDS:
             raise InvalidInput(f"PORTAL_PAGE_TOKEN_SECONDS must be between 1 and {DAY_SECONDS}.")
-        if self.session_hours < 1:
-            raise InvalidInput("PORTAL_SESSION_HOURS must be 1 or more.")
+        for name in ("session_hours", "audit_retention_days"):
+            if not 1 <= getattr(self, name) <= 100_000:
+                raise InvalidInput(f"PORTAL_{name.upper()} must be between 1 and 100000.")
         if self.public_url and urlsplit(self.public_url).scheme not in ("http", "https"):
             raise InvalidInput("PORTAL_PUBLIC_URL must look like https://search.example.com.")
+        origins = tuple(origin.lower().rstrip("/") for origin in self.allowed_origins)
+        object.__setattr__(self, "allowed_origins", origins)
+        for origin in origins:
+            if not _ORIGIN.fullmatch(origin):
+                raise InvalidInput(
+                    f"PORTAL_ALLOWED_ORIGINS holds {origin!r}. List each origin, as in https://app.example.com."
+                )
         for proxy in self.trusted_proxies:
             try:
                 read_network(proxy)

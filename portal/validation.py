@@ -1,13 +1,17 @@
 """Turns untrusted JSON into typed values, with errors that name the field."""
 
 import re
-from typing import Any, TypeVar
+from typing import Annotated, Any, TypeVar
 
 import msgspec
 
 from portal.errors import InvalidInput
 
 T = TypeVar("T")
+
+# Text that is stored as it is. PostgreSQL cannot hold a NUL.
+Line = Annotated[str, msgspec.Meta(max_length=255, pattern=r"^[^\x00-\x1f]*$")]
+Paragraph = Annotated[str, msgspec.Meta(max_length=2000, pattern=r"^[^\x00]*$")]
 
 _SLUG = re.compile(r"[a-z0-9][a-z0-9_-]{0,63}")
 

@@ -34,6 +34,7 @@ for command in (
     people.user,
     people.group,
     keys.key,
+    keys.signing_key,
     documents.index,
     documents.delete,
     documents.reindex,

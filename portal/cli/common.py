@@ -13,6 +13,7 @@ from rich.text import Text
 
 from portal.instance import Instance
 from portal.settings import Settings
+from portal.store.audit import Actor
 
 Command = Callable[..., None]
 
@@ -35,6 +36,10 @@ def in_organization(command: Command) -> Command:
             command(portal, portal.organizations.choose(org), **arguments)
 
     return run
+
+
+def operator(org: str) -> Actor:
+    return Actor(org, "command line")
 
 
 def printable(text: object) -> str:

@@ -7,7 +7,7 @@ import click
 
 from portal.access import identity
 from portal.access.directory import Link
-from portal.cli.common import in_organization, json_option, open_portal, print_json, print_table
+from portal.cli.common import in_organization, json_option, open_portal, operator, print_json, print_table
 from portal.credentials.accounts import hash_password
 from portal.errors import InvalidInput, NotFound
 from portal.instance import Instance
@@ -54,6 +54,9 @@ def add_user(
     account = portal.accounts.add(
         org, email, password_hash=password_hash, name=name, groups=groups, is_admin=admin
     )
+    portal.audit.record(
+        operator(org), "user added", account.email + (" as an administrator" if admin else "")
+    )
     click.echo(f"Added {account.email}.")
 
 
@@ -96,6 +99,7 @@ def passwd(portal: Instance, org: str, email: str, password_stdin: bool) -> None
     """Set a user's password and end their sessions."""
     portal.accounts.get(org, email)
     portal.accounts.set_password(org, email, _read_password(password_stdin))
+    portal.audit.record(operator(org), "password changed", email)
     click.echo(f"Changed the password of {email}.")
 
 
@@ -105,6 +109,7 @@ def passwd(portal: Instance, org: str, email: str, password_stdin: bool) -> None
 def disable(portal: Instance, org: str, email: str) -> None:
     """Stop a user from signing in, and end their sessions and tokens."""
     portal.accounts.disable(org, email)
+    portal.audit.record(operator(org), "user disabled", email)
     click.echo(f"Disabled {email}.")
 
 
@@ -114,6 +119,7 @@ def disable(portal: Instance, org: str, email: str) -> None:
 def enable(portal: Instance, org: str, email: str) -> None:
     """Let a disabled user sign in again."""
     portal.accounts.enable(org, email)
+    portal.audit.record(operator(org), "user enabled", email)
     click.echo(f"Enabled {email}.")
 
 
@@ -133,6 +139,7 @@ def add_members(
     """Add members to a group. A group exists as soon as it has one."""
     links = _memberships(name, users, groups)
     portal.directory.add(org, links)
+    portal.audit.record(operator(org), "members added", f"{name}: {', '.join((*users, *groups))}")
     click.echo(
         f"Added to {name}: {', '.join((*users, *groups))}." if links else f"Nothing added: {_NAME_MEMBERS}"
     )
@@ -149,8 +156,11 @@ def remove_members(
     """Remove members from a group."""
     if not (links := _memberships(name, users, groups)):
         raise InvalidInput(f"Nothing removed: {_NAME_MEMBERS}")
+    absent = portal.directory.remove(org, links)
+    if removed := [identity.describe(link.holder) for link in links if link not in absent]:
+        portal.audit.record(operator(org), "members removed", f"{name}: {', '.join(removed)}")
     # A misspelt name must not look like a revocation.
-    if absent := portal.directory.remove(org, links):
+    if absent:
         names = ", ".join(identity.describe(link.holder) for link in absent)
         raise NotFound(f"Not a direct member of {name}: {names}. `portal group list` shows the members.")
     click.echo(f"Removed from {name}: {', '.join((*users, *groups))}.")

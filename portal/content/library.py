@@ -23,6 +23,14 @@ class Tally:
     removed: int = 0
 
 
+@dataclass(frozen=True, slots=True)
+class SourceCounts:
+    slug: str
+    documents: int
+    pending: int
+    """Changes that are stored but not yet indexed."""
+
+
 class Library:
     """Nothing here checks permissions. Viewers read through `portal.search`."""
 
@@ -74,6 +82,22 @@ class Library:
         )
         with self._database.read() as connection:
             return {source: stored.decode(content) for source, content in connection.execute(query)}
+
+    def counts(self, org: str) -> list[SourceCounts]:
+        indexed = select(organizations.c.indexed_revision).where(organizations.c.id == org).scalar_subquery()
+        query = (
+            select(
+                sources.c.slug,
+                func.count(documents.c.fingerprint),
+                func.count(documents.c.key).filter(documents.c.revision > indexed),
+            )
+            .outerjoin(documents, (documents.c.org == org) & (documents.c.source == sources.c.slug))
+            .where(sources.c.org == org)
+            .group_by(sources.c.slug)
+            .order_by(sources.c.slug)
+        )
+        with self._database.read() as connection:
+            return [SourceCounts(*row) for row in connection.execute(query)]
 
     def as_of(self, key: int, revision: int) -> Document | None:
         """The document, unless it has changed since `revision`."""

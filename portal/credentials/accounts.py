@@ -23,7 +23,7 @@ from portal.store.tables import sessions, users
 MIN_PASSWORD_LENGTH = 8
 MAX_PASSWORD_LENGTH = 1024
 
-_EMAIL = re.compile(r"[^@\s\x00-\x1f]+@[^@\s\x00-\x1f]+")
+_EMAIL = re.compile(r"[^@\s\x00-\x1f]{1,200}@[^@\s\x00-\x1f]{1,255}")
 _hasher = PasswordHasher()
 
 
@@ -91,6 +91,8 @@ class Accounts:
 
     def find(self, org: str, email: str) -> Account | None:
         email = _normal(email)
+        if not _EMAIL.fullmatch(email):
+            return None
         return self._database.remember(("user", org, email), lambda connection: _load(connection, org, email))
 
     def get(self, org: str, email: str) -> Account:

@@ -1,106 +1,90 @@
-"""API keys."""
-
-from dataclasses import dataclass
-from typing import Any
+"""Looks API keys up, and turns a presented one into a Principal."""
 
 import msgspec
-from sqlalchemy import ColumnElement, Connection, insert, select, update
+from sqlalchemy import ColumnElement, Connection, bindparam, select, update
 
+from portal.caching import BoundedCache
 from portal.clock import Clock
-from portal.credentials.key_templates import TEMPLATES, template_named
+from portal.credentials.api_key import ApiKey
 from portal.credentials.principal import Principal
-from portal.credentials.privileges import Privilege
-from portal.credentials.secret_values import hashed, new_id, new_secret
-from portal.errors import InvalidCredential, NotFound
+from portal.credentials.secret_values import hashed
+from portal.errors import Forbidden, InvalidCredential, NotFound
 from portal.store.database import Database
+from portal.store.journal import Journal
 from portal.store.tables import api_keys
 
-
-@dataclass(frozen=True, slots=True)
-class ApiKey:
-    id: str
-    org: str
-    value_hash: str
-    display_name: str
-    description: str
-    template: str | None
-    privileges: tuple[Privilege, ...]
-    enabled: bool
-    created_at: int
-    activated_at: int
-
-    def as_json(self) -> dict[str, Any]:
-        return {
-            "id": self.id,
-            "organizationId": self.org,
-            "displayName": self.display_name,
-            "description": self.description,
-            "privileges": [privilege.as_json() for privilege in self.privileges],
-            "createdDate": self.created_at,
-            "apiKeyTemplateId": self.template,
-            "privacyLevel": "PUBLIC" if self.template and TEMPLATES[self.template].is_public else "PRIVATE",
-            "enabled": self.enabled,
-            "status": "ENABLED" if self.enabled else "DISABLED",
-            "activationDate": self.activated_at,
-        }
+_NOTE_USE = update(api_keys).where(api_keys.c.id == bindparam("key")).values(last_used_at=bindparam("at"))
 
 
 class ApiKeys:
-    def __init__(self, database: Database, clock: Clock) -> None:
+    def __init__(self, database: Database, journal: Journal, clock: Clock) -> None:
         self._database = database
+        self._journal = journal
         self._clock = clock
+        self._noted: BoundedCache[None] = BoundedCache(10_000)
 
-    def create(self, org: str, template_id: str, name: str = "") -> dict[str, Any]:
-        template, value, now = template_named(template_id), new_secret("xx"), self._clock.millis()
-        key_id = new_id()
-        with self._database.write() as connection:
-            connection.execute(
-                insert(api_keys).values(
-                    id=key_id,
-                    org=org,
-                    value_hash=hashed(value),
-                    display_name=name or template.name,
-                    description="",
-                    template=template.id,
-                    privileges=template.privileges,
-                    enabled=True,
-                    created_at=now,
-                    activated_at=now,
-                )
-            )
-        return self.all(org)[key_id].as_json() | {"value": value}
-
-    def all(self, org: str) -> dict[str, ApiKey]:
+    def all(self, org: str) -> list[ApiKey]:
+        self._journal.flush()
         with self._database.read() as connection:
-            return {key.id: key for key in _load(connection, api_keys.c.org == org)}
+            return _load(connection, api_keys.c.org == org)
 
-    def disable(self, org: str, key_id: str) -> None:
-        with self._database.write() as connection:
-            chosen = update(api_keys).where(api_keys.c.org == org, api_keys.c.id == key_id)
-            if not connection.execute(chosen.values(enabled=False)).rowcount:
-                raise NotFound(f"There is no API key {key_id!r}. `portal key list` shows their ids.")
+    def get(self, org: str, key_id: str) -> ApiKey:
+        self._journal.flush()
+        with self._database.read() as connection:
+            return load_key(connection, org, key_id)
 
-    def authenticate(self, value: str, _address: str) -> Principal:
-        digest = hashed(value)
+    def authenticate(self, value: str, address: str) -> Principal:
+        digest, now = hashed(value), self._clock.millis()
         found = self._database.remember(
             ("key", digest), lambda connection: _load(connection, api_keys.c.value_hash == digest)
         )
-        if not found or not found[0].enabled:
-            raise InvalidCredential("The API key is unknown or disabled. Check it, or create a new one.")
+        if not found:
+            raise InvalidCredential("The credential is unknown. Check that it was copied whole.")
         key = found[0]
-        return Principal(
-            org=key.org, origin=f"key:{key.id}", label=f"key {key.id}", privileges=frozenset(key.privileges)
+        if (status := key.status(now)) != "ENABLED":
+            raise InvalidCredential(f"The API key {key.id} is {status.lower()}. Use another.").of(key.org)
+        if not key.admits(address):
+            raise Forbidden(f"The API key {key.id} may not be used from {address}. See its IP lists.").of(
+                key.org
+            )
+        # Once a minute is as exact as "last used" needs to be.
+        self._noted.get(
+            (key.id, now // 60_000), lambda: self._journal.append(_NOTE_USE, {"key": key.id, "at": now})
         )
+        return principal_of(key)
 
     def stands_behind(self, key_id: str, issued_at: int) -> bool:
+        """Activating a key again does not revive the tokens that ended when it was disabled."""
+        key = self.current(key_id)
+        return key is not None and key.activated_at <= issued_at
+
+    def current(self, key_id: str) -> ApiKey | None:
+        """The key, while it is enabled and has not expired."""
         found = self._database.remember(
             ("key id", key_id), lambda connection: _load(connection, api_keys.c.id == key_id)
         )
-        return bool(found) and found[0].enabled and found[0].activated_at <= issued_at
+        return found[0] if found and found[0].status(self._clock.millis()) == "ENABLED" else None
+
+
+def principal_of(key: ApiKey) -> Principal:
+    return Principal(
+        org=key.org,
+        origin=f"key:{key.id}",
+        label=key.label,
+        privileges=frozenset(key.privileges),
+        key=key,
+        sources=key.sources,
+    )
+
+
+def load_key(connection: Connection, org: str, key_id: str) -> ApiKey:
+    if key_id.isalnum() and (found := _load(connection, (api_keys.c.org == org) & (api_keys.c.id == key_id))):
+        return found[0]
+    raise NotFound(f"There is no API key {key_id[:40]!r}. List the keys to see their ids.")
 
 
 def _load(connection: Connection, condition: ColumnElement[bool]) -> list[ApiKey]:
-    return [
-        msgspec.convert(row, ApiKey, from_attributes=True)
-        for row in connection.execute(select(api_keys).where(condition).order_by(api_keys.c.created_at))
-    ]
+    rows = connection.execute(
+        select(api_keys).where(condition).order_by(api_keys.c.created_at, api_keys.c.id)
+    )
+    return [msgspec.convert(row, ApiKey, from_attributes=True) for row in rows]

@@ -14,7 +14,7 @@ from portal.credentials.search_tokens import SearchTokens
 from portal.errors import InvalidCredential
 from portal.expressions import named_errors
 from portal.query.coveo import Options, parse_expression
-from portal.query.tree import all_of
+from portal.query.tree import Equals, all_of, any_of
 
 MAX_CREDENTIAL_LENGTH = 100_000
 
@@ -27,6 +27,7 @@ class Gate:
         self,
         *,
         api_keys: ApiKeys,
+        by_prefix: Mapping[str, Callable[[str, str], Principal]],
         search_tokens: SearchTokens,
         origins: Origins,
         accounts: Accounts,
@@ -34,6 +35,7 @@ class Gate:
         clock: Clock,
     ) -> None:
         self._api_keys = api_keys
+        self._by_prefix = by_prefix
         self._search_tokens = search_tokens
         self._origins = origins
         self._accounts = accounts
@@ -43,6 +45,9 @@ class Gate:
     def authenticate(self, credential: str, address: str) -> Principal:
         if not credential.isascii() or len(credential) > MAX_CREDENTIAL_LENGTH:
             raise InvalidCredential("The credential is malformed. Send it exactly as it was issued.")
+        for prefix, authenticate in self._by_prefix.items():
+            if credential.startswith(prefix):
+                return authenticate(credential, address)
         if credential.count(".") == 2:
             token = self._search_tokens.verify(credential)
             self._check_standing(token.principal, token.issued_at)
@@ -59,6 +64,8 @@ class Gate:
             # An alias must not be a way round a disabled account.
             self._check_users(principal.org, identities.held, self._clock.millis())
         enforced = principal.scope
+        if principal.sources:
+            enforced = all_of([any_of(Equals("source", source) for source in principal.sources), enforced])
         if principal.expression:
             # Nothing from the request, not even its time zone, has a say in what the filter means.
             with named_errors("The token's filter"):
@@ -70,11 +77,12 @@ class Gate:
     def _check_standing(self, principal: Principal, issued_at: int) -> None:
         kind, _, origin_id = principal.origin.partition(":")
         if kind not in self._origins or not self._origins[kind](origin_id, issued_at):
-            raise InvalidCredential(f"The {kind} that this token came from has ended. Request a new token.")
+            message = f"The {kind} that this token came from has ended. Request a new token."
+            raise InvalidCredential(message).of(principal.org)
         self._check_users(principal.org, principal.identities, issued_at)
 
     def _check_users(self, org: str, identities: frozenset[Identity], issued_at: int) -> None:
         revoked = self._accounts.revoked(org)
         for account in (revoked[each] for each in identities.intersection(revoked)):
             if account.disabled or issued_at < account.revoked_at:
-                raise InvalidCredential("The user of this token was disabled. Ask an administrator.")
+                raise InvalidCredential("The user of this token was disabled. Ask an administrator.").of(org)

@@ -1,9 +1,10 @@
 """The server's own signing keys, generated on first use and shared through the database."""
 
 import secrets
+from collections.abc import Collection
 from dataclasses import asdict, dataclass
 
-from sqlalchemy import Connection, insert, select
+from sqlalchemy import Connection, delete, insert, select, update
 
 from portal.clock import Clock
 from portal.store import tables
@@ -38,6 +39,17 @@ class Keyring:
     def find(self, purpose: str, key_id: str) -> SigningKey | None:
         key = self.all().get(key_id)
         return key if key and key.purpose == purpose else None
+
+    def rotate(self, purposes: Collection[str], *, forget_old: bool) -> None:
+        """Old keys still verify, because a scoped token may never expire, unless they are forgotten."""
+        table = tables.secrets
+        with self._database.write() as connection:
+            if forget_old:
+                connection.execute(delete(table).where(table.c.purpose.in_(purposes)))
+            retiring = update(table).where(table.c.purpose.in_(purposes), table.c.retired_at.is_(None))
+            connection.execute(retiring.values(retired_at=self._clock.millis()))
+            for purpose in purposes:
+                self._generate(connection, purpose)
 
     def all(self) -> dict[str, SigningKey]:
         return self._database.remember("secrets", _load)

@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 from portal.access.identity import Identity
-from portal.credentials.privileges import ANY_TARGET, Privilege
+from portal.credentials.api_key import ApiKey
+from portal.credentials.privileges import Privilege, covers
 from portal.errors import Forbidden
 from portal.query.tree import EVERYTHING, Query
 
@@ -16,6 +17,10 @@ class Principal:
     label: str
     """Names the caller in logs. Never a secret."""
     privileges: frozenset[Privilege]
+    key: ApiKey | None = None
+    """Set only when the credential is the key itself, never for a token that it minted."""
+    sources: tuple[str, ...] = ()
+    """Empty means every source."""
     identities: frozenset[Identity] = frozenset()
     """As stated, before groups and aliases are added. Empty for an anonymous caller."""
     user_name: str | None = None
@@ -27,8 +32,12 @@ class Principal:
     pipeline: str | None = None
 
     def holds(self, privilege: Privilege) -> bool:
-        return privilege in self.privileges or privilege.on(ANY_TARGET) in self.privileges
+        return covers(self.privileges, privilege)
 
     def require(self, privilege: Privilege) -> None:
         if not self.holds(privilege):
             raise Forbidden(f"This credential lacks the privilege {privilege}. Use one that holds it.")
+
+    def require_source(self, source: str) -> None:
+        if self.sources and source not in self.sources:
+            raise Forbidden(f"This credential is limited to {', '.join(self.sources)}. Name that source.")

@@ -1,7 +1,9 @@
 """Search tokens: JSON web tokens that can only search, as one user, for a limited time."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import jwt
 import msgspec
@@ -11,17 +13,22 @@ from portal.clock import Clock
 from portal.credentials import privileges as can
 from portal.credentials.keyring import Keyring
 from portal.credentials.principal import Principal
+from portal.credentials.stored_claims import StoredClaims
 from portal.credentials.token_claims import TokenClaims
 from portal.errors import ExpiredSearchToken, InvalidCredential
 from portal.expressions import named_errors
 from portal.query.coveo import Options, parse_expression
 from portal.settings import DAY_SECONDS
+from portal.store.audit import Actor, AuditLog
 
 PURPOSE = "search-token"
 ALGORITHM = "HS256"
 AUDIENCE = "portal:search"
+# With its header's name, a token stays under 2 KB, which every proxy accepts.
+MAX_TOKEN_LENGTH = 1900
 
 _PRIVILEGES = frozenset({can.EXECUTE_QUERY, can.PUSH_ANALYTICS})
+_EXPIRED = "The search token has expired. Request a new one."
 _INVALID = "The search token is not valid. Request a new one from /rest/search/token."
 
 
@@ -36,7 +43,17 @@ class VerifiedToken:
 
 
 class SearchTokens:
-    def __init__(self, keyring: Keyring, clock: Clock, *, groups_grant_access: bool) -> None:
+    def __init__(
+        self,
+        keyring: Keyring,
+        stored_claims: StoredClaims,
+        audit: AuditLog,
+        clock: Clock,
+        *,
+        groups_grant_access: bool,
+    ) -> None:
+        self._stored_claims = stored_claims
+        self._audit = audit
         self._keyring = keyring
         self._clock = clock
         self._groups_grant_access = groups_grant_access
@@ -44,22 +61,38 @@ class SearchTokens:
             500_000, lambda token: len(token.principal.identities) + len(token.claims.filter) // 100 + 50
         )
 
-    def mint(self, org: str, origin: str, claims: TokenClaims, valid_millis: int) -> str:
+    def mint(self, actor: Actor, origin: str, claims: TokenClaims, valid_millis: int) -> str:
         """`origin` names the key, session or grant whose end is also the token's."""
         claims.identities(with_groups=self._groups_grant_access)
         with named_errors("filter"):
             parse_expression(claims.filter, Options(self._clock.now()))
         key, now = self._keyring.current(PURPOSE), self._clock.millis()
-        payload = {
-            **msgspec.to_builtins(claims),
+        registered = {
             "aud": AUDIENCE,
-            "organization": org,
+            "organization": actor.org,
             "origin": origin,
             "issuedAt": now,
             "iat": now // 1000,
             "exp": min(math.ceil((now + valid_millis) / 1000), now // 1000 + DAY_SECONDS),
         }
-        return jwt.encode(payload, key.value, ALGORITHM, headers={"kid": key.id})
+        signed = (
+            jwt.encode(shown | registered, key.value, ALGORITHM, headers={"kid": key.id})
+            for shown in self._ever_shorter(claims)
+        )
+        token = next(each for each in signed if len(each) <= MAX_TOKEN_LENGTH)
+        self._audit.record_soon(actor, "search token minted", f"for {claims.user_ids[0].name}")
+        return token
+
+    def _ever_shorter(self, claims: TokenClaims) -> Iterator[dict[str, Any]]:
+        """Ways to state the claims in a token: in full, or by reference to a copy on the server."""
+        full = msgspec.to_builtins(claims)
+        yield full
+        reference = {"claimsDigest": self._stored_claims.put(msgspec.json.encode(claims))}
+        # Headless reads these three from the token.
+        yield reference | {
+            name: full[name] for name in ("searchHub", "pipeline", "userDisplayName") if name in full
+        }
+        yield reference
 
     def verify(self, token: str) -> VerifiedToken:
         """Check signature and expiry. Whether its origin still stands is for the gate to check."""
@@ -67,7 +100,7 @@ class SearchTokens:
         if self._keyring.find(PURPOSE, verified.key_id) is None:
             raise InvalidCredential(_INVALID)
         if self._clock.millis() >= verified.expires_at:
-            raise ExpiredSearchToken("The search token has expired. Request a new one.")
+            raise ExpiredSearchToken(_EXPIRED)
         return verified
 
     def _decode(self, token: str) -> VerifiedToken:
@@ -85,7 +118,12 @@ class SearchTokens:
             )
         except (jwt.InvalidTokenError, RecursionError):
             raise InvalidCredential(_INVALID) from None
-        claims = msgspec.convert(payload, TokenClaims)
+        if "claimsDigest" not in payload:
+            claims = msgspec.convert(payload, TokenClaims)
+        elif stored := self._stored_claims.get(payload["claimsDigest"]):
+            claims = msgspec.json.decode(stored, type=TokenClaims)
+        else:
+            raise ExpiredSearchToken(_EXPIRED)
         principal = Principal(
             org=payload["organization"],
             origin=payload["origin"],

@@ -105,6 +105,32 @@ api_keys = Table(
     Column("enabled", Boolean, nullable=False),
     Column("created_at", BigInteger, nullable=False),
     Column("activated_at", BigInteger, nullable=False),
+    Column("allowed_ips", JSON, nullable=False),
+    Column("denied_ips", JSON, nullable=False),
+    Column("sources", JSON, nullable=False),
+    Column("expires_at", BigInteger),
+    Column("rotation_hash", Text),
+    Column("last_used_at", BigInteger),
+)
+
+token_claims = Table(
+    "token_claims",
+    metadata,
+    Column("digest", Text, primary_key=True),
+    Column("claims", LargeBinary, nullable=False),
+    Column("expires_at", BigInteger, nullable=False, index=True),
+)
+
+audit_events = Table(
+    "audit_events",
+    metadata,
+    Column("id", ROW_ID, primary_key=True),
+    _org(),
+    Column("at", BigInteger, nullable=False, index=True),
+    Column("actor", Text, nullable=False),
+    Column("address", Text, nullable=False),
+    Column("action", Text, nullable=False),
+    Column("detail", Text, nullable=False),
 )
 
 sources = Table(

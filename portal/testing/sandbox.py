@@ -15,8 +15,11 @@ from portal.access.directory import Link
 from portal.access.permissions import PUBLIC
 from portal.content.records import read_record
 from portal.credentials.accounts import hash_password
+from portal.credentials.key_requests import KeyRequest
 from portal.instance import Instance
 from portal.settings import Settings
+from portal.store.audit import Actor
+from portal.validation import convert
 from portal.web.app import build_app
 
 
@@ -74,9 +77,11 @@ class Sandbox:
         members = (*map(identity.user, users), *map(identity.group, groups))
         self._instance.directory.add(self.org, [Link(member, identity.group(group)) for member in members])
 
-    def add_key(self, template: str = "AuthenticatedSearch") -> dict[str, Any]:
-        """The REST reply, with `id` and `value`."""
-        return self._instance.api_keys.create(self.org, template)
+    def add_key(self, template: str | None = "AuthenticatedSearch", **body: Any) -> dict[str, Any]:
+        """Takes the REST call's body and gives its reply, with `id` and `value`. None is a custom key."""
+        return self._instance.key_management.create(
+            Actor(self.org, "test"), template, convert(body, KeyRequest)
+        )
 
     def token_for(self, user: str, *, groups: Iterable[str] = (), **claims: Any) -> str:
         """A search token. `claims` are as in the REST call: `filter`, `searchHub`, `validFor` and so on."""

@@ -6,17 +6,18 @@ from flask import Flask
 from flask.sessions import SecureCookieSessionInterface
 from flask_wtf.csrf import CSRFProtect
 
+from portal.credentials.accounts import Account
 from portal.demo.company import company, load_demo
 from portal.errors import Forbidden, Unavailable
 from portal.instance import Instance
 from portal.networks import is_loopback
 from portal.resources import shipped_folder
 from portal.settings import Settings
-from portal.web import headers, health, search_page, sign_in
+from portal.web import admin, cors, headers, health, search_page, sign_in
 from portal.web.context import client_address, current_portal, current_session, is_https
 from portal.web.proxies import TrustedProxies
 from portal.web.replies import error_reply
-from portal.web.rest import search
+from portal.web.rest import keys, privileges, search
 from portal.web.rest.inputs import MAX_BODY_BYTES
 
 
@@ -45,12 +46,16 @@ def build_app(portal: Instance) -> Flask:
     if not portal.settings.expose_demo:
         app.before_request(_keep_demo_local)
     app.after_request(headers.secure)
+    app.after_request(cors.allow_origins)
     app.register_error_handler(Exception, error_reply)
     app.context_processor(_page_variables)
 
     csrf = CSRFProtect(app)
-    for pages in (sign_in, search_page, health):
+    csrf.exempt(search_page.renew)
+    for pages in (sign_in, search_page, health, admin):
         app.register_blueprint(pages.blueprint)
+    for routes in (keys, privileges):
+        app.register_blueprint(csrf.exempt(routes.blueprint))
     csrf.exempt(search.blueprint)
     app.register_blueprint(search.blueprint, url_prefix="/rest/search")
     app.register_blueprint(search.blueprint, url_prefix="/rest/search/v2", name="search_v2")
@@ -84,5 +89,12 @@ def _page_variables() -> dict[str, Any]:
     return {
         "current_user": session.account if session else None,
         "demo": company() if is_demo else None,
-        "navigation": [],
+        "navigation": _navigation(session.account) if session else [],
     }
+
+
+def _navigation(account: Account) -> list[tuple[str, str]]:
+    links = [("Search", "/")]
+    if account.is_admin:
+        links.append(("Admin", "/admin/"))
+    return links

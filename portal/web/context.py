@@ -4,8 +4,10 @@ from typing import cast
 
 from flask import current_app, g, request, session
 
+from portal.credentials.accounts import Account
 from portal.credentials.sessions import Session
 from portal.instance import Instance
+from portal.store.audit import Actor
 
 SESSION_SECRET = "session"
 
@@ -23,6 +25,10 @@ def current_session() -> Session | None:
         secret = session.get(SESSION_SECRET)
         g.session = current_portal().sessions.resume(secret) if secret else None
     return cast(Session | None, g.session)
+
+
+def actor_for(account: Account) -> Actor:
+    return Actor(account.org, account.email, client_address())
 
 
 def public_url() -> str:

@@ -10,6 +10,7 @@ from flask_wtf.csrf import CSRFError
 from werkzeug.exceptions import HTTPException, MethodNotAllowed
 
 from portal.errors import PortalError, Throttled
+from portal.web.refusals import audit_refusal
 
 log = logging.getLogger(__name__)
 
@@ -21,8 +22,14 @@ def json_reply(body: Any, status: int = 200) -> Response:
     return Response(_encode(body), status, content_type="application/json")
 
 
+def no_content() -> Response:
+    return Response(status=204)
+
+
 def error_reply(error: Exception) -> Response:
     failure = _as_failure(error)
+    if failure.status in (401, 403):
+        audit_refusal(failure)
     if request.path.startswith(_JSON_PATHS):
         response = json_reply(error_body(failure), failure.status)
     else:
@@ -42,7 +49,7 @@ def error_reply(error: Exception) -> Response:
 
 def error_body(failure: PortalError) -> dict[str, Any]:
     """Coveo's search clients read `statusCode` and `type`; its administration clients read `errorCode`."""
-    if request.path.startswith(("/rest/organizations", "/push/")):
+    if request.path.startswith(("/rest/organizations", "/rest/privilege", "/push/")):
         return {"errorCode": failure.code, "message": str(failure), **failure.details()}
     return {"statusCode": failure.status, "message": str(failure), "type": failure.type, **failure.details()}
 

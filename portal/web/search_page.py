@@ -1,6 +1,6 @@
 """The search page: the server mints a token for the signed-in user, and the page's script searches."""
 
-from flask import Blueprint, Response, render_template, url_for
+from flask import Blueprint, Response, current_app, render_template, url_for
 from flask_wtf.csrf import generate_csrf
 
 from portal.access.identity import DEFAULT_PROVIDER
@@ -8,7 +8,7 @@ from portal.credentials.sessions import Session
 from portal.credentials.token_claims import TokenClaims, UserId
 from portal.demo.company import company
 from portal.errors import InvalidCredential
-from portal.web.context import current_portal, current_session
+from portal.web.context import actor_for, current_portal, current_session
 from portal.web.replies import json_reply
 from portal.web.sign_in import signed_in
 
@@ -41,6 +41,8 @@ def page(session: Session) -> str:
 @blueprint.post("/session/token")
 def renew() -> Response:
     if session := current_session():
+        # Checked only now, so that a page left open after a sign-out is told that it is signed out.
+        current_app.extensions["csrf"].protect()
         return json_reply({"token": mint_for(session)})
     raise InvalidCredential("You are signed out. Sign in again.")
 
@@ -54,5 +56,5 @@ def mint_for(session: Session) -> str:
         search_hub=SEARCH_HUB,
     )
     return portal.search_tokens.mint(
-        account.org, session.origin, claims, portal.settings.page_token_seconds * 1000
+        actor_for(account), session.origin, claims, portal.settings.page_token_seconds * 1000
     )

@@ -10,7 +10,8 @@ from flask.typing import ResponseReturnValue
 
 from portal.credentials.accounts import Account
 from portal.errors import InvalidCredential, Throttled
-from portal.web.context import SESSION_SECRET, client_address, current_portal, current_session
+from portal.store.audit import Actor
+from portal.web.context import SESSION_SECRET, actor_for, client_address, current_portal, current_session
 
 blueprint = Blueprint("sign_in", __name__)
 
@@ -40,6 +41,7 @@ def signed_in(page: Page) -> Page:
 def begin_session(account: Account, target: str | None) -> ResponseReturnValue:
     _end_session()
     session[SESSION_SECRET] = current_portal().sessions.start(account)
+    current_portal().audit.record(actor_for(account), "signed in")
     return redirect(safe_next(target))
 
 
@@ -63,8 +65,10 @@ def submit() -> ResponseReturnValue:
             org, sent.get("email", ""), sent.get("password", ""), client_address()
         )
     except Throttled as refusal:
+        _record_failure(org, "throttled")
         return _form(str(refusal)), 429, {"Retry-After": str(refusal.retry_after)}
     except InvalidCredential as refusal:
+        _record_failure(org, "wrong email or password")
         return _form(str(refusal)), 401
     return begin_session(account, sent.get("next") or request.args.get("next"))
 
@@ -75,9 +79,19 @@ def sign_out() -> ResponseReturnValue:
     return redirect(url_for("sign_in.form"))
 
 
+def _record_failure(org: str, reason: str) -> None:
+    portal = current_portal()
+    if org in portal.organizations.all():
+        # Only a known address is logged: people type their password into the wrong box.
+        account = portal.accounts.find(org, request.form.get("email", ""))
+        actor = actor_for(account) if account else Actor(org, "an unknown user", client_address())
+        portal.audit.record_refusal(actor, f"sign-in: {reason}")
+
+
 def _end_session() -> None:
     if current := current_session():
         current_portal().sessions.end(current)
+        current_portal().audit.record(actor_for(current.account), "signed out")
     session.clear()
 
 

@@ -4,11 +4,12 @@ from collections.abc import Callable
 from functools import wraps
 from typing import Any
 
-from flask import Response, request
+from flask import Response, g, request
 
 from portal.credentials.principal import Principal
 from portal.credentials.privileges import Privilege
 from portal.errors import Forbidden, InvalidCredential
+from portal.store.audit import Actor
 from portal.web.context import client_address, current_portal
 
 View = Callable[..., Response]
@@ -25,11 +26,20 @@ def authenticate(org: str | None = None) -> Principal:
     credential = presented_credential()
     if not credential:
         raise InvalidCredential("No credential was sent. Send `Authorization: Bearer TOKEN`.")
-    principal = current_portal().gate.authenticate(credential, client_address())
-    for named in (org, request.args.get("organizationId") if request.query_string else None):
-        if named and named != principal.org:
-            raise Forbidden(f"This credential belongs to the organization {principal.org}. Name that one.")
+    principal = g.principal = current_portal().gate.authenticate(credential, client_address())
+    check_organization(principal, org)
+    if request.query_string:
+        check_organization(principal, request.args.get("organizationId"))
     return principal
+
+
+def check_organization(principal: Principal, named: str | None) -> None:
+    if named and named != principal.org:
+        raise Forbidden(f"This credential belongs to the organization {principal.org}. Name that one.")
+
+
+def actor_of(principal: Principal) -> Actor:
+    return Actor(principal.org, principal.label, client_address())
 
 
 def requires(privilege: Privilege | None) -> Callable[[View], View]:

@@ -1,5 +1,6 @@
 """The search routes, served under both /rest/search and /rest/search/v2."""
 
+from dataclasses import replace
 from typing import Any
 
 from flask import Blueprint, Response
@@ -14,7 +15,7 @@ from portal.validation import convert
 from portal.web.context import current_portal
 from portal.web.headers import DOCUMENT_POLICY
 from portal.web.replies import json_reply
-from portal.web.rest.guard import requires
+from portal.web.rest.guard import actor_of, requires
 from portal.web.rest.inputs import parameters
 
 blueprint = Blueprint("search", __name__)
@@ -24,6 +25,7 @@ GET_OR_POST = ["GET", "POST"]
 
 class _Viewing(Wire):
     view_all_content: bool = False
+    index_slug: str = ""
     unique_id: str = ""
 
 
@@ -55,13 +57,16 @@ def document(principal: Principal) -> Response:
 @requires(can.IMPERSONATE)
 def token(principal: Principal) -> Response:
     claims, valid_for = read_token_request(parameters({"userIds", "userGroups"}))
-    minted = current_portal().search_tokens.mint(principal.org, principal.origin, claims, valid_for)
+    minted = current_portal().search_tokens.mint(actor_of(principal), principal.origin, claims, valid_for)
     return json_reply({"token": minted})
 
 
 def viewer_for(principal: Principal, sent: dict[str, Any]) -> Viewer:
-    view_all_content = "viewAllContent" in sent and convert(sent, _Viewing).view_all_content
-    return current_portal().gate.viewer(principal, view_all_content=view_all_content)
+    viewing = convert(sent, _Viewing)
+    if viewing.index_slug:
+        principal.require_source(viewing.index_slug)
+        principal = replace(principal, sources=(viewing.index_slug,))
+    return current_portal().gate.viewer(principal, view_all_content=viewing.view_all_content)
 
 
 def search_request(principal: Principal, sent: dict[str, Any]) -> SearchRequest:

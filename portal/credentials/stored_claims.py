@@ -1,0 +1,36 @@
+"""Claims that are too large to travel in a token. The token carries their digest."""
+
+import hashlib
+import zlib
+
+from sqlalchemy import delete, select
+
+from portal.clock import Clock
+from portal.store.database import Database
+from portal.store.tables import token_claims
+
+# Longer than any token lasts.
+_KEPT_MILLIS = 2 * 86_400_000
+
+
+class StoredClaims:
+    def __init__(self, database: Database, clock: Clock) -> None:
+        self._database = database
+        self._clock = clock
+
+    def put(self, claims: bytes) -> str:
+        digest, now = hashlib.sha256(claims).hexdigest(), self._clock.millis()
+        kept = {"expires_at": now + _KEPT_MILLIS}
+        with self._database.write(affects_lookups=False) as connection:
+            connection.execute(delete(token_claims).where(token_claims.c.expires_at < now))
+            connection.execute(
+                self._database.upsert(token_claims)
+                .values(digest=digest, claims=zlib.compress(claims), **kept)
+                .on_conflict_do_update(["digest"], set_=kept)
+            )
+        return digest
+
+    def get(self, digest: str) -> bytes | None:
+        with self._database.read() as connection:
+            packed = connection.scalar(select(token_claims.c.claims).where(token_claims.c.digest == digest))
+        return zlib.decompress(packed) if packed else None

@@ -1,0 +1,73 @@
+"""Writes logs to the database in the background, so that no request waits for them."""
+
+import logging
+import threading
+from collections import defaultdict, deque
+from collections.abc import Callable
+from typing import Any
+
+from sqlalchemy import Executable
+
+from portal.store.database import Database
+
+log = logging.getLogger(__name__)
+
+_MAX_WAITING = 50_000
+_FLUSH_SECONDS = 1.0
+_CHORE_EVERY_FLUSHES = 600
+
+
+class Journal:
+    """A crash loses the last second of it. Nothing that grants or removes access may go through here."""
+
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        self._waiting: deque[tuple[Executable, dict[str, Any]]] = deque(maxlen=_MAX_WAITING)
+        self._chores: list[Callable[[], None]] = []
+        self._flushing = threading.Lock()
+        self._starting = threading.Lock()
+        self._closing = threading.Event()
+        self._thread: threading.Thread | None = None
+
+    def append(self, statement: Executable, row: dict[str, Any]) -> None:
+        self._waiting.append((statement, row))
+        # Started on first use, so that it runs in the worker and not in the process that forked it.
+        if self._thread is None or not self._thread.is_alive():
+            with self._starting:
+                if self._thread is None or not self._thread.is_alive():
+                    self._thread = threading.Thread(target=self._run, daemon=True)
+                    self._thread.start()
+
+    def regularly(self, chore: Callable[[], None]) -> None:
+        """Run `chore` every ten minutes or so, while anything is being logged."""
+        self._chores.append(chore)
+
+    def flush(self) -> None:
+        with self._flushing:
+            taken = [self._waiting.popleft() for _ in range(len(self._waiting))]
+            if not taken:
+                return
+            rows = defaultdict(list)
+            for statement, row in taken:
+                rows[statement].append(row)
+            with self._database.write(affects_lookups=False) as connection:
+                for statement, batch in rows.items():
+                    connection.execute(statement, batch)
+
+    def close(self) -> None:
+        self._closing.set()
+        if self._thread:
+            self._thread.join()
+
+    def _run(self) -> None:
+        flushes, closing = 0, False
+        while not closing:
+            closing = self._closing.wait(_FLUSH_SECONDS)
+            try:
+                self.flush()
+                if flushes % _CHORE_EVERY_FLUSHES == 0:
+                    for chore in self._chores:
+                        chore()
+            except Exception as error:
+                log.warning("Log entries could not be stored: %s", error)
+            flushes += 1

@@ -1,0 +1,35 @@
+"""Lets pages on the allowed origins call the REST routes and load the search script."""
+
+from urllib.parse import urlsplit
+
+from flask import Response, request
+
+from portal.web.context import current_portal, public_url
+
+_SHARED_PATHS = ("/rest/", "/static/", "/oauth/token", "/oauth/revoke", "/.well-known/", "/openapi.json")
+
+
+def allow_origins(response: Response) -> Response:
+    allowed = current_portal().settings.allowed_origins
+    if not allowed or not request.path.startswith(_SHARED_PATHS):
+        return response
+    headers = response.headers
+    headers.add("Vary", "Origin")
+    if (origin := request.environ.get("HTTP_ORIGIN")) in allowed:
+        # coveo-search-ui sends cookies, so it refuses the wildcard.
+        headers["Access-Control-Allow-Origin"] = origin
+        headers["Access-Control-Allow-Credentials"] = "true"
+        headers["Access-Control-Expose-Headers"] = "Retry-After"
+        if request.method == "OPTIONS":
+            headers["Access-Control-Allow-Methods"] = "GET, POST, PUT, DELETE"
+            headers["Access-Control-Allow-Headers"] = request.headers.get(
+                "Access-Control-Request-Headers", ""
+            )
+            headers["Access-Control-Max-Age"] = "600"
+    return response
+
+
+def trusted_origins() -> tuple[str, ...]:
+    """Our own origin and the allowed ones."""
+    own = urlsplit(public_url())
+    return (f"{own.scheme}://{own.netloc}", *current_portal().settings.allowed_origins)
