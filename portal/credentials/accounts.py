@@ -123,6 +123,13 @@ class Accounts:
     def enable(self, org: str, email: str) -> None:
         self.change(org, email, disabled=False)
 
+    def set_admin(self, org: str, email: str, is_admin: bool) -> None:
+        if is_admin:
+            self.change(org, email, is_admin=True)
+        else:
+            # Their sessions may stand behind tokens for searching as other people.
+            self._change_and_sign_out(org, email, is_admin=False)
+
     def change(self, org: str, email: str, **values: Any) -> None:
         email = self.get(org, email).email
         with self._database.write() as connection:

@@ -1,5 +1,7 @@
 """The search page: the server mints a token for the signed-in user, and the page's script searches."""
 
+from typing import Any
+
 from flask import Blueprint, Response, current_app, render_template, url_for
 from flask_wtf.csrf import generate_csrf
 
@@ -21,12 +23,16 @@ _LABELS = {"objecttype": "Type", "filetype": "File type"}
 @blueprint.get("/")
 @signed_in
 def page(session: Session) -> str:
+    config = interface_config(session, url_for("search_page.renew")) | {"token": mint_for(session)}
+    return render_template("search.html", config=config)
+
+
+def interface_config(session: Session, renew_url: str) -> dict[str, Any]:
     portal = current_portal()
-    config = {
-        "token": mint_for(session),
+    return {
         "endpoint": url_for("search_v2.search").rstrip("/"),
         "organizationId": session.account.org,
-        "renewUrl": url_for("search_page.renew"),
+        "renewUrl": renew_url,
         "signInUrl": url_for("sign_in.form"),
         "csrfToken": generate_csrf(),
         "facets": [
@@ -35,7 +41,6 @@ def page(session: Session) -> str:
         ],
         "exampleQueries": company().example_queries if portal.organizations.has_demo() else [],
     }
-    return render_template("search.html", config=config)
 
 
 @blueprint.post("/session/token")
@@ -47,12 +52,13 @@ def renew() -> Response:
     raise InvalidCredential("You are signed out. Sign in again.")
 
 
-def mint_for(session: Session) -> str:
+def mint_for(session: Session, other_person: str | None = None) -> str:
+    """A token that ends with the session. Only the admin console may name another person."""
     # Groups stay out of the token: they are looked up on every search, so a removal holds at once.
     account, portal = session.account, current_portal()
     claims = TokenClaims(
-        user_ids=(UserId(account.email, DEFAULT_PROVIDER),),
-        user_display_name=account.name[:255],
+        user_ids=(UserId(other_person or account.email, DEFAULT_PROVIDER),),
+        user_display_name=(other_person or account.name)[:255],
         search_hub=SEARCH_HUB,
     )
     return portal.search_tokens.mint(
