@@ -28,9 +28,9 @@ _WORD_OR_PATTERN = {
     for marks in ("*", "*?")
 }
 
-# Latin, Greek and Cyrillic accents, and the optional vowel points of Hebrew and Arabic. Marks in
-# other scripts change the word, so they stay.
-_ACCENTS = re.compile("[\u0300-\u036f\u0591-\u05bd\u05c1\u05c2\u064b-\u0652]")
+# Latin, Greek and Cyrillic accents, and what Hebrew and Arabic writers often leave out (vowel points,
+# the hamza on a letter, stretching). Marks in other scripts change the word, so they stay.
+_ACCENTS = re.compile("[\u0300-\u036f\u0591-\u05bd\u05c1\u05c2\u0640\u064b-\u0655\u0670]")
 _PLAIN_LETTERS = {code: plain for code, plain in accent_map.items() if code < 0x250}
 
 _per_thread = threading.local()

@@ -27,7 +27,7 @@ def excerpt(text: str, highlighter: Highlighter, length: int) -> tuple[str, list
         quality, first, last = _best_window(matches, length)
         if best is None or quality[0] > best[0][0]:
             best = (quality, first, last, offset, stop, passage, matches)
-        if quality[0] >= min(len(highlighter.clues()), 2):
+        if quality[0] >= min(len(highlighter), 2):
             break
     assert best is not None
     _, first, last, offset, stop, passage, matches = best
@@ -45,12 +45,11 @@ def _promising_passages(text: str, highlighter: Highlighter) -> list[int]:
     """Where to start reading: the passages with clues to the most keywords, then the beginning."""
     if len(text) <= _PASSAGE or not highlighter:
         return [0]
-    clues = highlighter.clues()
     rated = []
     for offset in range(0, len(text), _PASSAGE):
         piece = text[offset : offset + _PASSAGE + 40]
         folded = piece.lower() if piece.isascii() else words.fold(words.normalize.__wrapped__(piece))
-        counts = [min(map(folded.count, keyword)) for keyword in clues]
+        counts = highlighter.rough_counts(folded)
         if any(counts):
             rated.append((counts.count(0), -sum(min(count, 4) for count in counts), offset))
     offsets = [offset for _, _, offset in sorted(rated)[:_MAX_PASSAGES_READ]]

@@ -1,5 +1,6 @@
 """Finds the query's words in a piece of text."""
 
+import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from itertools import compress, count, islice
@@ -32,12 +33,22 @@ class Highlighter:
         for number, (first, *_) in enumerate(self._keywords):
             self._starting[first.match][first.text].append(number)
 
-    def __bool__(self) -> bool:
-        return bool(self._keywords)
+    def __len__(self) -> int:
+        return len(self._keywords)
 
-    def clues(self) -> list[list[str]]:
-        """For each keyword, strings that folded text almost surely contains if it holds the keyword."""
-        return [[_clue(word) for word in keyword] for keyword in self._keywords]
+    def rough_counts(self, folded: str) -> list[int]:
+        """About how often folded text holds each keyword, found without splitting it into words."""
+        return [min(self._rough_count(word, folded) for word in keyword) for keyword in self._keywords]
+
+    def _rough_count(self, word: Word, folded: str) -> int:
+        clue = _clue(word)
+        if clue not in folded:
+            return 0
+        if not (word.text.isascii() and clue.isalnum()):
+            return folded.count(clue)
+        # "art" is also in "party" and "article". The clue comes first because that is searched fastest.
+        candidates = re.findall(f"{clue}(?<![a-z0-9]{clue})[a-z0-9]*", folded)
+        return sum(candidates.count(each) for each in set(candidates) if self._fits(word, each))
 
     def matches(self, text: str) -> list[Match]:
         """In order and without overlaps. A phrase is marked only where all of it stands."""
@@ -84,6 +95,7 @@ class Highlighter:
 
 
 def _clue(word: Word) -> str:
+    """What folded text almost surely contains if it holds the word."""
     if word.match == "pattern":
         return pattern_prefix(word.text)
     # The stemmer may have changed the last letter: "policy" gives "polici", and "hoping" gives "hope".

@@ -10,6 +10,7 @@ from portal.expressions import named_errors
 from portal.query import keywords, limits
 from portal.query.coveo import Options, parse_expression, parse_typed
 from portal.query.tree import EVERYTHING, Query, all_of, any_of, conjuncts
+from portal.query.typesense import parse_filter
 from portal.search.request import SearchRequest
 
 _MAX_LONG_QUERY_KEYWORDS = 100
@@ -27,16 +28,18 @@ class QueryParts:
             syntax=request.enable_query_syntax,
             lowercase_operators=request.lowercase_operators,
         )
+        with named_errors("filterBy"):
+            self._filter_by = parse_filter(request.filter_by, self.options.now)
         self.typed = all_of([self.read_typed("q", request.q), self._long(request.lq)])
         """What the person asked for: it ranks the results and is highlighted."""
         self.whole = self.join(self.typed, request.aq, request.dq, request.cq)
 
     def join(self, typed: Query, aq: str, dq: str, cq: str) -> Query:
-        """((typed AND aq) OR dq) AND cq"""
+        """((typed AND aq) OR dq) AND cq AND filterBy"""
         found = all_of([typed, self.read_expression("aq", aq)])
         if dq.strip():
             found = any_of([found, self.read_expression("dq", dq)])
-        return all_of([found, self.read_expression("cq", cq)])
+        return all_of([found, self.read_expression("cq", cq), self._filter_by])
 
     def read_typed(self, parameter: str, text: str) -> Query:
         self._budget.check()

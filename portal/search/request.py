@@ -56,6 +56,7 @@ class SearchRequest(Wire):
     cq: str = ""
     dq: str = ""
     lq: str = ""
+    filter_by: str = ""
     enable_query_syntax: bool = True
     lowercase_operators: bool = False
     wildcards: bool = False

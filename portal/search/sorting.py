@@ -23,6 +23,8 @@ def read_sort(request: SearchRequest, *, is_ranked: bool) -> tuple[SortKey, ...]
             keys.append(BY_SCORE if is_ranked else NEWEST_FIRST)
         elif written := _CRITERION.fullmatch(criterion):
             field = field_of(request.sort_field if written[1] == "field" else written[1])
+            if not field:
+                raise InvalidInput(f"sortCriteria {criterion!r} needs sortField. Name one, such as @size.")
             keys.append(SortKey(field, descending=written[2] == "descending"))
         else:
             raise InvalidInput(

@@ -44,7 +44,9 @@ class ArrayFile:
     """Raises `OSError` or `ValueError` when the file is missing or altered."""
 
     def __init__(self, path: Path, checksum: int) -> None:
+        self._path = str(path)
         with path.open("rb") as file:
+            self._checked = os.fstat(file.fileno())
             # Read, not mapped, so that checking does not make the whole file resident.
             found = 0
             while chunk := file.read(1 << 20):
@@ -55,6 +57,15 @@ class ArrayFile:
         length = int.from_bytes(self._data[-_FOOTER_BYTES:], "little")
         footer = self._data[-_FOOTER_BYTES - length : -_FOOTER_BYTES]
         self._directory, self.about = msgspec.msgpack.decode(footer)
+
+    def was_overwritten(self) -> bool:
+        """Since it was checked. Reading a mapped file that has shrunk would kill the process."""
+        try:
+            now = os.stat(self._path)  # noqa: PTH116 - on every search, and faster than Path.stat
+        except FileNotFoundError:
+            # A merge deleted it, which leaves the mapping whole.
+            return False
+        return (now.st_size, now.st_mtime_ns) != (self._checked.st_size, self._checked.st_mtime_ns)
 
     def __contains__(self, name: str) -> bool:
         return name in self._directory

@@ -35,7 +35,9 @@ class StemTokenizer(analysis.Tokenizer):  # type: ignore[misc]
 
 
 def schema() -> Any:
-    return fields.Schema(**{CONTENT: fields.TEXT(analyzer=StemTokenizer())})
+    return fields.Schema(
+        uri=fields.STORED, title=fields.STORED, **{CONTENT: fields.TEXT(analyzer=StemTokenizer())}
+    )
 
 
 class ArraySegment(base.Segment):  # type: ignore[misc]

@@ -1,6 +1,7 @@
 """Reads and commits Whoosh's table of contents, the one file that says which segments count."""
 
 import os
+import zlib
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -10,7 +11,7 @@ from whoosh.index import TOC, clean_files
 from portal.engines.whoosh.codec import INDEX_NAME, ArraySegment, schema
 
 # Raise this when the arrays or the splitting of words change. Older indexes are then rebuilt.
-FORMAT = 1
+FORMAT = 2
 
 
 class Commit(list[ArraySegment]):
@@ -20,6 +21,14 @@ class Commit(list[ArraySegment]):
         super().__init__(segments)
         self.revision = revision
         self.format = FORMAT
+        self.checksum = self.current_checksum()
+
+    def current_checksum(self) -> int:
+        """Whoosh checks nothing here, and one flipped bit would bring a deleted document back."""
+        checksum = zlib.crc32(str(self.revision).encode())
+        for listed in self:
+            checksum = zlib.crc32(listed.filename.encode() + listed.alive().tobytes(), checksum)
+        return checksum
 
 
 def read_commit(folder: Path) -> Commit:
@@ -27,6 +36,8 @@ def read_commit(folder: Path) -> Commit:
     commit: Commit = TOC.read(FileStorage(str(folder)), INDEX_NAME).segments
     if commit.format != FORMAT:
         raise ValueError("it was written in another format")
+    if commit.checksum != commit.current_checksum():
+        raise ValueError("its table of contents fails its checksum")
     return commit
 
 

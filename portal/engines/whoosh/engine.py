@@ -70,11 +70,11 @@ class WhooshEngine:
                 shutil.rmtree(folder)
 
     def _snapshot(self, index: IndexState) -> _Snapshot:
-        snapshot = self._snapshots.get(index.name)
+        snapshot = self._intact_snapshot(index.name)
         if snapshot and snapshot.generation >= index.generation and snapshot.hidden_through >= index.revision:
             return snapshot
         with self._refreshing:
-            snapshot = self._snapshots.get(index.name)
+            snapshot = self._intact_snapshot(index.name)
             if snapshot is None or snapshot.generation < index.generation:
                 commit, opened = self._open(index.name)
                 live = [LiveSegment(opened[listed.filename], listed.alive()) for listed in commit]
@@ -86,6 +86,12 @@ class WhooshEngine:
             others = {name: kept for name, kept in self._snapshots.items() if (self._folder / name).exists()}
             self._snapshots = others | {index.name: snapshot}
             return snapshot
+
+    def _intact_snapshot(self, name: str) -> _Snapshot | None:
+        snapshot = self._snapshots.get(name)
+        if snapshot and any(live.segment.was_overwritten() for live in snapshot.segments):
+            return None
+        return snapshot
 
     def _open_for_writing(self, name: str) -> tuple[Commit, dict[str, Segment]]:
         commit, self._last_written = opened = self._open(name)
@@ -101,7 +107,9 @@ class WhooshEngine:
                 for listed in commit:
                     path = folder / listed.filename
                     path.stat()
-                    segment = self._open_segments.get(path) or listed.open(folder)
+                    segment = self._open_segments.get(path)
+                    if segment is None or segment.was_overwritten():
+                        segment = listed.open(folder)
                     opened[listed.filename] = self._open_segments[path] = segment
                 return commit, opened
             except Exception as error:  # Unpickling a damaged file can raise anything.

@@ -177,7 +177,8 @@ class PostingsReader:
             last_words = first + (length - 1)
             following = np.searchsorted(second, last_words, side="right")
             exists = following < len(second)
-            return first[exists][second[following[exists]] - last_words[exists] <= near.distance]
+            close: Array = first[exists][second[following[exists]] - last_words[exists] <= near.distance]
+            return close
 
         either = [followed(left, len(near.left.words), right), followed(right, len(near.right.words), left)]
         return self._documents_at(np.concatenate(either))
@@ -204,7 +205,8 @@ class PostingsReader:
         return self.vocabulary.between(prefix.encode(), prefix.encode() + b"\xff")
 
     def _documents_at(self, positions: Array) -> Array:
-        return self.run_documents.take(positions >> 32)
+        documents: Array = self.run_documents.take(positions >> 32)
+        return documents
 
     def _word_positions(self, word: Word, budget: Budget) -> Array:
         budget.check()

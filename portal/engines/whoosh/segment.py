@@ -57,6 +57,9 @@ class Segment:
         self._fields = file.strings("fields")
         self._columns: BoundedCache[Column] = BoundedCache(64)
 
+    def was_overwritten(self) -> bool:
+        return self._file.was_overwritten()
+
     def column(self, field: str, kind: Kind) -> Column | None:
         if kind not in self.field_kinds.get(field, ()):
             return None

@@ -1,0 +1,100 @@
+import shutil
+from random import Random
+
+import pytest
+from whoosh.index import open_dir
+from whoosh.query import Phrase, Prefix, Term
+
+from portal.engines.whoosh.commits import read_commit
+from tests.support.http import search_status
+from tests.support.strategies import WORDS
+
+
+@pytest.fixture
+def folder(portal, instance):
+    """Five segments, with replaced and deleted documents."""
+    rng = Random(1)
+    for _ in range(5):
+        portal.add_documents(
+            {
+                "documentId": f"d{number}",
+                "title": rng.choice(WORDS),
+                "data": " ".join(rng.choices(WORDS, k=5)),
+            }
+            for number in [0, *rng.sample(range(200), 40)]
+        )
+    portal.remove_document("d0")
+    return instance.settings.data / "index" / instance.organizations.get(portal.org).index_name
+
+
+def results(portal, q="plan OR zebra", **more):
+    return portal.search(q, numberOfResults=200, wildcards=True, **more)["results"]
+
+
+def test_the_searcher_of_whoosh_finds_what_the_arrays_find(portal, folder):
+    with open_dir(folder).searcher() as searcher:
+        for q, query in [
+            ("reports", Term("content", "report")),
+            ("unheard", Term("content", "unheard")),
+            ("plans-zebra", Phrase("content", ["plan", "zebra"])),
+            ("pla*", Prefix("content", "pla")),
+        ]:
+            found = {hit["uri"] for hit in searcher.search(query, limit=None)}
+            assert found == {result["uri"] for result in results(portal, q)}, q
+            assert found or q == "unheard"
+
+
+def test_merging_keeps_results_and_scores(portal, instance, folder):
+    before = results(portal)
+    assert instance.indexer.compact(portal.org)
+    assert len(read_commit(folder)) == 1
+    assert results(portal) == before
+
+
+def test_a_short_page_is_a_slice_of_the_long_one_despite_ties(portal, instance, folder):
+    instance.indexer.compact(portal.org)
+    for order in ("relevancy", "@title descending", "@source ascending,@title ascending"):
+        page = portal.search("plan OR zebra", sortCriteria=order, firstResult=2, numberOfResults=3)["results"]
+        assert page == results(portal, sortCriteria=order)[2:5]
+
+
+def rewrite(pattern, change):
+    def damage(folder):
+        for path in folder.glob(pattern):
+            path.write_bytes(change(path.read_bytes()))
+
+    return damage
+
+
+def revive_deleted_documents(folder):
+    alive = read_commit(folder)[0]._alive
+    rewrite("*.toc", lambda data: data.replace(alive, b"\xff" * len(alive)))(folder)
+
+
+SEGMENT_DAMAGE = {
+    "truncated": rewrite("*.arrays", lambda data: data[:100]),
+    "altered": rewrite("*.arrays", lambda data: data.replace(b"zebra", b"zebrb")),
+}
+DAMAGE = SEGMENT_DAMAGE | {
+    "deleted": shutil.rmtree,
+    "segment deleted": lambda folder: next(folder.glob("*.arrays")).unlink(),
+    "contents emptied": rewrite("*.toc", lambda data: b""),
+    "contents altered": revive_deleted_documents,
+}
+
+
+@pytest.mark.parametrize("damage", DAMAGE)
+def test_a_damaged_index_is_refused_then_rebuilt(portal, instance, folder, damage):
+    DAMAGE[damage](folder)
+    assert search_status(portal, portal.token_for("ann")) == 503
+    portal.wait_for_index()
+    assert portal.search()["totalCount"] == instance.library.counts(portal.org)[0].documents > 100
+
+
+@pytest.mark.parametrize("damage", SEGMENT_DAMAGE)
+def test_damage_to_an_index_in_use_is_noticed(portal, folder, damage):
+    before = results(portal)
+    DAMAGE[damage](folder)
+    assert search_status(portal, portal.token_for("ann"), q="zebra") == 503
+    portal.wait_for_index()
+    assert results(portal) == before
