@@ -1,5 +1,34 @@
-"""The admin console."""
+"""The admin console. A page is a module with a blueprint, and a line in `PAGES`."""
+
+from typing import Any
 
 from flask import Blueprint
 
+from portal.clock import from_millis
+from portal.web.admin import audit, explain, groups, keys, scoped_tokens, search_as, sources, users
+from portal.web.admin.guard import admit_administrators
+from portal.web.admin.listing import page_url
+
+# In the order of the side navigation, which links to each blueprint's `index`.
+PAGES = (
+    ("Sources", sources.blueprint),
+    ("API keys", keys.blueprint),
+    ("Scoped tokens", scoped_tokens.blueprint),
+    ("Users", users.blueprint),
+    ("Groups", groups.blueprint),
+    ("Explain access", explain.blueprint),
+    ("Search as", search_as.blueprint),
+    ("Audit log", audit.blueprint),
+)
+
 blueprint = Blueprint("admin", __name__, url_prefix="/admin")
+blueprint.before_request(admit_administrators)
+blueprint.add_app_template_filter(from_millis)
+blueprint.add_app_template_global(page_url)
+for _, _page in PAGES:
+    blueprint.register_blueprint(_page)
+
+
+@blueprint.context_processor
+def _navigation() -> dict[str, Any]:
+    return {"console_pages": [(label, f"admin.{page.name}") for label, page in PAGES]}

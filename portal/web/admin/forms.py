@@ -1,0 +1,71 @@
+"""What the console's forms share: errors beside the form, confirmation and the way back."""
+
+import re
+from collections.abc import Callable
+from functools import wraps
+from typing import Any
+
+from flask import flash, redirect, render_template, request
+from flask.typing import ResponseReturnValue
+
+from portal.errors import Conflict, Forbidden, InvalidInput, NotFound
+from portal.web.sign_in import Page
+
+# The services name a field as the REST API does; a form's reader knows it by its label.
+_LABELS = {
+    "allowedIps": "Allowed addresses",
+    "deniedIps": "Denied addresses",
+    "displayName": "Name",
+    "expiresInSeconds": "Expiry",
+    "lifetimeDuration": "Lifetime",
+    "newKeyExpirationPeriod": "Lifetime",
+    "previousKeyExpirationPeriod": "Overlap",
+    "scopedFilter": "Filter",
+}
+_WIRE_NAME = re.compile(rf"`?\b({'|'.join(_LABELS)})\b`?")
+
+
+def errors_shown_on(form_page: Callable[..., str]) -> Callable[[Page], Page]:
+    """When the action is refused, draw `form_page` again with `error`. The macros keep the input."""
+
+    def decorate(action: Page) -> Page:
+        @wraps(action)
+        def attempt(**arguments: Any) -> ResponseReturnValue:
+            try:
+                return action(**arguments)
+            except (InvalidInput, Conflict, Forbidden, NotFound) as refusal:
+                message = _WIRE_NAME.sub(lambda name: f"“{_LABELS[name[1]]}”", str(refusal))
+                return form_page(**arguments, error=message), refusal.status
+
+        return attempt
+
+    return decorate
+
+
+def typed(name: str) -> str:
+    return request.values.get(name, "").strip()
+
+
+def typed_lines(name: str) -> list[str]:
+    return [line.strip() for line in typed(name).splitlines() if line.strip()]
+
+
+def typed_words(name: str) -> list[str]:
+    return typed(name).replace(",", " ").split()
+
+
+def is_confirmed() -> bool:
+    return request.form.get("confirmed") == "yes"
+
+
+def confirmation(verb: str, subject: str, consequence: str, back: str) -> str:
+    """A page that sends the same form again, confirmed."""
+    return render_template(
+        "admin/confirm.html", verb=verb, subject=subject, consequence=consequence, back=back
+    )
+
+
+def done(message: str, url: str) -> ResponseReturnValue:
+    """The message travels in the cookie, so it must hold no secret."""
+    flash(message, "success")
+    return redirect(url, 303)
