@@ -21,6 +21,7 @@ def test_no_parameter_reaches_outside_the_filter(portal, token):
     selected = {"field": "team", "currentValues": [{"value": "red", "state": "selected"}]}
     for body in [
         *({part: wide} for part in ("q", "aq", "cq", "dq")),
+        {"filterBy": "team:=[red,blue]"},
         *({"groupBy": [{"field": "@title", override: wide}]} for override in OVERRIDES),
         {"q": "x) OR (@uri", "dq": "@uri"},
         {"lq": "inside outside secret plan red blue"},
