@@ -10,10 +10,15 @@ from portal.content.library import Library
 from portal.credentials import scoped_tokens
 from portal.credentials.accounts import Accounts
 from portal.credentials.api_keys import ApiKeys
+from portal.credentials.claims.providers import ClaimsProviders
+from portal.credentials.claims.trips import Trips
 from portal.credentials.gate import Gate
 from portal.credentials.key_management import KeyManagement
 from portal.credentials.keyring import Keyring
+from portal.credentials.oauth.clients import Clients
+from portal.credentials.oauth.grants import ACCESS_PREFIX, Grants
 from portal.credentials.scoped_tokens import ScopedTokens
+from portal.credentials.seals import Seals
 from portal.credentials.search_tokens import SearchTokens
 from portal.credentials.sessions import Sessions
 from portal.credentials.stored_claims import StoredClaims
@@ -58,18 +63,31 @@ class Instance:
         self.api_keys = ApiKeys(database, self.journal, clock)
         self.key_management = KeyManagement(database, audit, clock)
         self.scoped_tokens = ScopedTokens(self.keyring, self.api_keys, audit, clock)
+        self.clients = Clients(database, audit, clock)
+        self.grants = Grants(database, self.accounts, audit, clock)
+        self.seals = Seals(database, self.keyring, clock)
+        stored_claims = StoredClaims(database, clock)
+        self.claims_providers = ClaimsProviders(database, audit)
+        self.trips = Trips(self.claims_providers, self.seals, stored_claims, clock)
         self.search_tokens = SearchTokens(
             self.keyring,
-            StoredClaims(database, clock),
+            stored_claims,
             audit,
             clock,
             groups_grant_access=settings.token_groups_grant_access,
         )
         self.gate = Gate(
             api_keys=self.api_keys,
-            by_prefix={scoped_tokens.PREFIX: self.scoped_tokens.authenticate},
+            by_prefix={
+                scoped_tokens.PREFIX: self.scoped_tokens.authenticate,
+                ACCESS_PREFIX: self.grants.authenticate,
+            },
             search_tokens=self.search_tokens,
-            origins={"key": self.api_keys.stands_behind, "session": self.sessions.stands_behind},
+            origins={
+                "key": self.api_keys.stands_behind,
+                "session": self.sessions.stands_behind,
+                "grant": self.grants.stands_behind,
+            },
             accounts=self.accounts,
             directory=self.directory,
             clock=clock,

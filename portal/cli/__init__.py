@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from portal.cli import documents, keys, people, searching, serving
+from portal.cli import clients, documents, keys, people, searching, serving
 from portal.errors import PortalError
 
 
@@ -35,6 +35,7 @@ for command in (
     people.group,
     keys.key,
     keys.signing_key,
+    clients.client,
     documents.index,
     documents.delete,
     documents.reindex,

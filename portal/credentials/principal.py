@@ -30,6 +30,9 @@ class Principal:
     scope: Query = EVERYTHING
     search_hub: str | None = None
     pipeline: str | None = None
+    is_search_token: bool = False
+    claims_digests: tuple[str, ...] = ()
+    """Stored claims from a handshake. They count only on queries that name their provider."""
 
     def holds(self, privilege: Privilege) -> bool:
         return covers(self.privileges, privilege)

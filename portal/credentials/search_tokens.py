@@ -1,7 +1,7 @@
 """Search tokens: JSON web tokens that can only search, as one user, for a limited time."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -66,15 +66,25 @@ class SearchTokens:
         claims.identities(with_groups=self._groups_grant_access)
         with named_errors("filter"):
             parse_expression(claims.filter, Options(self._clock.now()))
-        key, now = self._keyring.current(PURPOSE), self._clock.millis()
-        registered = {
-            "aud": AUDIENCE,
-            "organization": actor.org,
-            "origin": origin,
-            "issuedAt": now,
-            "iat": now // 1000,
-            "exp": min(math.ceil((now + valid_millis) / 1000), now // 1000 + DAY_SECONDS),
-        }
+        now = self._clock.millis()
+        expires = min(math.ceil((now + valid_millis) / 1000), now // 1000 + DAY_SECONDS)
+        return self._sign(
+            actor, claims, {"origin": origin, "issuedAt": now, "iat": now // 1000, "exp": expires}
+        )
+
+    def with_claims(self, actor: Actor, token: str, digests: Sequence[str]) -> str:
+        """The same token, ending at the same time and with the same origin, plus stored provider claims."""
+        old = self.verify(token)
+        times = {"issuedAt": old.issued_at, "iat": old.issued_at // 1000, "exp": old.expires_at // 1000}
+        return self._sign(
+            actor, old.claims, {"origin": old.principal.origin, "providerClaims": digests, **times}
+        )
+
+    def _sign(self, actor: Actor, claims: TokenClaims, registered: dict[str, Any]) -> str:
+        key, registered = (
+            self._keyring.current(PURPOSE),
+            registered | {"aud": AUDIENCE, "organization": actor.org},
+        )
         signed = (
             jwt.encode(shown | registered, key.value, ALGORITHM, headers={"kid": key.id})
             for shown in self._ever_shorter(claims)
@@ -135,5 +145,7 @@ class SearchTokens:
             expression=claims.filter,
             search_hub=claims.search_hub or None,
             pipeline=claims.pipeline,
+            is_search_token=True,
+            claims_digests=tuple(payload.get("providerClaims", ())),
         )
         return VerifiedToken(principal, claims, key.id, payload["issuedAt"], payload["exp"] * 1000)

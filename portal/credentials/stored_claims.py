@@ -9,7 +9,6 @@ from portal.clock import Clock
 from portal.store.database import Database
 from portal.store.tables import token_claims
 
-# Longer than any token lasts.
 _KEPT_MILLIS = 2 * 86_400_000
 
 
@@ -18,9 +17,10 @@ class StoredClaims:
         self._database = database
         self._clock = clock
 
-    def put(self, claims: bytes) -> str:
+    def put(self, claims: bytes, expires_at: int | None = None) -> str:
+        """Kept until `expires_at`, or else for longer than any search token lasts."""
         digest, now = hashlib.sha256(claims).hexdigest(), self._clock.millis()
-        kept = {"expires_at": now + _KEPT_MILLIS}
+        kept = {"expires_at": expires_at or now + _KEPT_MILLIS}
         with self._database.write(affects_lookups=False) as connection:
             connection.execute(delete(token_claims).where(token_claims.c.expires_at < now))
             connection.execute(

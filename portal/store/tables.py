@@ -62,6 +62,8 @@ users = Table(
     Column("disabled", Boolean, nullable=False),
     # Credentials issued for the user before this time stay dead when the user is enabled again.
     Column("revoked_at", BigInteger, nullable=False),
+    Column("sso_subject", Text),
+    Index("ix_users_sso_subject", "org", "sso_subject", unique=True),
 )
 
 sessions = Table(
@@ -118,6 +120,66 @@ token_claims = Table(
     metadata,
     Column("digest", Text, primary_key=True),
     Column("claims", LargeBinary, nullable=False),
+    Column("expires_at", BigInteger, nullable=False, index=True),
+)
+
+oauth_clients = Table(
+    "oauth_clients",
+    metadata,
+    Column("id", Text, primary_key=True),
+    _org(),
+    Column("name", Text, nullable=False),
+    Column("secret_hash", Text),
+    Column("grants", JSON, nullable=False),
+    Column("scopes", JSON, nullable=False),
+    Column("redirect_uris", JSON, nullable=False),
+    Column("created_at", BigInteger, nullable=False),
+)
+
+oauth_grants = Table(
+    "oauth_grants",
+    metadata,
+    Column("id", Text, primary_key=True),
+    _org(),
+    Column("client_id", Text, ForeignKey("oauth_clients.id", ondelete="CASCADE"), nullable=False),
+    Column("email", Text),
+    Column("scope", Text, nullable=False),
+    Column("created_at", BigInteger, nullable=False),
+    Column("expires_at", BigInteger, nullable=False, index=True),
+)
+
+oauth_tokens = Table(
+    "oauth_tokens",
+    metadata,
+    Column("hash", Text, primary_key=True),
+    Column("grant_id", Text, ForeignKey("oauth_grants.id", ondelete="CASCADE"), nullable=False, index=True),
+    Column("kind", Text, nullable=False),
+    Column("scope", Text, nullable=False),
+    Column("issued_at", BigInteger, nullable=False),
+    Column("expires_at", BigInteger, nullable=False),
+    Column("spent", Boolean, nullable=False),
+    Column("redirect_uri", Text),
+    Column("code_challenge", Text),
+)
+
+claims_providers = Table(
+    "claims_providers",
+    metadata,
+    Column("id", Text, primary_key=True),
+    _org(),
+    Column("name", Text, nullable=False),
+    Column("uri", Text, nullable=False),
+    Column("provider", Text, nullable=False),
+    Column("secret", Text, nullable=False),
+    Column("expiration", BigInteger, nullable=False),
+    Column("revision", Text, nullable=False),
+    UniqueConstraint("org", "name", name="uq_claims_providers_name"),
+)
+
+spent_nonces = Table(
+    "spent_nonces",
+    metadata,
+    Column("nonce", Text, primary_key=True),
     Column("expires_at", BigInteger, nullable=False, index=True),
 )
 

@@ -91,6 +91,21 @@ class Sandbox:
         }
         return str(self._post("/rest/search/token", self._key, body | claims)["token"])
 
+    def access_token_for(self, user: str, *, scope: str = "executeQuery") -> str:
+        """An OAuth2 access token, as if the user had consented. An unknown user is added, with the rights needed."""
+        instance, actor = self._instance, Actor(self.org, "test")
+        if instance.accounts.find(self.org, user) is None:
+            self.add_user(user, admin=scope != "executeQuery")
+        added = instance.clients.add(actor, "Test client", grants=["password"], scopes=scope.split())
+        client, account = (
+            instance.clients.find(str(added["client_id"])),
+            instance.accounts.get(self.org, user),
+        )
+        assert client is not None
+        return str(
+            instance.grants.issue_tokens(actor, client, account, scope, with_refresh=False)["access_token"]
+        )
+
     def search(self, q: str = "", *, user: str | None = None, token: str | None = None, **more: Any) -> Any:
         """The JSON reply, for a user, for a credential, or else for an anonymous caller."""
         credential = token or (self.token_for(user) if user else self._key)

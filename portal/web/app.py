@@ -13,11 +13,12 @@ from portal.instance import Instance
 from portal.networks import is_loopback
 from portal.resources import shipped_folder
 from portal.settings import Settings
-from portal.web import admin, cors, headers, health, search_page, sign_in
+from portal.web import account, admin, cors, headers, health, search_page, sign_in
 from portal.web.context import client_address, current_portal, current_session, is_https
+from portal.web.oauth import routes as oauth
 from portal.web.proxies import TrustedProxies
 from portal.web.replies import error_reply
-from portal.web.rest import keys, privileges, search
+from portal.web.rest import claims_login, claims_providers, keys, privileges, search
 from portal.web.rest.inputs import MAX_BODY_BYTES
 
 
@@ -50,16 +51,22 @@ def build_app(portal: Instance) -> Flask:
     app.register_error_handler(Exception, error_reply)
     app.context_processor(_page_variables)
 
-    csrf = CSRFProtect(app)
-    csrf.exempt(search_page.renew)
-    for pages in (sign_in, search_page, health, admin):
-        app.register_blueprint(pages.blueprint)
-    for routes in (keys, privileges):
-        app.register_blueprint(csrf.exempt(routes.blueprint))
-    csrf.exempt(search.blueprint)
-    app.register_blueprint(search.blueprint, url_prefix="/rest/search")
-    app.register_blueprint(search.blueprint, url_prefix="/rest/search/v2", name="search_v2")
+    _add_routes(app)
     return app
+
+
+def _add_routes(app: Flask) -> None:
+    csrf = CSRFProtect(app)
+    for pages in (sign_in, search_page, account, admin, health):
+        app.register_blueprint(pages.blueprint)
+    # These take no cookie, apart from token renewal and consent, which check CSRF at the right moment.
+    csrf.exempt(search_page.renew)
+    for routes in (keys, privileges, claims_providers, oauth):
+        app.register_blueprint(csrf.exempt(routes.blueprint))
+    for routes in (search, claims_login):
+        blueprint = csrf.exempt(routes.blueprint)
+        app.register_blueprint(blueprint, url_prefix="/rest/search")
+        app.register_blueprint(blueprint, url_prefix="/rest/search/v2", name=f"{blueprint.name}_v2")
 
 
 class _CookieSessions(SecureCookieSessionInterface):
@@ -67,7 +74,8 @@ class _CookieSessions(SecureCookieSessionInterface):
         return is_https()
 
     def open_session(self, app: Flask, request: Any) -> Any:
-        if request.path.startswith(("/rest/", "/push/", "/static/")):
+        # Skipping the cookie saves time. Of the REST routes, only the claims trip reads it.
+        if request.path.startswith(("/rest/", "/push/", "/static/")) and "/login/" not in request.path:
             return None
         return super().open_session(app, request)
 
@@ -93,8 +101,8 @@ def _page_variables() -> dict[str, Any]:
     }
 
 
-def _navigation(account: Account) -> list[tuple[str, str]]:
-    links = [("Search", "/")]
-    if account.is_admin:
+def _navigation(person: Account) -> list[tuple[str, str]]:
+    links = [("Search", "/"), ("Account", "/account")]
+    if person.is_admin:
         links.append(("Admin", "/admin/"))
     return links

@@ -178,3 +178,21 @@ def test_a_token_that_we_did_not_sign_as_it_stands_is_refused(portal, instance):
 
     assert [search_status(portal, each) for each in forgeries] == [401] * len(forgeries)
     assert search_status(portal, jwt.encode(claims, ours.value, "HS256", headers={"kid": ours.id})) == 200
+
+
+def test_a_token_with_5000_groups_fits_in_a_2_kb_header_and_uses_them_all(portal):
+    groups = [f"Department of {number}" for number in range(5000)]
+    portal.add_document("Allowed", allow_groups=[groups[-1]])
+    portal.add_document("Denied", public=True, deny_groups=[groups[2500]])
+
+    token = portal.token_for("ann@example.com", groups=groups, searchHub="Hub", userDisplayName="😀" * 255)
+
+    assert len(f"Authorization: Bearer {token}") <= 2048
+    assert portal.titles(token=token) == ["Allowed"]
+    assert portal.search(token=token, searchHub="Other")["searchHub"] == "Hub"
+
+
+def test_a_token_has_one_spelling(portal):
+    token = portal.token_for("ann@example.com")
+    alphabet = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_"
+    assert [last for last in alphabet if search_status(portal, token[:-1] + last) == 200] == [token[-1]]

@@ -11,6 +11,7 @@ from portal.validation import parse_json
 
 MAX_BODY_BYTES = 1024 * 1024
 _MAX_FORM_FIELDS = 1000
+_MEANINGFUL_WHEN_EMPTY = ("pipeline", "user")
 
 
 def read_body(limit: int = MAX_BODY_BYTES) -> bytes:
@@ -50,9 +51,8 @@ def parameters(structured: Collection[str] = ()) -> dict[str, Any]:
     return {
         name: parse_json(text, name) if name in structured else text
         for name, text in written.items()
-        # An empty pipeline means something; any other empty parameter is as good as absent.
-        if text or name == "pipeline"
-    } | sent
+        if text or name in _MEANINGFUL_WHEN_EMPTY
+    } | {name: value for name, value in sent.items() if value is not None}
 
 
 def _form(body: bytes) -> dict[str, str]:

@@ -1,6 +1,5 @@
 """The search routes, served under both /rest/search and /rest/search/v2."""
 
-from dataclasses import replace
 from typing import Any
 
 from flask import Blueprint, Response
@@ -17,15 +16,14 @@ from portal.web.headers import DOCUMENT_POLICY
 from portal.web.replies import json_reply
 from portal.web.rest.guard import actor_of, requires
 from portal.web.rest.inputs import parameters
+from portal.web.rest.viewing import viewer_for
 
 blueprint = Blueprint("search", __name__)
 
 GET_OR_POST = ["GET", "POST"]
 
 
-class _Viewing(Wire):
-    view_all_content: bool = False
-    index_slug: str = ""
+class _Document(Wire):
     unique_id: str = ""
 
 
@@ -61,14 +59,6 @@ def token(principal: Principal) -> Response:
     return json_reply({"token": minted})
 
 
-def viewer_for(principal: Principal, sent: dict[str, Any]) -> Viewer:
-    viewing = convert(sent, _Viewing)
-    if viewing.index_slug:
-        principal.require_source(viewing.index_slug)
-        principal = replace(principal, sources=(viewing.index_slug,))
-    return current_portal().gate.viewer(principal, view_all_content=viewing.view_all_content)
-
-
 def search_request(principal: Principal, sent: dict[str, Any]) -> SearchRequest:
     """The request, with the hub and pipeline that the credential enforces."""
     request = convert(sent, SearchRequest)
@@ -80,7 +70,7 @@ def search_request(principal: Principal, sent: dict[str, Any]) -> SearchRequest:
 
 def _document_request(principal: Principal) -> tuple[Viewer, str, SearchRequest]:
     sent = parameters(STRUCTURED_PARAMETERS)
-    unique_id = convert(sent, _Viewing).unique_id
+    unique_id = convert(sent, _Document).unique_id
     if not unique_id:
         raise InvalidInput("uniqueId is missing. Take it from a search result.")
     return viewer_for(principal, sent), unique_id, search_request(principal, sent)

@@ -1,0 +1,1 @@
+"""OAuth2 clients, grants and tokens. The protocol itself is in `portal.web.oauth`."""

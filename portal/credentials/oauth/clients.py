@@ -1,0 +1,159 @@
+"""Registered OAuth2 clients."""
+
+import hmac
+import re
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from urllib.parse import urlsplit
+
+import msgspec
+from sqlalchemy import ColumnElement, Connection, delete, insert, select
+
+from portal.clock import Clock
+from portal.credentials.oauth.scopes import SCOPES
+from portal.credentials.secret_values import hashed, new_id, new_secret
+from portal.errors import InvalidInput, NotFound
+from portal.networks import is_loopback
+from portal.store.audit import Actor, AuditLog
+from portal.store.database import Database
+from portal.store.tables import oauth_clients
+
+GRANTS = ("authorization_code", "refresh_token", "client_credentials", "implicit", "password")
+
+_RESPONSE_GRANTS = {"code": "authorization_code", "token": "implicit"}
+_URI = re.compile(r"[a-z][a-z0-9+.-]*:[\w\-.~:/?\[\]@!$&'()*+,;=%]{1,2000}", re.ASCII)
+
+
+@dataclass(frozen=True, slots=True)
+class Client:
+    """Its methods are the ones that Authlib asks of a client."""
+
+    id: str
+    org: str
+    name: str
+    secret_hash: str | None
+    grants: tuple[str, ...]
+    scopes: tuple[str, ...]
+    redirect_uris: tuple[str, ...]
+    created_at: int
+
+    @property
+    def is_public(self) -> bool:
+        return self.secret_hash is None
+
+    def get_client_id(self) -> str:
+        return self.id
+
+    def get_default_redirect_uri(self) -> str | None:
+        return self.redirect_uris[0] if len(self.redirect_uris) == 1 else None
+
+    def get_allowed_scope(self, scope: str | None) -> str | None:
+        return " ".join(name for name in dict.fromkeys((scope or "").split()) if name in self.scopes) or None
+
+    def check_redirect_uri(self, redirect_uri: str) -> bool:
+        return redirect_uri in self.redirect_uris
+
+    def check_client_secret(self, secret: str) -> bool:
+        return hmac.compare_digest(self.secret_hash or "", hashed(secret))
+
+    def check_endpoint_auth_method(self, method: str, _endpoint: str) -> bool:
+        return (method == "none") == self.is_public
+
+    def check_response_type(self, response_type: str) -> bool:
+        return _RESPONSE_GRANTS.get(response_type) in self.grants
+
+    def check_grant_type(self, grant_type: str) -> bool:
+        return grant_type in self.grants
+
+
+class Clients:
+    def __init__(self, database: Database, audit: AuditLog, clock: Clock) -> None:
+        self._database = database
+        self._audit = audit
+        self._clock = clock
+
+    def add(
+        self,
+        actor: Actor,
+        name: str,
+        *,
+        grants: Sequence[str],
+        scopes: Sequence[str],
+        redirect_uris: Sequence[str] = (),
+        is_public: bool = False,
+    ) -> dict[str, str | None]:
+        """Returns `client_id`, and the `client_secret`, which is never shown again."""
+        _check_registration(name, grants, scopes, redirect_uris, is_public)
+        secret = None if is_public else new_secret()
+        client = Client(
+            id=new_id(),
+            org=actor.org,
+            name=name.strip(),
+            secret_hash=hashed(secret) if secret else None,
+            grants=tuple(dict.fromkeys(grants)),
+            scopes=tuple(dict.fromkeys(scopes)),
+            redirect_uris=tuple(dict.fromkeys(redirect_uris)),
+            created_at=self._clock.millis(),
+        )
+        with self._database.write() as connection:
+            connection.execute(insert(oauth_clients).values(asdict(client)))
+            self._audit.record(actor, "client added", f"{client.id} ({client.name})", connection)
+        return {"client_id": client.id, "client_secret": secret}
+
+    def find(self, client_id: str) -> Client | None:
+        if not client_id.isalnum() or len(client_id) > 64:
+            return None
+        found = self._database.remember(
+            ("client", client_id), lambda connection: _load(connection, oauth_clients.c.id == client_id)
+        )
+        return found[0] if found else None
+
+    def all(self, org: str) -> list[Client]:
+        with self._database.read() as connection:
+            return _load(connection, oauth_clients.c.org == org)
+
+    def remove(self, actor: Actor, client_id: str) -> None:
+        """Its grants and tokens go with it."""
+        client = self.find(client_id)
+        if client is None or client.org != actor.org:
+            raise NotFound(f"There is no client {client_id[:40]!r}. List the clients to see their ids.")
+        with self._database.write() as connection:
+            connection.execute(delete(oauth_clients).where(oauth_clients.c.id == client_id))
+            self._audit.record(actor, "client removed", f"{client.id} ({client.name})", connection)
+
+
+def _check_registration(
+    name: str, grants: Sequence[str], scopes: Sequence[str], redirect_uris: Sequence[str], is_public: bool
+) -> None:
+    if not name.strip() or not name.isprintable() or len(name) > 255:
+        raise InvalidInput("A client needs a name of up to 255 characters. People see it when they consent.")
+    for what, given, known in (("grant", grants, GRANTS), ("scope", scopes, tuple(SCOPES))):
+        if not given or not set(given) <= set(known):
+            raise InvalidInput(f"A client needs one {what} or more, out of {', '.join(known)}.")
+    if is_public and "client_credentials" in grants:
+        raise InvalidInput("A public client has no secret, so it cannot use client_credentials. Drop one.")
+    if not redirect_uris and set(grants) & set(_RESPONSE_GRANTS.values()):
+        raise InvalidInput("The authorization_code and implicit grants need a redirect URI. Add one.")
+    for uri in redirect_uris:
+        if not _is_safe_redirect(uri):
+            raise InvalidInput(
+                f"{uri[:80]!r} cannot be a redirect URI. Use https, http on loopback, or an app's own "
+                "scheme such as com.example.app, without a fragment."
+            )
+
+
+def _is_safe_redirect(uri: str) -> bool:
+    try:
+        scheme, host = urlsplit(uri).scheme, urlsplit(uri).hostname or ""
+    except ValueError:
+        return False
+    # RFC 8252, sections 7.1 and 7.3.
+    is_allowed = (
+        (scheme == "https" and bool(host)) or (scheme == "http" and is_loopback(host)) or "." in scheme
+    )
+    return is_allowed and bool(_URI.fullmatch(uri))
+
+
+def _load(connection: Connection, condition: ColumnElement[bool]) -> list[Client]:
+    rows = connection.execute(select(oauth_clients).where(condition).order_by(oauth_clients.c.created_at))
+    return [msgspec.convert(row, Client, from_attributes=True) for row in rows]

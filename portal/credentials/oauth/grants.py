@@ -1,0 +1,219 @@
+"""Grants, and the codes and tokens that descend from them. Ending a grant ends them all."""
+
+from dataclasses import asdict, dataclass
+from typing import Any, Literal, TypeAlias
+
+from sqlalchemy import Connection, delete, insert, select, update
+
+from portal.access import identity
+from portal.clock import Clock
+from portal.credentials.accounts import Account, Accounts
+from portal.credentials.oauth.clients import Client
+from portal.credentials.oauth.scopes import SCOPES, grantable
+from portal.credentials.principal import Principal
+from portal.credentials.secret_values import hashed, new_id, new_secret
+from portal.errors import InvalidCredential
+from portal.settings import DAY_SECONDS
+from portal.store.audit import Actor, AuditLog
+from portal.store.database import Database
+from portal.store.tables import oauth_grants, oauth_tokens
+
+Kind: TypeAlias = Literal["code", "access", "refresh"]
+
+ACCESS_PREFIX = "portal_at_"
+LIFETIME_SECONDS: dict[Kind, int] = {"code": 60, "access": 4 * 3600, "refresh": 30 * DAY_SECONDS}
+
+_PREFIXES: dict[Kind, str] = {"code": "", "access": ACCESS_PREFIX, "refresh": "portal_rt_"}
+
+
+@dataclass(frozen=True, slots=True)
+class Grant:
+    id: str
+    org: str
+    client_id: str
+    email: str | None
+    scope: str
+    created_at: int
+    expires_at: int
+
+
+@dataclass(frozen=True, slots=True)
+class Token:
+    """Its methods are the ones that Authlib asks of a code or token."""
+
+    hash: str
+    grant: Grant
+    kind: Kind
+    scope: str
+    issued_at: int
+    expires_at: int
+    spent: bool
+    redirect_uri: str | None
+    code_challenge: str | None
+    code_challenge_method: str = "S256"
+
+    def get_scope(self) -> str:
+        return self.scope
+
+    def get_redirect_uri(self) -> str | None:
+        return self.redirect_uri
+
+    def check_client(self, client: Client) -> bool:
+        return client.id == self.grant.client_id
+
+
+class Grants:
+    def __init__(self, database: Database, accounts: Accounts, audit: AuditLog, clock: Clock) -> None:
+        self._database = database
+        self._accounts = accounts
+        self._audit = audit
+        self._clock = clock
+
+    def issue_code(
+        self,
+        actor: Actor,
+        client: Client,
+        account: Account,
+        scope: str,
+        redirect_uri: str | None,
+        challenge: str | None,
+    ) -> str:
+        with self._database.write() as connection:
+            grant = self._begin(connection, actor, client, account, scope)
+            return self._add(
+                connection, grant, "code", scope, redirect_uri=redirect_uri, code_challenge=challenge
+            )
+
+    def issue_tokens(
+        self, actor: Actor, client: Client, account: Account | None, scope: str, *, with_refresh: bool
+    ) -> dict[str, Any]:
+        with self._database.write() as connection:
+            return self._tokens(
+                connection, self._begin(connection, actor, client, account, scope), scope, with_refresh
+            )
+
+    def exchange(
+        self, actor: Actor, spending: Token, scope: str, *, with_refresh: bool
+    ) -> dict[str, Any] | None:
+        """Trade a code or refresh token for new tokens, once. A second use means theft, and ends the grant."""
+        with self._database.write() as connection:
+            unspent = update(oauth_tokens).where(oauth_tokens.c.hash == spending.hash, ~oauth_tokens.c.spent)
+            if connection.execute(unspent.values(spent=True)).rowcount:
+                return self._tokens(connection, spending.grant, scope, with_refresh)
+            self._end(connection, actor, spending.grant, f"its {spending.kind} token was used twice")
+            return None
+
+    def find(self, value: str) -> Token | None:
+        """A live token, or a spent one, so that its reuse can be noticed."""
+        digest = hashed(value)
+        token = self._database.remember(
+            ("oauth token", digest), lambda connection: _load_token(connection, digest)
+        )
+        if token is None or not self._stands(token.grant):
+            return None
+        return token if token.spent or self._clock.millis() < token.expires_at else None
+
+    def account_of(self, grant: Grant) -> Account | None:
+        return self._accounts.find(grant.org, grant.email) if grant.email else None
+
+    def authenticate(self, value: str, _address: str) -> Principal:
+        token = self.find(value)
+        if token is None or token.kind != "access":
+            raise InvalidCredential("The access token is unknown, expired or revoked. Request a new one.")
+        grant = token.grant
+        return Principal(
+            org=grant.org,
+            origin=f"grant:{grant.id}",
+            label=f"client {grant.client_id}" + (f" for {grant.email}" if grant.email else ""),
+            privileges=frozenset(each for name in token.scope.split() for each in SCOPES[name].privileges),
+            identities=frozenset([identity.user(grant.email)] if grant.email else []),
+            user_name=grant.email,
+        )
+
+    def stands_behind(self, grant_id: str, _issued_at: int) -> bool:
+        grant = self._database.remember(
+            ("grant", grant_id), lambda connection: _load_grant(connection, grant_id)
+        )
+        return grant is not None and self._stands(grant)
+
+    def of(self, account: Account) -> list[Grant]:
+        query = select(oauth_grants).where(
+            oauth_grants.c.org == account.org, oauth_grants.c.email == account.email
+        )
+        with self._database.read() as connection:
+            found = [
+                Grant(*row) for row in connection.execute(query.order_by(oauth_grants.c.created_at.desc()))
+            ]
+        return list(filter(self._stands, found))
+
+    def revoke(self, actor: Actor, grant: Grant) -> None:
+        with self._database.write() as connection:
+            self._end(connection, actor, grant, "on request")
+
+    def _stands(self, grant: Grant) -> bool:
+        """A grant also ends when its user is disabled, or no longer holds what they granted."""
+        if self._clock.millis() >= grant.expires_at:
+            return False
+        if grant.email is None:
+            return True
+        account, names = self.account_of(grant), grant.scope.split()
+        if account is None or account.disabled or grant.created_at < account.revoked_at:
+            return False
+        return grantable(names, account) == names
+
+    def _begin(
+        self, connection: Connection, actor: Actor, client: Client, account: Account | None, scope: str
+    ) -> Grant:
+        now = self._clock.millis()
+        connection.execute(delete(oauth_grants).where(oauth_grants.c.expires_at <= now))
+        grant = Grant(new_id(), client.org, client.id, account.email if account else None, scope, now, now)
+        connection.execute(insert(oauth_grants).values(asdict(grant)))
+        self._audit.record(
+            actor, "access granted", f"{scope} to client {client.id} ({client.name})", connection
+        )
+        return grant
+
+    def _tokens(self, connection: Connection, grant: Grant, scope: str, with_refresh: bool) -> dict[str, Any]:
+        lapsed = (oauth_tokens.c.kind != "code") & (oauth_tokens.c.expires_at <= self._clock.millis())
+        connection.execute(delete(oauth_tokens).where(oauth_tokens.c.grant_id == grant.id, lapsed))
+        reply = {
+            "access_token": self._add(connection, grant, "access", scope),
+            "token_type": "Bearer",
+            "expires_in": LIFETIME_SECONDS["access"],
+            "scope": scope,
+        }
+        # RFC 6749, section 6: a refresh token keeps the whole scope even when the access token has less.
+        return (
+            reply | {"refresh_token": self._add(connection, grant, "refresh", grant.scope)}
+            if with_refresh
+            else reply
+        )
+
+    def _add(self, connection: Connection, grant: Grant, kind: Kind, scope: str, **more: str | None) -> str:
+        value, now = new_secret(_PREFIXES[kind]), self._clock.millis()
+        expires_at = now + LIFETIME_SECONDS[kind] * 1000
+        row = {"hash": hashed(value), "grant_id": grant.id, "kind": kind, "scope": scope, "spent": False}
+        connection.execute(insert(oauth_tokens).values(issued_at=now, expires_at=expires_at, **row, **more))
+        # A search token minted in an access token's last minute still gets its full day.
+        if kind == "access" and "impersonate" in scope:
+            expires_at += DAY_SECONDS * 1000
+        ending_sooner = (oauth_grants.c.id == grant.id) & (oauth_grants.c.expires_at < expires_at)
+        connection.execute(update(oauth_grants).where(ending_sooner).values(expires_at=expires_at))
+        return value
+
+    def _end(self, connection: Connection, actor: Actor, grant: Grant, reason: str) -> None:
+        if connection.execute(delete(oauth_grants).where(oauth_grants.c.id == grant.id)).rowcount:
+            detail = f"client {grant.client_id} for {grant.email or 'itself'}: {reason}"
+            self._audit.record(actor, "access revoked", detail, connection)
+
+
+def _load_grant(connection: Connection, grant_id: str) -> Grant | None:
+    row = connection.execute(select(oauth_grants).where(oauth_grants.c.id == grant_id)).first()
+    return Grant(*row) if row else None
+
+
+def _load_token(connection: Connection, digest: str) -> Token | None:
+    row = connection.execute(select(oauth_tokens).where(oauth_tokens.c.hash == digest)).first()
+    if row is None or (grant := _load_grant(connection, row.grant_id)) is None:
+        return None
+    return Token(row.hash, grant, *row[2:])

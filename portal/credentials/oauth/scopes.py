@@ -1,0 +1,41 @@
+"""The OAuth2 scopes, and who may grant them."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from portal.credentials import privileges as can
+from portal.credentials.accounts import Account
+from portal.credentials.privileges import Privilege
+
+
+@dataclass(frozen=True, slots=True)
+class Scope:
+    name: str
+    meaning: str
+    needs_admin: bool
+    privileges: tuple[Privilege, ...]
+
+
+SCOPES = {
+    scope.name: scope
+    for scope in (
+        Scope(
+            "executeQuery",
+            "Search as you, and see what you see",
+            False,
+            (can.EXECUTE_QUERY, can.PUSH_ANALYTICS),
+        ),
+        Scope(
+            "impersonate",
+            "Search as anyone in the organization",
+            True,
+            (can.EXECUTE_QUERY, can.PUSH_ANALYTICS, can.IMPERSONATE),
+        ),
+        Scope("admin", "Manage the organization, including its API keys and documents", True, can.MANAGEMENT),
+    )
+}
+
+
+def grantable(names: Iterable[str], account: Account | None) -> list[str]:
+    """No one grants more than they hold. Without an account, a client acts on its own registration."""
+    return [name for name in names if account is None or account.is_admin or not SCOPES[name].needs_admin]

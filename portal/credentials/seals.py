@@ -1,0 +1,56 @@
+"""Signed, expiring values that travel through a browser and come back."""
+
+import hashlib
+from typing import Any, TypeVar
+
+import msgspec
+from itsdangerous import BadData, URLSafeSerializer
+from sqlalchemy import delete
+
+from portal.clock import Clock
+from portal.credentials.keyring import Keyring
+from portal.credentials.secret_values import new_id
+from portal.store.database import Database
+from portal.store.tables import spent_nonces
+
+T = TypeVar("T")
+
+# Servers' clocks may differ a little, and a nonce must outlive its value on all of them.
+_SKEW_MILLIS = 600_000
+
+
+class Seals:
+    """A value sealed for one purpose never opens for another. It is signed, not encrypted."""
+
+    def __init__(self, database: Database, keyring: Keyring, clock: Clock) -> None:
+        self._database = database
+        self._keyring = keyring
+        self._clock = clock
+
+    def seal(self, purpose: str, value: object, expires_at: int) -> str:
+        return self._serializer(purpose).dumps([msgspec.to_builtins(value), expires_at, new_id()])
+
+    def open(self, purpose: str, sealed: str, shape: type[T], *, once: bool = False) -> T | None:
+        """None when the value was altered, has expired or, with `once`, was opened before."""
+        try:
+            value, expires_at, nonce = self._serializer(purpose).loads(sealed)
+        except (BadData, UnicodeError):
+            return None
+        if self._clock.millis() >= expires_at or (once and not self._spend(nonce, expires_at)):
+            return None
+        return msgspec.convert(value, shape)
+
+    def _spend(self, nonce: str, expires_at: int) -> bool:
+        with self._database.write(affects_lookups=False) as connection:
+            connection.execute(delete(spent_nonces).where(spent_nonces.c.expires_at < self._clock.millis()))
+            spending = self._database.upsert(spent_nonces).values(
+                nonce=nonce, expires_at=expires_at + _SKEW_MILLIS
+            )
+            return (
+                connection.scalar(spending.on_conflict_do_nothing().returning(spent_nonces.c.nonce))
+                is not None
+            )
+
+    def _serializer(self, purpose: str) -> URLSafeSerializer:
+        options: dict[str, Any] = {"digest_method": hashlib.sha256, "key_derivation": "hmac"}
+        return URLSafeSerializer(self._keyring.current("seal").value, salt=purpose, signer_kwargs=options)

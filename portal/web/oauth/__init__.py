@@ -1,0 +1,1 @@
+"""The OAuth2 server, on Authlib."""

@@ -1,0 +1,140 @@
+"""The OAuth2 endpoints, and the consent page."""
+
+import re
+from typing import Any, cast
+from urllib.parse import urlsplit
+
+from authlib.common.security import is_secure_transport
+from authlib.oauth2 import OAuth2Error
+from authlib.oauth2.rfc6749 import errors
+from authlib.oauth2.rfc6749.util import extract_basic_authorization
+from flask import Blueprint, Response, current_app, redirect, render_template, request, url_for
+from flask.typing import ResponseReturnValue
+
+from portal.credentials.oauth.clients import GRANTS
+from portal.credentials.oauth.scopes import SCOPES
+from portal.errors import Forbidden, InvalidInput, Throttled
+from portal.web.context import client_address, current_portal, current_session, public_url
+from portal.web.oauth.server import WITH_OR_WITHOUT_SECRET, WITH_SECRET, build_server, granted_scope
+from portal.web.replies import json_reply
+
+blueprint = Blueprint("oauth", __name__)
+server = build_server()
+
+# Authlib copies some parameters into its messages, and fails on any other character (RFC 6749, appendix A).
+_QUOTABLE = re.compile(r"[\x20\x21\x23-\x5b\x5d-\x7e]{0,2048}")
+_QUOTED_PARAMETERS = ("redirect_uri", "response_type", "grant_type", "code_challenge")
+
+
+@blueprint.before_request
+def _check_transport_and_parameters() -> None:
+    if request.endpoint in ("oauth.metadata", "oauth.check_token"):
+        return
+    if current_portal().settings.public_url.startswith("https:"):
+        request.scheme = "https"
+    if not is_secure_transport(request.url):
+        raise errors.InsecureTransportError(
+            "OAuth2 needs HTTPS, except on loopback. Behind a TLS proxy, set PORTAL_PUBLIC_URL to the https "
+            "address or list the proxy in PORTAL_TRUSTED_PROXIES."
+        )
+    try:
+        extract_basic_authorization(request.headers)
+    except ValueError:
+        raise errors.InvalidRequestError("The Authorization header is malformed. Use HTTP Basic.") from None
+    for name in _QUOTED_PARAMETERS:
+        if not all(map(_QUOTABLE.fullmatch, request.values.getlist(name))):
+            raise errors.InvalidRequestError(f"{name} is too long or holds characters that must be encoded.")
+
+
+@blueprint.errorhandler(OAuth2Error)
+def _refuse(error: Any) -> ResponseReturnValue:
+    # With an unknown client or redirect URI there is nowhere safe to send the browser.
+    if request.endpoint == "oauth.authorize" and not error.redirect_uri:
+        message = f"{error.get_error_description()} ({error.error})"
+        return render_template(
+            "error.html", status=400, title="This request cannot be authorized", message=message
+        ), 400
+    return cast(Response, server.handle_error_response(None, error))
+
+
+@blueprint.errorhandler(Throttled)
+def _throttled(error: Throttled) -> Response:
+    response = json_reply({"error": "invalid_grant", "error_description": str(error)}, 429)
+    response.headers["Retry-After"] = str(error.retry_after)
+    return response
+
+
+@blueprint.route("/oauth/authorize", methods=["GET", "POST"])
+def authorize() -> ResponseReturnValue:
+    session = current_session()
+    grant = server.get_consent_grant(end_user=session.account if session else None)
+    client, sent = grant.request.client, grant.request.payload
+    if session is None:
+        return redirect(url_for("sign_in.form", next=request.full_path, org=client.org))
+    if session.account.org != client.org:
+        raise Forbidden("This application belongs to another organization. Sign in to that one.")
+    back = {
+        "redirect_uri": grant.redirect_uri,
+        "redirect_fragment": grant.ERROR_RESPONSE_FRAGMENT,
+        "state": sent.state,
+    }
+    scope = granted_scope(client, session.account, sent.scope, **back)
+    if request.method != "POST":
+        destination = urlsplit(grant.redirect_uri)
+        return render_template(
+            "consent.html",
+            client=client,
+            scopes=[SCOPES[name] for name in scope.split()],
+            destination=destination.netloc or destination.scheme,
+        )
+    current_app.extensions["csrf"].protect()
+    if request.form.get("decision") != "allow":
+        raise errors.AccessDeniedError("User denied access", **back)
+    return cast(Response, server.create_authorization_response(grant_user=session.account, grant=grant))
+
+
+@blueprint.post("/oauth/token")
+def token() -> Response:
+    return cast(Response, server.create_token_response())
+
+
+@blueprint.post("/oauth/revoke")
+def revoke() -> Response:
+    return cast(Response, server.create_endpoint_response("revocation"))
+
+
+@blueprint.post("/oauth/introspect")
+def introspect() -> Response:
+    return cast(Response, server.create_endpoint_response("introspection"))
+
+
+@blueprint.post("/oauth/check_token")
+def check_token() -> Response:
+    """Tells the holder of any credential what it is. @coveo/platform-client calls this when it starts."""
+    if not (presented := request.form.get("token")):
+        raise InvalidInput("Send the credential in the form field `token`.")
+    principal = current_portal().gate.authenticate(presented, client_address())
+    return json_reply(
+        {"authentication": {"name": principal.label, "organizationId": principal.org, "authenticated": True}}
+    )
+
+
+@blueprint.get("/.well-known/oauth-authorization-server")
+def metadata() -> Response:
+    issuer = public_url()
+    return json_reply(
+        {
+            "issuer": issuer,
+            "authorization_endpoint": f"{issuer}/oauth/authorize",
+            "token_endpoint": f"{issuer}/oauth/token",
+            "revocation_endpoint": f"{issuer}/oauth/revoke",
+            "introspection_endpoint": f"{issuer}/oauth/introspect",
+            "scopes_supported": list(SCOPES),
+            "response_types_supported": ["code", "token"],
+            "grant_types_supported": GRANTS,
+            "code_challenge_methods_supported": ["S256"],
+            "token_endpoint_auth_methods_supported": WITH_OR_WITHOUT_SECRET,
+            "revocation_endpoint_auth_methods_supported": WITH_OR_WITHOUT_SECRET,
+            "introspection_endpoint_auth_methods_supported": WITH_SECRET,
+        }
+    )

@@ -1,0 +1,183 @@
+"""Connects Authlib's grants and endpoints to Portal's clients and tokens."""
+
+from typing import Any, ClassVar
+
+from authlib.integrations.flask_oauth2 import AuthorizationServer
+from authlib.oauth2 import rfc6749, rfc7009, rfc7636, rfc7662
+from authlib.oauth2.rfc6749 import errors
+
+from portal.credentials.accounts import Account
+from portal.credentials.oauth.clients import Client
+from portal.credentials.oauth.grants import Kind, Token
+from portal.credentials.oauth.scopes import grantable
+from portal.errors import InvalidCredential
+from portal.store.audit import Actor
+from portal.web.context import client_address, current_portal
+
+WITH_SECRET = ["client_secret_basic", "client_secret_post"]
+WITH_OR_WITHOUT_SECRET = [*WITH_SECRET, "none"]
+
+
+def granted_scope(client: Client, account: Account | None, requested: str | None, **redirect: Any) -> str:
+    """What was asked for, less what the client is not registered for or the user does not hold."""
+    names = grantable((client.get_allowed_scope(requested) or "").split(), account)
+    if not names:
+        raise errors.InvalidScopeError(
+            "None of the requested scopes can be granted. Request one that both client and user hold.",
+            **redirect,
+        )
+    return " ".join(names)
+
+
+def _actor(client: Client, account: Account | None) -> Actor:
+    return Actor(client.org, account.email if account else f"client {client.id}", client_address())
+
+
+class _Issuing:
+    """Makes and stores tokens in one transaction, where Authlib would take two or three steps."""
+
+    request: Any
+
+    def generate_token(
+        self, user: Account | None = None, scope: str | None = None, **options: Any
+    ) -> dict[str, Any]:
+        request, grants = self.request, current_portal().grants
+        client, actor = request.client, _actor(request.client, user)
+        scope = granted_scope(client, user, scope)
+        with_refresh = options.get("include_refresh_token", True) and client.check_grant_type("refresh_token")
+        if (spending := request.authorization_code or request.refresh_token) is None:
+            return grants.issue_tokens(actor, client, user, scope, with_refresh=with_refresh)
+        if tokens := grants.exchange(actor, spending, scope, with_refresh=with_refresh):
+            return tokens
+        raise errors.InvalidGrantError("This was used already, so its tokens are revoked. Authorize again.")
+
+    def save_token(self, _token: object) -> None:
+        """Done by `generate_token`."""
+
+    def _presented(self, value: str, kind: Kind) -> Token | None:
+        token = current_portal().grants.find(value)
+        return token if token and token.kind == kind else None
+
+
+class _AuthorizationCode(_Issuing, rfc6749.AuthorizationCodeGrant):  # type: ignore[misc]
+    TOKEN_ENDPOINT_AUTH_METHODS = WITH_OR_WITHOUT_SECRET
+
+    def generate_authorization_code(self) -> str:
+        client, account, sent = self.request.client, self.request.user, self.request.payload
+        scope = granted_scope(client, account, sent.scope)
+        return current_portal().grants.issue_code(
+            _actor(client, account),
+            client,
+            account,
+            scope,
+            sent.redirect_uri,
+            sent.data.get("code_challenge"),
+        )
+
+    def save_authorization_code(self, _code: str, _request: object) -> None:
+        """Done by `generate_authorization_code`."""
+
+    def query_authorization_code(self, code: str, client: Client) -> Token | None:
+        token = self._presented(code, "code")
+        return token if token and token.check_client(client) else None
+
+    def delete_authorization_code(self, _code: Token) -> None:
+        """A spent code is kept, so that its replay can be noticed."""
+
+    def authenticate_user(self, code: Token) -> Account | None:
+        return current_portal().grants.account_of(code.grant)
+
+
+class _RefreshToken(_Issuing, rfc6749.RefreshTokenGrant):  # type: ignore[misc]
+    TOKEN_ENDPOINT_AUTH_METHODS = WITH_OR_WITHOUT_SECRET
+    INCLUDE_NEW_REFRESH_TOKEN = True
+
+    def authenticate_refresh_token(self, value: str) -> Token | None:
+        return self._presented(value, "refresh")
+
+    def authenticate_user(self, token: Token) -> Account | None:
+        return current_portal().grants.account_of(token.grant)
+
+    def revoke_old_credential(self, _token: Token) -> None:
+        """Done by `generate_token`."""
+
+
+class _Implicit(_Issuing, rfc6749.ImplicitGrant):  # type: ignore[misc]
+    def authenticate_token_endpoint_client(self) -> Client:
+        # RFC 6749, section 4.2: this grant identifies its client by the redirect URI, secret or not.
+        if client := current_portal().clients.find(self.request.payload.client_id or ""):
+            return client
+        raise errors.InvalidClientError("The client does not exist on this server.")
+
+
+class _ClientCredentials(_Issuing, rfc6749.ClientCredentialsGrant):  # type: ignore[misc]
+    TOKEN_ENDPOINT_AUTH_METHODS = WITH_SECRET
+
+
+class _Password(_Issuing, rfc6749.ResourceOwnerPasswordCredentialsGrant):  # type: ignore[misc]
+    TOKEN_ENDPOINT_AUTH_METHODS = WITH_OR_WITHOUT_SECRET
+
+    def authenticate_user(self, username: str, password: str) -> Account:
+        portal, client = current_portal(), self.authenticate_token_endpoint_client()
+        try:
+            return portal.accounts.verify(client.org, username, password, client_address())
+        except InvalidCredential as refusal:
+            portal.audit.record_refusal(_actor(client, None), "password grant: wrong email or password")
+            raise errors.InvalidGrantError(str(refusal)) from None
+
+
+class _Pkce(rfc7636.CodeChallenge):  # type: ignore[misc]
+    SUPPORTED_CODE_CHALLENGE_METHOD: ClassVar = ["S256"]
+
+    def validate_code_challenge(self, grant: Any, redirect_uri: str) -> None:
+        sent = grant.request.payload.data
+        # A missing method means "plain" (RFC 7636, section 4.3), which protects nothing.
+        if (grant.request.client.is_public or sent.get("code_challenge")) and sent.get(
+            "code_challenge_method"
+        ) != "S256":
+            raise errors.InvalidRequestError("Send code_challenge with code_challenge_method=S256.")
+        super().validate_code_challenge(grant, redirect_uri)
+
+
+class _Revocation(rfc7009.RevocationEndpoint):  # type: ignore[misc]
+    CLIENT_AUTH_METHODS = WITH_OR_WITHOUT_SECRET
+
+    def query_token(self, value: str, _hint: str | None) -> Token | None:
+        return current_portal().grants.find(value)
+
+    def revoke_token(self, token: Token, _request: object) -> None:
+        grant = token.grant
+        current_portal().grants.revoke(Actor(grant.org, f"client {grant.client_id}", client_address()), grant)
+
+
+class _Introspection(rfc7662.IntrospectionEndpoint):  # type: ignore[misc]
+    CLIENT_AUTH_METHODS = WITH_SECRET
+
+    def query_token(self, value: str, _hint: str | None) -> Token | None:
+        return current_portal().grants.find(value)
+
+    def check_permission(self, token: Token, client: Client, _request: object) -> bool:
+        return token.check_client(client)
+
+    def create_introspection_payload(self, token: Token | None) -> dict[str, Any]:
+        if token is None or token.spent or token.kind == "code":
+            return {"active": False}
+        email = token.grant.email
+        return {
+            "active": True,
+            "client_id": token.grant.client_id,
+            "scope": token.scope,
+            "token_type": "Bearer" if token.kind == "access" else "refresh_token",
+            "iat": token.issued_at // 1000,
+            "exp": token.expires_at // 1000,
+        } | ({"sub": email, "username": email} if email else {})
+
+
+def build_server() -> Any:
+    server = AuthorizationServer(query_client=lambda client_id: current_portal().clients.find(client_id))
+    server.register_grant(_AuthorizationCode, [_Pkce(required=True)])
+    for grant in (_RefreshToken, _Implicit, _ClientCredentials, _Password):
+        server.register_grant(grant)
+    server.register_endpoint(_Revocation)
+    server.register_endpoint(_Introspection)
+    return server
