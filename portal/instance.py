@@ -5,8 +5,14 @@ from typing import Self
 
 from portal.access.directory import Directory
 from portal.clock import Clock
+from portal.content.failures import Failures
+from portal.content.field_declarations import FieldDeclarations
 from portal.content.indexer import Indexer
 from portal.content.library import Library
+from portal.content.push.containers import Containers
+from portal.content.push.documents import PushedDocuments
+from portal.content.push.identities import PushedIdentities
+from portal.content.sources import Sources
 from portal.credentials import scoped_tokens
 from portal.credentials.accounts import Accounts
 from portal.credentials.api_keys import ApiKeys
@@ -21,6 +27,7 @@ from portal.credentials.scoped_tokens import ScopedTokens
 from portal.credentials.seals import Seals
 from portal.credentials.search_tokens import SearchTokens
 from portal.credentials.sessions import Sessions
+from portal.credentials.sso import SingleSignOn
 from portal.credentials.stored_claims import StoredClaims
 from portal.engines.whoosh.engine import WhooshEngine
 from portal.errors import Unavailable
@@ -40,7 +47,7 @@ class Instance:
         try:
             settings.data.mkdir(mode=0o700, parents=True, exist_ok=True)
             settings.data.chmod(0o700)
-            self.database = database = Database(settings.data)
+            self.database = database = Database(settings.data / "portal.db")
         except OSError as error:
             raise Unavailable(
                 f"The data folder {settings.data} cannot be used: {error.strerror}. "
@@ -52,7 +59,13 @@ class Instance:
         self.directory = Directory(database, self.organizations)
 
         engine = WhooshEngine(settings.data / "index")
-        self.library = Library(database)
+        self.library = Library(database, clock)
+        self.sources = Sources(database, self.library, audit)
+        self.field_declarations = FieldDeclarations(database)
+        self.failures = Failures(database, clock)
+        self.containers = Containers(database, clock)
+        self.pushed_documents = PushedDocuments(self.library, self.sources, self.containers, self.failures)
+        self.pushed_identities = PushedIdentities(database, self.directory, clock)
         self.indexer = Indexer(database, self.organizations, self.library, engine)
         self.index = IndexReader(database, self.organizations, self.library, self.indexer, engine)
         self.search = SearchService(self.index, self.library, clock)
@@ -60,6 +73,7 @@ class Instance:
         self.keyring = Keyring(database, clock)
         self.accounts = Accounts(database, self.directory, clock)
         self.sessions = Sessions(database, self.accounts, clock, settings.session_hours)
+        self.sso = SingleSignOn(settings, self.organizations, self.accounts, self.directory, audit)
         self.api_keys = ApiKeys(database, self.journal, clock)
         self.key_management = KeyManagement(database, audit, clock)
         self.scoped_tokens = ScopedTokens(self.keyring, self.api_keys, audit, clock)

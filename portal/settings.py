@@ -3,13 +3,13 @@
 import os
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
 from portal.errors import InvalidInput
-from portal.networks import read_network
+from portal.networks import is_loopback, read_network
 
 DAY_SECONDS = 24 * 60 * 60
 
@@ -30,8 +30,16 @@ class Settings:
     facets: tuple[str, ...] = ("objecttype", "department", "author", "tags", "folder", "filetype")
     audit_retention_days: int = 90
     background_indexer: bool = True
+    oidc_issuer: str = ""
+    oidc_client_id: str = ""
+    oidc_client_secret: str = field(default="", repr=False)
+    oidc_groups_claim: str = "groups"
+    oidc_scopes: tuple[str, ...] = ("email", "profile")
+    oidc_organization: str = ""
+    oidc_allowed_domains: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
+        self._check_single_sign_on()
         object.__setattr__(self, "data", Path(self.data).absolute())
         object.__setattr__(self, "public_url", self.public_url.rstrip("/"))
         if not 1 <= self.page_token_seconds <= DAY_SECONDS:
@@ -56,18 +64,47 @@ class Settings:
                     f"PORTAL_TRUSTED_PROXIES holds {proxy!r}. List IP addresses or CIDR ranges."
                 ) from None
 
+    def _check_single_sign_on(self) -> None:
+        needed = ("oidc_issuer", "oidc_client_id", "oidc_client_secret")
+        if all(getattr(self, each.name) == each.default for each in fields(self) if "oidc_" in each.name):
+            return
+        if missing := [f"PORTAL_{name.upper()}" for name in needed if not getattr(self, name)]:
+            raise InvalidInput(
+                f"Single sign-on is half set up. Set {' and '.join(missing)}, or unset every PORTAL_OIDC_ variable."
+            )
+        if not is_protected_url(self.oidc_issuer) or re.search(r"[\s?#@]|/\.well-known/", self.oidc_issuer):
+            raise InvalidInput(
+                "PORTAL_OIDC_ISSUER must look like https://id.example.com, without /.well-known/. "
+                "Plain http is for this machine only."
+            )
+        for domain in self.oidc_allowed_domains:
+            if not re.fullmatch(r"[\w-]+(\.[\w-]+)*", domain):
+                raise InvalidInput(
+                    f"PORTAL_OIDC_ALLOWED_DOMAINS holds {domain!r}. List each domain, as in example.com."
+                )
+
     @classmethod
     def from_environment(cls, environment: Mapping[str, str] = os.environ) -> "Settings":
         values = {}
-        for field in fields(cls):
-            variable = f"PORTAL_{field.name.upper()}"
+        for setting in fields(cls):
+            variable = f"PORTAL_{setting.name.upper()}"
             if text := environment.get(variable, "").strip():
-                parse, expected = _PARSERS[field.type]
+                parse, expected = _PARSERS[setting.type]
                 try:
-                    values[field.name] = parse(text)
+                    values[setting.name] = parse(text)
                 except (ValueError, KeyError):
                     raise InvalidInput(f"{variable} is {text!r}, but must be {expected}.") from None
         return cls(**values)
+
+
+def is_protected_url(url: str) -> bool:
+    """Whether what is sent there is encrypted, or stays on this machine."""
+    try:
+        parts = urlsplit(url)
+    except ValueError:
+        return False
+    host = parts.hostname or ""
+    return bool(host) and (parts.scheme == "https" or (parts.scheme == "http" and is_loopback(host)))
 
 
 _SWITCH = dict.fromkeys(("1", "true", "yes", "on"), True) | dict.fromkeys(("0", "false", "no", "off"), False)

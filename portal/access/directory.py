@@ -14,8 +14,10 @@ from portal.store.database import Database, in_chunks
 from portal.store.organizations import Organizations
 from portal.store.tables import identity_links as links
 from portal.store.tables import organizations
+from portal.store.tables import pushed_identities as pushed
 
-LinkKind: TypeAlias = Literal["member", "granted", "alias"]
+# "sso" is a membership that the identity provider stated, and that the next sign-in replaces.
+LinkKind: TypeAlias = Literal["member", "granted", "alias", "sso"]
 
 
 class Link(NamedTuple):
@@ -37,6 +39,9 @@ _LINKS_FROM = (
         )
     )
 )
+_DISABLED_AMONG = select(pushed.c.identity).where(
+    pushed.c.org == bindparam("org"), pushed.c.identity.in_(_NAMES), pushed.c.disabled
+)
 
 
 class Directory:
@@ -48,27 +53,23 @@ class Directory:
     def expand(self, org: str, stated: frozenset[Identity]) -> Identities:
         """The stated identities with their aliases, groups at any depth and granted identities."""
         revision = self._organizations.get(org).identity_revision
-        return self._expanded.get(
-            (org, revision, stated), lambda: Identities(frozenset(self.paths(org, stated)))
-        )
+        return self._expanded.get((org, revision, stated), lambda: self._expand(org, stated))
 
     def paths(self, org: str, stated: Iterable[Identity]) -> dict[Identity, Link | None]:
-        """Every identity reached, with the last link of a shortest way to it."""
-        reached: dict[Identity, Link | None] = dict.fromkeys(stated)
-        frontier = list(reached)
+        """Every identity reached, disabled or not, with the last link of a shortest way to it."""
         with self._database.read() as connection:
-            while frontier:
-                found = [
-                    Link(*row)
-                    for names in in_chunks(frontier)
-                    for row in connection.execute(_LINKS_FROM, {"org": org, "names": names}).all()
-                ]
-                frontier = []
-                for link in found:
-                    if link.held not in reached:
-                        reached[link.held] = link
-                        frontier.append(link.held)
-        return reached
+            return _reach(connection, org, stated)
+
+    def _expand(self, org: str, stated: frozenset[Identity]) -> Identities:
+        with self._database.read() as connection:
+            reached = frozenset(_reach(connection, org, stated))
+            disabled = frozenset(
+                each
+                for names in in_chunks(list(reached))
+                for each in connection.scalars(_DISABLED_AMONG, {"org": org, "names": names})
+            )
+            held = frozenset(_reach(connection, org, stated - disabled, disabled)) if disabled else reached
+        return Identities(held, reached - held)
 
     def members(self, org: str) -> dict[Identity, list[Identity]]:
         """Each group that has members, with its direct members."""
@@ -123,3 +124,22 @@ class Directory:
                 .values(identity_revision=organizations.c.identity_revision + 1)
             )
             yield connection
+
+
+def _reach(
+    connection: Connection, org: str, stated: Iterable[Identity], barred: frozenset[Identity] = frozenset()
+) -> dict[Identity, Link | None]:
+    reached: dict[Identity, Link | None] = dict.fromkeys(stated)
+    frontier = list(reached)
+    while frontier:
+        found = [
+            Link(*row)
+            for names in in_chunks(frontier)
+            for row in connection.execute(_LINKS_FROM, {"org": org, "names": names}).all()
+        ]
+        frontier = []
+        for link in found:
+            if link.held not in reached and link.held not in barred:
+                reached[link.held] = link
+                frontier.append(link.held)
+    return reached

@@ -8,7 +8,12 @@ from portal.access.identity import Identity, describe
 from portal.access.permissions import Permissions, PermissionSet, SetOutcome, allows, evaluate
 from portal.access.viewer import Identities
 
-_LINK_WORDS = {"member": "is in", "granted": "is granted", "alias": "is also"}
+_LINK_WORDS = {
+    "member": "is in",
+    "granted": "is granted",
+    "alias": "is also",
+    "sso": "is, by single sign-on, in",
+}
 _LEVEL_WORDS = {"allow": "allows", "deny": "denies", "undecided": "does not decide"}
 
 
@@ -44,6 +49,11 @@ def explain(
         conclusion = f"Level {len(outcomes)} {_LEVEL_WORDS[outcomes[-1].verdict]} access."
     else:
         conclusion = "No level allows access. A level allows only when all of its sets do."
+    named = (each for level in permissions for permission_set in level for each in permission_set.allowed)
+    if lapsed := sorted(caller.lapsed.intersection(named)):
+        conclusion += (
+            f" The way to {describe(lapsed[0])} leads through an identity that was removed by a push."
+        )
     return Explanation(allows(permissions, caller), conclusion, levels)
 
 

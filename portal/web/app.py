@@ -13,12 +13,12 @@ from portal.instance import Instance
 from portal.networks import is_loopback
 from portal.resources import shipped_folder
 from portal.settings import Settings
-from portal.web import account, admin, cors, headers, health, search_page, sign_in
+from portal.web import account, admin, cors, downloads, headers, health, search_page, sign_in, sso
 from portal.web.context import client_address, current_portal, current_session, is_https
 from portal.web.oauth import routes as oauth
 from portal.web.proxies import TrustedProxies
 from portal.web.replies import error_reply
-from portal.web.rest import claims_login, claims_providers, keys, privileges, search
+from portal.web.rest import claims_login, claims_providers, keys, privileges, push, search, sources
 from portal.web.rest.inputs import MAX_BODY_BYTES
 
 
@@ -57,11 +57,11 @@ def build_app(portal: Instance) -> Flask:
 
 def _add_routes(app: Flask) -> None:
     csrf = CSRFProtect(app)
-    for pages in (sign_in, search_page, account, admin, health):
+    for pages in (sign_in, sso, search_page, account, downloads, admin, health):
         app.register_blueprint(pages.blueprint)
     # These take no cookie, apart from token renewal and consent, which check CSRF at the right moment.
     csrf.exempt(search_page.renew)
-    for routes in (keys, privileges, claims_providers, oauth):
+    for routes in (keys, privileges, claims_providers, sources, push, oauth):
         app.register_blueprint(csrf.exempt(routes.blueprint))
     for routes in (search, claims_login):
         blueprint = csrf.exempt(routes.blueprint)

@@ -77,6 +77,8 @@ OTHERS = {
     "/static/<path:filename>",
     "/healthz",
     "/login",
+    "/login/sso",
+    "/login/sso/callback",
     "/logout",
     f"{S}/login/<name>",
     "/.well-known/oauth-authorization-server",

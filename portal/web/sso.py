@@ -1,0 +1,115 @@
+"""The trip to the identity provider and back."""
+
+from flask import Blueprint, redirect, render_template, request, session
+from flask.typing import ResponseReturnValue
+
+from portal.credentials.secret_values import hashed
+from portal.credentials.sso import Attempt, ProviderFailure, Refused
+from portal.errors import NotFound, PortalError, Unavailable
+from portal.store.audit import Actor
+from portal.web.context import client_address, current_portal, public_url
+from portal.web.sign_in import begin_session, safe_next
+
+blueprint = Blueprint("sso", __name__)
+
+ATTEMPT_MINUTES = 15
+
+_ATTEMPT = "sso"
+_NEXT = "sso_next"
+# Browsers drop a cookie of over 4 kB, and the attempt with it.
+_MAX_NEXT_BYTES = 1500
+# Anyone can put words in the callback's address, so only the standard's own codes are repeated.
+_KNOWN_ERRORS = (
+    "invalid_request",
+    "invalid_scope",
+    "unauthorized_client",
+    "unsupported_response_type",
+    "server_error",
+    "temporarily_unavailable",
+)
+
+
+@blueprint.app_context_processor
+def _offer() -> dict[str, bool]:
+    return {"has_sso": bool(current_portal().settings.oidc_issuer)}
+
+
+@blueprint.before_request
+def _require_settings() -> None:
+    if not current_portal().settings.oidc_issuer:
+        raise NotFound("Single sign-on is not set up. An administrator can set PORTAL_OIDC_ISSUER.")
+
+
+@blueprint.get("/login/sso")
+def start() -> ResponseReturnValue:
+    portal, target = current_portal(), safe_next(request.args.get("next"))
+    try:
+        portal.sso.organization()
+        url, attempt = portal.sso.provider.begin(f"{public_url()}/login/sso/callback")
+    except (ProviderFailure, Unavailable) as failure:
+        return _form(failure, target)
+    expires_at = portal.clock.millis() + ATTEMPT_MINUTES * 60_000
+    session[_ATTEMPT] = portal.seals.seal(_purpose(attempt.state), attempt, expires_at)
+    session[_NEXT] = target if len(target.encode("unicode_escape")) <= _MAX_NEXT_BYTES else "/"
+    return redirect(url)
+
+
+@blueprint.get("/login/sso/callback")
+def callback() -> ResponseReturnValue:
+    portal, target = current_portal(), session.get(_NEXT)
+    org = portal.sso.organization()
+    try:
+        _check_for_error()
+        claims = portal.sso.provider.claims(_take_attempt(), request.args.get("code", ""))
+        account = portal.sso.admit(org, claims, client_address())
+    except Refused as refusal:
+        _record_failure(org, refusal.reason, refusal.email)
+        return _form(refusal, target)
+    except ProviderFailure as failure:
+        _record_failure(org, "no valid answer from the provider")
+        return _form(failure, target)
+    return begin_session(account, target)
+
+
+def _check_for_error() -> None:
+    """Before the state, which some providers leave out of an error."""
+    error = request.args.get("error")
+    if error == "access_denied":
+        raise Refused(
+            "denied at the provider",
+            "The sign-in was denied at your identity provider. Try again, or ask an administrator for access.",
+        )
+    if error is not None:
+        code = error if error in _KNOWN_ERRORS else "an error"
+        raise ProviderFailure(
+            f"The identity provider answered with {code}. Try again, and tell an administrator if it lasts."
+        )
+
+
+def _take_attempt() -> Attempt:
+    purpose = _purpose(request.args.get("state", ""))
+    attempt = current_portal().seals.open(purpose, session.get(_ATTEMPT, ""), Attempt, once=True)
+    if attempt is None:
+        raise Refused(
+            "bad state",
+            f"This sign-in was not started in this browser, was used already, or is over {ATTEMPT_MINUTES} "
+            "minutes old. Start again.",
+        )
+    del session[_ATTEMPT]
+    return attempt
+
+
+def _purpose(state: str) -> str:
+    """The seal opens only for the state that it was made for."""
+    return f"single sign-on {hashed(state)}"
+
+
+def _record_failure(org: str, reason: str, email: str | None = None) -> None:
+    actor = Actor(org, email or "an unknown user", client_address())
+    current_portal().audit.record_refusal(actor, f"single sign-on: {reason}")
+
+
+def _form(error: PortalError, target: str | None) -> ResponseReturnValue:
+    ask_org = len(current_portal().organizations.all()) > 1
+    page = render_template("sign_in.html", error=str(error), ask_org=ask_org, next=safe_next(target))
+    return page, error.status
