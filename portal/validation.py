@@ -8,17 +8,25 @@ import msgspec
 from portal.errors import InvalidInput
 
 T = TypeVar("T")
+Json = bytes | bytearray | msgspec.Raw | str
 
 # Text that is stored as it is. PostgreSQL cannot hold a NUL.
 Line = Annotated[str, msgspec.Meta(max_length=255, pattern=r"^[^\x00-\x1f]*$")]
 Paragraph = Annotated[str, msgspec.Meta(max_length=2000, pattern=r"^[^\x00]*$")]
 
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 _SLUG = re.compile(r"[a-z0-9][a-z0-9_-]{0,63}")
 
 
-def parse_json(text: bytes | str, what: str) -> Any:
+def parse_json(text: Json, what: str) -> Any:
+    return decode_json(text, Any, what)
+
+
+def decode_json(text: Json, shape: type[T], what: str) -> T:
     try:
-        return msgspec.json.decode(text)
+        return msgspec.json.decode(text, type=shape, strict=False)
+    except msgspec.ValidationError as error:
+        raise _not_valid(what, error) from None
     except (msgspec.DecodeError, UnicodeError) as error:
         raise InvalidInput(f"{what} is not valid JSON: {error}.") from None
     except RecursionError:
@@ -32,7 +40,7 @@ def convert(data: Any, shape: type[T], what: str = "The request") -> T:
     try:
         return msgspec.convert(data, shape, strict=False)
     except msgspec.ValidationError as error:
-        raise InvalidInput(f"{what} is not valid: {str(error).replace('$.', '')}.") from None
+        raise _not_valid(what, error) from None
 
 
 def checked_slug(text: str, what: str) -> str:
@@ -41,3 +49,12 @@ def checked_slug(text: str, what: str) -> str:
             f"{text[:80]!r} cannot name {what}. Use up to 64 lower-case letters, digits, - and _."
         )
     return text
+
+
+def printable(text: object) -> str:
+    """For logs and terminals, where a control character could forge a line or send a command."""
+    return _UNPRINTABLE.sub(" ", str(text))
+
+
+def _not_valid(what: str, error: Exception) -> InvalidInput:
+    return InvalidInput(f"{what} is not valid: {str(error).replace('$.', '')}.")

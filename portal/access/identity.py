@@ -24,7 +24,12 @@ class Parts(NamedTuple):
 
 
 def identity(kind: Kind, name: str, provider: str = DEFAULT_PROVIDER) -> Identity:
-    return Identity(f"{kind}\t{_checked(provider, 'provider')}\t{_checked(name, kind)}")
+    return Identity(prefix(kind, provider) + _checked(name, kind))
+
+
+def prefix(kind: Kind, provider: str) -> str:
+    """What every identity of this kind and provider starts with."""
+    return f"{kind}\t{_checked(provider, 'provider')}\t"
 
 
 def user(name: str, provider: str = DEFAULT_PROVIDER) -> Identity:

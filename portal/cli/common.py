@@ -1,6 +1,5 @@
 """What the commands share: opening the portal, and printing."""
 
-import re
 from collections.abc import Callable, Iterable, Sequence
 from functools import wraps
 from typing import Any
@@ -14,12 +13,11 @@ from rich.text import Text
 from portal.instance import Instance
 from portal.settings import Settings
 from portal.store.audit import Actor
+from portal.validation import printable
 
 Command = Callable[..., None]
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
-
-_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 
 
 def open_portal() -> Instance:
@@ -40,11 +38,6 @@ def in_organization(command: Command) -> Command:
 
 def operator(org: str) -> Actor:
     return Actor(org, "command line")
-
-
-def printable(text: object) -> str:
-    """Documents and names must not be able to send commands to the terminal."""
-    return _CONTROL.sub(" ", str(text))
 
 
 def print_json(data: Any) -> None:

@@ -4,14 +4,12 @@ import textwrap
 
 import click
 
-from portal.access import identity
-from portal.cli.common import in_organization, json_option, print_json, printable
+from portal.cli.common import in_organization, json_option, print_json
 from portal.credentials.principal import Principal
-from portal.credentials.privileges import EXECUTE_QUERY
 from portal.instance import Instance
 from portal.search.access_report import access_report
 from portal.search.request import SearchRequest
-from portal.validation import convert
+from portal.validation import convert, printable
 
 _as_option = click.option(
     "--as", "email", metavar="EMAIL", help="The person. Without it, an anonymous caller."
@@ -27,10 +25,7 @@ _as_option = click.option(
 def search(portal: Instance, org: str, query: str, email: str | None, limit: int, as_json: bool) -> None:
     """Search as a person would."""
     portal.indexer.catch_up(org)
-    person = frozenset([identity.user(email)] if email else [])
-    principal = Principal(
-        org=org, origin="", label="command line", privileges=frozenset({EXECUTE_QUERY}), identities=person
-    )
+    principal = Principal.of_person(org, email)
     request = convert({"q": printable(query), "numberOfResults": limit, "wildcards": True}, SearchRequest)
     found = portal.search.search(portal.gate.viewer(principal), request)
     if as_json:

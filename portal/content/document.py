@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+from dataclasses import dataclass
 from typing import Any
 
 import msgspec
@@ -17,6 +18,18 @@ MAX_TITLE_LENGTH = 1000
 _CONTROL = re.compile("[\x00-\x1f\ud800-\udfff]")
 
 
+class Original(msgspec.Struct, frozen=True):
+    """The file that a document was read from. Its bytes are stored beside the document."""
+
+    name: str
+    size: int
+    digest: bytes
+
+    @classmethod
+    def of(cls, name: str, data: bytes) -> "Original":
+        return cls(name, len(data), hashlib.sha256(data).digest())
+
+
 class Document(msgspec.Struct, frozen=True, omit_defaults=True):
     """Stored as MessagePack by field name: add fields with defaults, and never rename one."""
 
@@ -28,6 +41,8 @@ class Document(msgspec.Struct, frozen=True, omit_defaults=True):
     fields: dict[str, Any] = {}
     html: str = ""
     """What the preview shows in place of `text`. Not yet sanitised."""
+    parent_id: str | None = None
+    original: Original | None = None
 
     def __post_init__(self) -> None:
         checked_id(self.id)
@@ -40,7 +55,21 @@ class Document(msgspec.Struct, frozen=True, omit_defaults=True):
             "uri": self.id,
             "source": source,
         }
+        if self.original:
+            fields["download"] = self.original.name
         return Entry(key, self.id, self.text, fields, self.permissions)
+
+
+@dataclass(frozen=True, slots=True)
+class Incoming:
+    """A document on its way into the database."""
+
+    document: Document
+    original: bytes | None = None
+    stamp: str | None = None
+    """What a folder run notes about the file, to recognise it as unchanged next time."""
+    follows_source: bool = False
+    """It stated no permissions, and is public only for as long as its source is shared."""
 
 
 def checked_id(document_id: str) -> str:

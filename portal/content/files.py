@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from portal.access.permissions import Permissions
-from portal.content.document import MAX_DOCUMENT_BYTES, Document, tidy_title
+from portal.content.document import MAX_DOCUMENT_BYTES, Document, Incoming, tidy_title
 from portal.content.metadata import read_fields
 from portal.content.problems import Problem
 from portal.content.readers.formats import EXTENSIONS, read_bytes_as
@@ -29,7 +29,7 @@ def list_folder(root: Path) -> Iterator[Path | Problem]:
         yield Problem(str(error.filename), f"{error.strerror}.")
 
 
-def read_file(path: Path, root: Path, permissions: Permissions) -> Document | Problem:
+def read_file(path: Path, root: Path, permissions: Permissions) -> Incoming | Problem:
     try:
         status = path.stat()
         if status.st_size > MAX_DOCUMENT_BYTES:
@@ -43,7 +43,7 @@ def read_file(path: Path, root: Path, permissions: Permissions) -> Document | Pr
             "folder": relative.parent.as_posix() if relative.parent.name else None,
             "size": status.st_size,
         }
-        return Document(
+        document = Document(
             id=path.as_uri(),
             title=tidy_title(content.title, relative.stem),
             text=content.text,
@@ -51,6 +51,7 @@ def read_file(path: Path, root: Path, permissions: Permissions) -> Document | Pr
             fields=read_fields(described) | read_fields(content.metadata),
             html=content.html,
         )
+        return Incoming(document)
     except InvalidInput as error:
         return Problem(str(path), str(error))
     except OSError as error:

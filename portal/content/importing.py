@@ -4,21 +4,21 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 from portal.access.permissions import Permissions
-from portal.content.document import Document
+from portal.content.batching import in_batches
+from portal.content.document import Incoming
 from portal.content.files import extension_of, list_folder, read_file
 from portal.content.jsonl import read_jsonl
-from portal.content.library import Library, Tally
+from portal.content.library import Library
 from portal.content.problems import Problem
 from portal.content.readers.formats import EXTENSIONS
 from portal.content.records import NoPermissions
+from portal.content.revision import Tally
 from portal.errors import InvalidInput
 
 _JSONL = ("jsonl", "ndjson")
-_BATCH_DOCUMENTS = 5000
-_BATCH_CHARACTERS = 16_000_000
 
 
-def read_paths(paths: Sequence[Path], permissions: Permissions | None) -> Iterator[Document | Problem]:
+def read_paths(paths: Sequence[Path], permissions: Permissions | None) -> Iterator[Incoming | Problem]:
     """Refuses at once, before reading anything, what can never be imported."""
     for path in paths:
         if path.is_file() and extension_of(path) in _JSONL:
@@ -31,7 +31,7 @@ def read_paths(paths: Sequence[Path], permissions: Permissions | None) -> Iterat
     return (found for path in paths for found in _read_path(path, permissions))
 
 
-def _read_path(path: Path, permissions: Permissions | None) -> Iterator[Document | Problem]:
+def _read_path(path: Path, permissions: Permissions | None) -> Iterator[Incoming | Problem]:
     if path.is_file() and extension_of(path) in _JSONL:
         yield from read_jsonl(path, permissions)
         return
@@ -46,21 +46,19 @@ def store_all(
     library: Library,
     org: str,
     source: str,
-    found: Iterator[Document | Problem],
+    found: Iterator[Incoming | Problem],
     report: Callable[[Problem], None],
 ) -> Tally:
     """Commit in batches, so that memory stays bounded and an interrupted run keeps its work."""
+
+    def readable() -> Iterator[Incoming]:
+        for each in found:
+            if isinstance(each, Problem):
+                report(each)
+            else:
+                yield each
+
     tally = Tally()
-    batch, characters = [], 0
-    for each in found:
-        if isinstance(each, Problem):
-            report(each)
-            continue
-        batch.append(each)
-        characters += len(each.text) + len(each.html)
-        if len(batch) >= _BATCH_DOCUMENTS or characters >= _BATCH_CHARACTERS:
-            library.put(org, source, batch, tally)
-            batch, characters = [], 0
-    if batch:
+    for batch in in_batches(readable()):
         library.put(org, source, batch, tally)
     return tally

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from portal.access.permissions import Permissions
-from portal.content.document import MAX_DOCUMENT_BYTES, Document
+from portal.content.document import MAX_DOCUMENT_BYTES, Incoming
 from portal.content.problems import Problem
 from portal.content.readers.encoding import marked_encoding
 from portal.content.records import read_record
@@ -13,7 +13,7 @@ from portal.errors import InvalidInput, TooLarge
 from portal.validation import parse_json
 
 
-def read_jsonl(path: Path, default_permissions: Permissions | None) -> Iterator[Document | Problem]:
+def read_jsonl(path: Path, default_permissions: Permissions | None) -> Iterator[Incoming | Problem]:
     with path.open("rb") as raw:
         encoding = marked_encoding(raw.peek(1024)) or "utf-8"
         lines = io.TextIOWrapper(raw, encoding, errors="surrogateescape")

@@ -1,26 +1,21 @@
 """The documents in the database, which the index is derived from."""
 
-import hashlib
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from sqlalchemy import Connection, func, select, update
+from sqlalchemy import func, select, update
 
+from portal.clock import Clock
 from portal.content import document as stored
-from portal.content.document import Document
+from portal.content.document import Document, Incoming
+from portal.content.revision import Revision, Tally, original_blob
 from portal.engines.protocol import Entry
-from portal.store.database import Database, in_chunks
+from portal.errors import Conflict
+from portal.store.blobs import read_blob
+from portal.store.database import Database
 from portal.store.tables import documents, organizations, sources
 from portal.validation import checked_slug
-
-
-@dataclass(slots=True)
-class Tally:
-    added: int = 0
-    updated: int = 0
-    unchanged: int = 0
-    removed: int = 0
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,43 +29,75 @@ class SourceCounts:
 class Library:
     """Nothing here checks permissions. Viewers read through `portal.search`."""
 
-    def __init__(self, database: Database) -> None:
+    def __init__(self, database: Database, clock: Clock) -> None:
         self._database = database
+        self._clock = clock
 
-    def put(self, org: str, source: str, batch: Iterable[Document], tally: Tally | None = None) -> Tally:
-        """Add or replace documents in one transaction. The source is created on first use."""
+    @contextmanager
+    def revising(self, org: str, source: str) -> Iterator[Revision]:
+        """One transaction. The source is created on first use, as a secured one."""
+        checked_slug(source, "a source")
+        with self._database.write() as connection:
+            first_use = {
+                "org": org,
+                "slug": source,
+                "name": source,
+                "visibility": "SECURED",
+                "status": "IDLE",
+            }
+            connection.execute(self._database.upsert(sources).values(first_use).on_conflict_do_nothing())
+            raised = connection.execute(
+                update(organizations)
+                .where(organizations.c.id == org)
+                .values(revision=organizations.c.revision + 1)
+                .returning(organizations.c.revision)
+            )
+            yield Revision(self._database, connection, org, source, raised.scalar_one(), self._clock.millis())
+
+    def put(
+        self,
+        org: str,
+        source: str,
+        batch: Iterable[Document | Incoming],
+        tally: Tally | None = None,
+        ordering_id: int | None = None,
+    ) -> Tally:
+        """Add or replace documents in one transaction."""
         tally = tally or Tally()
-        encoded = {document.id: stored.encode(document) for document in batch}
-        with self._revising(org, source) as (connection, revision):
-            known = self._fingerprints(connection, org, source, list(encoded))
-            rows = []
-            for document_id, content in encoded.items():
-                fingerprint = hashlib.sha256(content).digest()
-                if known.get(document_id) == fingerprint:
-                    tally.unchanged += 1
-                    continue
-                tally.updated += known.get(document_id) is not None
-                tally.added += known.get(document_id) is None
-                rows.append({"document_id": document_id, "fingerprint": fingerprint, "content": content})
-            if rows:
-                insert = self._database.upsert(documents).values(org=org, source=source, revision=revision)
-                replaced = {name: insert.excluded[name] for name in ("revision", "fingerprint", "content")}
-                connection.execute(
-                    insert.on_conflict_do_update(["org", "source", "document_id"], set_=replaced), rows
+        incoming = [each if isinstance(each, Incoming) else Incoming(each) for each in batch]
+        with self.revising(org, source) as revision:
+            if any(each.follows_source for each in incoming):
+                visibility = select(sources.c.visibility).where(
+                    sources.c.org == org, sources.c.slug == source
                 )
+                if revision.connection.scalar(visibility) != "SHARED":
+                    raise Conflict(
+                        f"{source} was secured meanwhile. Send the documents again, with permissions."
+                    )
+            revision.put(incoming, tally, ordering_id)
         return tally
 
     def remove(self, org: str, source: str, document_ids: Sequence[str]) -> int:
-        with self._revising(org, source) as (connection, revision):
-            return sum(
-                connection.execute(
-                    update(documents)
-                    .where(documents.c.org == org, documents.c.source == source)
-                    .where(documents.c.document_id.in_(chunk), documents.c.fingerprint.is_not(None))
-                    .values(revision=revision, fingerprint=None, content=None)
-                ).rowcount
-                for chunk in in_chunks(document_ids)
-            )
+        with self.revising(org, source) as revision:
+            return revision.remove(document_ids)
+
+    def stamps(self, org: str, source: str, id_prefix: str) -> dict[str, str]:
+        """The stamps of the documents that have one and whose ids start so."""
+        query = select(documents.c.document_id, documents.c.stamp).where(
+            documents.c.org == org,
+            documents.c.source == source,
+            self._database.starts_with(documents.c.document_id, id_prefix),
+            documents.c.stamp.is_not(None),
+        )
+        with self._database.read() as connection:
+            return {document_id: stamp for document_id, stamp in connection.execute(query)}  # noqa: C416
+
+    def original(self, key: int, revision: int) -> Iterator[bytes]:
+        """The document's file in chunks, from one snapshot. Nothing if it has changed since `revision`."""
+        unchanged = select(documents.c.key).where(documents.c.key == key, documents.c.revision <= revision)
+        with self._database.read() as connection:
+            if connection.scalar(unchanged) is not None:
+                yield from read_blob(connection, original_blob(key))
 
     def find(self, org: str, document_id: str) -> dict[str, Document]:
         """The documents with this id, by source."""
@@ -126,31 +153,3 @@ class Library:
                     for key, source, content in rows
                 )
                 yield revision, count, changes
-
-    @contextmanager
-    def _revising(self, org: str, source: str) -> Iterator[tuple[Connection, int]]:
-        checked_slug(source, "a source")
-        with self._database.write() as connection:
-            connection.execute(
-                self._database.upsert(sources).values(org=org, slug=source).on_conflict_do_nothing()
-            )
-            raised = connection.execute(
-                update(organizations)
-                .where(organizations.c.id == org)
-                .values(revision=organizations.c.revision + 1)
-                .returning(organizations.c.revision)
-            )
-            yield connection, raised.scalar_one()
-
-    @staticmethod
-    def _fingerprints(
-        connection: Connection, org: str, source: str, document_ids: Sequence[str]
-    ) -> dict[str, bytes | None]:
-        in_source = select(documents.c.document_id, documents.c.fingerprint).where(
-            documents.c.org == org, documents.c.source == source
-        )
-        return {
-            row.document_id: row.fingerprint
-            for chunk in in_chunks(document_ids)
-            for row in connection.execute(in_source.where(documents.c.document_id.in_(chunk)))
-        }

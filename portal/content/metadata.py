@@ -17,7 +17,7 @@ MAX_METADATA_CHARACTERS = 1_000_000
 _MAX_DEPTH = 8
 
 # Portal sets these itself, and token filters rely on them.
-_RESERVED = frozenset({"source", "uri", "title"})
+_RESERVED = frozenset({"source", "uri", "title", "download"})
 _DATE = re.compile(r"\d{4}([-/])\d\d\1\d\d(?:[T @]\d\d:\d\d[\d:.]*(?:Z|[+-]\d\d:?\d\d)?)?", re.ASCII)
 
 

@@ -1,27 +1,52 @@
 """Reads a document in the Push API's form, which is also one line of a JSONL file."""
 
+import base64
+import re
+from collections.abc import Callable
 from typing import Any
+from urllib.parse import unquote
 
 from portal.access.permissions import Permissions
 from portal.access.push_format import read_permissions
-from portal.content.document import Document, tidy_title
+from portal.content.compression import decompress
+from portal.content.document import MAX_DOCUMENT_BYTES, Document, Incoming, Original, checked_id, tidy_title
 from portal.content.metadata import read_fields
 from portal.content.permission_keys import permission_key, read_short_permissions
-from portal.content.readers.formats import read_text_as
-from portal.errors import InvalidInput
+from portal.content.readers.content import Content
+from portal.content.readers.formats import markup_in, read_text_as
+from portal.content.readers.isolation import read_safely
+from portal.errors import InvalidInput, TooLarge
 
-_OWN_KEYS = frozenset({"documentid", "title", "data", "fileextension"})
+_OWN_KEYS = frozenset(
+    {
+        "documentid",
+        "title",
+        "data",
+        "fileextension",
+        "compressedbinarydata",
+        "compressedbinarydatafileid",
+        "compressiontype",
+    }
+)
+# Markup longer than this may take long to parse, so it goes to the isolated reader.
+_LONGEST_READ_IN_PROCESS = 200_000
 
 
 class NoPermissions(InvalidInput):
     def __init__(self) -> None:
         super().__init__(
-            "No permissions are stated. Choose who may see it with --public, --allow-user or "
-            "--allow-group, or state `permissions`, `public`, `allow_users` or `allow_groups` in the document."
+            "No permissions are stated. State `permissions`, `public`, `allow_users` or `allow_groups` in the "
+            "document, or give `portal index` --public, --allow-user or --allow-group."
         )
 
 
-def read_record(record: Any, default_permissions: Permissions | None) -> Document:
+def _no_uploads(_file_id: str) -> bytes:
+    raise InvalidInput("compressedBinaryDataFileId works only in the Push API. Use compressedBinaryData.")
+
+
+def read_record(
+    record: Any, default_permissions: Permissions | None, read_upload: Callable[[str], bytes] = _no_uploads
+) -> Incoming:
     if not isinstance(record, dict):
         raise InvalidInput('A document must be a JSON object, such as {"documentId": "a", "data": "text"}.')
     own, access, metadata = _sort_keys(record)
@@ -30,18 +55,54 @@ def read_record(record: Any, default_permissions: Permissions | None) -> Documen
         raise InvalidInput("`documentId` is missing. Give each document a unique id, such as its URL.")
     permissions = _permissions(access, default_permissions)
     extension = _text(own, "fileextension").lower().lstrip(".")
-    content = read_text_as(extension, _text(own, "data"))
+    file = _binary(own, read_upload)
+    content = _text_content(extension, _text(own, "data")) if file is None else read_safely(extension, file)
     fields = read_fields(metadata)
     if extension:
         fields.setdefault("filetype", extension)
-    return Document(
+    if file is not None:
+        fields.setdefault("size", len(file))
+    parent_id = fields.get("parentid")
+    document = Document(
         id=document_id,
         title=tidy_title(_text(own, "title"), content.title, document_id),
         text=content.text,
         permissions=permissions,
         fields=read_fields(content.metadata) | fields if content.metadata else fields,
         html=content.html,
+        parent_id=None if parent_id is None else checked_id(str(parent_id)),
+        original=None if file is None else Original.of(_file_name(document_id, extension), file),
     )
+    return Incoming(document, file)
+
+
+def _text_content(extension: str, data: str) -> Content:
+    if len(data) <= _LONGEST_READ_IN_PROCESS:
+        return read_text_as(extension, data)
+    if len(encoded := data.encode()) > MAX_DOCUMENT_BYTES:
+        raise TooLarge("`data` passes the limit of 100 MB. Split the document.")
+    markup = markup_in(extension, data)
+    return read_safely(markup, encoded) if markup else Content(data)
+
+
+def _binary(own: dict[str, Any], read_upload: Callable[[str], bytes]) -> bytes | None:
+    encoded, file_id = _text(own, "compressedbinarydata"), _text(own, "compressedbinarydatafileid")
+    if not encoded and not file_id:
+        return None
+    if (encoded and file_id) or own.get("data"):
+        raise InvalidInput("Send only one of data, compressedBinaryData and compressedBinaryDataFileId.")
+    try:
+        packed = (
+            read_upload(file_id) if file_id else base64.b64decode("".join(encoded.split()), validate=True)
+        )
+    except ValueError:
+        raise InvalidInput("compressedBinaryData must be base64.") from None
+    return decompress(packed, _text(own, "compressiontype") or "ZLIB")
+
+
+def _file_name(document_id: str, extension: str) -> str:
+    name = unquote(re.split(r"[/\\]", re.split("[?#]", document_id)[0].rstrip("/"))[-1])[:150] or "document"
+    return name if not extension or name.lower().endswith(f".{extension}") else f"{name}.{extension[:20]}"
 
 
 def _sort_keys(record: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any], dict[str, Any]]:

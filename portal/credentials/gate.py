@@ -62,7 +62,7 @@ class Gate:
         if principal.identities:
             identities = self._directory.expand(principal.org, principal.identities)
             # An alias must not be a way round a disabled account.
-            self._check_users(principal.org, identities.held, self._clock.millis())
+            self._check_users(principal.org, identities.deniable, self._clock.millis())
         enforced = principal.scope
         if principal.sources:
             enforced = all_of([any_of(Equals("source", source) for source in principal.sources), enforced])
@@ -74,9 +74,14 @@ class Gate:
                 )
         return Viewer(principal.org, identities, enforced, skips_permissions=view_all_content)
 
+    def stands(self, origin: str, issued_at: int) -> bool:
+        """Whether a key, session or grant still stands behind what it issued at that time."""
+        kind, _, origin_id = origin.partition(":")
+        return kind in self._origins and self._origins[kind](origin_id, issued_at)
+
     def _check_standing(self, principal: Principal, issued_at: int) -> None:
-        kind, _, origin_id = principal.origin.partition(":")
-        if kind not in self._origins or not self._origins[kind](origin_id, issued_at):
+        if not self.stands(principal.origin, issued_at):
+            kind = principal.origin.partition(":")[0]
             message = f"The {kind} that this token came from has ended. Request a new token."
             raise InvalidCredential(message).of(principal.org)
         self._check_users(principal.org, principal.identities, issued_at)

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from portal.access.identity import Identity
+from portal.access.identity import Identity, user
 from portal.credentials.api_key import ApiKey
-from portal.credentials.privileges import Privilege, covers
+from portal.credentials.privileges import EXECUTE_QUERY, Privilege, covers
 from portal.errors import Forbidden
 from portal.query.tree import EVERYTHING, Query
 
@@ -33,6 +33,19 @@ class Principal:
     is_search_token: bool = False
     claims_digests: tuple[str, ...] = ()
     """Stored claims from a handshake. They count only on queries that name their provider."""
+
+    @classmethod
+    def of_person(cls, org: str, email: str | None) -> "Principal":
+        """Someone whom Portal itself has identified, or an anonymous caller. They can only search."""
+        stated = frozenset([user(email)] if email else [])
+        return cls(
+            org=org,
+            origin="",
+            label=email or "",
+            privileges=frozenset({EXECUTE_QUERY}),
+            identities=stated,
+            user_name=email,
+        )
 
     def holds(self, privilege: Privilege) -> bool:
         return covers(self.privileges, privilege)

@@ -21,7 +21,17 @@ Kind: TypeAlias = Literal["text", "number", "date"]
 
 # Bookkeeping that plain keywords do not match: "html" should not find every web page.
 NOT_FREE_TEXT = frozenset(
-    {"source", "uri", "clickableuri", "permanentid", "parentid", "filetype", "folder", "connectortype"}
+    {
+        "source",
+        "uri",
+        "clickableuri",
+        "permanentid",
+        "parentid",
+        "filetype",
+        "folder",
+        "connectortype",
+        "download",
+    }
 )
 
 

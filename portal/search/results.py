@@ -2,12 +2,15 @@
 
 from datetime import datetime
 from typing import Any
+from urllib.parse import quote
 
 from portal.clock import to_millis
 from portal.engines.protocol import Fields, Hit
 from portal.search.excerpts import excerpt
 from portal.search.highlighting import Highlighter, as_highlights
 from portal.search.request import SearchRequest, field_of
+
+DOWNLOAD_PATH = "/rest/search/download"
 
 # Clients fail to log a click without these.
 _ALWAYS_INCLUDED = frozenset({"source", "permanentid", "uri", "title"})
@@ -32,13 +35,18 @@ class ResultWriter:
 
     def write(self, hit: Hit) -> dict[str, Any]:
         title, link = str(hit.fields["title"]), _link(hit)
+        identifier = unique_id(str(hit.fields["source"]), hit.document_id)
+        download = (
+            f"{DOWNLOAD_PATH}?uniqueId={quote(identifier, safe='')}" if "download" in hit.fields else None
+        )
         text, spans = excerpt(hit.text, self._highlighter, self._excerpt_length)
         return {
             "title": title,
             "uri": hit.document_id,
-            "clickUri": link,
+            "clickUri": download if download and not link.startswith(("http://", "https://")) else link,
             "printableUri": link or hit.document_id,
-            "uniqueId": unique_id(str(hit.fields["source"]), hit.document_id),
+            "uniqueId": identifier,
+            "downloadUri": download,
             "excerpt": text,
             "score": round(hit.score, 6),
             "hasHtmlVersion": True,

@@ -2,11 +2,12 @@
 
 import time
 import uuid
+from collections.abc import Iterator
 from typing import Any
 
 from portal.access.viewer import Viewer
 from portal.clock import Clock
-from portal.content.document import Document
+from portal.content.document import Document, Original
 from portal.content.library import Library
 from portal.engines.protocol import Hit, Plan
 from portal.errors import NotFound
@@ -79,10 +80,15 @@ class SearchService:
 
     def preview(self, viewer: Viewer, unique_id: str, request: SearchRequest) -> str:
         highlighter = self._highlighter(request)
-        return render_preview(self.document(viewer, unique_id), highlighter)
+        return render_preview(self._stored(*self._find(viewer, unique_id)), highlighter)
 
-    def document(self, viewer: Viewer, unique_id: str) -> Document:
+    def original(self, viewer: Viewer, unique_id: str) -> tuple[Original, Iterator[bytes]]:
         hit, revision = self._find(viewer, unique_id)
+        if original := self._stored(hit, revision).original:
+            return original, self._library.original(hit.key, revision)
+        raise NotFound("This document was not read from a file. Use its preview.")
+
+    def _stored(self, hit: Hit, revision: int) -> Document:
         # The permissions that were just checked belong to that revision, and to no later one.
         if document := self._library.as_of(hit.key, revision):
             return document

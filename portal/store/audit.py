@@ -1,6 +1,5 @@
 """The audit log: who did what, when, and from where."""
 
-import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,9 +10,9 @@ from portal.clock import Clock
 from portal.store.database import Database
 from portal.store.journal import Journal
 from portal.store.tables import audit_events as events
+from portal.validation import printable
 
 _INSERT = insert(events)
-_UNPRINTABLE = re.compile("[\x00-\x1f\x7f\ud800-\udfff]")
 _MAX_TEXT_LENGTH = 500
 _MAX_REFUSALS_A_MINUTE = 20
 _DAY_MILLIS = 86_400_000
@@ -99,4 +98,4 @@ class AuditLog:
 
 
 def _clean(text: str) -> str:
-    return _UNPRINTABLE.sub(" ", text[:_MAX_TEXT_LENGTH])
+    return printable(text[:_MAX_TEXT_LENGTH])

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from filelock import FileLock
-from sqlalchemy import URL, Connection, Table, create_engine, event
+from sqlalchemy import URL, ColumnElement, Connection, Table, create_engine, event
 from sqlalchemy.dialects import sqlite
 from sqlalchemy.exc import DBAPIError, IntegrityError
 
@@ -26,9 +26,9 @@ _pinned_version: ContextVar[tuple["Database", int] | None] = ContextVar("pinned_
 class Database:
     """Every failure of the database itself is raised as `Unavailable`."""
 
-    def __init__(self, folder: Path) -> None:
-        self._folder = folder
-        self._path = folder / "portal.db"
+    def __init__(self, path: Path) -> None:
+        self._folder = path.parent
+        self._path = path
         self._path.touch(mode=0o600)
         self._engine = create_engine(
             URL.create("sqlite", database=str(self._path)),
@@ -106,6 +106,13 @@ class Database:
     def upsert(self, table: Table) -> sqlite.Insert:
         """An INSERT that has `on_conflict_do_update` and `on_conflict_do_nothing`."""
         return sqlite.insert(table)
+
+    def starts_with(self, column: ColumnElement[str], prefix: str) -> ColumnElement[bool]:
+        """With letter case, unlike LIKE, and able to use an index."""
+        return (column >= prefix) & (column < prefix + "\U0010ffff")
+
+    def continue_row_ids(self, connection: Connection) -> None:
+        """After rows were inserted with their ids. SQLite goes on from the highest by itself."""
 
     def close(self) -> None:
         with self._watcher_lock:

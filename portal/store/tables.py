@@ -200,6 +200,9 @@ sources = Table(
     metadata,
     _org(primary_key=True),
     Column("slug", Text, primary_key=True),
+    Column("name", Text, nullable=False),
+    Column("visibility", Text, nullable=False),
+    Column("status", Text, nullable=False),
 )
 
 # A row whose revision is above the index's is a pending change. A deleted document leaves an empty row.
@@ -213,6 +216,66 @@ documents = Table(
     Column("revision", BigInteger, nullable=False),
     Column("fingerprint", LargeBinary),
     Column("content", LargeBinary),
+    Column("ordering_id", BigInteger, nullable=False),
+    Column("parent_id", Text),
+    Column("stamp", Text),
+    Column("follows_source", Boolean, nullable=False),
+    Index("ix_documents_parent", "parent_id"),
     UniqueConstraint("org", "source", "document_id", name="uq_documents_id"),
     Index("ix_documents_revision", "org", "revision"),
+)
+
+# Everything under `root` was deleted at this ordering id. The empty root is the whole source.
+deletion_marks = Table(
+    "deletion_marks",
+    metadata,
+    _org(primary_key=True),
+    Column("source", Text, primary_key=True),
+    Column("root", Text, primary_key=True),
+    Column("ordering_id", BigInteger, nullable=False),
+)
+
+blob_chunks = Table(
+    "blob_chunks",
+    metadata,
+    Column("blob", Text, primary_key=True),
+    Column("number", Integer, primary_key=True),
+    Column("data", LargeBinary, nullable=False),
+)
+
+file_containers = Table(
+    "file_containers",
+    metadata,
+    Column("id", Text, primary_key=True),
+    _org(),
+    Column("is_uploaded", Boolean, nullable=False),
+    Column("expires_at", BigInteger, nullable=False),
+)
+
+pushed_identities = Table(
+    "pushed_identities",
+    metadata,
+    _org(primary_key=True),
+    Column("identity", Text, primary_key=True),
+    Column("ordering_id", BigInteger, nullable=False),
+    Column("disabled", Boolean, nullable=False),
+)
+
+field_declarations = Table(
+    "field_declarations",
+    metadata,
+    _org(primary_key=True),
+    Column("name", Text, primary_key=True),
+    Column("declaration", JSON, nullable=False),
+)
+
+failures = Table(
+    "failures",
+    metadata,
+    Column("id", ROW_ID, primary_key=True),
+    _org(),
+    Column("at", BigInteger, nullable=False),
+    Column("source", Text, nullable=False),
+    Column("place", Text, nullable=False),
+    Column("cause", Text, nullable=False),
 )

@@ -19,8 +19,11 @@ def read_bytes_as(extension: str, data: bytes) -> Content:
 
 
 def read_text_as(extension: str, text: str) -> Content:
+    markup = markup_in(extension, text)
+    return Content(text) if markup is None else read_html(text) if markup == "html" else read_markdown(text)
+
+
+def markup_in(extension: str, text: str) -> str | None:
     if extension in _HTML or (not extension and _STARTS_AS_HTML.match(text)):
-        return read_html(text)
-    if extension in _MARKDOWN:
-        return read_markdown(text)
-    return Content(text)
+        return "html"
+    return "md" if extension in _MARKDOWN else None

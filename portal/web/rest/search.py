@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from flask import Blueprint, Response
+from flask import Blueprint, Response, make_response, redirect, request, url_for
 
 from portal.access.viewer import Viewer
 from portal.credentials import privileges as can
@@ -12,9 +12,10 @@ from portal.errors import InvalidInput
 from portal.search.request import STRUCTURED_PARAMETERS, SearchRequest, Wire
 from portal.validation import convert
 from portal.web.context import current_portal
+from portal.web.downloads import original_reply
 from portal.web.headers import DOCUMENT_POLICY
 from portal.web.replies import json_reply
-from portal.web.rest.guard import actor_of, requires
+from portal.web.rest.guard import actor_of, presented_credential, requires
 from portal.web.rest.inputs import parameters
 from portal.web.rest.viewing import viewer_for
 
@@ -51,6 +52,18 @@ def document(principal: Principal) -> Response:
     return json_reply(current_portal().search.result(*_document_request(principal)))
 
 
+@blueprint.get("/download")
+def download() -> Response:
+    if not presented_credential() and "text/html" in request.headers.get("Accept", ""):
+        return make_response(redirect(url_for("downloads.download", uniqueId=request.args.get("uniqueId"))))
+    return _download()
+
+
+@requires(can.EXECUTE_QUERY)
+def _download(principal: Principal) -> Response:
+    return original_reply(*_document_request(principal)[:2])
+
+
 @blueprint.post("/token")
 @requires(can.IMPERSONATE)
 def token(principal: Principal) -> Response:
@@ -61,11 +74,11 @@ def token(principal: Principal) -> Response:
 
 def search_request(principal: Principal, sent: dict[str, Any]) -> SearchRequest:
     """The request, with the hub and pipeline that the credential enforces."""
-    request = convert(sent, SearchRequest)
-    request.search_hub = principal.search_hub or request.search_hub
+    wanted = convert(sent, SearchRequest)
+    wanted.search_hub = principal.search_hub or wanted.search_hub
     if principal.pipeline is not None:
-        request.pipeline = principal.pipeline
-    return request
+        wanted.pipeline = principal.pipeline
+    return wanted
 
 
 def _document_request(principal: Principal) -> tuple[Viewer, str, SearchRequest]:

@@ -1,0 +1,37 @@
+"""Commands that back up and restore everything."""
+
+from pathlib import Path
+
+import click
+
+from portal.cli.common import open_portal
+from portal.cli.progress import Bars
+from portal.errors import InvalidInput, Unavailable
+from portal.store import backup as backups
+
+
+@click.command()
+@click.argument("file", type=click.Path(dir_okay=False, path_type=Path))
+def backup(file: Path) -> None:
+    """Write everything to one file, also while the server runs. It holds secrets: keep it safe."""
+    with open_portal() as portal:
+        if not portal.organizations.all():
+            raise InvalidInput(f"There is nothing to back up in {portal.settings.data}. Check PORTAL_DATA.")
+        if file.resolve().is_relative_to(portal.settings.data.resolve()):
+            raise InvalidInput("A backup inside the data folder would be lost with it. Choose another place.")
+        try:
+            backups.back_up(portal.database, file.absolute())
+        except OSError as error:
+            raise Unavailable(f"Cannot write {file}: {error.strerror}. Choose another place.") from error
+    click.echo(f"Wrote {file} ({file.stat().st_size / 2**20:,.1f} MB).")
+
+
+@click.command()
+@click.argument("file", type=click.Path(exists=True, dir_okay=False, path_type=Path))
+def restore(file: Path) -> None:
+    """Bring a backup back into an empty data folder, and rebuild the index."""
+    with open_portal() as portal, Bars() as bars:
+        backups.restore(portal.database, file, portal.settings.data)
+        for org in (restored := portal.organizations.all()):
+            portal.indexer.catch_up(org, bars.indexing)
+    click.echo(f"Restored {', '.join(restored)}.")

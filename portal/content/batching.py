@@ -1,0 +1,21 @@
+"""Groups documents into transactions, so that memory stays bounded and other writers get their turn."""
+
+from collections.abc import Iterable, Iterator
+
+from portal.content.document import Incoming
+
+_MAX_DOCUMENTS = 5000
+_MAX_BYTES = 16_000_000
+
+
+def in_batches(incoming: Iterable[Incoming]) -> Iterator[list[Incoming]]:
+    batch, size = [], 0
+    for each in incoming:
+        batch.append(each)
+        size += len(each.document.text) + len(each.document.html) + len(each.original or b"")
+        size += sum(len(value) for value in each.document.fields.values() if isinstance(value, str))
+        if len(batch) >= _MAX_DOCUMENTS or size >= _MAX_BYTES:
+            yield batch
+            batch, size = [], 0
+    if batch:
+        yield batch

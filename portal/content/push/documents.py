@@ -1,0 +1,128 @@
+"""Pushed documents. When a method returns, its changes are committed."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import groupby
+from typing import Any
+
+import msgspec
+
+from portal.access.permissions import PUBLIC
+from portal.content.batching import in_batches
+from portal.content.document import Incoming, checked_id
+from portal.content.failures import Failures
+from portal.content.library import Library
+from portal.content.problems import Problem
+from portal.content.push.containers import Containers
+from portal.content.records import NoPermissions, read_record
+from portal.content.sources import Sources
+from portal.errors import InvalidInput, NotFound, TooLarge
+from portal.validation import decode_json, parse_json
+
+# 100 MB in base64, and room for metadata.
+MAX_RECORD_BYTES = 140 * 1024 * 1024
+_MAX_FAILURES_IN_REPLY = 100
+
+
+class Deletion(msgspec.Struct, rename="camel"):
+    document_id: str
+    delete_children: bool = False
+
+
+# Documents stay undecoded until their turn. Unknown keys are refused: a misspelt `delete` would delete nothing.
+class _Batch(msgspec.Struct, rename="camel", forbid_unknown_fields=True):
+    add_or_update: list[msgspec.Raw] | None = None
+    delete: list[Deletion] | None = None
+
+
+class PartlyRefused(InvalidInput):
+    code = "BATCH_PARTLY_REFUSED"
+
+    def __init__(self, problems: list[Problem], total: int) -> None:
+        super().__init__(
+            f"{len(problems):,} of {total:,} documents were refused, and the rest of the batch was applied. "
+            f"Correct them and push them again. The first: {problems[0]}"
+        )
+        self._problems = problems
+
+    def details(self) -> dict[str, object]:
+        shown = self._problems[:_MAX_FAILURES_IN_REPLY]
+        return {"failures": [{"documentId": each.place, "message": each.cause} for each in shown]}
+
+
+class PushedDocuments:
+    def __init__(
+        self, library: Library, sources: Sources, containers: Containers, failures: Failures
+    ) -> None:
+        self._library = library
+        self._sources = sources
+        self._containers = containers
+        self._failures = failures
+
+    def add(self, org: str, source: str, record: dict[str, Any], ordering_id: int | None) -> None:
+        try:
+            incoming = self._read(org, source, record)
+        except (InvalidInput, NotFound) as error:
+            self._failures.record(org, source, [Problem(_id_in(record) or "a document", str(error))])
+            raise
+        self._library.put(org, source, [incoming], ordering_id=ordering_id)
+
+    def delete(self, org: str, source: str, deletions: list[Deletion], ordering_id: int | None) -> None:
+        self._sources.get(org, source)
+        with self._library.revising(org, source) as revision:
+            for with_children, alike in groupby(deletions, lambda each: each.delete_children):
+                document_ids = [checked_id(each.document_id) for each in alike]
+                revision.remove(document_ids, ordering_id, with_children=with_children)
+
+    def delete_older(self, org: str, source: str, ordering_id: int) -> None:
+        self._sources.get(org, source)
+        with self._library.revising(org, source) as revision:
+            revision.remove_older_than(ordering_id)
+
+    def apply_batch(self, org: str, source: str, file_id: str, ordering_id: int | None) -> None:
+        """Additions, then deletions, so that a document named in both ends up deleted."""
+        batch = decode_json(self._containers.read(org, file_id), _Batch, "The batch")
+        records, problems = batch.add_or_update or [], []
+
+        def readable() -> Iterator[Incoming]:
+            for number, raw in enumerate(records):
+                record = None
+                try:
+                    if len(raw) > MAX_RECORD_BYTES:
+                        raise TooLarge("The document passes the limit of 100 MB. Split it.")
+                    yield self._read(org, source, record := parse_json(raw, "The document"))
+                except (InvalidInput, NotFound) as error:
+                    problems.append(Problem(_id_in(record) or f"addOrUpdate[{number}]", str(error)))
+
+        for each in batch.delete or ():
+            checked_id(each.document_id)
+        for documents in in_batches(readable()):
+            self._library.put(org, source, documents, ordering_id=ordering_id)
+        if batch.delete:
+            self.delete(org, source, batch.delete, ordering_id)
+        if problems:
+            self._failures.record(org, source, problems)
+            raise PartlyRefused(problems, len(records))
+
+    def _read(self, org: str, source: str, record: Any) -> Incoming:
+        def read_upload(file_id: str) -> bytes:
+            return bytes(self._containers.read(org, file_id))
+
+        try:
+            return read_record(record, None, read_upload)
+        except NoPermissions:
+            known = self._sources.all(org).get(source)
+            if known is None or not known.is_shared:
+                raise InvalidInput(
+                    f"The source {source} is secured, so the document needs `permissions`. "
+                    'To make it public, send [{"allowAnonymous": true}].'
+                ) from None
+        incoming = read_record(record, PUBLIC, read_upload)
+        if incoming.document.permissions != PUBLIC:
+            raise InvalidInput("The document states denials only. Also say who may see it, as with `public`.")
+        return replace(incoming, follows_source=True)
+
+
+def _id_in(record: Any) -> str:
+    pairs = record.items() if isinstance(record, dict) else ()
+    return next((str(value)[:2000] for key, value in pairs if key.lower() == "documentid"), "")

@@ -1,0 +1,120 @@
+"""Pushed identities. Each push replaces what the identity declared before."""
+
+import msgspec
+from sqlalchemy import Connection, delete, select, update
+
+from portal.access import identity
+from portal.access.directory import Directory, Link
+from portal.access.identity import Identity, Kind
+from portal.clock import Clock
+from portal.errors import InvalidInput
+from portal.store.database import Database
+from portal.store.tables import identity_links as links
+from portal.store.tables import pushed_identities as pushed
+
+
+class Named(msgspec.Struct, rename="camel"):
+    name: str
+    type: str | None = None
+    provider: str | None = None
+
+    def read(self, provider: str, usual: Kind = "user") -> Identity:
+        kind = identity.kind_named(self.type) if self.type else None
+        return identity.identity(kind or usual, self.name, provider)
+
+
+# Unknown keys are refused: a misspelt `members` would empty the group, and so lift its denials.
+class IdentityBody(msgspec.Struct, rename="camel", forbid_unknown_fields=True):
+    identity: Named
+    members: list[Named] | None = None
+    mappings: list[Named] | None = None
+    well_knowns: list[Named] | None = None
+
+
+class IdentityBatch(msgspec.Struct, forbid_unknown_fields=True):
+    members: list[IdentityBody] | None = None
+    mappings: list[IdentityBody] | None = None
+    deleted: list[IdentityBody] | None = None
+
+
+class PushedIdentities:
+    def __init__(self, database: Database, directory: Directory, clock: Clock) -> None:
+        self._database = database
+        self._directory = directory
+        self._clock = clock
+
+    def apply(self, org: str, provider: str, batch: IdentityBatch, ordering_id: int | None) -> None:
+        """All or nothing."""
+        with self._directory.changing(org) as connection:
+            for kind, bodies in (("member", batch.members), ("alias", batch.mappings), (None, batch.deleted)):
+                for body in bodies or ():
+                    subject = body.identity.read(provider, "group" if body.members else "user")
+                    if (
+                        self._takes_effect(connection, org, subject, ordering_id, disabled=kind is None)
+                        and kind
+                    ):
+                        self._replace_links(
+                            connection, org, subject, _declared(body, subject, provider, kind)
+                        )
+
+    def disable_older(self, org: str, provider: str, ordering_id: int) -> None:
+        in_provider = [
+            self._database.starts_with(pushed.c.identity, identity.prefix(kind, provider))
+            for kind in ("user", "group")
+        ]
+        with self._directory.changing(org) as connection:
+            connection.execute(
+                update(pushed)
+                .where(
+                    pushed.c.org == org, in_provider[0] | in_provider[1], pushed.c.ordering_id < ordering_id
+                )
+                .values(disabled=True, ordering_id=ordering_id)
+            )
+
+    def _takes_effect(
+        self, connection: Connection, org: str, subject: Identity, ordering_id: int | None, *, disabled: bool
+    ) -> bool:
+        latest = (
+            connection.scalar(
+                select(pushed.c.ordering_id).where(pushed.c.org == org, pushed.c.identity == subject)
+            )
+            or 0
+        )
+        if ordering_id is not None and ordering_id < latest:
+            return False
+        state = {
+            "ordering_id": max(self._clock.millis(), latest) if ordering_id is None else ordering_id,
+            "disabled": disabled,
+        }
+        insert = self._database.upsert(pushed).values(org=org, identity=subject, **state)
+        connection.execute(insert.on_conflict_do_update(["org", "identity"], set_=state))
+        return True
+
+    def _replace_links(
+        self, connection: Connection, org: str, subject: Identity, declared: dict[str, list[Link]]
+    ) -> None:
+        for kind, added in declared.items():
+            own_end = links.c.held if kind == "member" else links.c.holder
+            connection.execute(
+                delete(links).where(links.c.org == org, own_end == subject, links.c.kind == kind)
+            )
+            self._directory.insert(connection, org, added)
+
+
+def _declared(body: IdentityBody, subject: Identity, provider: str, route_kind: str) -> dict[str, list[Link]]:
+    """By kind, the links that replace the subject's earlier ones. A kind that is absent stays as it is."""
+    is_group = identity.parts(subject).kind == "group"
+    if body.members and not is_group:
+        raise InvalidInput(f"{body.identity.name!r} has members, so its type must be GROUP or VIRTUAL_GROUP.")
+    declared = {
+        "granted": [Link(subject, each.read(provider, "group"), "granted") for each in body.well_knowns or ()]
+    }
+    if route_kind == "member" or body.members is not None:
+        declared["member"] = [Link(each.read(provider), subject) for each in body.members or ()]
+    if route_kind == "alias" or body.mappings is not None:
+        aliases = [each.read(each.provider or provider) for each in body.mappings or ()]
+        # An alias works both ways, so one to a group would make every member that person.
+        if aliases and any(identity.parts(each).kind == "group" for each in (subject, *aliases)):
+            raise InvalidInput("Only users can be aliases of each other. Use `members` for groups.")
+        declared["alias"] = [Link(subject, each, "alias") for each in aliases]
+    return declared

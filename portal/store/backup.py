@@ -1,0 +1,73 @@
+"""Backups. A backup is an SQLite file with every table, whichever database it came from."""
+
+import os
+import shutil
+import sqlite3
+import tempfile
+from contextlib import closing
+from pathlib import Path
+
+from sqlalchemy import Connection, delete, insert, select, update
+
+from portal.errors import Conflict, InvalidInput
+from portal.store import tables
+from portal.store.database import Database
+
+_ROWS_AT_ONCE = 1000
+_BYTES_AT_ONCE = 16_000_000
+
+
+def back_up(database: Database, target: Path) -> None:
+    """From one snapshot, so it is consistent while the server writes. The file appears whole or not at all."""
+    with tempfile.TemporaryDirectory(dir=target.parent, prefix=".portal-backup-") as folder:
+        path = Path(folder, "backup.db")
+        with closing(Database(path)) as copy, copy.write() as into, database.read() as snapshot:
+            _copy_tables(snapshot, into)
+        with closing(sqlite3.connect(path)) as connection:
+            connection.execute("PRAGMA journal_mode = DELETE")
+        with path.open("rb") as written:
+            os.fsync(written.fileno())
+        path.replace(target)
+
+
+def restore(database: Database, source: Path, scratch: Path) -> None:
+    """Into a database without organizations, in one transaction. Indexes must be rebuilt afterwards."""
+    with tempfile.TemporaryDirectory(dir=scratch, prefix=".restore-") as folder:
+        # An older backup is migrated, which must not change the user's file.
+        path = shutil.copyfile(source, Path(folder, "backup.db"))
+        _check(path, source)
+        with closing(Database(path)) as backup, backup.read() as snapshot, database.write() as into:
+            if into.scalar(select(tables.organizations.c.id).limit(1)):
+                raise Conflict("This portal is not empty. Set PORTAL_DATA to a new folder and restore there.")
+            _copy_tables(snapshot, into)
+            into.execute(
+                update(tables.organizations).values(index_name=None, indexed_revision=0, index_damaged=False)
+            )
+            database.continue_row_ids(into)
+
+
+def _check(path: Path, source: Path) -> None:
+    try:
+        with closing(sqlite3.connect(path)) as connection:
+            connection.execute("SELECT * FROM alembic_version, organizations LIMIT 1")
+            if connection.execute("PRAGMA integrity_check").fetchone() == ("ok",):
+                return
+    except sqlite3.Error:
+        pass
+    raise InvalidInput(f"{source} is damaged or is not a Portal backup. Use a file from `portal backup`.")
+
+
+def _copy_tables(snapshot: Connection, into: Connection) -> None:
+    for table in tables.metadata.sorted_tables:
+        if table is tables.state:
+            continue
+        into.execute(delete(table))
+        rows, size = [], 0
+        for row in snapshot.execute(select(table).execution_options(yield_per=20)):
+            rows.append(row._asdict())
+            size += sum(len(value) for value in row if isinstance(value, bytes))
+            if len(rows) >= _ROWS_AT_ONCE or size >= _BYTES_AT_ONCE:
+                into.execute(insert(table), rows)
+                rows, size = [], 0
+        if rows:
+            into.execute(insert(table), rows)
