@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from portal.cli import clients, documents, keys, people, searching, serving
+from portal.cli import backups, clients, documents, keys, people, searching, serving, sharepoint
 from portal.errors import PortalError
 
 
@@ -30,6 +30,7 @@ def main() -> None:
 for command in (
     serving.serve,
     serving.indexer,
+    sharepoint.mock_sharepoint,
     people.init,
     people.user,
     people.group,
@@ -39,6 +40,8 @@ for command in (
     documents.index,
     documents.delete,
     documents.reindex,
+    backups.backup,
+    backups.restore,
     searching.search,
     searching.explain,
 ):

@@ -6,8 +6,8 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -22,12 +22,15 @@ from portal.settings import Settings
 _THREADS_PER_WORKER = 8
 
 
-def run_server(settings: Settings, host: str, port: int, workers: int) -> None:
+def run_server(
+    settings: Settings, host: str, port: int, workers: int, beside: AbstractContextManager[None]
+) -> None:
+    """`beside` is entered once the port is known to be free, and left when the server stops."""
     from granian import Granian
     from granian.constants import HTTPModes, Interfaces
     from granian.log import LogLevels
 
-    address = _free_address(host, port)
+    address = free_address(host, port)
     server = Granian(
         "portal",
         address=address,
@@ -48,21 +51,32 @@ def run_server(settings: Settings, host: str, port: int, workers: int) -> None:
     click.echo(f"Portal is at http://{shown}:{port}/ (data in {settings.data}). Stop it with Ctrl+C.")
     # Indexing gets its own process, so that it never holds up a worker's searches.
     worker_settings = replace(settings, demo=False, background_indexer=False)
-    with companion("indexer"):
+    with companion("indexer"), beside:
         server.serve(target_loader=partial(_load_app, worker_settings, os.getpid()), wrap_loader=False)
 
 
 @contextmanager
-def companion(*arguments: str) -> Iterator[None]:
-    """Run a `portal` command beside the server, and start it again if it dies."""
+def companion(
+    *arguments: str, env: Mapping[str, str] | None = None, essential: bool = True
+) -> Iterator[None]:
+    """Run a `portal` command beside the server, and start it again if it dies.
+
+    One that is not essential is started again after a kill, but not after it gave up with an error.
+    """
     command = [sys.executable, "-m", "portal", *arguments, "--parent", str(os.getpid())]
     # Its own session, so that Ctrl+C reaches only the server, which then stops it.
-    start = partial(subprocess.Popen, command, stdin=subprocess.DEVNULL, start_new_session=True)
+    start = partial(
+        subprocess.Popen,
+        command,
+        stdin=subprocess.DEVNULL,
+        env={**os.environ, **(env or {})},
+        start_new_session=True,
+    )
     stopping = threading.Event()
 
     def supervise(process: subprocess.Popen[Any]) -> None:
         while not stopping.wait(0.5):
-            if process.poll() is not None:
+            if process.poll() is not None and (essential or process.returncode < 0):
                 process = start()
         process.terminate()
         process.wait()
@@ -92,7 +106,7 @@ def _load_app(settings: Settings, parent: int) -> Any:
     return create_app(settings)
 
 
-def _free_address(host: str, port: int) -> str:
+def free_address(host: str, port: int) -> str:
     """Granian shares ports, so without this check a second server would silently split the traffic."""
     try:
         family, *_, address = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)[0]

@@ -2,12 +2,14 @@
 
 import os
 import threading
+from contextlib import nullcontext
 from dataclasses import replace
 
 import click
 
 from portal.cli.common import open_portal
 from portal.cli.processes import exit_with_parent, run_server
+from portal.cli.sharepoint import beside_demo
 from portal.demo.company import load_demo
 from portal.errors import InvalidInput
 from portal.instance import Instance
@@ -41,7 +43,8 @@ def serve(demo: bool, host: str, port: int, workers: int | None, expose_demo: bo
             )
         if settings.demo:
             load_demo(portal)
-    run_server(settings, host, port, workers or min(os.cpu_count() or 1, 4))
+    beside = beside_demo(settings, port + 1) if settings.demo else nullcontext()
+    run_server(settings, host, port, workers or min(os.cpu_count() or 1, 4), beside)
 
 
 @click.command(hidden=True)

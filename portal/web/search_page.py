@@ -2,10 +2,11 @@
 
 from typing import Any
 
-from flask import Blueprint, Response, current_app, render_template, url_for
+from flask import Blueprint, Response, current_app, render_template, request, url_for
 from flask_wtf.csrf import generate_csrf
 
 from portal.access.identity import DEFAULT_PROVIDER
+from portal.credentials.claims.trips import holder_of
 from portal.credentials.sessions import Session
 from portal.credentials.token_claims import TokenClaims, UserId
 from portal.demo.company import company
@@ -24,7 +25,16 @@ _LABELS = {"objecttype": "Type", "filetype": "File type"}
 @signed_in
 def page(session: Session) -> str:
     config = interface_config(session, url_for("search_page.renew")) | {"token": mint_for(session)}
+    config |= {"authenticationProviders": _claims_providers(session), "hasSession": True}
     return render_template("search.html", config=config)
+
+
+def _claims_providers(session: Session) -> list[dict[str, Any]]:
+    portal, holder = current_portal(), holder_of([session.account.identity])
+    return [
+        {"name": each.name, "connected": portal.trips.from_cookie(each, holder, request.cookies) is not None}
+        for each in portal.claims_providers.all(session.account.org)
+    ]
 
 
 def interface_config(session: Session, renew_url: str) -> dict[str, Any]:

@@ -4,10 +4,12 @@ const RENEWABLE_STATUSES = [401, 419];
 
 export class ApiError extends Error {
   /** `status` is 0 when no reply came. `needsReload` means that trying again cannot help. */
-  constructor(message, status, { needsReload = false } = {}) {
+  constructor(message, status, { needsReload = false, type, provider } = {}) {
     super(message);
     this.status = status;
     this.needsReload = needsReload;
+    this.type = type;
+    this.provider = provider;
   }
 }
 
@@ -23,7 +25,7 @@ async function send(url, options) {
 async function errorFrom(response) {
   const body = await response.json().catch(() => null);
   const message = body?.message || `The server answered with status ${response.status}.`;
-  return new ApiError(message, response.status);
+  return new ApiError(message, response.status, { type: body?.type, provider: body?.provider });
 }
 
 async function fetchToken({ renewUrl, csrfToken, signInUrl }) {
@@ -61,7 +63,8 @@ export function createClient(config) {
       send(url, {
         headers: { Authorization: `Bearer ${token}`, "Content-Type": "application/json" },
         body: JSON.stringify(body),
-        credentials: "omit",
+        // Claims are the only thing that the Search API reads from a cookie.
+        credentials: body.authentication ? "include" : "omit",
         signal,
       });
 
@@ -79,5 +82,11 @@ export function createClient(config) {
   return {
     search: async (request, signal) => (await post("", request, signal)).json(),
     html: async (request, signal) => (await post("/html", request, signal)).text(),
+    token: () => token,
+    /** Swaps the token for one that also holds the handshake's claims, and those of `accessToken`. */
+    async handshake(handshakeToken, accessToken) {
+      const response = await post("/login/handshake/token", { handshakeToken, accessToken });
+      token = (await response.json()).token;
+    },
   };
 }

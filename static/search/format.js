@@ -1,6 +1,7 @@
 // Turns metadata into text. Any field may be absent, a list, or of an unexpected type.
 
 const DAY_MS = 86_400_000;
+const SPELLINGS = new Map([["sharepoint", "SharePoint"]]);
 const ACRONYMS = new Set(["api", "crm", "faq", "hr", "it", "kb", "qa"]);
 
 export const formatNumber = (number) => number.toLocaleString();
@@ -14,7 +15,9 @@ export function valuesOf(field) {
 
 /** "python-docs" becomes "Python docs", and "hr" becomes "HR". */
 export function sourceLabel(slug) {
-  const words = slug.split(/[-_]+/).map((word) => (ACRONYMS.has(word) ? word.toUpperCase() : word));
+  const words = slug
+    .split(/[-_]+/)
+    .map((word) => (ACRONYMS.has(word) ? word.toUpperCase() : (SPELLINGS.get(word) ?? word)));
   const label = words.join(" ").trim() || slug;
   return label.charAt(0).toUpperCase() + label.slice(1);
 }

@@ -2,10 +2,12 @@
 import { createClient } from "./api.js";
 import { createBox } from "./box.js";
 import { createChips } from "./chips.js";
+import { createConnections } from "./connections.js";
 import { createController } from "./controller.js";
 import { el, fill } from "./dom.js";
 import { createFacets } from "./facets.js";
 import { listenToKeys } from "./keyboard.js";
+import { createOffers } from "./offers.js";
 import { createPager } from "./pager.js";
 import { createPreview } from "./preview.js";
 import { TAB_FIELD } from "./request.js";
@@ -30,13 +32,15 @@ import { createToolbar } from "./toolbar.js";
  * @param {string} [config.signInUrl] Where to go after that 401.
  * @param {{field: string, label: string}[]} [config.facets]
  * @param {string[]} [config.exampleQueries]
+ * @param {{name: string, connected?: boolean}[]} [config.authenticationProviders] Claims providers to offer.
+ * @param {boolean} [config.hasSession] Portal's own session names the user, so no token goes into a URL.
  * @returns {{focus: () => void, unmount: () => void}}
  */
 export function mount(element, config) {
   if (!config?.endpoint)
     throw new TypeError('mount() needs config.endpoint, such as "/rest/search/v2".');
   const facetList = (config.facets ?? []).filter(({ field }) => field !== TAB_FIELD);
-  const client = createClient(config);
+  const client = createConnections(createClient(config), config);
   const controller = createController(
     client,
     facetList.map(({ field }) => field),
@@ -50,6 +54,7 @@ export function mount(element, config) {
   const toolbar = createToolbar(controller);
   const facets = createFacets(controller, facetList);
   const chips = createChips(controller, facetList);
+  const offers = createOffers(client);
   const preview = createPreview(client);
   const results = createResults(controller, (result, state, response) => {
     preview.open(result, state);
@@ -64,9 +69,11 @@ export function mount(element, config) {
     "section",
     { class: "search-main", "aria-label": "Results", tabindex: "-1" },
     el("h2", { class: "visually-hidden" }, "Results"),
+    offers.banners,
     chips.element,
     results.element,
     pager.element,
+    offers.footer,
   );
   const body = el("div", { class: "search-body" }, toolbar.element, facets.element, main);
   const root = el("div", { class: "search" }, box.element, tabs.element, body, preview.element);
@@ -85,7 +92,9 @@ export function mount(element, config) {
   }
 
   function loaded(state, response) {
-    redraw(() => [tabs, facets, results, pager].forEach((part) => part.render(state, response)));
+    redraw(() =>
+      [tabs, facets, offers, results, pager].forEach((part) => part.render(state, response)),
+    );
     toolbar.showCount(state, response);
     emit("search", { state, response });
   }
