@@ -1,30 +1,36 @@
 """Commands that put documents in and take them out."""
 
-from dataclasses import asdict
+import time
+from contextlib import suppress
 from pathlib import Path
 
 import click
 
 from portal.access.permissions import single_set
-from portal.cli.common import in_organization, json_option, print_json
+from portal.cli.common import in_organization, json_option
+from portal.cli.index_run import IndexRun
 from portal.cli.progress import Bars
-from portal.content.importing import read_paths, store_all
-from portal.content.problems import Problem
-from portal.errors import NotFound
+from portal.content.folders.sync import FolderSync
+from portal.content.importing import is_jsonl, read_paths
+from portal.errors import InvalidInput, NotFound
 from portal.instance import Instance
 from portal.validation import checked_slug
 
-_MAX_PROBLEMS_SHOWN = 100
+_WATCH_SECONDS = 2
 
 _source_option = click.option("--source", required=True, metavar="SLUG", help="The source, such as handbook.")
 
 
 @click.command()
-@click.argument("paths", nargs=-1, required=True, type=click.Path(exists=True, path_type=Path))
+@click.argument("paths", nargs=-1, required=True, type=click.Path(readable=False, path_type=Path))
 @_source_option
 @click.option("--public", is_flag=True, help="Everyone may see them, anonymous callers included.")
 @click.option("--allow-user", "users", multiple=True, metavar="EMAIL", help="A user who may see them.")
 @click.option("--allow-group", "groups", multiple=True, metavar="GROUP", help="A group that may see them.")
+@click.option("--watch", is_flag=True, help="Keep following the folders until interrupted.")
+@click.option(
+    "--allow-empty", is_flag=True, help="Remove the documents of a folder that is empty or missing."
+)
 @json_option
 @in_organization
 def index(
@@ -35,34 +41,31 @@ def index(
     public: bool,
     users: tuple[str, ...],
     groups: tuple[str, ...],
+    watch: bool,
+    allow_empty: bool,
     as_json: bool,
 ) -> None:
-    """Add or update documents from JSONL files and folders. Returns once they are searchable.
+    """Add or update documents from folders and files. Returns once they are searchable.
 
     The permission flags apply to documents that state no permissions of their own.
     """
     checked_slug(source, "a source")
     stated = public or users or groups
-    found = read_paths(
-        paths, single_set(public=public, allow_users=users, allow_groups=groups) if stated else None
-    )
-    problems: list[Problem] = []
-    with Bars() as bars:
-
-        def report(problem: Problem) -> None:
-            problems.append(problem)
-            if len(problems) <= _MAX_PROBLEMS_SHOWN:
-                bars.warn(problem)
-
-        tally = store_all(portal.library, org, source, bars.reading(found, None), report)
-        portal.indexer.catch_up(org, bars.indexing)
-    if as_json:
-        print_json({"source": source, **asdict(tally), "problems": problems})
-    else:
-        counts = asdict(tally) | {"left out": len(problems)}
-        summary = ", ".join(f"{count:,} {what}" for what, count in counts.items() if count)
-        click.echo(f"{source}: {summary or 'no documents found'}.")
-    if problems:
+    flags = single_set(public=public, allow_users=users, allow_groups=groups) if stated else None
+    records = read_paths([path for path in paths if is_jsonl(path)], flags)
+    others = [path for path in paths if not is_jsonl(path)]
+    if watch and len(others) < len(paths):
+        raise InvalidInput("--watch follows folders and documents. Index JSONL files and tables without it.")
+    folders = FolderSync(portal.library, portal.settings.data, org, source, others, flags, allow_empty)
+    run = IndexRun(portal, folders, as_json)
+    run.once(records)
+    if watch:
+        click.echo("Watching for changes. Press Ctrl+C to stop.", err=True)
+        with suppress(KeyboardInterrupt):
+            while True:
+                time.sleep(_WATCH_SECONDS)
+                run.again()
+    elif run.problems:
         raise SystemExit(1)
 
 

@@ -1,6 +1,7 @@
 """Chooses a reader by file extension."""
 
 import re
+from pathlib import Path
 
 from portal.content.readers.content import Content
 from portal.content.readers.encoding import decode_text
@@ -27,3 +28,7 @@ def markup_in(extension: str, text: str) -> str | None:
     if extension in _HTML or (not extension and _STARTS_AS_HTML.match(text)):
         return "html"
     return "md" if extension in _MARKDOWN else None
+
+
+def extension_of(path: Path) -> str:
+    return path.suffix.lower().lstrip(".")

@@ -3,6 +3,8 @@
 from portal.content.readers.content import Content
 from portal.content.readers.formats import read_bytes_as
 
+PROCESSES = 2
+
 
 def read_safely(extension: str, data: bytes) -> Content:
     """Raises `InvalidInput` with the cause. Without an extension, the format is told from the bytes."""
