@@ -135,6 +135,16 @@ def test_a_page_on_another_site_exchanges_handshake_tokens(
     assert page.url == f"{host_url}/?sort=title#section"
 
 
+def test_a_trip_in_a_frame_tells_its_parent(portal, providers, host_app, host_url, page):
+    host_page = f"""<link rel="icon" href="data:,">
+        <script>onmessage = (event) => (document.title = event.data);</script>
+        <iframe src="{portal.url}/rest/search/v2/login/North?organizationId=test&message=success"></iframe>"""
+    host_app.add_url_rule("/", "page", lambda: host_page)
+    page.goto(host_url)
+    page.frame_locator("iframe").get_by_role("button", name="Tomas Lindqvist").click()
+    expect(page).to_have_title("success")
+
+
 def test_the_trip_works_without_script(browser, portal, providers):
     with browser.new_context(java_script_enabled=False) as context:
         page = context.new_page()
