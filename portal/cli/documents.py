@@ -2,6 +2,7 @@
 
 import time
 from contextlib import suppress
+from itertools import chain
 from pathlib import Path
 
 import click
@@ -10,8 +11,12 @@ from portal.access.permissions import single_set
 from portal.cli.common import in_organization, json_option
 from portal.cli.index_run import IndexRun
 from portal.cli.progress import Bars
+from portal.cli.tables import print_dry_run, print_notes, table_options
 from portal.content.folders.sync import FolderSync
 from portal.content.importing import is_jsonl, read_paths
+from portal.content.tables.options import TableOptions
+from portal.content.tables.outdated import outdated_rows
+from portal.content.tables.reading import is_table, read_tables
 from portal.errors import InvalidInput, NotFound
 from portal.instance import Instance
 from portal.validation import checked_slug
@@ -31,8 +36,10 @@ _source_option = click.option("--source", required=True, metavar="SLUG", help="T
 @click.option(
     "--allow-empty", is_flag=True, help="Remove the documents of a folder that is empty or missing."
 )
+@click.option("--dry-run", is_flag=True, help="Show how the input is understood, and store nothing.")
 @json_option
 @in_organization
+@table_options
 def index(
     portal: Instance,
     org: str,
@@ -43,9 +50,11 @@ def index(
     groups: tuple[str, ...],
     watch: bool,
     allow_empty: bool,
+    dry_run: bool,
     as_json: bool,
+    table_flags: TableOptions,
 ) -> None:
-    """Add or update documents from folders and files. Returns once they are searchable.
+    """Add or update documents from folders, files and tables. Returns once they are searchable.
 
     The permission flags apply to documents that state no permissions of their own.
     """
@@ -53,12 +62,17 @@ def index(
     stated = public or users or groups
     flags = single_set(public=public, allow_users=users, allow_groups=groups) if stated else None
     records = read_paths([path for path in paths if is_jsonl(path)], flags)
-    others = [path for path in paths if not is_jsonl(path)]
+    others = [path for path in paths if not is_jsonl(path) and not is_table(path)]
     if watch and len(others) < len(paths):
         raise InvalidInput("--watch follows folders and documents. Index JSONL files and tables without it.")
     folders = FolderSync(portal.library, portal.settings.data, org, source, others, flags, allow_empty)
+    tables = read_tables([path for path in paths if is_table(path)], flags, table_flags)
+    outdated, notes = outdated_rows(portal.library, org, source, tables)
+    print_notes(tables, notes)
+    if dry_run:
+        raise SystemExit(1 if print_dry_run(tables, len(outdated), records, folders, as_json) else 0)
     run = IndexRun(portal, folders, as_json)
-    run.once(records)
+    run.once(chain(*(table.documents for table in tables), records), outdated)
     if watch:
         click.echo("Watching for changes. Press Ctrl+C to stop.", err=True)
         with suppress(KeyboardInterrupt):

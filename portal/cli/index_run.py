@@ -1,6 +1,6 @@
 """Runs `portal index` and says what it did."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict
 
 import click
@@ -26,8 +26,13 @@ class IndexRun:
         self._as_json = as_json
         self.problems: list[Problem] = []
 
-    def once(self, records: Iterable[Incoming | Problem]) -> None:
-        self._summarise(self._run(records))
+    def once(self, records: Iterable[Incoming | Problem], outdated: Sequence[str] = ()) -> None:
+        """`outdated` documents go first, so that an interrupted run leaves no old permissions on them."""
+        org, source = self._folders.org, self._folders.source
+        removed = self._portal.library.remove(org, source, outdated) if outdated else 0
+        tally = self._run(records)
+        tally.removed += removed
+        self._summarise(tally)
 
     def again(self) -> None:
         """Look at the folders again, and speak only of what is new."""

@@ -2,6 +2,7 @@
 
 import difflib
 import re
+import unicodedata
 from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any
@@ -17,23 +18,71 @@ _SOUNDS_LIKE_ACCESS = re.compile(
     r"(allow|allowed|deny|denied|block|blocked|excluded?)(users?|groups?|permissions?|anonymous)"
     r"|(users?|groups?)(allow|allowed|deny|denied)|allow|deny|denied|acls?|permissionsets?|ispublic"
 )
-_YES, _NO = {"true", "yes", "y", "1", "x"}, {"false", "no", "n", "0", ""}
+_ORDINARY = re.compile(r"republic|publici[dp]|publicly|[er]e?missions?|allusers|allgroups")
+_RULE = re.compile(
+    r"(dis|not)?allow(ed|s)?|den(y|ys|ied|ies|ial|ials)|(block|forbid|ban|permit|grant)(ed|den|ned|ted)?"
+    r"|(exclud|restrict|authori[sz]|revok)(e|ed)?|hid(e|den)|visible|shared"
+)
+_WHO = re.compile(r"(user|usr|group|grp|role|team|member|email|principal|reader|viewer)s?|people|list")
+_RULE_ALONE = re.compile(
+    r"(deny|allow|block|black|white)list|(visible|restricted|denied)to|hid(e|den)from|sharedwith|noaccess"
+    r"|access(denied|groups?|users?|list|control)|(not|non)public|publicaccess|(dis|not)?allowed|denials?"
+)
+_YES = {"true", "yes", "y", "1", "x", "wahr", "ja", "vrai", "oui", "verdadero", "sí"}
+_NO = {"false", "no", "n", "0", "", "falsch", "nein", "faux", "non", "falso"}
+
+
+@lru_cache(maxsize=4096)
+def spelling(written: str) -> str:
+    """A name without its case, spacing and punctuation."""
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", written).lower())
+
+
+def words_of(written: str) -> list[str]:
+    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", written).lower())
 
 
 @lru_cache(maxsize=4096)
 def permission_key(written: str) -> str | None:
     """The key that a name spells, in any case or spacing. A near miss raises: a lost denial is a leak."""
-    letters = re.sub(r"[\W_]+", "", written.lower())
+    letters = spelling(written)
     if letters in _BY_LETTERS:
         return _BY_LETTERS[letters]
-    close = difflib.get_close_matches(letters, _BY_LETTERS, n=1, cutoff=0.83)
-    if close or _SOUNDS_LIKE_ACCESS.fullmatch(letters):
-        meant = _BY_LETTERS[close[0]] if close else f"one of {', '.join(KEYS)}"
+    if meant := _probably_meant(letters):
         raise InvalidInput(
             f"{written!r} looks like a misspelt permission. Write {meant}, "
             "or give it another name if it is ordinary metadata."
         )
     return None
+
+
+@lru_cache(maxsize=4096)
+def resembles_permission(header: str) -> bool:
+    """More suspicious than `permission_key`, since a flag can declare a table's column ordinary."""
+    letters, words = spelling(header[:200]), words_of(header[:200])
+    return bool(
+        _probably_meant(letters)
+        or _RULE_ALONE.fullmatch(letters)
+        or {"deny", "acl"}.intersection(words)
+        or any(spelling(key) in letters for key in LIST_KEYS)
+        or (any(map(_is_rule, words)) and any(map(_WHO.fullmatch, words)))
+    )
+
+
+def _is_rule(word: str) -> bool:
+    return bool(_RULE.fullmatch(word)) or sorted(word) in (sorted("deny"), sorted("denied"), sorted("allow"))
+
+
+def _probably_meant(letters: str) -> str | None:
+    if _ORDINARY.fullmatch(letters):
+        return None
+    if close := difflib.get_close_matches(letters, _BY_LETTERS, n=1, cutoff=0.83):
+        return _BY_LETTERS[close[0]]
+    return f"one of {', '.join(KEYS)}" if _SOUNDS_LIKE_ACCESS.fullmatch(letters) else None
+
+
+def split_names(text: str) -> list[str]:
+    return re.split(r"[;,|\n\r；，]", text)
 
 
 def read_short_permissions(stated: Mapping[str, Any], defaults: Permissions | None) -> Permissions | None:
@@ -53,7 +102,7 @@ def read_short_permissions(stated: Mapping[str, Any], defaults: Permissions | No
 
 
 def _names(key: str, value: Any) -> list[str]:
-    listed = re.split(r"[;,|\n]", value) if isinstance(value, str) else [] if value is None else value
+    listed = split_names(value) if isinstance(value, str) else [] if value is None else value
     if not isinstance(listed, list) or not all(isinstance(name, str) for name in listed):
         raise InvalidInput(f'`{key}` must be a list of names, such as ["a", "b"].')
     return [name for name in listed if name.strip()]

@@ -1,0 +1,204 @@
+"""The table flags of `portal index`, and what --dry-run prints."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from functools import wraps
+from typing import Any
+
+import click
+import msgspec
+
+from portal.access.identity import Identity, describe
+from portal.access.permissions import Permissions
+from portal.cli.common import Command, print_json, print_table
+from portal.content.document import Document, Incoming
+from portal.content.folders.survey import survey
+from portal.content.folders.sync import FolderSync
+from portal.content.permission_keys import LIST_KEYS
+from portal.content.problems import Problem
+from portal.content.tables.dates import ORDERS
+from portal.content.tables.options import TableOptions, flag_for
+from portal.content.tables.reading import Table
+from portal.errors import InvalidInput
+from portal.validation import printable
+
+_ROWS_SHOWN = 5
+_ROLES = {
+    "id": "the id. Several are joined.",
+    "title": "the title.",
+    "body": "the text. Several are joined.",
+    "url": "the link.",
+    "public": "yes where everyone may see the row.",
+    **{key: f"{key}." for key in LIST_KEYS},
+    "ordinary": "no permissions, whatever its name.",
+    "text": "text, even if it looks like numbers or dates.",
+}
+
+
+def _encoding(_context: click.Context, _option: click.Parameter, name: str | None) -> str | None:
+    try:
+        "a".encode(name or "utf-8")
+    except (LookupError, ValueError):
+        raise click.BadParameter(f"{name!r} is unknown. Try utf-8, cp1252 or shift_jis.") from None
+    return name
+
+
+def _delimiter(_context: click.Context, _option: click.Parameter, written: str | None) -> str | None:
+    if written in ("tab", "\\t"):
+        return "\t"
+    if written is not None and (len(written) != 1 or written in '"\r\n'):
+        raise click.BadParameter("Give one character, such as ';', or the word tab.")
+    return written
+
+
+_OPTIONS = (
+    *(
+        click.option(
+            flag_for(role), multiple=True, metavar="HEADER", help=f"A table column that holds {what}"
+        )
+        for role, what in _ROLES.items()
+    ),
+    click.option("--sheet", "sheets", multiple=True, metavar="NAME", help="A workbook's sheet to read."),
+    click.option("--header-row", type=click.IntRange(1), metavar="N", help="The line of a table's header."),
+    click.option("--encoding", callback=_encoding, help="A table's encoding, such as cp1252."),
+    click.option("--delimiter", callback=_delimiter, help="What parts a table's cells, such as ; or tab."),
+    click.option("--decimal", type=click.Choice(["point", "comma"]), help="A table's decimal mark."),
+    click.option("--date-order", type=click.Choice(ORDERS), help="How to read 03/04/2025 in a table."),
+    click.option("--uneven-rows", is_flag=True, help="Take cells missing from a row's end as blank."),
+)
+
+
+def table_options(command: Command) -> Command:
+    """Adds the table flags. The command gets them as `table_flags`."""
+
+    @wraps(command)
+    def run(*leading: Any, **arguments: Any) -> None:
+        plain = ("sheets", "header_row", "encoding", "delimiter", "date_order", "uneven_rows")
+        flags = TableOptions(
+            mapped={role: headers for role in _ROLES if (headers := arguments.pop(f"{role}_column"))},
+            decimal={"point": ".", "comma": ","}.get(arguments.pop("decimal")),
+            **{name: arguments.pop(name) for name in plain},
+        )
+        command(*leading, table_flags=flags, **arguments)
+
+    decorated: Command = run
+    for option in reversed(_OPTIONS):
+        decorated = option(decorated)
+    return decorated
+
+
+def print_notes(tables: Sequence[Table], others: Iterable[str]) -> None:
+    for note in (*(f"{table.name}: {note}" for table in tables for note in table.notes), *others):
+        click.echo(printable(note), err=True)
+
+
+def print_dry_run(
+    tables: Sequence[Table],
+    outdated: int,
+    records: Iterable[Incoming | Problem],
+    folders: FolderSync,
+    as_json: bool,
+) -> list[Problem]:
+    """Returns the problems that it met. The files in folders are counted, not opened."""
+    files, passed_over, problems = _surveyed(folders)
+    lines = 0
+    for record in records:
+        if isinstance(record, Problem):
+            problems.append(record)
+        else:
+            lines += 1
+    problems = [Problem(printable(each.place), printable(each.cause)) for each in problems]
+    counts = {"rows": sum(len(table.documents) for table in tables), "lines": lines, "files": files}
+    if as_json:
+        kinds = {printable(kind): count for kind, count in passed_over.items()}
+        details = {"tables": list(map(_described, tables)), "passed_over": kinds, "problems": problems}
+        print_json({"source": folders.source, **counts, "outdated_rows": outdated, **details})
+        return problems
+    for table in tables:
+        _print_understanding(table)
+    for problem in problems:
+        click.echo(str(problem), err=True)
+    counts |= {"outdated rows to remove": outdated, "passed over": passed_over.total()}
+    summary = ", ".join(f"{count:,} {what}" for what, count in counts.items() if count)
+    click.echo(f"{folders.source}: {summary or 'no documents found'}. Nothing was stored.")
+    return problems
+
+
+def _surveyed(folders: FolderSync) -> tuple[int, Counter[str], list[Problem]]:
+    files: set[str] = set()
+    passed_over: Counter[str] = Counter()
+    problems: list[Problem] = []
+    for path in folders.paths:
+        try:
+            if not path.exists():
+                raise InvalidInput("It does not exist. Check the path.")
+            found = survey(path.resolve(), folders.flags, folders.data_folder)
+        except InvalidInput as error:
+            problems.append(Problem(str(path), str(error)))
+            continue
+        files.update(found.files)
+        passed_over += found.passed_over
+        problems += found.problems
+    return len(files), passed_over, problems
+
+
+def _described(table: Table) -> dict[str, Any]:
+    return {
+        "name": printable(table.name),
+        "encoding": table.encoding,
+        "delimiter": table.delimiter,
+        "rows": len(table.documents),
+        "columns": [
+            {"header": column.header, "role": column.role, "field": column.field or None, "type": column.kind}
+            for column in table.columns
+        ],
+        "notes": list(map(printable, table.notes)),
+        "first_rows": [_sample(each.document) for each in table.documents[:_ROWS_SHOWN]],
+    }
+
+
+def _sample(document: Document) -> dict[str, Any]:
+    return {
+        "id": document.id,
+        "title": document.title,
+        "text": document.text[:200],
+        "fields": document.fields,
+        "who": _who(document.permissions),
+    }
+
+
+def _who(permissions: Permissions) -> str:
+    def told(public: bool, allowed: Sequence[Identity], denied: Sequence[Identity]) -> str:
+        may = "everyone" if public else ", ".join(map(describe, allowed)) or "no one"
+        return f"{may} except {', '.join(map(describe, denied))}" if denied else may
+
+    levels = (" and ".join(told(s.public, s.allowed, s.denied) for s in level) for level in permissions)
+    return "; then ".join(levels) or "no one"
+
+
+def _print_understanding(table: Table) -> None:
+    form = [table.encoding, table.delimiter and f"cells parted by {table.delimiter!r}"]
+    click.echo(printable(", ".join([f"{table.name}: {len(table.documents):,} rows", *filter(None, form)])))
+    click.echo()
+    print_table(
+        ("Column", "Read as"),
+        (
+            (column.header, f"@{column.field} ({column.kind})" if column.field else column.role)
+            for column in table.columns
+        ),
+    )
+    click.echo()
+    first = (each.document for each in table.documents[:_ROWS_SHOWN])
+    print_table(
+        ("Id", "Title", "Who may see it", "Fields"),
+        (
+            (
+                each.id,
+                each.title[:60],
+                _who(each.permissions),
+                msgspec.json.encode(each.fields).decode()[:200],
+            )
+            for each in first
+        ),
+    )
+    click.echo()

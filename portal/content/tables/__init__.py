@@ -1,0 +1,1 @@
+"""Tables that are one document a row: CSV, TSV, XLSX and JSON arrays."""

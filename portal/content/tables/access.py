@@ -1,0 +1,71 @@
+"""Reads a row's permission cells. Whatever might name the wrong person is refused."""
+
+import re
+from datetime import datetime
+from typing import Any
+
+from portal.content.permission_keys import LIST_KEYS, resembles_permission, split_names
+from portal.content.tables.columns import Column
+from portal.content.tables.grid import Computed, Grid, Row, as_text, quoted, tidy
+from portal.content.tables.json_array import inner_keys
+from portal.errors import InvalidInput
+from portal.validation import parse_json
+
+_FORMULA_OR_ERROR = re.compile(r"=.*|#[^\sa-z]*|Err:\d+|System\.\S+\[\]|\[object Object\]", re.DOTALL)
+_NOT_ONE_NAME = re.compile(r"[<>{}\ufffd\t]|@.*[\s/].*@")
+
+
+def stated_permissions(grid: Grid, row: Row, columns: list[Column]) -> dict[str, Any]:
+    stated: dict[str, Any] = {}
+    for column in columns:
+        if (cell := row.cells[column.index]) is None:
+            continue
+        if not column.is_permission:
+            if isinstance(cell, list | dict) and not column.is_ordinary:
+                _check_nested(column, cell)
+        elif isinstance(cell, Computed | datetime) or _FORMULA_OR_ERROR.fullmatch(as_text(cell)):
+            raise InvalidInput(
+                f"{column.header!r} holds a formula, an error or a date ({quoted(cell)}), which cannot be "
+                "trusted as a permission. Replace it with plain values."
+            )
+        elif column.role in LIST_KEYS:
+            stated[column.role] = stated.get(column.role, []) + _names(grid, column, cell)
+        elif column.role == "permissions" and isinstance(cell, str):
+            if not cell.startswith("["):
+                raise InvalidInput(
+                    f"{quoted(cell)} in {column.header!r} is not a JSON list of permissions. Map the column "
+                    "with a flag such as --allow-groups-column, or declare it with --ordinary-column."
+                )
+            stated[column.role] = parse_json(cell.encode(), "`permissions`")
+        else:
+            stated[column.role] = cell
+    return stated
+
+
+def _names(grid: Grid, column: Column, cell: Any) -> list[str]:
+    if isinstance(cell, str) and cell.startswith("[") and cell.endswith("]"):
+        cell = cell[1:-1]  # A list, as a script prints it.
+    listed = cell if isinstance(cell, list) else split_names(as_text(cell))
+    if isinstance(cell, bool | dict) or any(type(name) not in (str, int) for name in listed):
+        raise InvalidInput(f"{column.header!r} must hold names, not {quoted(cell)}.")
+    names = [as_text(tidy(str(name))).replace("\xa0", " ").strip("'\"‘’“” ") for name in listed]
+    for name in names:
+        if _NOT_ONE_NAME.search(name) or _FORMULA_OR_ERROR.fullmatch(name):
+            raise InvalidInput(
+                f"{quoted(name)} in {column.header!r} is not one plain name. "
+                "Write bare addresses or group names, with ; between them."
+            )
+        if grid.encoding_is_guessed and not name.isascii():
+            raise InvalidInput(
+                f"{quoted(name)} in {column.header!r} rests on a guessed encoding, and a misread name loses "
+                f"its permission. If it reads right, add --encoding {grid.encoding}."
+            )
+    return [name for name in names if name]
+
+
+def _check_nested(column: Column, cell: Any) -> None:
+    if key := next(filter(resembles_permission, inner_keys(cell)), None):
+        raise InvalidInput(
+            f"{key!r} inside {column.header!r} looks like a permission, but those are read only at the top "
+            f"of an object. Move it there, or add --ordinary-column {column.header!r}."
+        )

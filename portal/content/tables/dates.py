@@ -1,0 +1,70 @@
+"""Reads dates as people write them. Libraries guess the order cell by cell; we need every reading."""
+
+import re
+from contextlib import suppress
+from datetime import UTC, datetime
+
+ORDERS = ("dmy", "mdy", "ymd")
+
+_MONTHS = (
+    "january januar janvier enero",
+    "february februar février febrero",
+    "march märz mrz mars marzo",
+    "april avril abril",
+    "may mai mayo",
+    "june juni juin junio",
+    "july juli juillet julio",
+    "august août agosto",
+    "september septembre septiembre",
+    "october oktober octobre octubre",
+    "november novembre noviembre",
+    "december dezember décembre diciembre",
+)
+_TIME = re.compile(
+    r"(?:T|,? +(?:at )?)(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\.?)?"
+    r"\s*(?:Z|UTC|GMT)?\s*([+-]\d\d(?::?\d\d)?)?$",
+    re.IGNORECASE,
+)
+_NUMERIC = re.compile(r"(\d{4}|\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d?)", re.ASCII)
+_WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
+_DAY_FIRST = re.compile(r"(\d\d?)(?:st|nd|rd|th|er|\.)?[- /](?:de )?(\w{3,})\.?,?[- /](?:de )?(\d{4}|\d\d)")
+_MONTH_FIRST = re.compile(r"(\w{3,})\.?[- ](\d\d?)(?:st|nd|rd|th)?,?[- ](\d{4})")
+
+
+def date_readings(text: str) -> dict[str, object]:
+    """The moment under each order that fits. One without a zone is in UTC."""
+    if len(text) > 60:
+        return {}
+    clock = "00:00"
+    if time := _TIME.search(text):
+        hour, minute, second, half, zone = time.groups("")
+        hours = int(hour) % 12 + (12 if half.lower() == "p" else 0) if half else int(hour)
+        clock, text = f"{hours:02}:{minute}:{second or '00'}{zone}", text[: time.start()]
+    readings: dict[str, object] = {}
+    for order, (year, month, day) in _days(text.lower()).items():
+        if len(year) == 2:
+            year = ("19" if year >= "69" else "20") + year
+        with suppress(ValueError, OverflowError):
+            moment = datetime.fromisoformat(f"{year}-{month:0>2}-{day:0>2}T{clock}")
+            readings[order] = moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
+    return readings
+
+
+def _days(text: str) -> dict[str, tuple[str, str, str]]:
+    if numeric := _NUMERIC.fullmatch(text):
+        first, separator, second, third = numeric.groups()
+        if len(first) == 4:
+            return dict.fromkeys(ORDERS, (first, second, third))
+        if separator == "." and len(third) < 4 and len(text) < 8:
+            return {}  # A version, such as 1.2.10.
+        days = {"dmy": (third, second, first), "mdy": (third, first, second)}
+        return days | {"ymd": (first, second, third)} if len(first) == len(third) == 2 else days
+    text = _WEEKDAY.sub("", text)
+    if named := _DAY_FIRST.fullmatch(text):
+        day, name, year = named.groups()
+    elif named := _MONTH_FIRST.fullmatch(text):
+        name, day, year = named.groups()
+    else:
+        return {}
+    months = [number for number, names in enumerate(_MONTHS, 1) if f" {name}" in f" {names}"]
+    return dict.fromkeys(ORDERS, (year, str(months[0]), day)) if len(months) == 1 else {}

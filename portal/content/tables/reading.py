@@ -1,0 +1,117 @@
+"""Reads the tables of one run, whole: a doubt about any row stops the run before anything is stored."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from msgspec.structs import replace
+
+from portal.access.permissions import Permissions
+from portal.content.document import MAX_DOCUMENT_BYTES, Incoming
+from portal.content.permission_keys import spelling
+from portal.content.tables.columns import Column, read_columns
+from portal.content.tables.delimited import read_delimited
+from portal.content.tables.grid import Grid, as_text, quoted
+from portal.content.tables.header import line_up, take_header
+from portal.content.tables.json_array import read_json_array
+from portal.content.tables.kinds import convert_fields
+from portal.content.tables.options import TableOptions
+from portal.content.tables.rows import read_row
+from portal.content.tables.workbook import read_workbook
+from portal.errors import InvalidInput, TooLarge
+
+_READERS = {".csv": read_delimited, ".tsv": read_delimited, ".xlsx": read_workbook, ".json": read_json_array}
+
+
+@dataclass(frozen=True, slots=True)
+class Table:
+    name: str
+    stamp: str
+    """Marks the stored rows that have no id of their own as this file's."""
+    encoding: str | None
+    delimiter: str | None
+    columns: list[Column]
+    notes: list[str]
+    documents: list[Incoming]
+
+
+def is_table(path: Path) -> bool:
+    return path.suffix.lower() in _READERS and not path.is_dir()
+
+
+def read_tables(paths: Sequence[Path], defaults: Permissions | None, options: TableOptions) -> list[Table]:
+    if not paths and options != TableOptions():
+        raise InvalidInput(
+            "The table flags apply only to CSV, TSV, XLSX and JSON files named on the command line. "
+            "Name the table, or leave those flags out."
+        )
+    run = _Run(defaults, options)
+    return [table for path in {path.resolve(): path for path in paths}.values() for table in run.read(path)]
+
+
+class _Run:
+    def __init__(self, defaults: Permissions | None, options: TableOptions) -> None:
+        self._defaults = defaults
+        self._options = options
+        self._places: dict[str, str] = {}
+        self._copies: Counter[str] = Counter()
+
+    def read(self, path: Path) -> list[Table]:
+        grids = _READERS[path.suffix.lower()](str(path), _content(path), self._options)
+        if not grids[0].rows:
+            raise InvalidInput(f"{path} has no rows, so nothing was changed.")
+        headers = [take_header(grid, self._options) for grid in grids]
+        shapes = {frozenset(spelling(as_text(cell)) for cell in row.cells) - {""} for row in headers}
+        if len(shapes) > 1 and not self._options.sheets:
+            names = "; ".join(grid.name.removeprefix(f"{path}, ") for grid in grids)
+            raise InvalidInput(f"{path} has sheets with different headers ({names}). Choose with --sheet.")
+        if not any(grid.rows for grid in grids):
+            raise InvalidInput(f"{path} has no rows below its header, so nothing was changed.")
+        stamp = f"table {path.resolve().as_uri()}"
+        tables = []
+        for grid, header in zip(grids, headers, strict=True):
+            columns = read_columns(grid, header, self._options)
+            line_up(grid, header, columns, self._options)
+            convert_fields(grid, columns, self._options)
+            documents = self._documents(grid, columns, stamp)
+            tables.append(
+                Table(grid.name, stamp, grid.encoding, grid.delimiter, columns, grid.notes, documents)
+            )
+        return tables
+
+    def _documents(self, grid: Grid, columns: list[Column], stamp: str) -> list[Incoming]:
+        has_ids = any(column.role == "id" for column in columns)
+        documents = []
+        for row in grid.rows:
+            try:
+                incoming = read_row(grid, row, columns, self._defaults)
+            except InvalidInput as error:
+                raise grid.error(row, error) from None
+            document = incoming.document
+            if not has_ids:
+                self._copies[document.id] += 1
+                if (copy := self._copies[document.id]) > 1:
+                    document = replace(document, id=f"{document.id}-{copy}")
+                incoming = Incoming(document, incoming.original, stamp)
+            elif document.id in self._places:
+                raise grid.error(
+                    row,
+                    f"the id {quoted(document.id)} is also at {self._places[document.id]}. Make the ids "
+                    "unique, or name other columns with --id-column.",
+                )
+            else:
+                self._places[document.id] = grid.place(row)
+            documents.append(incoming)
+        return documents
+
+
+def _content(path: Path) -> bytes:
+    try:
+        if path.stat().st_size <= MAX_DOCUMENT_BYTES:
+            with path.open("rb") as file:
+                if len(data := file.read(MAX_DOCUMENT_BYTES + 1)) <= MAX_DOCUMENT_BYTES:
+                    return data
+    except OSError as error:
+        raise InvalidInput(f"{path}: {error.strerror}.") from None
+    raise TooLarge(f"{path} passes the limit of 100 MB. Split it.")

@@ -1,0 +1,35 @@
+"""Decodes a table's bytes, and notes whether the encoding was a guess."""
+
+from portal.content.readers.encoding import decode_text, likeliest_code_page, marked_encoding
+from portal.content.tables.grid import Grid
+from portal.errors import InvalidInput
+
+
+def decode_into(grid: Grid, data: bytes, stated: str | None) -> str:
+    """A byte-order mark outranks `stated`."""
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise InvalidInput(f"{grid.name} is a workbook, not text. Save it as .xlsx or as CSV.")
+    known = marked_encoding(data) or stated
+    grid.encoding = known or "utf-8"
+    try:
+        text = data.decode(grid.encoding)
+    except UnicodeError as error:
+        start = getattr(error, "start", 0)
+        # Accents that are valid UTF-8 before the fault show a damaged or mixed file, not a code page.
+        if known or not data[:start].isascii():
+            line = data[:start].decode(grid.encoding, errors="replace").count("\n") + 1
+            raise InvalidInput(
+                f"{grid.name}, line {line}: the byte 0x{data[start : start + 1].hex()} is not "
+                f"{grid.encoding}. Name the right encoding with --encoding, or save the file as UTF-8."
+            ) from None
+        grid.encoding, grid.encoding_is_guessed = likeliest_code_page(data), True
+        text = data.decode(grid.encoding, errors="replace")
+        sample = next(word for word in text.replace(",", " ").split() if not word.isascii())
+        grid.notes.append(
+            f"The encoding was guessed as {grid.encoding}, which gives {sample[:40]!r}. "
+            "If that is wrong, name another with --encoding."
+        )
+    try:
+        return decode_text(text.encode("utf-8-sig", errors="replace"))
+    except InvalidInput as error:
+        raise InvalidInput(f"{grid.name}: {error}") from None

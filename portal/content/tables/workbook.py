@@ -1,0 +1,155 @@
+"""Reads XLSX. Calamine gives the values; it shows errors and unsaved results as blanks, so we find those."""
+
+import io
+import re
+import zipfile
+import zlib
+from dataclasses import dataclass, field
+from datetime import UTC, date, datetime, time, timedelta
+from typing import Any
+from xml.etree import ElementTree
+from xml.parsers import expat
+
+from portal.content.document import MAX_DOCUMENT_BYTES
+from portal.content.tables.grid import Computed, Grid, Row, filled, tidy
+from portal.content.tables.header import check_size
+from portal.content.tables.options import TableOptions
+from portal.errors import InvalidInput, TooLarge
+
+_REFERENCE = re.compile(r"([A-Z]{1,3})(\d{1,7})")
+_DAMAGE = (zipfile.BadZipFile, zlib.error, expat.ExpatError, ElementTree.ParseError, EOFError)
+
+
+def read_workbook(name: str, data: bytes, options: TableOptions) -> list[Grid]:
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    try:
+        archive = _unpacked(name, data)
+        with zipfile.ZipFile(archive) as parts:
+            chosen, notes = _chosen_sheets(name, parts, options)
+            layouts = {sheet: _Layout.of(name, parts.read(part)) for sheet, part in chosen.items()}
+        archive.seek(0)
+        book = CalamineWorkbook.from_filelike(archive)
+        grids = [
+            Grid(
+                f"{name}, sheet {sheet!r}",
+                _rows(book.get_sheet_by_name(sheet).to_python(skip_empty_area=False), layout),
+                unit="row",
+            )
+            for sheet, layout in layouts.items()
+            if layout.height
+        ]
+    except (CalamineError, KeyError, ValueError, RuntimeError, *_DAMAGE):
+        raise InvalidInput(
+            f"{name} is damaged, has a password or is not XLSX. Save it again as .xlsx without a password."
+        ) from None
+    grids = [grid for grid in grids if grid.rows] or [Grid(name, [])]
+    grids[0].notes += notes
+    return grids
+
+
+def _unpacked(name: str, data: bytes) -> io.BytesIO:
+    """A copy without compression, so that no part can grow past the size it declares."""
+    copy = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(data)) as packed, zipfile.ZipFile(copy, "w") as plain:
+        if sum(part.file_size for part in packed.infolist()) > MAX_DOCUMENT_BYTES:
+            raise TooLarge(f"{name} passes the limit of 100 MB once unpacked. Split it, or save it as CSV.")
+        for part in packed.infolist():
+            with packed.open(part) as content:
+                plain.writestr(part.filename, content.read(part.file_size))
+    return copy
+
+
+def _chosen_sheets(
+    name: str, parts: zipfile.ZipFile, options: TableOptions
+) -> tuple[dict[str, str], list[str]]:
+    """The part that holds each sheet to read, and notes on the sheets left out."""
+    links = ElementTree.fromstring(parts.read("xl/_rels/workbook.xml.rels"))
+    targets = {link.attrib["Id"]: link.attrib["Target"] for link in links}
+    sheets = ElementTree.fromstring(parts.read("xl/workbook.xml")).findall("{*}sheets/{*}sheet")
+    names = [sheet.attrib["name"] for sheet in sheets]
+    wanted = {sheet.casefold() for sheet in options.sheets}
+    if unknown := wanted - {each.casefold() for each in names}:
+        raise InvalidInput(f"{name} has no sheet {min(unknown)!r}. Give --sheet one of {names}.")
+    chosen, notes = {}, []
+    for title, sheet in zip(names, sheets, strict=True):
+        target = targets[next((value for key, value in sheet.items() if key.endswith("}id")), "")]
+        if not wanted and sheet.get("state", "visible") != "visible":
+            notes.append(f"The hidden sheet {title!r} was left out. Name it with --sheet to read it.")
+        elif not wanted or title.casefold() in wanted:
+            chosen[title] = target[1:] if target.startswith("/") else f"xl/{target}"
+    return chosen, notes
+
+
+@dataclass(slots=True)
+class _Layout:
+    """A sheet's extent, computed cells and merged ranges. Positions count from 0."""
+
+    height: int = 0
+    width: int = 0
+    computed: list[tuple[int, int]] = field(default_factory=list)
+    merged: list[tuple[int, int, int, int]] = field(default_factory=list)
+    _row: int = -1
+    _column: int = -1
+
+    @classmethod
+    def of(cls, name: str, xml: bytes) -> "_Layout":
+        layout = cls()
+        parser = expat.ParserCreate()
+        parser.StartElementHandler = layout._note
+        parser.Parse(xml, True)
+        # Calamine fills the whole rectangle, so one far-off cell could take all memory.
+        check_size(name, layout.height, layout.width)
+        check_size(name, sum(bottom - top + 1 for top, _, bottom, _ in layout.merged), 1)
+        return layout
+
+    def _note(self, tag: str, attributes: dict[str, str]) -> None:
+        tag = tag.rpartition(":")[2]
+        if tag == "row":
+            self._row, self._column = int(attributes.get("r", self._row + 2)) - 1, -1
+        elif tag == "c":
+            following = (self._row, self._column + 1)
+            self._row, self._column = _position(attributes["r"]) if "r" in attributes else following
+            if attributes.get("t") == "e":
+                self.computed.append((self._row, self._column))
+        elif tag in ("v", "is", "f") and self._column >= 0:
+            self.height, self.width = max(self.height, self._row + 1), max(self.width, self._column + 1)
+            if tag == "f":
+                self.computed.append((self._row, self._column))
+        elif tag == "sheetData" or tag == "extLst":
+            self._column = -1
+        elif tag == "mergeCell":
+            first, _, last = attributes["ref"].partition(":")
+            self.merged.append((*_position(first), *_position(last or first)))
+
+
+def _position(reference: str) -> tuple[int, int]:
+    if not (parts := _REFERENCE.fullmatch(reference.upper())):
+        raise ValueError(reference)
+    column = 0
+    for letter in parts[1]:
+        column = column * 26 + ord(letter) - 64
+    return int(parts[2]) - 1, column - 1
+
+
+def _rows(values: list[list[Any]], layout: _Layout) -> list[Row]:
+    cells = [[_cell(value) for value in row] + [None] * (layout.width - len(row)) for row in values]
+    cells += [[None] * layout.width for _ in range(layout.height - len(cells))]
+    for row, column in set(layout.computed):
+        if row < layout.height and column < layout.width:
+            cells[row][column] = Computed(cells[row][column])
+    rows = [Row(number, row) for number, row in enumerate(cells, 1) if filled(row)]
+    # A cell merged downwards speaks for each of its rows, and it may be a denial.
+    for top, left, bottom, _right in layout.merged:
+        if left < layout.width:
+            for covered in cells[top + 1 : bottom + 1]:
+                covered[left] = cells[top][left]
+    return rows
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, datetime):
+        return value.replace(tzinfo=UTC)
+    if isinstance(value, date):
+        return datetime.combine(value, time(), UTC)
+    return str(value) if isinstance(value, time | timedelta) else tidy(value)
