@@ -1,6 +1,7 @@
 """The one place where bytes become text."""
 
 import codecs
+import re
 
 from portal.errors import InvalidInput
 
@@ -12,6 +13,9 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_WESTERN = "cp1252"
+_LATIN_CODE_PAGES = [_WESTERN, "cp1250", "cp1254"]
+_HIGH_BYTES = re.compile(rb"[\x80-\xff]+")
 
 
 def marked_encoding(start: bytes) -> str | None:
@@ -40,25 +44,23 @@ def decode_text(data: bytes, declared: str | None = None) -> str:
 
 
 def likeliest_code_page(data: bytes) -> str:
-    # Western text has few accented letters, too few for statistics, and they stand among plain ones.
-    high = sum(byte > 127 for byte in data[:100_000])
-    in_long_runs = sum(
-        len(run) for run in data[:100_000].translate(_ASCII_TO_SPACE).split(b" ") if len(run) > 2
-    )
-    import charset_normalizer
+    """A guess, for text that is not Unicode and does not say what it is."""
+    from charset_normalizer import from_bytes
 
-    matches = charset_normalizer.from_bytes(data)
+    if _is_mostly_other_script(data):
+        best = from_bytes(data).best()
+        return best.encoding if best else _WESTERN
+    # Accents are too few for statistics, so Western wins unless it reads worse than another.
+    matches = from_bytes(data, cp_isolation=_LATIN_CODE_PAGES)
     best = matches.best()
-    if best is None:
-        return "cp1252"
-    if in_long_runs * 2 > high:
-        return best.encoding
-    latin = [match for match in matches if {"cp1252", "cp1250", "cp1254"} & set(match.could_be_from_charset)]
-    if not latin or any(
-        "cp1252" in match.could_be_from_charset and match.chaos <= latin[0].chaos for match in latin
+    if best is None or any(
+        _WESTERN in each.could_be_from_charset and each.chaos <= best.chaos for each in matches
     ):
-        return "cp1252"
-    return latin[0].encoding
+        return _WESTERN
+    return best.encoding
 
 
-_ASCII_TO_SPACE = bytes(32 if byte < 128 else byte for byte in range(256))
+def _is_mostly_other_script(data: bytes) -> bool:
+    """Accented letters stand among plain ones, where other scripts make whole words of high bytes."""
+    runs = [len(run) for run in _HIGH_BYTES.findall(data[:100_000])]
+    return sum(length for length in runs if length > 2) * 2 > sum(runs)

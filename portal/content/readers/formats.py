@@ -1,22 +1,36 @@
-"""Chooses a reader by file extension."""
+"""Chooses a reader by a file's bytes and its extension."""
 
 import re
 from pathlib import Path
 
+from portal.content.readers.containers import binary_format, looks_like_mail
 from portal.content.readers.content import Content
+from portal.content.readers.delimited import read_delimited
 from portal.content.readers.encoding import decode_text
 from portal.content.readers.html import declared_encoding, read_html
+from portal.content.readers.mail import read_mail
 from portal.content.readers.markdown import read_markdown
+from portal.errors import InvalidInput
 
 _HTML = frozenset({"html", "htm", "xhtml"})
 _MARKDOWN = frozenset({"md", "markdown"})
-EXTENSIONS = _HTML | _MARKDOWN | {"txt", "text", "rst"}
+_DELIMITED = frozenset({"csv", "tsv"})
+_BINARY = frozenset({"pdf", "docx", "pptx", "xlsx"})
+EXTENSIONS = _HTML | _MARKDOWN | _DELIMITED | _BINARY | {"eml", "txt", "text", "rst"}
 
-_STARTS_AS_HTML = re.compile(r"\s*<(?:!doctype html|html)\b", re.IGNORECASE)
+_STARTS_AS_HTML = re.compile(r"\s*(?:<\?xml[^>]*>\s*)?<(?:!doctype html|html)\b", re.IGNORECASE)
+
+
+def extension_of(path: Path) -> str:
+    return path.suffix.lower().lstrip(".")
 
 
 def read_bytes_as(extension: str, data: bytes) -> Content:
-    return read_text_as(extension, decode_text(data, declared_encoding(data) if extension in _HTML else None))
+    """Runs parsers in this process. Everything but the reader process calls `read_safely`."""
+    content = _read(extension, data) if data else Content("")
+    if not content.text.strip():
+        raise InvalidInput("It has no text. Add some, or leave the file out.")
+    return content
 
 
 def read_text_as(extension: str, text: str) -> Content:
@@ -30,5 +44,18 @@ def markup_in(extension: str, text: str) -> str | None:
     return "md" if extension in _MARKDOWN else None
 
 
-def extension_of(path: Path) -> str:
-    return path.suffix.lower().lstrip(".")
+def _read(extension: str, data: bytes) -> Content:
+    # These libraries are imported late, so that only reader processes load them.
+    kind = binary_format(data) or extension
+    if kind == "pdf":
+        from portal.content.readers.pdf import read_pdf
+
+        return read_pdf(data)
+    if kind in _BINARY:
+        from portal.content.readers import office
+
+        return {"docx": office.read_docx, "pptx": office.read_pptx, "xlsx": office.read_xlsx}[kind](data)
+    if kind == "eml" or (not kind and looks_like_mail(data)):
+        return read_mail(data)
+    text = decode_text(data, declared_encoding(data) if not kind or kind in _HTML else None)
+    return read_delimited(text) if kind in _DELIMITED else read_text_as(kind, text)

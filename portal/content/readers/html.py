@@ -5,13 +5,14 @@ import re
 from selectolax.lexbor import LexborHTMLParser, LexborNode
 
 from portal.content.readers.content import Content
+from portal.content.readers.properties import real_title
 
 _DECLARED = re.compile(rb"""(?:<meta[^>]+charset|<\?xml[^>]+encoding)\s*=\s*["']?([\w-]+)""", re.IGNORECASE)
 _NEVER_TEXT = "script, style, noscript, template, svg, iframe, select, button, [hidden]"
 _NAVIGATION = (
     "nav, body > header, body > footer, [role=navigation], [role=banner], [role=contentinfo], [role=search], "
     ".headerlink, .navheader, .navfooter, .nav-panel, .sphinxsidebar, .breadcrumb, .breadcrumbs, .navbar, "
-    "div.toc, #toc, #footer, #sidebar, #navigation"
+    "div.toc, .toctree-wrapper, div[class^=list-of-], #toc, #footer, #sidebar, #navigation"
 )
 _BLOCKS = (
     "p, div, br, li, dt, dd, tr, td, th, pre, blockquote, section, article, aside, header, footer, table, "
@@ -38,7 +39,7 @@ def read_html(html: str) -> Content:
         if (node := page.css_first(selector))
     }
     head_title = page.css_first("head > title")
-    stated = _one_line(head_title) if head_title else ""
+    stated = (head_title and real_title(head_title.text())) or ""
     for node in reversed(page.css(f"{_NEVER_TEXT}, {_NAVIGATION}")):
         node.remove(recursive=False)
     main = page.css_first("main, [role=main]") or page.body

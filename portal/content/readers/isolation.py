@@ -1,11 +1,121 @@
-"""Reads a file that may be hostile."""
+"""Reads files in child processes, so that a hang or a crash costs one file."""
 
+import atexit
+import os
+import signal
+import socket
+import subprocess
+import sys
+import threading
+import time
+from dataclasses import dataclass
+
+from msgspec import DecodeError, msgpack
+
+from portal.content.document import MAX_DOCUMENT_BYTES
 from portal.content.readers.content import Content
-from portal.content.readers.formats import read_bytes_as
+from portal.content.readers.wire import Reply, Request, receive, send
+from portal.errors import InvalidInput, TooLarge
 
-PROCESSES = 2
+PROCESSES = min(os.cpu_count() or 1, 4)
+
+# The reader keeps its own time limit. The parent waits this much longer, for it to start.
+_GRACE_SECONDS = 10
+
+
+@dataclass(frozen=True, slots=True)
+class Limits:
+    seconds: float = 120
+    idle_seconds: float = 60
+    memory: int = 2 * 1024**3
+
+
+class _Reader:
+    def __init__(self, limits: Limits) -> None:
+        self._limits = limits
+        self._used_at = time.monotonic()
+        self._channel, theirs = socket.socketpair()
+        self._channel.settimeout(limits.seconds + _GRACE_SECONDS)
+        arguments = map(str, (os.getpid(), limits.seconds, limits.idle_seconds, limits.memory))
+        # Settings hold secrets, which a reader has no use for.
+        environment = {name: value for name, value in os.environ.items() if not name.startswith("PORTAL_")}
+        with theirs:
+            self._process = subprocess.Popen(
+                [sys.executable, "-P", "-m", "portal.content.readers.worker", *arguments],
+                stdin=theirs.fileno(),
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.DEVNULL,
+                env=environment | {"PYTHONPATH": os.pathsep.join(sys.path), "OPENBLAS_NUM_THREADS": "1"},
+                start_new_session=True,
+            )
+
+    def is_ready(self) -> bool:
+        """False well before it would leave for being idle, so that it never leaves with a file."""
+        idle = time.monotonic() - self._used_at
+        return self._process.poll() is None and idle < self._limits.idle_seconds * 0.8
+
+    def ask(self, request: Request) -> Reply:
+        try:
+            send(self._channel, msgpack.encode(request))
+            reply = msgpack.decode(receive(self._channel), type=Reply)
+        except (OSError, DecodeError) as error:
+            self.stop()
+            if isinstance(error, TimeoutError) or self._process.returncode == -signal.SIGALRM:
+                return Reply(refusal=f"Reading it took over {self._limits.seconds:g} seconds. Split it.")
+            return Reply(refusal="Its reader crashed or ran out of memory. Save the file again, or split it.")
+        self._used_at = time.monotonic()
+        return reply
+
+    def stop(self) -> None:
+        self._process.kill()
+        self._process.wait()
+        self._channel.close()
+
+
+class Readers:
+    """Safe to share between threads. Processes start on demand, from scratch, and are used again."""
+
+    def __init__(self, limits: Limits) -> None:
+        self._limits = limits
+        self.forget()
+
+    def read(self, extension: str, data: bytes) -> Content:
+        if len(data) > MAX_DOCUMENT_BYTES:
+            raise TooLarge("The file passes the limit of 100 MB. Split it.")
+        with self._turns:
+            reader = self._take()
+            reply = reader.ask(Request(extension, data))
+            with self._lock:
+                self._idle.append(reader)
+        if reply.content is None:
+            raise (TooLarge if reply.too_large else InvalidInput)(reply.refusal)
+        return reply.content
+
+    def close(self) -> None:
+        with self._lock:
+            while self._idle:
+                self._idle.pop().stop()
+
+    def forget(self) -> None:
+        """Start afresh, as a forked process must: the readers belong to its parent."""
+        self._idle: list[_Reader] = []
+        self._lock = threading.Lock()
+        self._turns = threading.Semaphore(PROCESSES)
+
+    def _take(self) -> _Reader:
+        with self._lock:
+            while self._idle:
+                if (reader := self._idle.pop()).is_ready():
+                    return reader
+                reader.stop()
+        return _Reader(self._limits)
+
+
+_shared = Readers(Limits())
+atexit.register(_shared.close)
+os.register_at_fork(after_in_child=_shared.forget)
 
 
 def read_safely(extension: str, data: bytes) -> Content:
     """Raises `InvalidInput` with the cause. Without an extension, the format is told from the bytes."""
-    return read_bytes_as(extension, data)
+    return _shared.read(extension, data)

@@ -1,0 +1,60 @@
+"""A reader process: answers one file at a time, within limits that the kernel enforces."""
+
+import os
+import resource
+import signal
+import socket
+import sys
+import threading
+import time
+from contextlib import suppress
+
+from msgspec import msgpack
+
+from portal.content.document import MAX_DOCUMENT_BYTES
+from portal.content.readers.formats import read_bytes_as
+from portal.content.readers.wire import Reply, Request, receive, send
+from portal.errors import InvalidInput, TooLarge
+
+
+def serve(channel: socket.socket, parent: int, seconds: float, idle_seconds: float, memory: int) -> None:
+    threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
+    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+    # macOS refuses this limit, and so does a system whose own limit is lower.
+    with suppress(ValueError):
+        resource.setrlimit(resource.RLIMIT_AS, (memory, memory))
+    with suppress(ConnectionError):
+        while True:
+            # An unhandled alarm ends the process, even one that is stuck in a library.
+            signal.setitimer(signal.ITIMER_REAL, idle_seconds)
+            request = msgpack.decode(receive(channel), type=Request)
+            signal.setitimer(signal.ITIMER_REAL, seconds)
+            send(channel, _answer(request))
+
+
+def _answer(request: Request) -> bytes:
+    try:
+        content = read_bytes_as(request.extension, request.data)
+        if len(content.text) > MAX_DOCUMENT_BYTES:
+            raise TooLarge("Its text passes the limit of 100 MB. Split it.")
+        return msgpack.encode(Reply(content))
+    except InvalidInput as error:
+        reply = Reply(refusal=str(error), too_large=isinstance(error, TooLarge))
+    except MemoryError:
+        reply = Reply(refusal="Reading it takes more memory than is allowed. Split it.", too_large=True)
+    except Exception as error:
+        # Parsers raise all sorts on damaged input.
+        cause = f"{type(error).__name__}: {error}"[:120].rstrip(".")
+        reply = Reply(refusal=f"It is damaged, or not what its name says ({cause!a}). Save or copy it again.")
+    return msgpack.encode(reply)
+
+
+def _exit_with(parent: int) -> None:
+    while os.getppid() == parent:
+        time.sleep(1)
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    parent, seconds, idle_seconds, memory = sys.argv[1:]
+    serve(socket.socket(fileno=0), int(parent), float(seconds), float(idle_seconds), int(memory))

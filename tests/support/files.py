@@ -1,0 +1,70 @@
+"""Makes small files of each format."""
+
+import io
+from datetime import UTC, datetime
+
+import docx
+import pptx
+import xlsxwriter
+
+WRITTEN = datetime(2024, 3, 5, 12, tzinfo=UTC)
+
+
+def pdf(*pages, info="", trailer=""):
+    """A page is a list of lines. A line that starts with # is in large print."""
+    kids = " ".join(f"{5 + 2 * number} 0 R" for number in range(len(pages)))
+    objects = [
+        "<</Type/Catalog/Pages 2 0 R>>",
+        f"<</Type/Pages/Count {len(pages)}/Kids[{kids}]>>",
+        "<</Type/Font/Subtype/Type1/BaseFont/Helvetica>>",
+        f"<<{info}>>",
+    ]
+    for lines in pages:
+        shown = "".join(
+            f"/F {24 if '#' in line else 10} Tf ({line.lstrip('#')}) Tj 0 -30 Td " for line in lines
+        )
+        stream = f"BT 50 750 Td {shown}ET"
+        objects += [
+            "<</Type/Page/Parent 2 0 R/MediaBox[0 0 600 800]/Resources<</Font<</F 3 0 R>>>>"
+            f"/Contents {len(objects) + 2} 0 R>>",
+            f"<</Length {len(stream)}>>stream\n{stream}\nendstream",
+        ]
+    body = "".join(f"{number} 0 obj\n{each}\nendobj\n" for number, each in enumerate(objects, 1))
+    return f"%PDF-1.4\n{body}trailer<</Root 1 0 R/Info 4 0 R{trailer}>>\n%%EOF".encode()
+
+
+def word():
+    document = docx.Document()
+    document.core_properties.title = "Left over from the template"
+    document.sections[0].header.paragraphs[0].text = "Running head"
+    document.add_heading("Leave policy", 0)
+    document.add_paragraph("You get 28 ").add_run("days.").bold = True
+    document.add_table(1, 1).cell(0, 0).text = "In a cell"
+    return _saved(document)
+
+
+def slides():
+    deck = pptx.Presentation()
+    slide = deck.slides.add_slide(deck.slide_layouts[1])
+    slide.shapes.title.text = "Road map"
+    slide.placeholders[1].text = "Ship it"
+    slide.shapes.add_group_shape().shapes.add_textbox(0, 0, 9, 9).text = "Grouped"
+    slide.notes_slide.notes_text_frame.text = "Speak slowly"
+    return _saved(deck)
+
+
+def workbook():
+    stream = io.BytesIO()
+    with xlsxwriter.Workbook(stream) as book:
+        book.set_properties({"title": "Budget", "author": "Ann Lee", "created": WRITTEN})
+        book.add_worksheet().write_row(0, 0, ["Rent", 1200, None, 0.5])
+        book.add_worksheet("Travel").write_row(2, 1, ["Train"])
+    return stream.getvalue()
+
+
+def _saved(document):
+    document.core_properties.author = "Ann Lee"
+    document.core_properties.modified = WRITTEN
+    stream = io.BytesIO()
+    document.save(stream)
+    return stream.getvalue()
