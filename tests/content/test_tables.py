@@ -101,6 +101,7 @@ CSV_FORMS = {
             ("1,234.50", "(7.00)"),
             ("1\u202f234,5", "\u22127"),
             ("1'234.5", "-7"),
+            ("１２３４．５", "7-"),
             ("$1,234.50", "-$7.00"),
             ("1.2345E+03", "-7"),
         ]
@@ -140,6 +141,7 @@ OTHER_FORMS = {
     "xlsx dates": ("xlsx", workbook(One=with_column("due", date(2025, 3, 4), date(2025, 12, 31)))),
     "xlsx title": ("xlsx", workbook(One=[["Menus"], [], *(["", *row] for row in (HEADER, *ROWS))])),
     "xlsx sheets": ("xlsx", workbook(Empty=[], One=[HEADER, ROWS[0]], Two=[HEADER, ROWS[1]])),
+    "xlsx instructions": ("xlsx", workbook(About=[["Fill in the next sheet"]], One=[HEADER, *ROWS])),
     "xlsx hidden sheet": (
         "xlsx",
         workbook(lambda book: book.worksheets()[1].hide(), One=[HEADER, *ROWS], Old=[HEADER, *ROWS]),
@@ -179,7 +181,10 @@ def test_a_table_as_people_save_it_gives_the_clean_result(read, form):
         ("id,permissions\na,staff", "line 2: .*--allow-groups-column"),
         ("id,deny_groups\na,Zürich".encode("cp1252"), "line 2: 'Zürich' .*--encoding cp1252"),
         ("id,title\na,é\n".encode() + b"b,\xe9", "line 3: the byte 0xe9 .*--encoding"),
-        ("a,A\nb,B", "line 1: none of the headers .*--title-column"),
+        ("a,Soup\nb,Tea", "line 1: none of the headers .*--title-column"),
+        (b"id,title\na,\xe9\n" + "b,éé".encode(), "line 2: the byte 0xe9"),
+        ("id,title\na,A\0\n", "line 2: it holds a NUL"),
+        ("id,deny_groups\na,in\u200bterns", "not one plain name"),
         ("id,title\n", "no rows"),
         ("", "no rows"),
     ],
@@ -227,6 +232,12 @@ def test_an_empty_json_list_allows_no_one(read):
 def test_a_type_is_decided_over_the_whole_column(read, values, expected):
     documents = read(text([["id", "value"], *enumerate(values)], ";"))
     assert [document.fields.get("value") for document in documents] == expected
+
+
+@pytest.mark.parametrize("written", ["45720", "20250304", "2025-03-04"])
+def test_a_number_is_a_date_only_under_a_header_that_says_so(read, written):
+    (document,) = read(f"id,Due Date,Paid to date\na,{written},45720")
+    assert document.fields == {"due_date": datetime(2025, 3, 4, tzinfo=UTC), "paid_to_date": 45720}
 
 
 def test_another_column_settles_the_date_order(read):
@@ -321,6 +332,11 @@ def test_a_workbook_that_unpacks_past_the_limit_is_refused(read):
         archive.writestr("padding", bytes(100 * 2**20))
     with pytest.raises(TooLarge, match="100 MB once unpacked"):
         read(packed.getvalue(), "xlsx")
+
+
+def test_a_workbook_that_repeats_one_text_past_the_limit_is_refused(read):
+    with pytest.raises(TooLarge, match="100 MB once unpacked"):
+        read(workbook(One=[["body"], *[["x" * 30_000]] * 3500]), "xlsx")
 
 
 def test_a_far_off_cell_is_refused_before_the_sheet_is_filled(read):

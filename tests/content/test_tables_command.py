@@ -1,6 +1,7 @@
 import json
 
 import pytest
+import xlsxwriter
 
 
 @pytest.fixture
@@ -73,6 +74,17 @@ def test_rows_from_another_table_are_kept_and_reported(portal, index):
     result = index("title\nB\n", name="other.csv")
 
     assert "keeps 1 rows without ids" in result.stderr
+    assert sorted(portal.titles()) == ["A", "B"]
+
+
+def test_importing_one_sheet_keeps_the_rows_of_another(portal, cli, tmp_path):
+    with xlsxwriter.Workbook(path := tmp_path / "book.xlsx") as book:
+        for name in "AB":
+            book.add_worksheet(name).write_column(0, 0, ["title", name])
+
+    for name in "AB":
+        cli("index", path, "--source", "docs", "--public", "--sheet", name)
+
     assert sorted(portal.titles()) == ["A", "B"]
 
 

@@ -12,7 +12,7 @@ from portal.errors import InvalidInput
 from portal.validation import parse_json
 
 _FORMULA_OR_ERROR = re.compile(r"=.*|#[^\sa-z]*|Err:\d+|System\.\S+\[\]|\[object Object\]", re.DOTALL)
-_NOT_ONE_NAME = re.compile(r"[<>{}\ufffd\t]|@.*[\s/].*@")
+_NOT_ONE_NAME = re.compile(r"[<>{}\ufffd]|@.*[\s/].*@")
 
 
 def stated_permissions(grid: Grid, row: Row, columns: list[Column]) -> dict[str, Any]:
@@ -50,7 +50,7 @@ def _names(grid: Grid, column: Column, cell: Any) -> list[str]:
         raise InvalidInput(f"{column.header!r} must hold names, not {quoted(cell)}.")
     names = [as_text(tidy(str(name))).replace("\xa0", " ").strip("'\"‘’“” ") for name in listed]
     for name in names:
-        if _NOT_ONE_NAME.search(name) or _FORMULA_OR_ERROR.fullmatch(name):
+        if not name.isprintable() or _NOT_ONE_NAME.search(name) or _FORMULA_OR_ERROR.fullmatch(name):
             raise InvalidInput(
                 f"{quoted(name)} in {column.header!r} is not one plain name. "
                 "Write bare addresses or group names, with ; between them."

@@ -2,7 +2,7 @@
 
 import re
 from contextlib import suppress
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 ORDERS = ("dmy", "mdy", "ymd")
 
@@ -48,6 +48,16 @@ def date_readings(text: str) -> dict[str, object]:
             moment = datetime.fromisoformat(f"{year}-{month:0>2}-{day:0>2}T{clock}")
             readings[order] = moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
     return readings
+
+
+def day_number_readings(text: str) -> dict[str, object]:
+    """For a column that is called a date: also 20250304, and a spreadsheet's count of days, 45720."""
+    if re.fullmatch(r"(19|20)\d{6}", text):
+        return date_readings(f"{text[:4]}-{text[4:6]}-{text[6:]}")
+    if re.fullmatch(r"[2-6]\d{4}([.,]\d+)?", text):
+        seconds = round(float(text.replace(",", ".")) * 86400)
+        return dict.fromkeys(ORDERS, datetime(1899, 12, 30, tzinfo=UTC) + timedelta(seconds=seconds))
+    return date_readings(text)
 
 
 def _days(text: str) -> dict[str, tuple[str, str, str]]:

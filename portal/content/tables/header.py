@@ -8,7 +8,7 @@ from portal.content.tables.options import TableOptions
 from portal.errors import InvalidInput, TooLarge
 
 MAX_CELLS = 20_000_000
-_ROWS_SEARCHED = 30
+ROWS_SEARCHED = 30
 _PERMISSION_SPELLINGS = frozenset(map(spelling, KEYS))
 
 
@@ -29,7 +29,7 @@ def take_header(grid: Grid, options: TableOptions) -> Row:
         if index is None:
             raise InvalidInput(f"{grid.name} has nothing on {grid.unit} {options.header_row} (--header-row).")
     else:
-        index = _likeliest_header(grid.rows[:_ROWS_SEARCHED], options)
+        index = _likeliest_header(grid.rows[:ROWS_SEARCHED], options)
         _check_rows_above(grid, index)
     header = grid.rows[index]
     grid.rows = [row for row in grid.rows[index + 1 :] if row.cells != header.cells]

@@ -2,18 +2,20 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Any
 
 from portal.content.permission_keys import words_of
 from portal.content.tables.columns import Column
-from portal.content.tables.dates import ORDERS, date_readings
+from portal.content.tables.dates import ORDERS, date_readings, day_number_readings
 from portal.content.tables.grid import Computed, Grid, Row, as_text, quoted
 from portal.content.tables.numbers import number_readings
 from portal.content.tables.options import TableOptions
 
-_NO_VALUE = re.compile(r"[-–—?]|--|n/?a|n\.a\.|null|none|nan|nat|\\N|#[A-Z/0]+[!?]?", re.IGNORECASE)
+_NO_VALUE = re.compile(
+    r"[-–—?]|--|n/?a|n\.a\.|null|none|nan|-?inf(inity)?|nat|\\N|#[A-Z/0]+[!?]?", re.IGNORECASE
+)
 _CODES = {"id", "code", "zip", "zipcode", "postcode", "phone", "fax", "sku", "isbn", "ean", "version"}
 _TRUTH = {"true": True, "false": False}
 
@@ -30,6 +32,7 @@ class _Kind:
 
 _NUMBER = _Kind("number", (int, float), (".", ","), number_readings, "--decimal point or --decimal comma")
 _DATE = _Kind("date", (datetime,), ORDERS, date_readings, "--date-order dmy, mdy or ymd")
+_NAMED_DATE = replace(_DATE, read=day_number_readings)
 _BOOLEAN = _Kind(
     "boolean", (bool,), ("",), lambda text: {"": _TRUTH[text.lower()]} if text.lower() in _TRUTH else {}
 )
@@ -70,12 +73,18 @@ def convert_fields(grid: Grid, columns: list[Column], options: TableOptions) -> 
 def _fit(grid: Grid, column: Column) -> _Fit | None:
     if column.stays_text or _CODES.intersection(words_of(column.header)[-1:]):
         return None
+    kinds = (_NUMBER, _DATE, _BOOLEAN)
+    if (words := words_of(column.header)) and words[-1] == "date" and "to" not in words:
+        kinds = (_NAMED_DATE, _NUMBER, _BOOLEAN)
+        for row in grid.rows:
+            if type(row.cells[column.index]) in (int, float):
+                row.cells[column.index] = str(row.cells[column.index])
     cells = [row.cells[column.index] for row in grid.rows]
     types = {type(cell) for cell in cells} - {str, type(None)}
     texts = [cell for cell in cells if isinstance(cell, str) and not _NO_VALUE.fullmatch(cell)]
     if not types and not texts:
         return None
-    for kind in (_NUMBER, _DATE, _BOOLEAN):
+    for kind in kinds:
         if not types.issubset(kind.native):
             continue
         fit = _Fit(column, kind, {}, set(kind.styles))
@@ -105,7 +114,7 @@ def _style(grid: Grid, fit: _Fit, fits: list[_Fit], options: TableOptions) -> st
             f"{'as the flag says' if stated else 'like the values above it'}. Write the column in one way, "
             f"check {fit.kind.advice}, or keep it as text with --text-column.",
         )
-    shared = fit.styles.intersection(*(other.styles for other in fits if other.kind is fit.kind))
+    shared = fit.styles.intersection(*(other.styles for other in fits if other.kind.name == fit.kind.name))
     styles = shared or fit.styles
     if len(styles) > 1 and not any("-" in text for text in fit.readings):
         styles = styles - {"ymd"}

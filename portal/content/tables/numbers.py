@@ -6,10 +6,11 @@ from decimal import Decimal
 
 _CURRENCY = re.compile(r"^([-(]?)[$€£¥]\s?|\s?[$€£¥]$")
 _EXACT_DIGITS = 15
+_PLAIN = str.maketrans("０１２３４５６７８９．，－\u2212\xa0\u202f\u2009", "0123456789.,--   ")
 
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
-    grouped = rf"[1-9]\d{{0,2}}(?:[{thousands} \xa0\u202f'’]\d{{3}})+|[1-9]\d?(?:[{thousands}]\d\d)+,\d{{3}}"
+    grouped = rf"[1-9]\d{{0,2}}(?:[{thousands} '’]\d{{3}})+|[1-9]\d?(?:[{thousands}]\d\d)+,\d{{3}}"
     return re.compile(
         rf"(-?)(0|[1-9]\d*|{grouped}|(?=[{decimal}]\d))(?:[{decimal}](\d+))?([eE][+-]\d{{1,3}})?\s?(%?)",
         re.ASCII,
@@ -23,7 +24,9 @@ def number_readings(text: str) -> dict[str, object]:
     """The value under each decimal mark that fits. Leading zeros and very long digits are codes."""
     if len(text) > 40:
         return {}
-    text = _CURRENCY.sub(r"\1", text.replace("\u2212", "-").replace("\xa0", " ").replace("\u202f", " "))
+    text = _CURRENCY.sub(r"\1", text.translate(_PLAIN))
+    if text.endswith("-"):
+        text = f"-{text[:-1]}"
     if text.startswith("(") and text.endswith(")"):
         text = f"-{text[1:-1]}"
     readings: dict[str, object] = {}

@@ -10,10 +10,10 @@ from msgspec.structs import replace
 from portal.access.permissions import Permissions
 from portal.content.document import MAX_DOCUMENT_BYTES, Incoming
 from portal.content.permission_keys import spelling
-from portal.content.tables.columns import Column, read_columns
+from portal.content.tables.columns import Column, read_columns, recognised
 from portal.content.tables.delimited import read_delimited
 from portal.content.tables.grid import Grid, as_text, quoted
-from portal.content.tables.header import line_up, take_header
+from portal.content.tables.header import ROWS_SEARCHED, line_up, take_header
 from portal.content.tables.json_array import read_json_array
 from portal.content.tables.kinds import convert_fields
 from portal.content.tables.options import TableOptions
@@ -27,8 +27,8 @@ _READERS = {".csv": read_delimited, ".tsv": read_delimited, ".xlsx": read_workbo
 @dataclass(frozen=True, slots=True)
 class Table:
     name: str
-    stamp: str
-    """Marks the stored rows that have no id of their own as this file's."""
+    replaces: str
+    """How the stamps start of the stored rows without ids that this table answers for."""
     encoding: str | None
     delimiter: str | None
     columns: list[Column]
@@ -61,6 +61,8 @@ class _Run:
         grids = _READERS[path.suffix.lower()](str(path), _content(path), self._options)
         if not grids[0].rows:
             raise InvalidInput(f"{path} has no rows, so nothing was changed.")
+        if not self._options.sheets:
+            grids = self._without_prose(grids)
         headers = [take_header(grid, self._options) for grid in grids]
         shapes = {frozenset(spelling(as_text(cell)) for cell in row.cells) - {""} for row in headers}
         if len(shapes) > 1 and not self._options.sheets:
@@ -68,17 +70,34 @@ class _Run:
             raise InvalidInput(f"{path} has sheets with different headers ({names}). Choose with --sheet.")
         if not any(grid.rows for grid in grids):
             raise InvalidInput(f"{path} has no rows below its header, so nothing was changed.")
-        stamp = f"table {path.resolve().as_uri()}"
+        file = f"table {path.resolve().as_uri()} "
         tables = []
         for grid, header in zip(grids, headers, strict=True):
             columns = read_columns(grid, header, self._options)
             line_up(grid, header, columns, self._options)
             convert_fields(grid, columns, self._options)
+            stamp = file + grid.name.removeprefix(str(path)).removeprefix(", ")
             documents = self._documents(grid, columns, stamp)
+            replaces = stamp if self._options.sheets else file
             tables.append(
-                Table(grid.name, stamp, grid.encoding, grid.delimiter, columns, grid.notes, documents)
+                Table(grid.name, replaces, grid.encoding, grid.delimiter, columns, grid.notes, documents)
             )
         return tables
+
+    def _without_prose(self, grids: list[Grid]) -> list[Grid]:
+        """A workbook often has a sheet of instructions beside its tables."""
+        kept, prose = [], []
+        for grid in grids:
+            has_header = any(recognised(row.cells, self._options) for row in grid.rows[:ROWS_SEARCHED])
+            if has_header:
+                kept.append(grid)
+            else:
+                prose.append(grid)
+        if not kept:
+            return grids
+        for grid in prose:
+            kept[0].notes += [*grid.notes, f"{grid.name} has no known header, and was left out. See --sheet."]
+        return kept
 
     def _documents(self, grid: Grid, columns: list[Column], stamp: str) -> list[Incoming]:
         has_ids = any(column.role == "id" for column in columns)

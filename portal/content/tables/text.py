@@ -15,8 +15,7 @@ def decode_into(grid: Grid, data: bytes, stated: str | None) -> str:
         text = data.decode(grid.encoding)
     except UnicodeError as error:
         start = getattr(error, "start", 0)
-        # Accents that are valid UTF-8 before the fault show a damaged or mixed file, not a code page.
-        if known or not data[:start].isascii():
+        if known or _is_mostly_utf8(data):
             line = data[:start].decode(grid.encoding, errors="replace").count("\n") + 1
             raise InvalidInput(
                 f"{grid.name}, line {line}: the byte 0x{data[start : start + 1].hex()} is not "
@@ -29,7 +28,16 @@ def decode_into(grid: Grid, data: bytes, stated: str | None) -> str:
             f"The encoding was guessed as {grid.encoding}, which gives {sample[:40]!r}. "
             "If that is wrong, name another with --encoding."
         )
-    try:
-        return decode_text(text.encode("utf-8-sig", errors="replace"))
-    except InvalidInput as error:
-        raise InvalidInput(f"{grid.name}: {error}") from None
+    if (zero := text.rstrip("\0").find("\0")) >= 0:
+        line = text.count("\n", 0, zero) + 1
+        raise InvalidInput(
+            f"{grid.name}, line {line}: it holds a NUL character. Remove it, or check --encoding."
+        )
+    return decode_text(text.encode("utf-8-sig", errors="replace"))
+
+
+def _is_mostly_utf8(data: bytes) -> bool:
+    """Then it is a damaged or mixed file, which any code page would garble."""
+    valid = data.decode(errors="ignore")
+    accents = len(valid) - len(valid.encode("ascii", errors="ignore"))
+    return accents >= len(data) - len(valid.encode())

@@ -4,6 +4,7 @@ import io
 import re
 import zipfile
 import zlib
+from collections import Counter
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, time, timedelta
 from typing import Any
@@ -28,6 +29,7 @@ def read_workbook(name: str, data: bytes, options: TableOptions) -> list[Grid]:
         with zipfile.ZipFile(archive) as parts:
             chosen, notes = _chosen_sheets(name, parts, options)
             layouts = {sheet: _Layout.of(name, parts.read(part)) for sheet, part in chosen.items()}
+            _check_growth(name, parts, list(layouts.values()))
         archive.seek(0)
         book = CalamineWorkbook.from_filelike(archive)
         grids = [
@@ -89,6 +91,9 @@ class _Layout:
     width: int = 0
     computed: list[tuple[int, int]] = field(default_factory=list)
     merged: list[tuple[int, int, int, int]] = field(default_factory=list)
+    shared: Counter[str] = field(default_factory=Counter)
+    """How many cells repeat each shared text, by its number."""
+    _is_shared: bool = False
     _row: int = -1
     _column: int = -1
 
@@ -97,11 +102,17 @@ class _Layout:
         layout = cls()
         parser = expat.ParserCreate()
         parser.StartElementHandler = layout._note
+        parser.CharacterDataHandler = layout._note_text
+        parser.buffer_text = True
         parser.Parse(xml, True)
         # Calamine fills the whole rectangle, so one far-off cell could take all memory.
         check_size(name, layout.height, layout.width)
         check_size(name, sum(bottom - top + 1 for top, _, bottom, _ in layout.merged), 1)
         return layout
+
+    def _note_text(self, text: str) -> None:
+        if self._is_shared and text.isdigit():
+            self.shared[text] += 1
 
     def _note(self, tag: str, attributes: dict[str, str]) -> None:
         tag = tag.rpartition(":")[2]
@@ -110,6 +121,7 @@ class _Layout:
         elif tag == "c":
             following = (self._row, self._column + 1)
             self._row, self._column = _position(attributes["r"]) if "r" in attributes else following
+            self._is_shared = attributes.get("t") == "s"
             if attributes.get("t") == "e":
                 self.computed.append((self._row, self._column))
         elif tag in ("v", "is", "f") and self._column >= 0:
@@ -121,6 +133,23 @@ class _Layout:
         elif tag == "mergeCell":
             first, _, last = attributes["ref"].partition(":")
             self.merged.append((*_position(first), *_position(last or first)))
+
+
+def _check_growth(name: str, parts: zipfile.ZipFile, layouts: list[_Layout]) -> None:
+    """A workbook stores a repeated text once, which is a second kind of compression."""
+    check_size(
+        name, sum(layout.height for layout in layouts), max((each.width for each in layouts), default=0)
+    )
+    lengths: dict[int, int] = {}
+    for part in (each for each in parts.namelist() if each.lower().endswith("sharedstrings.xml")):
+        with parts.open(part) as xml:
+            for _, element in ElementTree.iterparse(xml):
+                if element.tag.rpartition("}")[2] == "si":
+                    lengths[len(lengths)] = sum(map(len, element.itertext()))
+                    element.clear()
+    uses = (use for layout in layouts for use in layout.shared.items())
+    if sum(lengths.get(int(number), 0) * count for number, count in uses) > MAX_DOCUMENT_BYTES:
+        raise TooLarge(f"{name} passes the limit of 100 MB once unpacked. Split it.")
 
 
 def _position(reference: str) -> tuple[int, int]:
