@@ -5,15 +5,30 @@ from typing import Any
 from flask import Blueprint
 
 from portal.clock import from_millis
-from portal.web.admin import audit, explain, groups, keys, scoped_tokens, search_as, sources, users
+from portal.web.admin import (
+    audit,
+    claims_providers,
+    clients,
+    explain,
+    groups,
+    keys,
+    scoped_tokens,
+    search_as,
+    sources,
+    uploads,
+    users,
+)
 from portal.web.admin.guard import admit_administrators
 from portal.web.admin.listing import page_url
 
 # In the order of the side navigation, which links to each blueprint's `index`.
 PAGES = (
     ("Sources", sources.blueprint),
+    ("Upload files", uploads.blueprint),
     ("API keys", keys.blueprint),
     ("Scoped tokens", scoped_tokens.blueprint),
+    ("OAuth2 clients", clients.blueprint),
+    ("Claims providers", claims_providers.blueprint),
     ("Users", users.blueprint),
     ("Groups", groups.blueprint),
     ("Explain access", explain.blueprint),

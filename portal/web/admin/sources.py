@@ -1,8 +1,12 @@
-"""The landing page: the sources, with their counts."""
+"""The landing page: the sources, with their backlog and failures."""
 
-from flask import Blueprint, render_template
+from flask import Blueprint, render_template, url_for
+from flask.typing import ResponseReturnValue
 
-from portal.web.admin.guard import own_org
+from portal.content.sources import SourceRequest
+from portal.validation import convert
+from portal.web.admin.forms import confirmation, done, errors_shown_on, is_confirmed, typed
+from portal.web.admin.guard import administrator, own_org
 from portal.web.admin.listing import listing_of
 from portal.web.context import current_portal
 
@@ -11,7 +15,55 @@ blueprint = Blueprint("sources", __name__)
 
 @blueprint.get("/")
 def index() -> str:
-    sources = current_portal().library.counts(own_org())
+    portal = current_portal()
+    sources = portal.library.counts(own_org())
     return render_template(
-        "admin/sources.html", sources=sources, listing=listing_of(sources, lambda source: source.slug)
+        "admin/sources.html",
+        sources=sources,
+        settings=portal.sources.all(own_org()),
+        listing=listing_of(sources, lambda source: source.slug),
+        failures=portal.failures.latest(own_org()),
     )
+
+
+@blueprint.get("/failures")
+def failures() -> str:
+    latest = current_portal().failures.latest(own_org())
+    listing = listing_of(latest, lambda each: f"{each.source} {each.place} {each.cause}")
+    return render_template("admin/failures.html", listing=listing)
+
+
+@blueprint.get("/sources/<slug>")
+def show(slug: str, error: str | None = None) -> str:
+    return render_template(
+        "admin/source.html", source=current_portal().sources.get(own_org(), slug), error=error
+    )
+
+
+@blueprint.post("/sources/<slug>")
+@errors_shown_on(show)
+def edit(slug: str) -> ResponseReturnValue:
+    sources = current_portal().sources
+    wanted = convert(
+        {"name": typed("name"), "sourceVisibility": typed("visibility")}, SourceRequest, "The form"
+    )
+    if (
+        wanted.source_visibility == "SHARED"
+        and not sources.get(own_org(), slug).is_shared
+        and not is_confirmed()
+    ):
+        consequence = "Documents that were or will be pushed without permissions become public."
+        return confirmation("Share", slug, consequence, url_for(".show", slug=slug))
+    sources.edit(administrator(), slug, wanted)
+    return done(f"Saved {slug}.", url_for(".index"))
+
+
+@blueprint.post("/sources/<slug>/delete")
+def delete(slug: str) -> ResponseReturnValue:
+    sources = current_portal().sources
+    sources.get(own_org(), slug)
+    if not is_confirmed():
+        consequence = "Its documents and their files are deleted at once. You cannot undo this."
+        return confirmation("Delete", slug, consequence, url_for(".show", slug=slug))
+    sources.delete(administrator(), slug)
+    return done(f"Deleted {slug}.", url_for(".index"))

@@ -5,9 +5,9 @@ from portal.store.audit import Actor
 
 def test_sources_show_documents_and_pending_changes(admin, portal, instance):
     first, *_ = (portal.add_document(title) for title in "abc")
-    assert re.search(r"docs</th>\s*<td>3</td>.*Up to date", admin.text("/"), re.DOTALL)
+    assert re.search(r"docs</a></th>\s*<td>Secured</td>\s*<td>3</td>.*Up to date", admin.text("/"), re.DOTALL)
     instance.library.remove(portal.org, "docs", [first])
-    assert re.search(r"docs</th>\s*<td>2</td>.*1 pending", admin.text("/"), re.DOTALL)
+    assert re.search(r"docs</a></th>\s*<td>Secured</td>\s*<td>2</td>.*1 pending", admin.text("/"), re.DOTALL)
 
 
 def test_thousands_of_members_are_paged_and_filtered(admin, portal):

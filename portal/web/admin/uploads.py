@@ -1,0 +1,102 @@
+"""Adds files from the browser."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import PureWindowsPath
+from urllib.parse import quote
+
+import msgspec
+from flask import Blueprint, render_template, request, url_for
+from flask.typing import ResponseReturnValue
+from werkzeug.datastructures import FileStorage
+
+from portal.access.permissions import Permissions, single_set
+from portal.content.batching import in_batches
+from portal.content.document import MAX_DOCUMENT_BYTES, Incoming, tidy_title
+from portal.content.problems import Problem
+from portal.content.push.containers import MAX_BATCH_BYTES, BatchTooLarge
+from portal.content.records import read_record
+from portal.errors import InvalidInput, TooLarge
+from portal.validation import checked_slug
+from portal.web.admin.forms import done, errors_shown_on, typed, typed_lines
+from portal.web.admin.guard import own_org, record
+from portal.web.context import current_portal, current_session
+
+blueprint = Blueprint("uploads", __name__, url_prefix="/upload")
+
+
+@blueprint.url_value_preprocessor
+def _raise_limit_for_administrators(*_: object) -> None:
+    """Unlike `before_request`, this runs before the CSRF check reads the form."""
+    session = current_session()
+    if session and session.account.is_admin:
+        if (request.content_length or 0) > MAX_BATCH_BYTES:
+            raise BatchTooLarge
+        request.max_content_length = MAX_BATCH_BYTES
+
+
+@blueprint.get("")
+def index(error: str | None = None, problems: list[Problem] | None = None) -> str:
+    sources = current_portal().sources.all(own_org())
+    return render_template("admin/upload.html", sources=sources, error=error, problems=problems)
+
+
+@blueprint.post("")
+@errors_shown_on(index)
+def upload() -> ResponseReturnValue:
+    portal, source, permissions = current_portal(), checked_slug(typed("source"), "a source"), _permissions()
+    files = [file for file in request.files.getlist("files") if file.filename]
+    if not files:
+        raise InvalidInput("No file was sent. Choose one or more.")
+    problems: list[Problem] = []
+
+    def readable() -> Iterator[Incoming]:
+        names = set()
+        for file in files:
+            name = PureWindowsPath(file.filename or "").name
+            try:
+                if name in names:
+                    raise InvalidInput("Another of these files has the same name. Rename it.")
+                names.add(name)
+                yield _read(name, file, permissions)
+            except InvalidInput as error:
+                problems.append(Problem(name, str(error)))
+
+    for batch in in_batches(readable()):
+        portal.library.put(own_org(), source, batch)
+    portal.failures.record(own_org(), source, problems)
+    summary = f"{len(files) - len(problems)} of {len(files)} to {source}"
+    record("files uploaded", summary)
+    if problems:
+        return index(f"Added {summary}. The files below were left out.", problems), 400
+    return done(f"Added {summary}.", url_for("admin.sources.index"))
+
+
+def _permissions() -> Permissions:
+    users, groups, public = typed_lines("allow_users"), typed_lines("allow_groups"), "public" in request.form
+    if public == bool(users or groups):
+        raise InvalidInput("Say who may see the files: either tick “Everyone”, or name people or groups.")
+    return single_set(
+        public=public,
+        allow_users=users,
+        allow_groups=groups,
+        deny_users=typed_lines("deny_users"),
+        deny_groups=typed_lines("deny_groups"),
+    )
+
+
+def _read(name: str, file: FileStorage, permissions: Permissions) -> Incoming:
+    data = file.stream.read(MAX_DOCUMENT_BYTES + 1)
+    if len(data) > MAX_DOCUMENT_BYTES:
+        raise TooLarge("The file passes the limit of 100 MB. Split it.")
+    described = {
+        "documentId": f"upload:///{quote(name, safe='')}",
+        "filename": name,
+        "fileExtension": PureWindowsPath(name).suffix,
+        "compressedBinaryDataFileId": "upload",
+        "compressionType": "UNCOMPRESSED",
+    }
+    incoming = read_record(described, permissions, lambda _: data)
+    if incoming.document.title != tidy_title(incoming.document.id):
+        return incoming
+    return replace(incoming, document=msgspec.structs.replace(incoming.document, title=tidy_title(name)))
