@@ -31,7 +31,10 @@ def backup(file: Path) -> None:
 def restore(file: Path) -> None:
     """Bring a backup back into an empty data folder, and rebuild the index."""
     with open_portal() as portal, Bars() as bars:
-        backups.restore(portal.database, file, portal.settings.data)
+        try:
+            backups.restore(portal.database, file, portal.settings.data)
+        except OSError as error:
+            raise Unavailable(f"Cannot copy {file}: {error.strerror}. Nothing was restored.") from error
         for org in (restored := portal.organizations.all()):
             portal.indexer.catch_up(org, bars.indexing)
     click.echo(f"Restored {', '.join(restored)}.")

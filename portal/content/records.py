@@ -28,6 +28,7 @@ _OWN_KEYS = frozenset(
         "compressiontype",
     }
 )
+_NO_SPACES = str.maketrans("", "", " \t\r\n")
 # Markup longer than this may take long to parse, so it goes to the isolated reader.
 _LONGEST_READ_IN_PROCESS = 200_000
 
@@ -93,7 +94,9 @@ def _binary(own: dict[str, Any], read_upload: Callable[[str], bytes]) -> bytes |
         raise InvalidInput("Send only one of data, compressedBinaryData and compressedBinaryDataFileId.")
     try:
         packed = (
-            read_upload(file_id) if file_id else base64.b64decode("".join(encoded.split()), validate=True)
+            read_upload(file_id)
+            if file_id
+            else base64.b64decode(encoded.translate(_NO_SPACES), validate=True)
         )
     except ValueError:
         raise InvalidInput("compressedBinaryData must be base64.") from None

@@ -1,12 +1,8 @@
-"""One transaction's changes to a source's documents.
-
-An ordering id settles which of two writes wins: a late write with a lower one changes nothing. A write
-without one counts as the newest.
-"""
+"""One transaction's changes to a source's documents."""
 
 import hashlib
 import io
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,6 +12,7 @@ from sqlalchemy import ColumnElement, Connection, Row, bindparam, delete, or_, s
 from portal.access.permissions import Permissions
 from portal.content import document as stored
 from portal.content.document import Incoming
+from portal.content.ordering import newest
 from portal.store.blobs import delete_blobs, write_blob
 from portal.store.database import Database, in_chunks
 from portal.store.tables import deletion_marks, documents
@@ -90,9 +87,12 @@ class Revision:
         """Even an unknown id leaves an empty row, so that a late, older write cannot bring it in."""
         removed = 0
         if with_children:
-            for root in document_ids:
-                self._mark(root, self._now if ordering_id is None else ordering_id)
+            roots = frozenset(document_ids)
             document_ids = self._with_descendants(document_ids)
+            # A descendant by `parentId` needs a mark of its own, since its id does not lead to the root.
+            for each in document_ids:
+                if each in roots or roots.isdisjoint(_ancestors(each)):
+                    self._mark(each, self._now if ordering_id is None else ordering_id)
         for chunk in in_chunks(list(dict.fromkeys(document_ids))):
             known = self._known(chunk)
             due = [each for each in chunk if not _is_late(known.get(each), ordering_id)]
@@ -223,16 +223,16 @@ class Revision:
             )
         )
 
-    def _roots_deleted_after(self, ordering_id: int | None) -> Sequence[str]:
+    def _roots_deleted_after(self, ordering_id: int | None) -> frozenset[str]:
         if ordering_id is None:
-            return ()
+            return frozenset()
         later = select(deletion_marks.c.root).where(
             self._marks_in_source, deletion_marks.c.ordering_id > ordering_id
         )
-        return self.connection.scalars(later).all()
+        return frozenset(self.connection.scalars(later))
 
     def _ordering(self, row: Row[Any] | None, ordering_id: int | None) -> int:
-        return max(self._now, row.ordering_id if row else 0) if ordering_id is None else ordering_id
+        return newest(self._now, row.ordering_id if row else 0) if ordering_id is None else ordering_id
 
 
 def _is_late(row: Row[Any] | None, ordering_id: int | None) -> bool:
@@ -247,6 +247,16 @@ def _child_prefixes(root: str) -> tuple[str, ...]:
     )
 
 
-def _is_under_any(incoming: Incoming, roots: Sequence[str]) -> bool:
-    document = incoming.document
-    return any(root == document.parent_id or document.id.startswith(_child_prefixes(root)) for root in roots)
+def _ancestors(document_id: str) -> Iterator[str]:
+    """Every id that this one is a child of by its spelling."""
+    yield _EVERYTHING
+    for position, character in enumerate(document_id):
+        if character in _SEPARATORS:
+            yield document_id[:position]
+            yield document_id[: position + 1]
+
+
+def _is_under_any(incoming: Incoming, roots: frozenset[str]) -> bool:
+    document, parent = incoming.document, incoming.document.parent_id
+    by_parent = (parent, *_ancestors(parent)) if parent else ()
+    return not roots.isdisjoint((*_ancestors(document.id), *by_parent))

@@ -19,6 +19,8 @@ _BYTES_AT_ONCE = 16_000_000
 
 def back_up(database: Database, target: Path) -> None:
     """From one snapshot, so it is consistent while the server writes. The file appears whole or not at all."""
+    if target.exists() and not _may_be_replaced(target):
+        raise Conflict(f"{target} exists and is not a backup. Choose another name.")
     with tempfile.TemporaryDirectory(dir=target.parent, prefix=".portal-backup-") as folder:
         path = Path(folder, "backup.db")
         with closing(Database(path)) as copy, copy.write() as into, database.read() as snapshot:
@@ -28,6 +30,11 @@ def back_up(database: Database, target: Path) -> None:
         with path.open("rb") as written:
             os.fsync(written.fileno())
         path.replace(target)
+    directory = os.open(target.parent, os.O_RDONLY)
+    try:
+        os.fsync(directory)
+    finally:
+        os.close(directory)
 
 
 def restore(database: Database, source: Path, scratch: Path) -> None:
@@ -44,6 +51,17 @@ def restore(database: Database, source: Path, scratch: Path) -> None:
                 update(tables.organizations).values(index_name=None, indexed_revision=0, index_damaged=False)
             )
             database.continue_row_ids(into)
+
+
+def _may_be_replaced(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    try:
+        with closing(sqlite3.connect(f"{path.absolute().as_uri()}?immutable=1", uri=True)) as connection:
+            connection.execute("SELECT * FROM alembic_version, organizations LIMIT 1")
+    except sqlite3.Error:
+        return path.stat().st_size == 0
+    return True
 
 
 def _check(path: Path, source: Path) -> None:

@@ -29,6 +29,7 @@ SEARCHERS = SEARCH_TOKENS | {
     *("AnonymousSearch", "AuthenticatedSearch", "SearchPages", "AnonymousCaseAssist", "ViewAllContent"),
     *("ScopedSearch", "scoped token", "executeQuery", "impersonate", "client credentials"),
 }
+REPORTERS = SEARCHERS - {"ViewAllContent", "ScopedSearch", "scoped token"} | {"UsageAnalytics"}
 
 
 def managers(privilege, *templates):
@@ -36,6 +37,10 @@ def managers(privilege, *templates):
 
 
 S, ORG = "/rest/search", "/rest/organizations/<org>"
+PUSH = "/push/v1/organizations/<org>"
+SOURCE, PROVIDER = f"{PUSH}/sources/<source>", f"{PUSH}/providers/<provider>"
+PUSHERS = managers(can.EDIT_SOURCES, "PushDocument")
+IDENTITY_PUSHERS = managers(can.EDIT_IDENTITIES, "PushDocument")
 CHANGE = "<any(activate, disable):change>"
 
 # Route → who gets past the gate. Routes under /rest/search stand for their /v2 twins too.
@@ -44,6 +49,19 @@ ADMITTED = {
     f"GET POST {S}/": SEARCHERS,
     f"GET POST {S}/html": SEARCHERS,
     f"GET POST {S}/document": SEARCHERS,
+    f"GET {S}/download": SEARCHERS,
+    f"GET POST {S}/querySuggest": SEARCHERS,
+    f"GET POST {S}/values": SEARCHERS,
+    f"GET POST {S}/fields": SEARCHERS,
+    f"POST {S}/values/batch": SEARCHERS,
+    f"POST {S}/facet": SEARCHERS,
+    f"POST {S}/plan": SEARCHERS,
+    **{
+        f"POST /rest{prefix}/v15/analytics/{name}": REPORTERS
+        for prefix in ("", "/ua")
+        for name in ("search", "searches", "click", "custom", "view")
+    },
+    f"POST {ORG}/events/v1": REPORTERS,
     f"POST {S}/token": {"AuthenticatedSearch", "impersonate"},
     f"POST {S}/login/handshake/token": SEARCH_TOKENS,
     f"POST {ORG}/scopedtokens": {"ScopedSearch"},
@@ -67,10 +85,32 @@ ADMITTED = {
     f"POST {ORG}/authentication/sharepoint": managers(can.EDIT_AUTHENTICATION),
     f"GET {ORG}/authentication/sharepoint/<provider_id>": managers(can.VIEW_AUTHENTICATION),
     f"PUT DELETE {ORG}/authentication/sharepoint/<provider_id>": managers(can.EDIT_AUTHENTICATION),
+    f"PUT DELETE {SOURCE}/documents": PUSHERS,
+    f"PUT {SOURCE}/documents/batch": PUSHERS,
+    f"DELETE {SOURCE}/documents/olderthan": PUSHERS,
+    f"POST {SOURCE}/status": PUSHERS,
+    f"POST {PUSH}/files": PUSHERS | IDENTITY_PUSHERS,
+    f"PUT DELETE {PROVIDER}/permissions": IDENTITY_PUSHERS,
+    f"PUT {PROVIDER}/mappings": IDENTITY_PUSHERS,
+    f"PUT {PROVIDER}/permissions/batch": IDENTITY_PUSHERS,
+    f"DELETE {PROVIDER}/permissions/olderthan": IDENTITY_PUSHERS,
+    f"POST {ORG}/sources": managers(can.CREATE_SOURCES, "PushDocument"),
+    f"GET {ORG}/sources": managers(can.VIEW_SOURCES, "PushDocument"),
+    f"GET {ORG}/sources/pages": managers(can.VIEW_SOURCES, "PushDocument"),
+    f"GET {ORG}/sources/<source>": managers(can.VIEW_SOURCES, "PushDocument"),
+    f"PUT DELETE {ORG}/sources/<source>": PUSHERS,
+    f"GET {ORG}/indexes/page/fields": managers(can.VIEW_FIELDS, "PushDocument"),
+    f"POST {ORG}/indexes/fields/search": managers(can.VIEW_FIELDS, "PushDocument"),
+    f"GET {ORG}/indexes/fields/<name>": managers(can.VIEW_FIELDS, "PushDocument"),
+    f"POST {ORG}/indexes/fields": managers(can.CREATE_FIELDS, "PushDocument"),
+    f"POST {ORG}/indexes/fields/batch/create": managers(can.CREATE_FIELDS, "PushDocument"),
+    f"PUT DELETE {ORG}/indexes/fields/<name>": managers(can.EDIT_FIELDS, "PushDocument"),
+    f"PUT {ORG}/indexes/fields/batch/update": managers(can.EDIT_FIELDS, "PushDocument"),
+    f"DELETE {ORG}/indexes/fields/batch/delete": managers(can.EDIT_FIELDS, "PushDocument"),
 }
 
 # These take the session cookie, and no bearer credential opens them.
-SIGNED_IN_PAGES = re.compile(r"/|/session/token|/account.*|/admin.*")
+SIGNED_IN_PAGES = re.compile(r"/|/session/token|/download|/account.*|/admin.*")
 
 # These are open, or check a proof of their own. Each has its own tests.
 OTHERS = {
@@ -80,6 +120,7 @@ OTHERS = {
     "/login/sso",
     "/login/sso/callback",
     "/logout",
+    "/push/v1/upload",
     f"{S}/login/<name>",
     "/.well-known/oauth-authorization-server",
     *(f"/oauth/{name}" for name in ("authorize", "token", "revoke", "introspect", "check_token")),

@@ -14,17 +14,15 @@ from portal.content.failures import Failures
 from portal.content.library import Library
 from portal.content.problems import Problem
 from portal.content.push.containers import Containers
+from portal.content.push.parsing import parse_batch, parse_record
 from portal.content.records import NoPermissions, read_record
 from portal.content.sources import Sources
-from portal.errors import InvalidInput, NotFound, TooLarge
-from portal.validation import decode_json, parse_json
+from portal.errors import InvalidInput, NotFound
 
-# 100 MB in base64, and room for metadata.
-MAX_RECORD_BYTES = 140 * 1024 * 1024
 _MAX_FAILURES_IN_REPLY = 100
 
 
-class Deletion(msgspec.Struct, rename="camel"):
+class Deletion(msgspec.Struct, rename="camel", forbid_unknown_fields=True):
     document_id: str
     delete_children: bool = False
 
@@ -81,16 +79,14 @@ class PushedDocuments:
 
     def apply_batch(self, org: str, source: str, file_id: str, ordering_id: int | None) -> None:
         """Additions, then deletions, so that a document named in both ends up deleted."""
-        batch = decode_json(self._containers.read(org, file_id), _Batch, "The batch")
+        batch = parse_batch(self._containers.read(org, file_id), _Batch)
         records, problems = batch.add_or_update or [], []
 
         def readable() -> Iterator[Incoming]:
             for number, raw in enumerate(records):
                 record = None
                 try:
-                    if len(raw) > MAX_RECORD_BYTES:
-                        raise TooLarge("The document passes the limit of 100 MB. Split it.")
-                    yield self._read(org, source, record := parse_json(raw, "The document"))
+                    yield self._read(org, source, record := parse_record(raw))
                 except (InvalidInput, NotFound) as error:
                     problems.append(Problem(_id_in(record) or f"addOrUpdate[{number}]", str(error)))
 

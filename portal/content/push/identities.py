@@ -1,12 +1,15 @@
 """Pushed identities. Each push replaces what the identity declared before."""
 
+from typing import Any
+
 import msgspec
-from sqlalchemy import Connection, delete, select, update
+from sqlalchemy import Connection, Row, delete, select, update
 
 from portal.access import identity
 from portal.access.directory import Directory, Link
 from portal.access.identity import Identity, Kind
 from portal.clock import Clock
+from portal.content.ordering import newest
 from portal.errors import InvalidInput
 from portal.store.database import Database
 from portal.store.tables import identity_links as links
@@ -46,23 +49,22 @@ class PushedIdentities:
     def apply(self, org: str, provider: str, batch: IdentityBatch, ordering_id: int | None) -> None:
         """All or nothing."""
         with self._directory.changing(org) as connection:
-            for kind, bodies in (("member", batch.members), ("alias", batch.mappings), (None, batch.deleted)):
+            for kind, bodies in (("member", batch.members), ("alias", batch.mappings)):
                 for body in bodies or ():
-                    subject = body.identity.read(provider, "group" if body.members else "user")
-                    if (
-                        self._takes_effect(connection, org, subject, ordering_id, disabled=kind is None)
-                        and kind
-                    ):
-                        self._replace_links(
-                            connection, org, subject, _declared(body, subject, provider, kind)
-                        )
+                    self._put(connection, org, provider, body, kind, ordering_id)
+            for body in batch.deleted or ():
+                # Without a type, the name may be either.
+                for subject in {body.identity.read(provider, "user"), body.identity.read(provider, "group")}:
+                    self._takes_effect(connection, org, provider, subject, ordering_id, disabled=True)
 
     def disable_older(self, org: str, provider: str, ordering_id: int) -> None:
         in_provider = [
             self._database.starts_with(pushed.c.identity, identity.prefix(kind, provider))
             for kind in ("user", "group")
         ]
+        cutoff = {"org": org, "identity": _cutoff_row(provider), "ordering_id": ordering_id, "disabled": True}
         with self._directory.changing(org) as connection:
+            connection.execute(self._database.upsert(pushed).values(cutoff).on_conflict_do_nothing())
             connection.execute(
                 update(pushed)
                 .where(
@@ -71,19 +73,42 @@ class PushedIdentities:
                 .values(disabled=True, ordering_id=ordering_id)
             )
 
+    def _put(
+        self,
+        connection: Connection,
+        org: str,
+        provider: str,
+        body: IdentityBody,
+        kind: str,
+        ordering_id: int | None,
+    ) -> None:
+        # Without a type, an empty list of members must still empty the group of that name.
+        subject = body.identity.read(provider, "group")
+        if not body.members and (body.mappings or _state(connection, org, subject) is None):
+            subject = body.identity.read(provider, "user")
+        declared = _declared(body, subject, provider, kind)
+        if (before := _state(connection, org, subject)) and before.disabled:
+            # A name that comes back may be someone else's, so it inherits nothing.
+            declared = {"member": [], "alias": [], "granted": []} | declared
+        if self._takes_effect(connection, org, provider, subject, ordering_id, disabled=False):
+            self._replace_links(connection, org, subject, declared)
+
     def _takes_effect(
-        self, connection: Connection, org: str, subject: Identity, ordering_id: int | None, *, disabled: bool
+        self,
+        connection: Connection,
+        org: str,
+        provider: str,
+        subject: Identity,
+        ordering_id: int | None,
+        *,
+        disabled: bool,
     ) -> bool:
-        latest = (
-            connection.scalar(
-                select(pushed.c.ordering_id).where(pushed.c.org == org, pushed.c.identity == subject)
-            )
-            or 0
-        )
+        known = _state(connection, org, subject) or _state(connection, org, _cutoff_row(provider))
+        latest = known.ordering_id if known else 0
         if ordering_id is not None and ordering_id < latest:
             return False
         state = {
-            "ordering_id": max(self._clock.millis(), latest) if ordering_id is None else ordering_id,
+            "ordering_id": newest(self._clock.millis(), latest) if ordering_id is None else ordering_id,
             "disabled": disabled,
         }
         insert = self._database.upsert(pushed).values(org=org, identity=subject, **state)
@@ -101,16 +126,28 @@ class PushedIdentities:
             self._directory.insert(connection, org, added)
 
 
+def _cutoff_row(provider: str) -> Identity:
+    """A row without a name keeps the latest delete-older-than, for identities that arrive after it."""
+    return identity.prefix("group", provider)
+
+
+def _state(connection: Connection, org: str, subject: Identity) -> Row[Any] | None:
+    return connection.execute(select(pushed).where(pushed.c.org == org, pushed.c.identity == subject)).first()
+
+
 def _declared(body: IdentityBody, subject: Identity, provider: str, route_kind: str) -> dict[str, list[Link]]:
     """By kind, the links that replace the subject's earlier ones. A kind that is absent stays as it is."""
     is_group = identity.parts(subject).kind == "group"
     if body.members and not is_group:
         raise InvalidInput(f"{body.identity.name!r} has members, so its type must be GROUP or VIRTUAL_GROUP.")
-    declared = {
-        "granted": [Link(subject, each.read(provider, "group"), "granted") for each in body.well_knowns or ()]
-    }
+    declared = {}
+    if route_kind == "member" or body.well_knowns is not None:
+        granted = [each.read(each.provider or provider, "group") for each in body.well_knowns or ()]
+        declared["granted"] = [Link(subject, each, "granted") for each in granted]
     if route_kind == "member" or body.members is not None:
-        declared["member"] = [Link(each.read(provider), subject) for each in body.members or ()]
+        declared["member"] = [
+            Link(each.read(each.provider or provider), subject) for each in body.members or ()
+        ]
     if route_kind == "alias" or body.mappings is not None:
         aliases = [each.read(each.provider or provider) for each in body.mappings or ()]
         # An alias works both ways, so one to a group would make every member that person.

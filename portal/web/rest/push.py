@@ -1,21 +1,24 @@
 """The Push API. 202 means committed to the database."""
 
+from codecs import BOM_UTF8
 from typing import Annotated
 
 import msgspec
 from flask import Blueprint, Response, request
 
+from portal.content.ordering import MAX_ORDERING_ID
 from portal.content.push.containers import MAX_BATCH_BYTES, BatchTooLarge
-from portal.content.push.documents import MAX_RECORD_BYTES, Deletion
+from portal.content.push.documents import Deletion
 from portal.content.push.identities import IdentityBatch, IdentityBody
+from portal.content.push.parsing import MAX_RECORD_BYTES, parse_batch, parse_record
 from portal.credentials import privileges as can
 from portal.credentials.principal import Principal
 from portal.errors import InvalidCredential, InvalidInput
-from portal.validation import checked_slug, convert, decode_json
+from portal.validation import checked_slug, convert
 from portal.web.context import current_portal, public_url
 from portal.web.replies import json_reply
 from portal.web.rest.guard import requires
-from portal.web.rest.inputs import json_object
+from portal.web.rest.inputs import json_object, read_body
 
 blueprint = Blueprint("push", __name__, url_prefix="/push/v1")
 
@@ -26,10 +29,11 @@ _UPLOAD_LINK = "upload link"
 _MAX_IDENTITY_BYTES = 32 * 1024 * 1024
 
 
-class Arguments(msgspec.Struct, rename="camel"):
+# In any letter case: an ignored `orderingid` would let an old write win.
+class Arguments(msgspec.Struct, rename=lambda name: name.replace("_", "")):
     document_id: str = ""
     file_id: str = ""
-    ordering_id: Annotated[int, msgspec.Meta(ge=0, le=2**63 - 1)] | None = None
+    ordering_id: Annotated[int, msgspec.Meta(ge=0, le=MAX_ORDERING_ID)] | None = None
     delete_children: bool = False
     compression_type: str = ""
     status_type: str = ""
@@ -46,7 +50,7 @@ class UploadLink(msgspec.Struct, array_like=True):
 @requires(None)
 def add(principal: Principal, source: str) -> Response:
     sent = _for_source(principal, source)
-    record = json_object(MAX_RECORD_BYTES)
+    record = parse_record(read_body(MAX_RECORD_BYTES).removeprefix(BOM_UTF8) or b"{}")
     for name, value in (("documentId", sent.document_id), ("compressionType", sent.compression_type)):
         if value:
             record = {key: each for key, each in record.items() if key.lower() != name.lower()} | {
@@ -148,8 +152,8 @@ def identity(principal: Principal, provider: str) -> Response:
 @requires(can.EDIT_IDENTITIES)
 def identity_batch(principal: Principal, provider: str) -> Response:
     portal, sent = current_portal(), _arguments()
-    changes = decode_json(
-        portal.containers.read(principal.org, _given(sent.file_id, "fileId")), IdentityBatch, "The batch"
+    changes = parse_batch(
+        portal.containers.read(principal.org, _given(sent.file_id, "fileId")), IdentityBatch
     )
     portal.pushed_identities.apply(principal.org, provider, changes, sent.ordering_id)
     return _accepted()
@@ -163,7 +167,9 @@ def disable_older(principal: Principal, provider: str) -> Response:
 
 
 def _arguments() -> Arguments:
-    return convert({name: text for name, text in request.args.items() if text}, Arguments, "The query string")
+    return convert(
+        {name.lower(): text for name, text in request.args.items() if text}, Arguments, "The query string"
+    )
 
 
 def _for_source(principal: Principal, source: str) -> Arguments:
