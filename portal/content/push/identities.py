@@ -128,7 +128,7 @@ class PushedIdentities:
 
 def _cutoff_row(provider: str) -> Identity:
     """A row without a name keeps the latest delete-older-than, for identities that arrive after it."""
-    return identity.prefix("group", provider)
+    return Identity(identity.prefix("group", provider))
 
 
 def _state(connection: Connection, org: str, subject: Identity) -> Row[Any] | None:
