@@ -4,6 +4,8 @@ import threading
 from typing import Self
 
 from portal.access.directory import Directory
+from portal.analytics.events import UsageEvents
+from portal.analytics.reports import Reports
 from portal.clock import Clock
 from portal.content.failures import Failures
 from portal.content.field_declarations import FieldDeclarations
@@ -31,8 +33,11 @@ from portal.credentials.sso import SingleSignOn
 from portal.credentials.stored_claims import StoredClaims
 from portal.engines.whoosh.engine import WhooshEngine
 from portal.errors import Unavailable
+from portal.search.documents import Documents
+from portal.search.field_values import FieldValues
 from portal.search.index_reader import IndexReader
-from portal.search.service import SearchService
+from portal.search.inquiry import Inquiries
+from portal.search.pipelines.storage import Pipelines
 from portal.settings import Settings
 from portal.store.audit import AuditLog
 from portal.store.database import Database
@@ -68,7 +73,18 @@ class Instance:
         self.pushed_identities = PushedIdentities(database, self.directory, clock)
         self.indexer = Indexer(database, self.organizations, self.library, engine)
         self.index = IndexReader(database, self.organizations, self.library, self.indexer, engine)
-        self.search = SearchService(self.index, self.library, clock)
+        self.pipelines = Pipelines(database, audit, clock)
+        self.inquiries = Inquiries(self.pipelines, clock)
+        self.documents = Documents(self.index, self.library)
+        self.field_values = FieldValues(self.index)
+        self.usage = UsageEvents(
+            database,
+            self.journal,
+            clock,
+            enabled=settings.analytics,
+            retention_days=settings.analytics_retention_days,
+        )
+        self.reports = Reports(database, self.journal, clock)
 
         self.keyring = Keyring(database, clock)
         self.accounts = Accounts(database, self.directory, clock)

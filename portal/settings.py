@@ -29,6 +29,8 @@ class Settings:
     token_groups_grant_access: bool = True
     facets: tuple[str, ...] = ("objecttype", "department", "author", "tags", "folder", "filetype")
     audit_retention_days: int = 90
+    analytics: bool = True
+    analytics_retention_days: int = 90
     background_indexer: bool = True
     oidc_issuer: str = ""
     oidc_client_id: str = ""
@@ -44,7 +46,7 @@ class Settings:
         object.__setattr__(self, "public_url", self.public_url.rstrip("/"))
         if not 1 <= self.page_token_seconds <= DAY_SECONDS:
             raise InvalidInput(f"PORTAL_PAGE_TOKEN_SECONDS must be between 1 and {DAY_SECONDS}.")
-        for name in ("session_hours", "audit_retention_days"):
+        for name in ("session_hours", "audit_retention_days", "analytics_retention_days"):
             if not 1 <= getattr(self, name) <= 100_000:
                 raise InvalidInput(f"PORTAL_{name.upper()} must be between 1 and 100000.")
         if self.public_url and urlsplit(self.public_url).scheme not in ("http", "https"):

@@ -7,7 +7,9 @@ import click
 from portal.cli.common import in_organization, json_option, print_json
 from portal.credentials.principal import Principal
 from portal.instance import Instance
+from portal.search import service
 from portal.search.access_report import access_report
+from portal.search.caller import Caller
 from portal.search.request import SearchRequest
 from portal.validation import convert, printable
 
@@ -27,7 +29,9 @@ def search(portal: Instance, org: str, query: str, email: str | None, limit: int
     portal.indexer.catch_up(org)
     principal = Principal.of_person(org, email)
     request = convert({"q": printable(query), "numberOfResults": limit, "wildcards": True}, SearchRequest)
-    found = portal.search.search(portal.gate.viewer(principal), request)
+    found = service.search(
+        portal.index, portal.inquiries.prepare(Caller(portal.gate.viewer(principal)), request)
+    )
     if as_json:
         print_json(found)
         return

@@ -23,7 +23,7 @@ from portal.store.tables import sessions, users
 MIN_PASSWORD_LENGTH = 8
 MAX_PASSWORD_LENGTH = 1024
 
-_EMAIL = re.compile(r"[^@\s\x00-\x1f]{1,200}@[^@\s\x00-\x1f]{1,255}")
+EMAIL = re.compile(r"[^@\s\x00-\x1f]{1,200}@[^@\s\x00-\x1f]{1,255}")
 _hasher = PasswordHasher()
 
 
@@ -68,7 +68,7 @@ class Accounts:
         is_admin: bool = False,
     ) -> Account:
         email = _normal(email)
-        if not _EMAIL.fullmatch(email):
+        if not EMAIL.fullmatch(email):
             raise InvalidInput(f"{email[:80]!r} is not an email address. Write one like ann@example.com.")
         person = identity.user(email)
         memberships = [Link(person, identity.group(group)) for group in groups]
@@ -91,7 +91,7 @@ class Accounts:
 
     def find(self, org: str, email: str) -> Account | None:
         email = _normal(email)
-        if not _EMAIL.fullmatch(email):
+        if not EMAIL.fullmatch(email):
             return None
         return self._database.remember(("user", org, email), lambda connection: _load(connection, org, email))
 
@@ -140,7 +140,7 @@ class Accounts:
         email = _normal(email)
         with self._throttle.attempt(f"{org} {email}", address):
             account, stored = None, None
-            if _EMAIL.fullmatch(email) and org.isprintable():
+            if EMAIL.fullmatch(email) and org.isprintable():
                 with self._database.read() as connection:
                     account = _load(connection, org, email)
                     stored = connection.scalar(

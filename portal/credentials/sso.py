@@ -16,7 +16,7 @@ from sqlalchemy import Connection, delete, insert, select, update
 from portal.access import identity
 from portal.access.directory import Directory, Link
 from portal.access.identity import Identity
-from portal.credentials.accounts import _EMAIL, Account, Accounts
+from portal.credentials.accounts import EMAIL, Account, Accounts
 from portal.errors import Forbidden, InvalidInput, PortalError, Unavailable
 from portal.settings import Settings, is_protected_url
 from portal.store.audit import Actor, AuditLog
@@ -227,7 +227,7 @@ def _verified_email(claims: Claims) -> str:
         )
     if not (
         _is_text(email)
-        and _EMAIL.fullmatch(email)
+        and EMAIL.fullmatch(email)
         and len(email.lower().encode()) <= identity.MAX_NAME_BYTES
         # The Kelvin sign's lower case is a plain "k", which would make this someone else's address.
         and all(letter.isascii() == letter.lower().isascii() for letter in email)

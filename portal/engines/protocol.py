@@ -13,7 +13,7 @@ import msgspec
 from portal.access.permissions import Permissions
 from portal.access.viewer import Viewer
 from portal.errors import Unavailable
-from portal.query.tree import EVERYTHING, Query, Text
+from portal.query.tree import EVERYTHING, Query, Scale, Text
 
 Scalar: TypeAlias = str | bool | int | float | datetime
 Fields: TypeAlias = dict[str, Scalar | list[Scalar]]
@@ -83,6 +83,15 @@ class ValueCounts:
 
 
 @dataclass(frozen=True, slots=True)
+class Extent:
+    """The lowest and highest number or date of a field among the documents of `query`."""
+
+    field: str
+    scale: Scale
+    query: Query
+
+
+@dataclass(frozen=True, slots=True)
 class Plan:
     query: Query = EVERYTHING
     ranking: tuple[tuple[Text, float], ...] = ()
@@ -91,12 +100,19 @@ class Plan:
     """Ties go to the lower document id, then the lower source."""
     offset: int = 0
     limit: int = 10
+    title_weight: float = 2.0
+    """A text's BM25 is this times that of the title, plus that of the rest."""
+    bonuses: tuple[tuple[Query, float], ...] = ()
+    """Added to the score of the hits that match."""
     facets: tuple[ValueCounts, ...] = ()
+    counts: tuple[Query, ...] = ()
+    extents: tuple[Extent, ...] = ()
+    most_text_bytes: int = 1_000_000
 
     @property
     def text_bytes(self) -> int:
         """How much of each hit's text to return for its excerpt: less when the page is long."""
-        return 10_000_000 // max(self.limit, 10)
+        return min(self.most_text_bytes, 10_000_000 // max(self.limit, 1))
 
 
 @dataclass(frozen=True, slots=True)
@@ -114,6 +130,8 @@ class Results:
     total: int
     hits: list[Hit]
     facets: list[dict[str, int]]
+    counts: list[int]
+    extents: list[tuple[float, float] | None]
     revision: int
     """The database revision that the hits come from."""
 
@@ -122,6 +140,15 @@ class Engine(Protocol):
     """Reads raise `IndexDamaged`, `Unavailable` or `LimitExceeded`; they never fall back to no hits."""
 
     def search(self, index: IndexState, viewer: Viewer, plan: Plan) -> Results: ...
+
+    def fields(self, index: IndexState, viewer: Viewer) -> dict[str, set[Kind]]:
+        """Each field of the viewer's documents, with the kinds of value that it has there."""
+
+    def spellings(self, index: IndexState, viewer: Viewer, word: str, distance: int) -> dict[str, int]:
+        """Free-text words within an edit distance of a folded word, with their numbers of documents.
+
+        Only words that start with its first or second letter are considered.
+        """
 
     def create(self, name: str) -> None:
         """Make an empty index at revision 0."""

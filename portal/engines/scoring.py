@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 K1 = 1.2
 B = 0.75
-TITLE_WEIGHT = 2.0
 
 
 @dataclass(frozen=True, slots=True)

@@ -4,16 +4,14 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
-from functools import cache, lru_cache
 from itertools import product
-from pathlib import Path
 from typing import Any
 
-from lark import Lark, Token, Tree
-from lark.exceptions import UnexpectedInput, UnexpectedToken
+from lark import Token
 
 from portal.query import keywords, limits, values
 from portal.query.errors import QueryLimitError, QuerySyntaxError
+from portal.query.grammars import Grammar, error_at
 from portal.query.tree import (
     EVERYTHING,
     NOTHING,
@@ -26,15 +24,18 @@ from portal.query.tree import (
     ValuePattern,
     all_of,
     any_of,
+    escape_pattern,
 )
-from portal.query.words import value_key
+from portal.query.words import split, value_key
 
 DEFAULT_NEAR_DISTANCE = 10
 _MAX_NEAR_PAIRS = 100
-_NESTING_RULES = frozenset({"group", "negation"})
+_GRAMMAR = Grammar("coveo", start="start", nesting_rules=frozenset({"group", "negation"}))
 _MAY_HOLD_SYNTAX = re.compile(r"[()@:+]|(?<!\w)-|\b(?:AND|OR|NOT|NEAR)\b")
 _LOWERCASE_OPERATOR = re.compile(r'"[^"]*"|<@-.*?-@>|(?<![^\s(])(and|or|not|near)(?=[\s(:])', re.I | re.S)
 _COMPARISON = re.compile(r"@([\w.]+)\s*(\S+)")
+_LOST_QUOTE = re.compile("^ +| {2,}| $")
+_OPERATOR = re.compile(r'"[^"]*"|(?<![^\s(])(AND|OR)(?![^\s)])')
 _UNSUPPORTED = {"~=": "fuzzy", "%=": "phonetic", "/=": "regular-expression"}
 
 
@@ -46,6 +47,8 @@ class Options:
     """The characters that act as wildcards: none, `*` or `*?`."""
     syntax: bool = True
     lowercase_operators: bool = False
+    quotes_lost: bool = False
+    """coveo-search-ui sends a space for each " in a facet value. Never set this for a filter that is enforced."""
 
 
 def parse_expression(text: str, options: Options) -> Query:
@@ -53,7 +56,7 @@ def parse_expression(text: str, options: Options) -> Query:
     limits.check_length(text, limits.MAX_EXPRESSION_LENGTH)
     if not text.strip():
         return EVERYTHING
-    return _Builder(options, strict=True).build(_parse(text)) or NOTHING
+    return _Builder(options, strict=True).build(_GRAMMAR.parse(text)) or NOTHING
 
 
 def parse_typed(text: str, options: Options) -> Query:
@@ -65,37 +68,12 @@ def parse_typed(text: str, options: Options) -> Query:
             written = _LOWERCASE_OPERATOR.sub(lambda found: found[0].upper() if found[1] else found[0], text)
         if _MAY_HOLD_SYNTAX.search(written):
             try:
-                return _Builder(options, strict=False).build(_parse(written)) or EVERYTHING
+                return _Builder(options, strict=False).build(_GRAMMAR.parse(written)) or EVERYTHING
             except QuerySyntaxError:
-                pass
+                # Half-typed syntax: its operators were never meant as words, unless they are all there is.
+                words_only = _OPERATOR.sub(lambda found: "" if found[1] else found[0], text)
+                text = words_only if split(words_only) else text
     return keywords.plain(text, options.wildcards)
-
-
-@cache
-def _parser() -> Lark:
-    return Lark(Path(__file__).with_suffix(".lark").read_text(), parser="lalr")
-
-
-def _parse(text: str) -> Tree[Token]:
-    # Tabs and token filters repeat on every request. Long texts stay out, to bound the cache.
-    return _parse_short(text) if len(text) <= 1000 else _parse_any(text)
-
-
-def _parse_any(text: str) -> Tree[Token]:
-    try:
-        parsed = _parser().parse(text)
-    except UnexpectedInput as error:
-        if isinstance(error, UnexpectedToken) and error.token.type == "$END":
-            problem = "the expression ends too early. Add the missing value or closing parenthesis."
-            raise QuerySyntaxError(problem, len(text)) from None
-        position = error.pos_in_stream or 0
-        problem = f"{text[position : position + 20]!r} cannot stand here. Check quotes and operators."
-        raise QuerySyntaxError(problem, position) from None
-    limits.check_nesting(parsed, _NESTING_RULES)
-    return parsed
-
-
-_parse_short = lru_cache(maxsize=512)(_parse_any)
 
 
 class _Builder:
@@ -146,12 +124,12 @@ class _Builder:
         choices = side.clauses if isinstance(side, AnyOf) else (side,)
         texts = [choice for choice in choices if isinstance(choice, Text) and choice.field is None]
         if len(texts) != len(choices):
-            raise _error("NEAR joins words and phrases only.", operator)
+            raise error_at(operator, "NEAR joins words and phrases only.")
         return texts
 
     def _term(self, token: Token) -> Query | None:
         if self._strict and re.search("[=<>]", token):
-            raise _error(f"a field starts with @, as in @{token[:30]}.", token)
+            raise error_at(token, f"a field starts with @, as in @{token[:30]}.")
         return self._with_words(keywords.term(token, self._options.wildcards), token)
 
     def _quoted(self, token: Token) -> Query | None:
@@ -167,7 +145,7 @@ class _Builder:
     def _with_words(self, query: Query | None, token: Token) -> Query | None:
         # Skipping this in a filter would make the filter match more than was meant.
         if query is None and self._strict:
-            raise _error(f"{token[:20]!r} holds no letter or digit. Remove it.", token)
+            raise error_at(token, f"{token[:20]!r} holds no letter or digit. Remove it.")
         return query
 
     def _has_field(self, token: Token) -> Query:
@@ -183,7 +161,7 @@ class _Builder:
     def _comparison(self, token: Token, listed: Any) -> Query:
         field, operator = _COMPARISON.findall(token)[0]
         if operator in _UNSUPPORTED:
-            raise _error(f"{_UNSUPPORTED[operator]} matching is not supported. Use =, == or *=.", token)
+            raise error_at(token, f"{_UNSUPPORTED[operator]} matching is not supported. Use =, == or *=.")
         matches = any_of(self._condition(field.lower(), operator, value) for value in listed.children)
         return Not(matches) if operator == "<>" else matches
 
@@ -194,13 +172,12 @@ class _Builder:
         if operator in ("<", "<=", ">", ">="):
             if span := values.read_span(text, now):
                 return values.comparison(field, operator, span)
-            raise _error(f"{operator} needs a number or a date such as 2025/01/31 or now-7d.", token)
+            raise error_at(token, f"{operator} needs a number or a date such as 2025/01/31 or now-7d.")
         if not is_quoted and (bounded := values.between(field, text, now)):
             return bounded
         whole = values.whole_value(field, text, now)
+        if self._options.quotes_lost and _LOST_QUOTE.search(text):
+            pattern = _LOST_QUOTE.sub(lambda spaces: "?" * len(spaces[0]), escape_pattern(value_key(text)))
+            whole = any_of([whole, ValuePattern(field, pattern)])
         contained = keywords.phrase(text, self._options.wildcards, field) if operator == "=" else None
         return any_of([whole, contained]) if contained else whole
-
-
-def _error(problem: str, token: Token) -> QuerySyntaxError:
-    return QuerySyntaxError(problem, token.start_pos or 0)

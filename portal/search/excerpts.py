@@ -33,7 +33,8 @@ def excerpt(text: str, highlighter: Highlighter, length: int) -> tuple[str, list
     _, first, last, offset, stop, passage, matches = best
     start, end = _frame(passage, first, last, length)
     opening = ELLIPSIS if start or offset else ""
-    closing = ELLIPSIS if end < len(passage) or stop < len(text) else ""
+    is_cut = end < len(passage) or stop < len(text)
+    closing = ELLIPSIS if is_cut and not passage[start:end].endswith((".", "!", "?", "。")) else ""
     shift = len(opening) - start
     spans = [
         (match.start + shift, min(match.end, end) + shift) for match in matches if start <= match.start < end

@@ -7,7 +7,7 @@ from typing import TypeVar
 from portal.access.viewer import Viewer
 from portal.content.indexer import Indexer
 from portal.content.library import Library
-from portal.engines.protocol import Engine, IndexDamaged, IndexState, Plan, Results
+from portal.engines.protocol import Engine, IndexDamaged, IndexState, Kind, Plan, Results
 from portal.store.database import Database
 from portal.store.organizations import Organizations
 
@@ -31,6 +31,12 @@ class IndexReader:
 
     def search(self, viewer: Viewer, plan: Plan) -> Results:
         return self._read(viewer, lambda index: self._engine.search(index, viewer, plan))
+
+    def fields(self, viewer: Viewer) -> dict[str, set[Kind]]:
+        return self._read(viewer, lambda index: self._engine.fields(index, viewer))
+
+    def spellings(self, viewer: Viewer, word: str, distance: int) -> dict[str, int]:
+        return self._read(viewer, lambda index: self._engine.spellings(index, viewer, word, distance))
 
     def _read(self, viewer: Viewer, read: Callable[[IndexState], T]) -> T:
         index = self._state(viewer.org)

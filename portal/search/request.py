@@ -1,6 +1,6 @@
 """The shape of a search request. Unknown parameters are ignored, as Coveo's clients expect."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import msgspec
 from msgspec import Meta
@@ -11,6 +11,7 @@ MAX_PAGE_SIZE = 1000
 MAX_DEPTH = 10_000
 MAX_FACETS = 100
 MAX_FACET_VALUES = 10_000
+MAX_RANGES = 100
 
 Count = Annotated[int, Meta(ge=0)]
 ValueCount = Annotated[int, Meta(ge=0, le=MAX_FACET_VALUES)]
@@ -24,6 +25,10 @@ class Wire(msgspec.Struct, rename="camel", kw_only=True):
 class FacetValue(Wire):
     value: str | int | float = ""
     state: Literal["idle", "selected", "excluded"] = "idle"
+    start: str | int | float | None = None
+    end: str | int | float | None = None
+    end_inclusive: bool = False
+    label: str | None = None
 
 
 class FacetRequest(Wire):
@@ -34,6 +39,7 @@ class FacetRequest(Wire):
     sort_criteria: str | dict[str, str] | None = None
     current_values: Annotated[list[FacetValue], Meta(max_length=MAX_FACET_VALUES)] = []
     freeze_current_values: bool = False
+    generate_automatic_ranges: bool = False
     results_must_match: Literal["atLeastOneValue", "allValues"] = "atLeastOneValue"
 
 
@@ -44,10 +50,25 @@ class GroupByRequest(Wire):
     allowed_values: Annotated[list[str], Meta(max_length=MAX_FACET_VALUES)] | None = None
     allowed_values_pattern_type: str | None = None
     complete_facet_with_standard_values: bool = False
+    generate_automatic_ranges: bool = False
+    range_values: Annotated[list[FacetValue], Meta(max_length=MAX_RANGES)] | None = None
     query_override: str | None = None
     advanced_query_override: str | None = None
     constant_query_override: str | None = None
     disjunction_query_override: str | None = None
+
+
+class QueryCorrection(Wire):
+    enabled: bool = False
+    options: dict[str, Any] = {}
+
+    @property
+    def is_automatic(self) -> bool:
+        return self.enabled and self.options.get("automaticallyCorrect") == "whenNoResults"
+
+
+class Analytics(Wire):
+    capture: bool = True
 
 
 class SearchRequest(Wire):
@@ -76,6 +97,9 @@ class SearchRequest(Wire):
     group_by: list[GroupByRequest] = []
     search_hub: Name = ""
     pipeline: Name | None = None
+    enable_did_you_mean: bool = False
+    query_correction: QueryCorrection = msgspec.field(default_factory=QueryCorrection)
+    analytics: Analytics = msgspec.field(default_factory=Analytics)
 
     def __post_init__(self) -> None:
         if self.number_of_results > MAX_PAGE_SIZE:
@@ -92,7 +116,9 @@ class SearchRequest(Wire):
 
 
 # In a form or a query string, these parameters hold JSON text.
-STRUCTURED_PARAMETERS = frozenset({"facets", "groupBy", "fieldsToInclude", "fieldsToExclude"})
+STRUCTURED_PARAMETERS = frozenset(
+    {"facets", "groupBy", "fieldsToInclude", "fieldsToExclude", "queryCorrection", "analytics"}
+)
 
 
 def field_of(written: str) -> str:

@@ -8,9 +8,9 @@ from portal.clock import to_millis
 from portal.engines.protocol import Fields, Hit
 from portal.search.excerpts import excerpt
 from portal.search.highlighting import Highlighter, as_highlights
-from portal.search.request import SearchRequest, field_of
-
-DOWNLOAD_PATH = "/rest/search/download"
+from portal.search.inquiry import Inquiry
+from portal.search.relevance import worth_highlighting
+from portal.search.request import field_of
 
 # Clients fail to log a click without these.
 _ALWAYS_INCLUDED = frozenset({"source", "permanentid", "uri", "title"})
@@ -26,8 +26,11 @@ def split_unique_id(text: str) -> tuple[str, str]:
 
 
 class ResultWriter:
-    def __init__(self, request: SearchRequest, highlighter: Highlighter) -> None:
-        self._highlighter = highlighter
+    def __init__(self, inquiry: Inquiry) -> None:
+        request = inquiry.request
+        self._highlighter = Highlighter(worth_highlighting(inquiry.parts.typed))
+        self._downloads = f"{inquiry.base_url}/rest/search/download?uniqueId="
+        self._featured = inquiry.parts.featured
         self._excerpt_length = request.excerpt_length
         included = request.fields_to_include
         self._included = _ALWAYS_INCLUDED.union(map(field_of, included)) if included else None
@@ -36,9 +39,7 @@ class ResultWriter:
     def write(self, hit: Hit) -> dict[str, Any]:
         title, link = str(hit.fields["title"]), _link(hit)
         identifier = unique_id(str(hit.fields["source"]), hit.document_id)
-        download = (
-            f"{DOWNLOAD_PATH}?uniqueId={quote(identifier, safe='')}" if "download" in hit.fields else None
-        )
+        download = self._downloads + quote(identifier, safe="") if "download" in hit.fields else None
         text, spans = excerpt(hit.text, self._highlighter, self._excerpt_length)
         return {
             "title": title,
@@ -49,6 +50,7 @@ class ResultWriter:
             "downloadUri": download,
             "excerpt": text,
             "score": round(hit.score, 6),
+            "isTopResult": hit.document_id in self._featured,
             "hasHtmlVersion": True,
             "flags": "HasHtmlVersion",
             "titleHighlights": as_highlights(title, self._highlighter.matches(title)),

@@ -12,7 +12,7 @@ NEWEST_FIRST = SortKey("date", descending=True)
 _CRITERION = re.compile(r"(date|field|@[\w.]+)\s*(ascending|descending)")
 
 
-def read_sort(request: SearchRequest, *, is_ranked: bool) -> tuple[SortKey, ...]:
+def read_sort(request: SearchRequest, *, is_ranked: bool, is_boosted: bool) -> tuple[SortKey, ...]:
     """With no keywords to rank by, relevance means newest first."""
     criteria = request.sort_criteria.lower().split(",")
     if len(criteria) > MAX_SORT_KEYS:
@@ -20,7 +20,7 @@ def read_sort(request: SearchRequest, *, is_ranked: bool) -> tuple[SortKey, ...]
     keys = []
     for criterion in map(str.strip, criteria):
         if criterion in ("", "relevancy", "qre", "nosort"):
-            keys.append(BY_SCORE if is_ranked else NEWEST_FIRST)
+            keys += [BY_SCORE] * (is_ranked or is_boosted) + [NEWEST_FIRST] * (not is_ranked)
         elif written := _CRITERION.fullmatch(criterion):
             field = field_of(request.sort_field if written[1] == "field" else written[1])
             if not field:

@@ -279,3 +279,26 @@ failures = Table(
     Column("place", Text, nullable=False),
     Column("cause", Text, nullable=False),
 )
+
+pipelines = Table(
+    "pipelines",
+    metadata,
+    Column("id", Text, primary_key=True),
+    _org(),
+    Column("created_at", BigInteger, nullable=False),
+    Column("definition", JSON, nullable=False),
+)
+
+usage_events = Table(
+    "usage_events",
+    metadata,
+    _org(primary_key=True),
+    Column("at", BigInteger, nullable=False, index=True),
+    Column("id", Text, primary_key=True),
+    Column("kind", Text, nullable=False),
+    Column("user_name", Text, nullable=False),
+    Column("hub", Text, nullable=False),
+    Column("search_uid", Text, nullable=False),
+    Column("subject", Text, nullable=False),
+    Column("number", BigInteger),
+)

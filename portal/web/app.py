@@ -18,7 +18,7 @@ from portal.web.context import client_address, current_portal, current_session, 
 from portal.web.oauth import routes as oauth
 from portal.web.proxies import TrustedProxies
 from portal.web.replies import error_reply
-from portal.web.rest import claims_login, claims_providers, keys, privileges, push, search, sources
+from portal.web.rest import analytics, claims_login, claims_providers, keys, privileges, push, search, sources
 from portal.web.rest.inputs import MAX_BODY_BYTES
 
 
@@ -61,7 +61,7 @@ def _add_routes(app: Flask) -> None:
         app.register_blueprint(pages.blueprint)
     # These take no cookie, apart from token renewal and consent, which check CSRF at the right moment.
     csrf.exempt(search_page.renew)
-    for routes in (keys, privileges, claims_providers, sources, push, oauth):
+    for routes in (keys, privileges, claims_providers, sources, push, analytics, oauth):
         app.register_blueprint(csrf.exempt(routes.blueprint))
     for routes in (search, claims_login):
         blueprint = csrf.exempt(routes.blueprint)

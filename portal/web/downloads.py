@@ -23,7 +23,7 @@ def download(session: Session) -> Response:
 
 
 def original_reply(viewer: Viewer, unique_id: str) -> Response:
-    original, chunks = current_portal().search.original(viewer, unique_id)
+    original, chunks = current_portal().documents.original(viewer, unique_id)
     headers = {
         "Content-Disposition": f"attachment; filename*=UTF-8''{quote(original.name, safe='')}",
         "Content-Length": str(original.size),

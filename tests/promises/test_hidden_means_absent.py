@@ -2,12 +2,18 @@ from random import Random
 
 from hypothesis import given, settings
 
+from portal.search.pipelines.model import Boost, Featured, Pipeline
+from portal.store.audit import Actor
 from tests.support import oracle, strategies
 from tests.support.http import bearer
 from tests.support.strategies import World, generators, written
 
 PREFIX = "/rest/search/v2"
-READS_NO_CONTENT = {"/token", "/login/<name>", "/login/handshake/token"}
+READS_NO_CONTENT = {"/token", "/plan", "/login/<name>", "/login/handshake/token"}
+CURATED = Pipeline(
+    "curated",
+    rules=(Featured(("plan",), tuple(f"doc-{number}" for number in range(0, 32, 3))), Boost("@tag==red")),
+)
 
 
 def requests(rng):
@@ -33,6 +39,15 @@ def requests(rng):
     def preview():
         return {"uniqueId": f"docs$doc-{rng.randrange(32)}", "q": text()}
 
+    def misspelt():
+        word = rng.choice(strategies.WORDS)
+        return rng.choice([word, word + "x", word[:2] + word[3:]])
+
+    automatic_correction = {"enabled": True, "options": {"automaticallyCorrect": "whenNoResults"}}
+    ranges = [
+        {"field": field, "type": kind, "generateAutomaticRanges": True}
+        for field, kind in (("size", "numericalRange"), ("date", "dateRange"))
+    ]
     selection = {"field": "tag", "currentValues": [{"value": "red", "state": "selected"}]}
     return [
         *(("", search()) for _ in range(4)),
@@ -40,14 +55,35 @@ def requests(rng):
         ("", {"lq": " ".join(strategies.WORDS)}),
         ("", {"aq": "@tag>"}),
         ("", {"aq": "@tag>3", "sortCriteria": "@unknown ascending"}),
-        *((route, preview()) for route in ("/html", "/document") for _ in range(4)),
+        *((route, preview()) for route in ("/html", "/document", "/download") for _ in range(3)),
+        *(("", {"q": misspelt(), "enableDidYouMean": True}) for _ in range(2)),
+        ("", {"q": misspelt(), "queryCorrection": automatic_correction}),
+        (
+            "",
+            {"q": text(), "facets": ranges, "groupBy": [{"field": "@size", "generateAutomaticRanges": True}]},
+        ),
+        ("", {"q": "plan", "pipeline": "curated"}),
+        *(
+            ("/querySuggest", {"q": typed})
+            for typed in ("", "p", "plan ", f"{rng.choice(strategies.WORDS)} z")
+        ),
+        ("/facet", {"field": "tag", "query": "*e*", "searchContext": {"q": text()}}),
+        ("/values", {"field": "@tag"}),
+        ("/values/batch", {"batch": [{"field": "@size"}, {"field": "@tag", "queryOverride": text()}]}),
+        ("/fields", {}),
     ]
 
 
 def answers(world, person, asked):
     headers = bearer(world.credential(person))
+    world.instance.pipelines.add(Actor(world.org, "test"), CURATED)
     for route, body in asked:
-        reply = world.portal.client.post(PREFIX + route, json=body, headers=headers)
+        sent = (
+            {"method": "GET", "query_string": body}
+            if route == "/download"
+            else {"method": "POST", "json": body}
+        )
+        reply = world.portal.client.open(PREFIX + route, headers=headers, **sent)
         assert reply.status_code in (200, 400, 404), reply.text
         content = reply.json | {"searchUid": None, "duration": None} if reply.is_json else reply.text
         yield route, body, reply.status_code, content

@@ -62,8 +62,13 @@ def check_a_search(portal, rng, token, visible):
         assert counts == oracle.counts(among, "tag")
 
     keywords = {distinct(keyword): keyword for keyword in oracle.keywords(q)}.values()
+    weights = [(word, 1) for word in keywords] + [(pair, 0.15) for pair in oracle.neighbours(q)]
+    title_weight = 2 if len(keywords) <= 4 else 1
     scores = {
-        each["documentId"]: sum(oracle.score(word, each, visible) for word in keywords) for each in found
+        each["documentId"]: sum(
+            weight * oracle.score(word, each, visible, title_weight) for word, weight in weights
+        )
+        for each in found
     }
     page = [result["uri"] for result in reply["results"]]
     given_scores = [result["score"] for result in reply["results"]]

@@ -25,3 +25,18 @@ def test_sorting_puts_documents_without_the_field_last(portal):
     assert portal.titles(sortCriteria="date ascending") == ["Ten", "nine", "none"]
     assert portal.titles(sortCriteria="@title ascending") == ["nine", "none", "Ten"]
     assert portal.titles() == ["nine", "Ten", "none"]
+
+
+def test_words_side_by_side_outrank_the_same_words_apart(portal):
+    portal.add_document("A", "layer of the boundary")
+    portal.add_document("B", "boundary layer of the")
+    assert portal.titles("boundary layers") == ["B", "A"]
+
+
+def test_a_rare_function_word_does_not_outweigh_the_subject(portal):
+    portal.add_document("A", "what must be")
+    for title in "BC":
+        portal.add_document(title, "wing flutter tests")
+    assert portal.titles(
+        "what must flutter", partialMatch=True, partialMatchKeywords=1, partialMatchThreshold=1
+    ) == ["B", "C", "A"]

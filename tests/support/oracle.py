@@ -7,6 +7,7 @@ import math
 import re
 from collections import Counter
 from fnmatch import fnmatchcase
+from itertools import pairwise
 
 STEMS = {"plans": "plan", "planned": "plan", "reports": "report"}
 
@@ -64,6 +65,8 @@ def places(query, passage):
     if kind == "phrase":
         folded = list(map(bare, passage))
         return [at for at in range(len(folded)) if folded[at : at + len(wanted)] == list(map(bare, wanted))]
+    if kind == "neighbours":
+        return [at for at, pair in enumerate(pairwise(passage)) if tuple(map(stem, pair)) == wanted]
     fits = {
         "word": lambda word: stem(word) == stem(wanted),
         "exact": lambda word: word == wanted,
@@ -112,12 +115,20 @@ def keywords(query):
     return [query] if query[0] in ("word", "exact", "phrase", "wildcard") else []
 
 
-def score(keyword, document, visible):
-    """Twice the BM25 of the title, plus BM25 of the rest."""
+def neighbours(query):
+    """The pairs of plain words that were typed side by side."""
+    pairs = pairwise(keywords(query))
+    return {
+        ("neighbours", (stem(one[1]), stem(other[1]))) for one, other in pairs if one[0] == other[0] == "word"
+    }
+
+
+def score(keyword, document, visible, title_weight):
+    """The weighted BM25 of the title, plus BM25 of the rest."""
     holders = sum(matches(keyword, each) for each in visible)
     rarity = math.log(1 + (len(visible) - holders + 0.5) / (holders + 0.5))
     total = 0
-    for weight, zone in ((2, slice(1)), (1, slice(1, None))):
+    for weight, zone in ((title_weight, slice(1)), (1, slice(1, None))):
         if count := sum(len(places(keyword, passage)) for passage in passages(document)[zone]):
             mean = sum(len(passage) for each in visible for passage in passages(each)[zone]) / len(visible)
             length = sum(map(len, passages(document)[zone]))

@@ -5,6 +5,7 @@ import os
 import zlib
 from bisect import bisect_left
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -95,6 +96,10 @@ class Strings:
 
     def text(self, number: int) -> str:
         return self[number].decode()
+
+    def texts(self, numbers: range) -> list[str]:
+        data, base, ends = self._data, self._base, self._ends[numbers.start : numbers.stop + 1].tolist()
+        return [data[base + start : base + end].decode() for start, end in pairwise(ends)]
 
     def head(self, number: int, length: int) -> bytes:
         start = self._base + self._ends[number]

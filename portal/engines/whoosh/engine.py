@@ -11,13 +11,14 @@ import numpy as np
 
 from portal.access.viewer import Viewer
 from portal.engines.budget import Budget
-from portal.engines.protocol import Entry, IndexDamaged, IndexState, Plan, Results, ValueCounts
+from portal.engines.protocol import Entry, Extent, IndexDamaged, IndexState, Kind, Plan, Results, ValueCounts
 from portal.engines.values import merge_counts
 from portal.engines.whoosh import writer
 from portal.engines.whoosh.commits import Commit, read_commit, write_commit
 from portal.engines.whoosh.ranking import top_hits
 from portal.engines.whoosh.segment import Segment
 from portal.engines.whoosh.visibility import LiveSegment, SegmentView, Visibility
+from portal.engines.whoosh.vocabulary import close_spellings, visible_fields
 
 _OPEN_ATTEMPTS = 5
 
@@ -48,7 +49,19 @@ class WhooshEngine:
             total=sum(len(view.find(plan.query)[1]) for view in views),
             hits=top_hits(views, plan),
             facets=[merge_counts(_value_counts(views, facet)) for facet in plan.facets],
+            counts=[
+                sum(int(np.count_nonzero(view.matching(query))) for view in views) for query in plan.counts
+            ],
+            extents=[_extent(views, extent) for extent in plan.extents],
             revision=snapshot.indexed_revision,
+        )
+
+    def fields(self, index: IndexState, viewer: Viewer) -> dict[str, set[Kind]]:
+        return visible_fields(self._visibility.views(self._snapshot(index).segments, viewer, Budget()))
+
+    def spellings(self, index: IndexState, viewer: Viewer, word: str, distance: int) -> dict[str, int]:
+        return close_spellings(
+            self._visibility.views(self._snapshot(index).segments, viewer, Budget()), word, distance
         )
 
     def create(self, name: str) -> None:
@@ -124,3 +137,12 @@ def _value_counts(views: list[SegmentView], facet: ValueCounts) -> Iterator[tupl
             for column in view.segment.columns(facet.field):
                 view.matcher.budget.check()
                 yield from column.counts(mask, matches)
+
+
+def _extent(views: list[SegmentView], extent: Extent) -> tuple[float, float] | None:
+    ends: list[float] = []
+    for view in views:
+        column = view.segment.column(extent.field, extent.scale)
+        if column and len(ordinals := column.ordinals_of(*view.find(extent.query))):
+            ends += [float(column.sort_value(int(each))) for each in (ordinals.min(), ordinals.max())]
+    return (min(ends), max(ends)) if ends else None

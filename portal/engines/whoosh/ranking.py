@@ -61,11 +61,14 @@ def _scores(views: list[SegmentView], plan: Plan) -> list[Array]:
             documents, words = postings.documents[kept], view.segment.words
             title = _saturated(postings.in_title[kept], words.title_lengths.take(documents), title_slope)
             body = _saturated(postings.in_text[kept], words.text_lengths.take(documents), text_slope)
-            gained = rarity * (scoring.TITLE_WEIGHT * title + body)
+            gained = rarity * (plan.title_weight * title + body)
             if len(kept) == len(matches):
                 total += gained
             else:
                 total[np.searchsorted(matches, documents)] += gained
+    for query, points in plan.bonuses:
+        for view, (_, matches), total in zip(views, found, totals, strict=True):
+            total[view.matching(query).take(matches)] += points
     return totals
 
 
@@ -118,7 +121,7 @@ def _ranks(view: SegmentView, key: SortKey, matches: Array, scores: Array) -> Ar
 def _comparable(view: SegmentView, key: SortKey, rank: Any) -> Any:
     """Ranks mean something only within a segment; this is the value behind one."""
     if key.field is None:
-        return abs(rank)
+        return -rank if key.descending else rank
     if rank == _MISSING:
         return (-1 if key.descending else len(KIND_ORDER), 0)
     kind, ordinal = divmod(abs(rank), 1 << _KIND_SHIFT)

@@ -1,15 +1,18 @@
 """The search routes, served under both /rest/search and /rest/search/v2."""
 
-from typing import Any
+from typing import Annotated, Any
 
+import msgspec
 from flask import Blueprint, Response, make_response, redirect, request, url_for
 
-from portal.access.viewer import Viewer
 from portal.credentials import privileges as can
 from portal.credentials.principal import Principal
 from portal.credentials.token_claims import read_token_request
 from portal.errors import InvalidInput
-from portal.search.request import STRUCTURED_PARAMETERS, SearchRequest, Wire
+from portal.search import service, suggestions
+from portal.search.field_values import FacetSearchRequest, ValuesRequest
+from portal.search.inquiry import Inquiry
+from portal.search.request import STRUCTURED_PARAMETERS, Wire
 from portal.validation import convert
 from portal.web.context import current_portal
 from portal.web.downloads import original_reply
@@ -17,31 +20,111 @@ from portal.web.headers import DOCUMENT_POLICY
 from portal.web.replies import json_reply
 from portal.web.rest.guard import actor_of, presented_credential, requires
 from portal.web.rest.inputs import parameters
-from portal.web.rest.viewing import viewer_for
+from portal.web.rest.viewing import inquiry_for
 
 blueprint = Blueprint("search", __name__)
 
 GET_OR_POST = ["GET", "POST"]
 
 
-class _Document(Wire):
+class DocumentRequest(Wire):
     unique_id: str = ""
+
+
+class SuggestRequest(Wire):
+    count: Annotated[int, msgspec.Meta(ge=0, le=100)] = 5
+
+
+class ValuesBatch(Wire):
+    batch: Annotated[list[ValuesRequest], msgspec.Meta(max_length=20)]
 
 
 @blueprint.route("", methods=GET_OR_POST)
 @blueprint.route("/", methods=GET_OR_POST)
 @requires(can.EXECUTE_QUERY)
 def search(principal: Principal) -> Response:
-    sent = parameters(STRUCTURED_PARAMETERS)
+    portal, inquiry = current_portal(), inquiry_for(principal, _sent())
+    reply, asked = service.search(portal.index, inquiry), inquiry.request
+    # Later pages and facet refreshes are not new searches.
+    if asked.analytics.capture and asked.number_of_results and not asked.first_result:
+        portal.usage.record(
+            principal.org,
+            "search",
+            user=principal.user_name or "",
+            hub=inquiry.route.search_hub,
+            search_uid=reply["searchUid"],
+            subject=asked.q,
+            number=reply["totalCount"],
+        )
+    return json_reply(reply)
+
+
+@blueprint.route("/querySuggest", methods=GET_OR_POST)
+@requires(can.EXECUTE_QUERY)
+def suggest(principal: Principal) -> Response:
+    sent = _sent()
+    inquiry = inquiry_for(principal, sent | {"enableQuerySyntax": False})
     return json_reply(
-        current_portal().search.search(viewer_for(principal, sent), search_request(principal, sent))
+        {
+            "completions": suggestions.complete(
+                current_portal().index, inquiry, convert(sent, SuggestRequest).count
+            )
+        }
     )
+
+
+@blueprint.post("/facet")
+@requires(can.EXECUTE_QUERY)
+def facet_search(principal: Principal) -> Response:
+    sent = parameters({"searchContext", "ignoreValues", "captions"})
+    wanted = convert(sent, FacetSearchRequest)
+    return json_reply(
+        current_portal().field_values.facet_search(
+            inquiry_for(principal, wanted.search_context | sent), wanted
+        )
+    )
+
+
+@blueprint.route("/values", methods=GET_OR_POST)
+@requires(can.EXECUTE_QUERY)
+def values(principal: Principal) -> Response:
+    sent = _sent()
+    return json_reply(
+        {
+            "values": current_portal().field_values.values(
+                inquiry_for(principal, sent), convert(sent, ValuesRequest)
+            )
+        }
+    )
+
+
+@blueprint.post("/values/batch")
+@requires(can.EXECUTE_QUERY)
+def values_batch(principal: Principal) -> Response:
+    sent = parameters({"batch"})
+    inquiry, listing = inquiry_for(principal, sent), current_portal().field_values
+    return json_reply({"batch": [listing.values(inquiry, each) for each in convert(sent, ValuesBatch).batch]})
+
+
+@blueprint.route("/fields", methods=GET_OR_POST)
+@requires(can.EXECUTE_QUERY)
+def fields(principal: Principal) -> Response:
+    return json_reply({"fields": current_portal().field_values.fields(inquiry_for(principal, _sent()))})
+
+
+@blueprint.post("/plan")
+@requires(can.EXECUTE_QUERY)
+def plan(principal: Principal) -> Response:
+    """Standalone search boxes ask this before they go to the search page. Portal has no triggers."""
+    asked = inquiry_for(principal, _sent()).request
+    parsed = {"basicExpression": asked.q, "largeExpression": asked.lq}
+    return json_reply({"preprocessingOutput": {"triggers": []}, "parsedInput": parsed})
 
 
 @blueprint.route("/html", methods=GET_OR_POST)
 @requires(can.EXECUTE_QUERY)
 def html(principal: Principal) -> Response:
-    page = current_portal().search.preview(*_document_request(principal))
+    page = current_portal().documents.preview(*_document_request(principal))
     headers = {"Content-Security-Policy": DOCUMENT_POLICY, "Referrer-Policy": "no-referrer"}
     return Response(page, mimetype="text/html", headers=headers)
 
@@ -49,7 +132,7 @@ def html(principal: Principal) -> Response:
 @blueprint.route("/document", methods=GET_OR_POST)
 @requires(can.EXECUTE_QUERY)
 def document(principal: Principal) -> Response:
-    return json_reply(current_portal().search.result(*_document_request(principal)))
+    return json_reply(current_portal().documents.result(*_document_request(principal)))
 
 
 @blueprint.get("/download")
@@ -61,7 +144,8 @@ def download() -> Response:
 
 @requires(can.EXECUTE_QUERY)
 def _download(principal: Principal) -> Response:
-    return original_reply(*_document_request(principal)[:2])
+    inquiry, unique_id = _document_request(principal)
+    return original_reply(inquiry.viewer, unique_id)
 
 
 @blueprint.post("/token")
@@ -72,18 +156,13 @@ def token(principal: Principal) -> Response:
     return json_reply({"token": minted})
 
 
-def search_request(principal: Principal, sent: dict[str, Any]) -> SearchRequest:
-    """The request, with the hub and pipeline that the credential enforces."""
-    wanted = convert(sent, SearchRequest)
-    wanted.search_hub = principal.search_hub or wanted.search_hub
-    if principal.pipeline is not None:
-        wanted.pipeline = principal.pipeline
-    return wanted
+def _sent() -> dict[str, Any]:
+    return parameters(STRUCTURED_PARAMETERS)
 
 
-def _document_request(principal: Principal) -> tuple[Viewer, str, SearchRequest]:
-    sent = parameters(STRUCTURED_PARAMETERS)
-    unique_id = convert(sent, _Document).unique_id
+def _document_request(principal: Principal) -> tuple[Inquiry, str]:
+    sent = _sent()
+    unique_id = convert(sent, DocumentRequest).unique_id
     if not unique_id:
         raise InvalidInput("uniqueId is missing. Take it from a search result.")
-    return viewer_for(principal, sent), unique_id, search_request(principal, sent)
+    return inquiry_for(principal, sent), unique_id

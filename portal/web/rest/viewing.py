@@ -9,9 +9,11 @@ from portal.access import identity
 from portal.access.viewer import Viewer
 from portal.credentials import privileges as can
 from portal.credentials.principal import Principal
-from portal.search.request import Wire
+from portal.search.caller import Caller
+from portal.search.inquiry import Inquiry
+from portal.search.request import SearchRequest, Wire
 from portal.validation import convert
-from portal.web.context import current_portal
+from portal.web.context import current_portal, public_url
 from portal.web.rest.guard import actor_of
 
 
@@ -22,7 +24,13 @@ class Viewing(Wire):
     authentication: str | list[str] = ""
 
 
-def viewer_for(principal: Principal, sent: dict[str, Any]) -> Viewer:
+def inquiry_for(principal: Principal, sent: dict[str, Any]) -> Inquiry:
+    viewer = _viewer_for(principal, sent)
+    caller = Caller(viewer, principal.search_hub, principal.pipeline, principal.user_groups, public_url())
+    return current_portal().inquiries.prepare(caller, convert(sent, SearchRequest))
+
+
+def _viewer_for(principal: Principal, sent: dict[str, Any]) -> Viewer:
     portal, viewing = current_portal(), convert(sent, Viewing)
     if viewing.user is not None:
         principal.require(can.IMPERSONATE)

@@ -8,7 +8,8 @@ from portal.engines.protocol import ValueCounts
 from portal.errors import InvalidInput
 from portal.query.tree import Query, compile_pattern
 from portal.query.words import fold, value_key
-from portal.search.facet_order import first_values
+from portal.search.facets.order import first_values
+from portal.search.facets.protocol import Counted, FindExtent, Wanted
 from portal.search.parts import QueryParts
 from portal.search.request import GroupByRequest, field_of
 
@@ -33,11 +34,11 @@ class ValueGroup:
         self._request = request
         self._field = field_of(request.field)
 
-    def counting(self, query: Query) -> ValueCounts:
-        return ValueCounts(self._field, query)
+    def ask(self, query: Query, wanted: Wanted, _find_extent: FindExtent) -> None:
+        wanted.values.append(ValueCounts(self._field, query))
 
-    def reply(self, counts: dict[str, int]) -> dict[str, Any]:
-        request = self._request
+    def reply(self, counted: Counted) -> dict[str, Any]:
+        request, counts = self._request, next(counted.values)
         allowed = list(counts.items())
         others: list[tuple[str, int]] = []
         if request.allowed_values:

@@ -4,18 +4,16 @@ from datetime import datetime
 from typing import Any
 
 from portal.engines.protocol import ValueCounts
-from portal.errors import InvalidInput
 from portal.query.tree import EVERYTHING, Not, Query, all_of, any_of
 from portal.query.values import whole_value
 from portal.query.words import value_key
-from portal.search.facet_order import first_values
+from portal.search.facets.order import first_values
+from portal.search.facets.protocol import Counted, FindExtent, Wanted
 from portal.search.request import FacetRequest, field_of
 
 
 class ValueFacet:
     def __init__(self, request: FacetRequest, now: datetime) -> None:
-        if request.type != "specific":
-            raise InvalidInput(f"Facets of type {request.type[:40]!r} are not supported. Use specific.")
         self._request = request
         self._field = field_of(request.field)
         self._current = {value_key(str(each.value)): each for each in request.current_values}
@@ -29,12 +27,13 @@ class ValueFacet:
         wanted = EVERYTHING if not selected else all_of(selected) if self._needs_all else any_of(selected)
         self.selection = all_of([wanted, *map(Not, having("excluded"))])
 
-    def counting(self, others: Query) -> ValueCounts:
-        """A facet is counted without its own selection, so that its other values stay on offer."""
-        return ValueCounts(self._field, all_of([others, self.selection]) if self._needs_all else others)
+    def ask(self, query: Query, wanted: Wanted, _find_extent: FindExtent) -> None:
+        wanted.values.append(
+            ValueCounts(self._field, all_of([query, self.selection]) if self._needs_all else query)
+        )
 
-    def reply(self, counts: dict[str, int]) -> dict[str, Any]:
-        request = self._request
+    def reply(self, counted: Counted) -> dict[str, Any]:
+        request, counts = self._request, next(counted.values)
         kept = {
             key: each
             for key, each in self._current.items()

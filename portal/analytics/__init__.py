@@ -1,0 +1,1 @@
+"""Usage analytics: searches and clicks, for the console. Nothing here ever feeds back into results."""

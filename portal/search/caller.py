@@ -1,0 +1,16 @@
+"""Who is searching, and what their credential enforces beyond what they may see."""
+
+from dataclasses import dataclass
+
+from portal.access.viewer import Viewer
+
+
+@dataclass(frozen=True, slots=True)
+class Caller:
+    viewer: Viewer
+    search_hub: str | None = None
+    pipeline: str | None = None
+    groups: tuple[str, ...] = ()
+    """A token's `userGroups`, for pipeline conditions."""
+    base_url: str = ""
+    """Where download links point."""

@@ -1,0 +1,65 @@
+"""Did-you-mean: replaces words that none of the viewer's documents hold with close ones that some do."""
+
+from typing import Any
+
+from rapidfuzz.distance import OSA
+
+from portal.engines.protocol import Plan
+from portal.query import words
+from portal.query.tree import Text, Word, keywords
+from portal.search.highlighting import as_highlights
+from portal.search.index_reader import IndexReader
+from portal.search.inquiry import Inquiry
+
+_MAX_WORDS_CHECKED = 16
+_MAX_WORDS_CORRECTED = 3
+_LENGTHS = range(3, 31)
+
+
+def correct(index: IndexReader, inquiry: Inquiry) -> dict[str, Any] | None:
+    """A corrected query that finds something, in the form of Coveo's `queryCorrections`."""
+    q = inquiry.request.q
+    found, bounds = words.locate(q)
+    # Field names and operators are not keywords, so they are left alone.
+    asked = {
+        words.stem(word.text) if word.match == "folded" else word.text
+        for text in keywords(inquiry.parts.typed)
+        for word in text.words
+    }
+    checked = [
+        word
+        for word in dict.fromkeys(found)
+        if word.isalpha() and len(word) in _LENGTHS and words.stem(word) in asked
+    ]
+    unknown = _unknown(index, inquiry, checked[:_MAX_WORDS_CHECKED])[:_MAX_WORDS_CORRECTED]
+    better = {word: spelling for word in unknown if (spelling := _closest(index, inquiry, words.fold(word)))}
+    if not better:
+        return None
+    corrected, done, changes = "", 0, []
+    for place, word in enumerate(found):
+        if word in better:
+            start, end = bounds[2 * place : 2 * place + 2]
+            corrected += q[done:start] + better[word]
+            (span,) = as_highlights(corrected, [(len(corrected) - len(better[word]), len(corrected))])
+            changes.append({**span, "originalWord": q[start:end], "correctedWord": better[word]})
+            done = end
+    corrected += q[done:]
+    if (
+        len(corrected) > 1000
+        or not index.search(inquiry.viewer, Plan(inquiry.asking(corrected).parts.whole, limit=0)).total
+    ):
+        return None
+    return {"correctedQuery": corrected, "wordCorrections": changes}
+
+
+def _unknown(index: IndexReader, inquiry: Inquiry, candidates: list[str]) -> list[str]:
+    queries = tuple(Text((Word(words.stem(word), "stem"),)) for word in candidates)
+    counts = index.search(inquiry.viewer, Plan(limit=0, counts=queries)).counts if queries else []
+    return [word for word, count in zip(candidates, counts, strict=True) if not count]
+
+
+def _closest(index: IndexReader, inquiry: Inquiry, word: str) -> str | None:
+    close = index.spellings(inquiry.viewer, word, 1 if len(word) <= 5 else 2)
+    return min(
+        close, key=lambda each: (OSA.distance(word, words.fold(each)), -close[each], each), default=None
+    )

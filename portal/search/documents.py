@@ -1,0 +1,52 @@
+"""One document, for a viewer: as a result, as a preview or as its original file."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from portal.access.viewer import Viewer
+from portal.content.document import Document, Original
+from portal.content.library import Library
+from portal.engines.protocol import Hit, Plan
+from portal.errors import NotFound
+from portal.query.tree import DocumentIs, Equals, all_of
+from portal.search.highlighting import Highlighter
+from portal.search.index_reader import IndexReader
+from portal.search.inquiry import Inquiry
+from portal.search.preview import render_preview
+from portal.search.relevance import worth_highlighting
+from portal.search.results import ResultWriter, split_unique_id
+
+# One message for hidden and missing documents alike.
+_NO_DOCUMENT = "There is no such document. Take its uniqueId from a search result."
+
+
+class Documents:
+    def __init__(self, index: IndexReader, library: Library) -> None:
+        self._index = index
+        self._library = library
+
+    def result(self, inquiry: Inquiry, unique_id: str) -> dict[str, Any]:
+        return ResultWriter(inquiry).write(self._find(inquiry.viewer, unique_id)[0])
+
+    def preview(self, inquiry: Inquiry, unique_id: str) -> str:
+        highlighter = Highlighter(worth_highlighting(inquiry.parts.typed))
+        return render_preview(self._stored(*self._find(inquiry.viewer, unique_id)), highlighter)
+
+    def original(self, viewer: Viewer, unique_id: str) -> tuple[Original, Iterator[bytes]]:
+        hit, revision = self._find(viewer, unique_id)
+        if original := self._stored(hit, revision).original:
+            return original, self._library.original(hit.key, revision)
+        raise NotFound("This document was not read from a file. Use its preview.")
+
+    def _stored(self, hit: Hit, revision: int) -> Document:
+        # The permissions that were just checked belong to that revision, and to no later one.
+        if document := self._library.as_of(hit.key, revision):
+            return document
+        raise NotFound(_NO_DOCUMENT)
+
+    def _find(self, viewer: Viewer, unique_id: str) -> tuple[Hit, int]:
+        source, document_id = split_unique_id(unique_id)
+        found = self._index.search(viewer, Plan(all_of([DocumentIs(document_id), Equals("source", source)])))
+        if not found.hits:
+            raise NotFound(_NO_DOCUMENT)
+        return found.hits[0], found.revision

@@ -1,0 +1,1 @@
+"""Facets, in both of Coveo's protocols."""

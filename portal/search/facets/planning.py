@@ -1,0 +1,56 @@
+"""Joins a request's facets: each one's selection narrows the results and the other facets."""
+
+from typing import Any
+
+from portal.engines.protocol import Results
+from portal.errors import InvalidInput
+from portal.query.tree import all_of
+from portal.search.facets.group_by import ValueGroup, group_query
+from portal.search.facets.protocol import Counted, Facet, FindExtent, Wanted
+from portal.search.facets.ranges import RangeFacet, RangeGroup
+from portal.search.facets.values import ValueFacet
+from portal.search.parts import QueryParts
+from portal.search.request import SearchRequest
+
+_TYPES: dict[str, type[ValueFacet | RangeFacet]] = {
+    "specific": ValueFacet,
+    "numericalRange": RangeFacet,
+    "dateRange": RangeFacet,
+}
+
+
+class Facets:
+    def __init__(self, request: SearchRequest, parts: QueryParts) -> None:
+        for each in request.facets:
+            if each.type not in _TYPES:
+                raise InvalidInput(
+                    f"Facets of type {each.type[:40]!r} are not supported. Use {', '.join(_TYPES)}."
+                )
+        now = parts.options.now
+        self._request, self._parts = request, parts
+        self._facets = [_TYPES[each.type](each, now) for each in request.facets]
+        self._groups: list[Facet] = [
+            RangeGroup(each, now) if each.range_values or each.generate_automatic_ranges else ValueGroup(each)
+            for each in request.group_by
+        ]
+        self.selections = [facet.selection for facet in self._facets]
+
+    def wanted(self, find_extent: FindExtent) -> Wanted:
+        """A facet is counted without its own selection, so that its other values stay on offer."""
+        wanted, selections = Wanted(), self.selections
+        for place, facet in enumerate(self._facets):
+            facet.ask(
+                all_of([self._parts.whole, *selections[:place], *selections[place + 1 :]]),
+                wanted,
+                find_extent,
+            )
+        for group, each in zip(self._groups, self._request.group_by, strict=True):
+            group.ask(all_of([group_query(each, self._parts), *selections]), wanted, find_extent)
+        return wanted
+
+    def replies(self, found: Results) -> dict[str, Any]:
+        counted = Counted(iter(found.facets), iter(found.counts))
+        return {
+            "facets": [facet.reply(counted) for facet in self._facets],
+            "groupByResults": [group.reply(counted) for group in self._groups],
+        }

@@ -1,0 +1,1 @@
+"""Query pipelines: rules that an administrator applies to searches."""
