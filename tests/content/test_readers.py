@@ -127,3 +127,13 @@ def test_a_zip_bomb_is_refused():
 )
 def test_text_in_a_code_page_is_recognised(text, encoding):
     assert decode_text(text.encode(encoding)) == text
+
+
+def test_a_stray_byte_does_not_garble_utf8():
+    assert decode_text("Crème brûlée, ".encode() + b"Zo\xeb") == "Crème brûlée, Zoë"
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252", "utf-16"])
+def test_mail_with_unencoded_headers_is_read(encoding):
+    content = read_safely("eml", "From: Zoë <z@example.com>\nSubject: Café\n\nAt noon".encode(encoding))
+    assert (content.title, content.metadata) == ("Café", {"author": "Zoë"})

@@ -15,6 +15,7 @@ _MARKS = (
 )
 _WESTERN = "cp1252"
 _LATIN_CODE_PAGES = [_WESTERN, "cp1250", "cp1254"]
+_STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode(_WESTERN, "replace") for byte in range(128, 256)}
 _HIGH_BYTES = re.compile(rb"[\x80-\xff]+")
 
 
@@ -35,12 +36,28 @@ def decode_text(data: bytes, declared: str | None = None) -> str:
     marked = marked_encoding(data)
     for encoding in (marked,) if marked else ("utf-8", declared, None):
         try:
-            text = data.decode(encoding or likeliest_code_page(data))
+            text = (
+                _mostly_utf8(data)
+                if encoding == "utf-8"
+                else data.decode(encoding or likeliest_code_page(data))
+            )
         except (UnicodeError, LookupError):
             continue
         if "\0" not in text.rstrip("\0"):
             return text.rstrip("\0\x1a").lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
     raise InvalidInput("It is not text in any known encoding. Save it as UTF-8.")
+
+
+def _mostly_utf8(data: bytes) -> str:
+    """A few bytes pasted in from Windows must not garble the rest."""
+    try:
+        return data.decode()
+    except UnicodeDecodeError:
+        valid = data.decode(errors="ignore")
+        stray_bytes = len(data) - len(valid.encode())
+        if stray_bytes * 3 > len(valid) - len(valid.encode("ascii", errors="ignore")):
+            raise
+    return data.decode(errors="surrogateescape").translate(_STRAY_BYTES)
 
 
 def likeliest_code_page(data: bytes) -> str:
