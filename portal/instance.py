@@ -25,6 +25,7 @@ from portal.credentials.key_management import KeyManagement
 from portal.credentials.keyring import Keyring
 from portal.credentials.oauth.clients import Clients
 from portal.credentials.oauth.grants import ACCESS_PREFIX, Grants
+from portal.credentials.rate_limits import RateLimits
 from portal.credentials.scoped_tokens import ScopedTokens
 from portal.credentials.seals import Seals
 from portal.credentials.search_tokens import SearchTokens
@@ -106,6 +107,7 @@ class Instance:
             clock,
             groups_grant_access=settings.token_groups_grant_access,
         )
+        self.rate_limits = RateLimits(settings.rate_limit)
         self.gate = Gate(
             api_keys=self.api_keys,
             by_prefix={
@@ -132,6 +134,15 @@ class Instance:
     def index_in_background(self) -> None:
         self._indexing = threading.Thread(target=self.indexer.run, args=(self._closing,), daemon=True)
         self._indexing.start()
+
+    def close_at_exit(self) -> None:
+        """Store the last log entries when this process ends. `atexit` does not run in a forked worker."""
+
+        def wait() -> None:
+            threading.main_thread().join()
+            self.journal.close()
+
+        threading.Thread(target=wait).start()
 
     def close(self) -> None:
         self._closing.set()

@@ -31,6 +31,8 @@ class Settings:
     audit_retention_days: int = 90
     analytics: bool = True
     analytics_retention_days: int = 90
+    rate_limit: int = 50
+    access_log: bool = True
     background_indexer: bool = True
     oidc_issuer: str = ""
     oidc_client_id: str = ""
@@ -58,6 +60,8 @@ class Settings:
                 raise InvalidInput(
                     f"PORTAL_ALLOWED_ORIGINS holds {origin!r}. List each origin, as in https://app.example.com."
                 )
+        if self.rate_limit < 0:
+            raise InvalidInput("PORTAL_RATE_LIMIT must be a number of requests a second, or off.")
         for proxy in self.trusted_proxies:
             try:
                 read_network(proxy)
@@ -114,7 +118,7 @@ _SWITCH = dict.fromkeys(("1", "true", "yes", "on"), True) | dict.fromkeys(("0", 
 _PARSERS: dict[object, tuple[Callable[[str], Any], str]] = {
     str: (str, "text"),
     Path: (lambda text: Path(text).expanduser(), "a path"),
-    int: (int, "a whole number"),
+    int: (lambda text: 0 if text.lower() == "off" else int(text), "a whole number"),
     bool: (lambda text: _SWITCH[text.lower()], "on or off"),
     tuple[str, ...]: (lambda text: tuple(filter(None, map(str.strip, text.split(",")))), "a list"),
 }

@@ -4,6 +4,7 @@ import os
 import socket
 import subprocess
 import sys
+import tempfile
 import threading
 import time
 from collections.abc import Iterator, Mapping
@@ -44,14 +45,14 @@ def run_server(
         workers_kill_timeout=10,
         log_level=LogLevels.error,
     )
-    # Importing before the workers fork lets them share the code and start at once.
-    import portal.web.app  # noqa: F401
-
     shown = f"[{host}]" if ":" in host else host
     click.echo(f"Portal is at http://{shown}:{port}/ (data in {settings.data}). Stop it with Ctrl+C.")
     # Indexing gets its own process, so that it never holds up a worker's searches.
     worker_settings = replace(settings, demo=False, background_indexer=False)
-    with companion("indexer"), beside:
+    with companion("indexer"), beside, _shared_metrics():
+        # Importing before the workers fork lets them share the code and start at once.
+        import portal.web.app  # noqa: F401
+
         server.serve(target_loader=partial(_load_app, worker_settings, os.getpid()), wrap_loader=False)
 
 
@@ -88,6 +89,14 @@ def companion(
     finally:
         stopping.set()
         supervisor.join()
+
+
+@contextmanager
+def _shared_metrics() -> Iterator[None]:
+    """Workers add their counts up through files. prometheus_client reads this variable when it is imported."""
+    with tempfile.TemporaryDirectory(prefix="portal-metrics-") as folder:
+        os.environ["PROMETHEUS_MULTIPROC_DIR"] = folder
+        yield
 
 
 def exit_with_parent(parent: int) -> None:

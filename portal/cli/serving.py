@@ -13,6 +13,7 @@ from portal.cli.sharepoint import beside_demo
 from portal.demo.company import load_demo
 from portal.errors import InvalidInput
 from portal.instance import Instance
+from portal.logs import log_as_json
 from portal.networks import is_loopback
 from portal.settings import Settings
 
@@ -52,5 +53,6 @@ def serve(demo: bool, host: str, port: int, workers: int | None, expose_demo: bo
 def indexer(parent: int) -> None:
     """Keep the index in step with the database. `portal serve` runs this."""
     exit_with_parent(parent)
+    log_as_json()
     with open_portal() as portal:
         portal.indexer.run(threading.Event())

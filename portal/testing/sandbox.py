@@ -24,11 +24,13 @@ from portal.web.app import build_app
 
 
 class Sandbox:
-    """Keyword arguments are `Settings` fields. `PORTAL_*` variables are ignored."""
+    """Keyword arguments are `Settings` fields. `PORTAL_*` variables are ignored, and rate limits are off."""
 
     def __init__(self, folder: Path, *, org: str = "test", **settings: Any) -> None:
         self._cleanup = ExitStack()
-        self._instance = self._cleanup.enter_context(Instance(Settings(data=folder, **settings)))
+        self._instance = self._cleanup.enter_context(
+            Instance(Settings(**{"data": folder, "rate_limit": 0, **settings}))
+        )
         self._instance.create_organization(org)
         self._numbers = count(1)
         self.org = org

@@ -10,10 +10,11 @@ from portal.credentials.accounts import Account
 from portal.demo.company import company, load_demo
 from portal.errors import Forbidden, Unavailable
 from portal.instance import Instance
+from portal.logs import log_as_json
 from portal.networks import is_loopback
 from portal.resources import shipped_folder
 from portal.settings import Settings
-from portal.web import account, admin, cors, downloads, headers, health, search_page, sign_in, sso
+from portal.web import account, admin, cors, downloads, headers, health, monitoring, search_page, sign_in, sso
 from portal.web.context import client_address, current_portal, current_session, is_https
 from portal.web.oauth import routes as oauth
 from portal.web.proxies import TrustedProxies
@@ -23,7 +24,9 @@ from portal.web.rest.inputs import MAX_BODY_BYTES
 
 
 def open_app(settings: Settings) -> Flask:
+    log_as_json()
     portal = Instance(settings)
+    portal.close_at_exit()
     if settings.demo:
         load_demo(portal)
     if settings.background_indexer:
@@ -44,6 +47,8 @@ def build_app(portal: Instance) -> Flask:
     )
     app.session_interface = _CookieSessions()
     app.wsgi_app = TrustedProxies(app.wsgi_app, portal.settings.trusted_proxies)  # type: ignore[method-assign]
+    app.before_request(monitoring.begin)
+    app.after_request(monitoring.finish)
     if not portal.settings.expose_demo:
         app.before_request(_keep_demo_local)
     app.after_request(headers.secure)
@@ -57,7 +62,7 @@ def build_app(portal: Instance) -> Flask:
 
 def _add_routes(app: Flask) -> None:
     csrf = CSRFProtect(app)
-    for pages in (sign_in, sso, search_page, account, downloads, admin, health):
+    for pages in (sign_in, sso, search_page, account, downloads, admin, monitoring, health):
         app.register_blueprint(pages.blueprint)
     # These take no cookie, apart from token renewal and consent, which check CSRF at the right moment.
     csrf.exempt(search_page.renew)

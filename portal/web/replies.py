@@ -15,7 +15,7 @@ from portal.web.refusals import audit_refusal
 log = logging.getLogger(__name__)
 
 _encode = msgspec.json.Encoder().encode
-_JSON_PATHS = ("/rest/", "/push/", "/session/", "/healthz", "/oauth/check_token", "/oauth/token")
+_JSON_PATHS = ("/rest/", "/push/", "/session/", "/healthz", "/metrics", "/oauth/check_token", "/oauth/token")
 
 
 def json_reply(body: Any, status: int = 200) -> Response:

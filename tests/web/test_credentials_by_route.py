@@ -80,6 +80,7 @@ ADMITTED = {
     f"GET {ORG}/privileges": managers(can.VIEW_ORGANIZATION, "PushDocument"),
     f"GET {ORG}/privileges/apikeys": managers(can.VIEW_KEYS),
     f"GET {ORG}/privileges/me": VALID,
+    "GET /metrics": managers(can.VIEW_METRICS),
     "POST /rest/privilege/evaluate": VALID,
     f"GET {ORG}/authentication/sharepoint": managers(can.VIEW_AUTHENTICATION),
     f"POST {ORG}/authentication/sharepoint": managers(can.EDIT_AUTHENTICATION),

@@ -27,6 +27,7 @@ def authenticate(org: str | None = None) -> Principal:
     if not credential:
         raise InvalidCredential("No credential was sent. Send `Authorization: Bearer TOKEN`.")
     principal = g.principal = current_portal().gate.authenticate(credential, client_address())
+    current_portal().rate_limits.charge(principal, client_address())
     check_organization(principal, org)
     if request.query_string:
         check_organization(principal, request.args.get("organizationId"))

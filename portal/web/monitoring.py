@@ -1,0 +1,93 @@
+"""Request ids, the access log and Prometheus metrics."""
+
+import logging
+import os
+import random
+import time
+from collections.abc import Iterator
+
+from flask import Blueprint, Response, g, request
+from prometheus_client import (
+    CONTENT_TYPE_LATEST,
+    CollectorRegistry,
+    Counter,
+    Histogram,
+    generate_latest,
+    multiprocess,
+)
+from prometheus_client.core import GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from portal.credentials import privileges as can
+from portal.credentials.principal import Principal
+from portal.logs import request_id
+from portal.web.context import client_address, current_portal
+from portal.web.rest.guard import requires
+
+blueprint = Blueprint("monitoring", __name__)
+log = logging.getLogger("portal.access")
+
+_UNLOGGED = ("static", "health.health")
+_BUCKETS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10)
+
+_registry = CollectorRegistry()
+_requests = Counter("portal_requests", "Requests answered.", ("org", "route", "status"), registry=_registry)
+_seconds = Histogram(
+    "portal_request_seconds", "Time to answer.", ("org", "route"), buckets=_BUCKETS, registry=_registry
+)
+
+
+def begin() -> None:
+    g.started = time.perf_counter()
+    request_id.set(f"{random.getrandbits(64):016x}")
+
+
+def finish(response: Response) -> Response:
+    response.headers["X-Request-Id"] = request_id.get() or ""
+    rule, variables = request.url_rule, vars(g._get_current_object())
+    if rule and rule.endpoint in _UNLOGGED:
+        return response
+    # The route's pattern, never the URL, which can hold a token or what someone searched for.
+    route, seconds = rule.rule if rule else "unknown", time.perf_counter() - variables["started"]
+    principal, session = variables.get("principal"), variables.get("session")
+    org = principal.org if principal else session.account.org if session else ""
+    _requests.labels(org, route, response.status_code).inc()
+    _seconds.labels(org, route).observe(seconds)
+    if current_portal().settings.access_log:
+        fields = {
+            "method": request.method,
+            "route": route,
+            "status": response.status_code,
+            "ms": round(seconds * 1000, 1),
+            "address": client_address(),
+            "org": org,
+            "caller": principal.label if principal else session.account.email if session else "",
+        }
+        log.info("request", extra={"fields": fields})
+    return response
+
+
+@blueprint.get("/metrics")
+@requires(can.VIEW_METRICS)
+def metrics(principal: Principal) -> Response:
+    return Response(generate_latest(_OneOrganization(principal.org)), content_type=CONTENT_TYPE_LATEST)
+
+
+class _OneOrganization(Collector):
+    """Its own figures, and those of requests that belonged to no organization."""
+
+    def __init__(self, org: str) -> None:
+        self._org = org
+
+    def collect(self) -> Iterator[Metric]:
+        is_shared = "PROMETHEUS_MULTIPROC_DIR" in os.environ
+        source: Collector = multiprocess.MultiProcessCollector(None) if is_shared else _registry  # type: ignore[no-untyped-call]
+        for metric in source.collect():
+            metric.samples = [each for each in metric.samples if each.labels["org"] in (self._org, "")]
+            yield metric
+        documents = GaugeMetricFamily("portal_documents", "Documents stored.", labels=("source",))
+        pending = GaugeMetricFamily("portal_pending_changes", "Changes not yet indexed.", labels=("source",))
+        for counted in current_portal().library.counts(self._org):
+            documents.add_metric([counted.slug], counted.documents)
+            pending.add_metric([counted.slug], counted.pending)
+        yield from (documents, pending)

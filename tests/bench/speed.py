@@ -1,0 +1,185 @@
+"""Portal and Typesense side by side, with permissions on: python -m tests.bench.speed --help"""
+
+import argparse
+import json
+import os
+import platform
+import statistics
+import tempfile
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from itertools import cycle
+from pathlib import Path
+
+from whoosh import analysis, fields, index
+
+from tests.bench import corpus
+from tests.bench.contenders import Connection, PortalServer, TypesenseServer
+
+CLIENTS, STEADY_VIEWERS, NEW_VIEWERS = 8, 50, 30
+
+
+def timed(server, connection, viewer, query):
+    request = server.request(viewer, query)
+    started = time.perf_counter()
+    reply = connection.send(*request)
+    return (time.perf_counter() - started) * 1000, server.total(reply)
+
+
+def summary(milliseconds):
+    return {"p50": statistics.median(milliseconds), "p95": statistics.quantiles(milliseconds, n=20)[-1]}
+
+
+def latency(servers, viewer, queries):
+    """The servers take turns in blocks, so that a slow spell of the machine falls on both."""
+    connections = {name: Connection(server.port) for name, server in servers.items()}
+    measured = {name: [] for name in servers}
+    for name, server in servers.items():
+        timed(server, connections[name], viewer, "warm")
+    for start in range(0, len(queries), 50):
+        for name, server in servers.items():
+            measured[name] += [
+                timed(server, connections[name], viewer, query) for query in queries[start : start + 50]
+            ]
+    return {
+        name: summary([each[0] for each in runs]) | {"mean hits": statistics.mean(each[1] for each in runs)}
+        for name, runs in measured.items()
+    }
+
+
+def throughput(server, viewers, queries):
+    requests = iter([server.request(viewer, query) for viewer, query in zip(cycle(viewers), queries)])
+
+    def client(_):
+        connection = Connection(server.port)
+        for request in requests:
+            connection.send(*request)
+
+    started = time.perf_counter()
+    with ThreadPoolExecutor(CLIENTS) as pool:
+        list(pool.map(client, range(CLIENTS)))
+    return len(queries) / (time.perf_counter() - started)
+
+
+def first_queries(portal, viewer, new_viewers, records, queries):
+    connection = Connection(portal.port)
+
+    def search(who=viewer):
+        return timed(portal, connection, who, queries.words(1)[0])[0]
+
+    search()
+    measured = {"a viewer's first query": [search(each) for each in new_viewers]}
+    measured |= {
+        "first after a write": [],
+        "first after it is indexed": [],
+        "first after a membership change": [],
+    }
+    for number, record in enumerate(records[:20]):
+        portal.push(
+            record | {"documentId": f"{record['documentId']}/0", "allow_groups": ["g0"], "edit": number}
+        )
+        measured["first after a write"].append(search())
+        time.sleep(0.6)
+        measured["first after it is indexed"].append(search())
+        portal.join_group(viewer, f"new group {number}")
+        measured["first after a membership change"].append(search())
+    return {name: summary(milliseconds) for name, milliseconds in measured.items()}
+
+
+def plain_whoosh_rate(folder, path):
+    text = fields.TEXT(analyzer=analysis.StemmingAnalyzer(), stored=True)
+    schema = fields.Schema(
+        documentId=fields.ID(stored=True),
+        title=text,
+        data=text,
+        section=fields.ID(sortable=True),
+        priority=fields.ID(sortable=True),
+        allow_groups=fields.KEYWORD,
+        deny_groups=fields.KEYWORD,
+    )
+    folder.mkdir()
+    records = [json.loads(line) for line in path.read_text().splitlines()]
+    started = time.perf_counter()
+    with index.create_in(str(folder), schema).writer(limitmb=512) as writer:
+        for record in records:
+            writer.add_document(
+                **record | {name: " ".join(record[name]) for name in ("allow_groups", "deny_groups")}
+            )
+    return len(records) / (time.perf_counter() - started)
+
+
+def report(name, value):
+    def rounded(each):
+        return (
+            {key: rounded(inner) for key, inner in each.items()} if isinstance(each, dict) else round(each, 2)
+        )
+
+    print(f"{name}: {json.dumps(rounded(value))}", flush=True)
+
+
+def run(folder, records, copies, options):
+    path, viewers, queries = (
+        folder / "corpus.jsonl",
+        corpus.viewers(STEADY_VIEWERS + NEW_VIEWERS),
+        corpus.Queries(records),
+    )
+    corpus.write_with_permissions(records, copies, path)
+    steady, new = list(viewers)[:STEADY_VIEWERS], list(viewers)[STEADY_VIEWERS:]
+    print(f"\n{len(records) * copies:,} documents; times in ms unless stated", flush=True)
+    with ExitStack() as running:
+        cluster = (
+            {name: os.environ[name] for name in ("PORTAL_DATABASE_URL", "PORTAL_OPENSEARCH_URL")}
+            if options.cluster
+            else {}
+        )
+        portal = PortalServer(folder / "portal", viewers, cluster)
+        running.callback(portal.stop)
+        seconds = portal.load(path)
+        report("Portal indexing", {"seconds": seconds, "documents a second": len(records) * copies / seconds})
+        report("start to first answer, seconds", portal.start())
+        servers = {"Portal": portal}
+        if not options.portal_only and not options.cluster:
+            if copies == 1:
+                report(
+                    "plain Whoosh indexing, documents a second", plain_whoosh_rate(folder / "whoosh", path)
+                )
+            servers["Typesense"] = typesense = TypesenseServer(folder / "typesense", viewers)
+            running.callback(typesense.stop)
+            report(f"Typesense {typesense.version} indexing, seconds", typesense.load(path))
+        report("words", latency(servers, steady[0], queries.words(options.queries)))
+        report("phrases", latency(servers, steady[0], queries.phrases(options.queries // 3)))
+        report("empty query", latency(servers, steady[0], [""] * 30))
+        crowd = queries.words(options.queries * 4)
+        report(
+            "queries a second, 8 clients",
+            {name: throughput(server, steady, crowd) for name, server in servers.items()},
+        )
+        for name, measured in first_queries(portal, steady[0], new, records, queries).items():
+            report(name, measured)
+        report("largest Portal process, MB", portal.largest_process_megabytes())
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--jsonl", type=Path, help="a corpus, in place of Debian's package descriptions")
+    parser.add_argument("--facets", nargs=2, default=["section", "priority"], help="its two facet fields")
+    parser.add_argument("--copies", nargs="+", type=int, default=[1, 10], help="the corpus sizes to run")
+    parser.add_argument("--queries", type=int, default=600)
+    parser.add_argument("--portal-only", action="store_true")
+    parser.add_argument(
+        "--cluster", action="store_true", help="use the empty PostgreSQL and OpenSearch in PORTAL_*"
+    )
+    parser.add_argument("--cache", type=Path, default=Path(tempfile.gettempdir(), "portal-bench"))
+    options = parser.parse_args()
+    records = list(
+        corpus.from_jsonl(options.jsonl, options.facets) if options.jsonl else corpus.debian(options.cache)
+    )
+    print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
+    for copies in options.copies:
+        with tempfile.TemporaryDirectory() as folder:
+            run(Path(folder), records, copies, options)
+
+
+if __name__ == "__main__":
+    main()
