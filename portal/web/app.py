@@ -2,11 +2,12 @@
 
 from typing import Any
 
-from flask import Flask
+from flask import Flask, current_app
 from flask.sessions import SecureCookieSessionInterface
 from flask_wtf.csrf import CSRFProtect
 
 from portal.credentials.accounts import Account
+from portal.demo import explorer
 from portal.demo.company import company, load_demo
 from portal.errors import Forbidden, Unavailable
 from portal.instance import Instance
@@ -57,6 +58,8 @@ def build_app(portal: Instance) -> Flask:
     app.context_processor(_page_variables)
 
     _add_routes(app)
+    if portal.organizations.has_demo():
+        app.register_blueprint(explorer.blueprint)
     return app
 
 
@@ -108,6 +111,8 @@ def _page_variables() -> dict[str, Any]:
 
 def _navigation(person: Account) -> list[tuple[str, str]]:
     links = [("Search", "/"), ("Account", "/account")]
+    if explorer.blueprint.name in current_app.blueprints:
+        links.append(("Flow explorer", "/explorer"))
     if person.is_admin:
         links.append(("Admin", "/admin/"))
     return links
