@@ -25,7 +25,7 @@ _LABELS = {"objecttype": "Type", "filetype": "File type"}
 @signed_in
 def page(session: Session) -> str:
     config = interface_config(session, url_for("search_page.renew")) | {"token": mint_for(session)}
-    config |= {"authenticationProviders": _claims_providers(session), "hasSession": True}
+    config |= {"authenticationProviders": _claims_providers(session), "hasSession": True, "analytics": True}
     return render_template("search.html", config=config)
 
 
@@ -45,6 +45,8 @@ def interface_config(session: Session, renew_url: str) -> dict[str, Any]:
         "renewUrl": renew_url,
         "signInUrl": url_for("sign_in.form"),
         "csrfToken": generate_csrf(),
+        # Events carry the token's user, so an administrator's "search as" must not send any.
+        "analytics": False,
         "facets": [
             {"field": field, "label": _LABELS.get(field, field.replace("_", " ").capitalize())}
             for field in portal.settings.facets

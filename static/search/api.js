@@ -45,6 +45,8 @@ async function fetchToken({ renewUrl, csrfToken, signInUrl }) {
 
 export function createClient(config) {
   const renewToken = config.renewToken ?? (config.renewUrl && (() => fetchToken(config)));
+  const endpoint = config.endpoint.replace(/\/$/, "");
+  const analyticsEndpoint = endpoint.replace(/\/search(\/v2)?$/, "/ua/v15/analytics");
   let token = config.token;
   let renewal = null;
 
@@ -56,18 +58,22 @@ export function createClient(config) {
     token = await renewal;
   }
 
-  async function post(path, body, signal) {
-    const url = new URL(config.endpoint.replace(/\/$/, "") + path, location.href);
+  function sendWithToken(address, parameters, { method = "POST", ...options }) {
+    const url = new URL(address, location.href);
+    if (method === "GET") url.search = new URLSearchParams(parameters);
     if (config.organizationId) url.searchParams.set("organizationId", config.organizationId);
-    const attempt = () =>
-      send(url, {
-        headers: { Authorization: `Bearer ${token}`, "Content-Type": "application/json" },
-        body: JSON.stringify(body),
-        // Claims are the only thing that the Search API reads from a cookie.
-        credentials: body.authentication ? "include" : "omit",
-        signal,
-      });
+    return send(url, {
+      method,
+      headers: { Authorization: `Bearer ${token}`, "Content-Type": "application/json" },
+      body: method === "GET" ? null : JSON.stringify(parameters),
+      // Claims are the only thing that the Search API reads from a cookie.
+      credentials: parameters.authentication ? "include" : "omit",
+      ...options,
+    });
+  }
 
+  async function call(path, parameters, options = {}) {
+    const attempt = () => sendWithToken(endpoint + path, parameters, options);
     if (!token && renewToken) await renew();
     const tokenSent = token;
     let response = await attempt();
@@ -80,12 +86,18 @@ export function createClient(config) {
   }
 
   return {
-    search: async (request, signal) => (await post("", request, signal)).json(),
-    html: async (request, signal) => (await post("/html", request, signal)).text(),
+    search: async (request, signal) => (await call("", request, { signal })).json(),
+    html: async (request, signal) => (await call("/html", request, { signal })).text(),
+    suggest: async (request, signal) => (await call("/querySuggest", request, { signal })).json(),
+    download: (request) => call("/download", request, { method: "GET" }),
+    /** Never fails, and never renews the token, since a renewal can lead away to the sign-in page. */
+    report(kind, event) {
+      sendWithToken(`${analyticsEndpoint}/${kind}`, event, { keepalive: true }).catch(() => {});
+    },
     token: () => token,
     /** Swaps the token for one that also holds the handshake's claims, and those of `accessToken`. */
     async handshake(handshakeToken, accessToken) {
-      const response = await post("/login/handshake/token", { handshakeToken, accessToken });
+      const response = await call("/login/handshake/token", { handshakeToken, accessToken });
       token = (await response.json()).token;
     },
   };

@@ -1,12 +1,13 @@
-// The search box, with example queries while it is empty.
+// The search box. The row below it holds example queries while it is empty, and suggestions after.
 import { button, el } from "./dom.js";
 import { createHelp } from "./help.js";
 import { icon } from "./icons.js";
 import { completableWord } from "./request.js";
+import { createSuggestions } from "./suggestions.js";
 
 const TYPING_PAUSE_MS = 160;
 
-export function createBox(controller, exampleQueries) {
+export function createBox(controller, client, exampleQueries) {
   let timer = null;
 
   function cancelTyping() {
@@ -21,24 +22,41 @@ export function createBox(controller, exampleQueries) {
 
   function onInput(event) {
     cancelTyping();
-    if (!event.isComposing) timer = setTimeout(searchTyped, TYPING_PAUSE_MS);
+    suggestions.deselect();
+    if (!event.isComposing) timer = setTimeout(onPause, TYPING_PAUSE_MS);
+  }
+
+  function onPause() {
+    searchTyped();
+    suggestions.update();
+  }
+
+  function stop() {
+    cancelTyping();
+    suggestions.close();
+  }
+
+  function submit(q) {
+    stop();
+    input.value = q;
+    controller.submit(q);
   }
 
   function onBlur() {
     if (timer) searchTyped();
+    suggestions.close();
     controller.endTyping();
   }
 
   function onSubmit(event) {
     event.preventDefault();
-    cancelTyping();
-    controller.submit(input.value);
+    submit(input.value);
   }
 
-  function searchFor(q) {
-    cancelTyping();
+  function searchFor(q, prefix = false) {
+    stop();
     input.value = q;
-    controller.change({ q, prefix: false });
+    controller.change({ q, prefix });
     input.focus();
   }
 
@@ -56,6 +74,7 @@ export function createBox(controller, exampleQueries) {
     oncompositionend: onInput,
     onblur: onBlur,
   });
+  const suggestions = createSuggestions(input, client, submit);
   const help = createHelp();
   const clear = button(
     {
@@ -81,12 +100,15 @@ export function createBox(controller, exampleQueries) {
     exampleQueries.map((q) => button({ class: "chip", onclick: () => searchFor(q) }, q)),
   );
 
+  const hints = el("div", { class: "search-hints" }, examples, suggestions.element);
+
   return {
-    element: el("div", {}, form, help.panel, examples),
+    element: el("div", {}, form, help.panel, hints),
     input,
-    cancelTyping,
+    stop,
+    searchFor,
     setText(text) {
-      cancelTyping();
+      stop();
       input.value = text;
     },
     render(state) {

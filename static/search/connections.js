@@ -88,6 +88,9 @@ export function createConnections(client, config) {
   return {
     search: withClaims(client.search),
     html: withClaims(client.html),
+    suggest: withClaims(client.suggest),
+    download: withClaims(client.download),
+    report: client.report,
     unconnected: () => providers.filter((p) => !p.connected),
     connect,
   };

@@ -1,5 +1,6 @@
 // Owns the state: keeps it in step with the browser's history and runs a search when it changes.
-import { FACET_SIZE, searchRequest } from "./request.js";
+import { answer } from "./answer.js";
+import { FACET_SIZE } from "./request.js";
 import { lastPage, readState, urlFor } from "./state.js";
 
 /** `view` is told of each search through loading(state), then loaded(state, response) or failed(error). */
@@ -8,6 +9,7 @@ export function createController(client, fields, view) {
   let state = readState(location.href, fields);
   let running = null;
   let entryIsDraft = false;
+  let isTyping = false;
 
   async function search() {
     running?.abort();
@@ -15,7 +17,7 @@ export function createController(client, fields, view) {
     view.loading(state);
     let response;
     try {
-      response = await client.search(searchRequest(state, facetSizes), signal);
+      response = await answer(client, state, facetSizes, signal);
     } catch (error) {
       if (!signal.aborted) view.failed(error);
       return;
@@ -28,6 +30,7 @@ export function createController(client, fields, view) {
 
   function go(changes, { replace = false, draft = false } = {}) {
     state = { ...state, page: 1, ...changes };
+    isTyping = draft;
     const url = urlFor(state, location.href, fields);
     if (url !== location.href) {
       history[replace ? "replaceState" : "pushState"](null, "", url);
@@ -41,6 +44,9 @@ export function createController(client, fields, view) {
   return {
     get state() {
       return state;
+    },
+    get isTyping() {
+      return isTyping;
     },
     facetSizes,
     search,
@@ -57,7 +63,7 @@ export function createController(client, fields, view) {
     },
     restoreFromUrl() {
       state = readState(location.href, fields);
-      entryIsDraft = false;
+      entryIsDraft = isTyping = false;
       search();
     },
     stop: () => running?.abort(),

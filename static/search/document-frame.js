@@ -21,15 +21,15 @@ export function isOpenable(address) {
   }
 }
 
-function styled(html) {
+function styled(html, colorScheme) {
   const page = new DOMParser().parseFromString(html, "text/html");
   page.head.replaceChildren(
     el("meta", { "http-equiv": "Content-Security-Policy", content: POLICY }),
     el("title", {}, page.title || "Document"),
     ...STYLESHEETS.map((href) => el("link", { rel: "stylesheet", href })),
   );
-  const { theme } = document.documentElement.dataset;
-  if (theme) page.documentElement.dataset.theme = theme;
+  const [light, dark] = ["light", "dark"].map((name) => colorScheme.includes(name));
+  if (!(light && dark)) page.documentElement.dataset.theme = dark ? "dark" : "light";
   for (const image of page.querySelectorAll('img:not([src^="data:"])'))
     image.replaceWith(image.alt);
   for (const link of page.querySelectorAll("a[href]")) {
@@ -41,8 +41,8 @@ function styled(html) {
   return `<!doctype html>${page.documentElement.outerHTML}`;
 }
 
-/** `onLoad` receives the frame's document once it is styled. */
-export function documentFrame(html, title, onLoad) {
+/** `colorScheme` is the CSS value around the frame. `onLoad` receives the frame's document once it is styled. */
+export function documentFrame(html, title, colorScheme, onLoad) {
   const onload = ({ target }) => onLoad(target.contentDocument);
-  return el("iframe", { sandbox: SANDBOX, title, srcdoc: styled(html), onload });
+  return el("iframe", { sandbox: SANDBOX, title, srcdoc: styled(html, colorScheme), onload });
 }

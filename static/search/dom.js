@@ -18,9 +18,15 @@ export function button(attributes, ...children) {
   return el("button", { type: "button", ...attributes }, children);
 }
 
+/** The focused control inside `element`, or null. The document cannot see into a shadow root. */
+export function focusedIn(element) {
+  const { activeElement } = element.getRootNode();
+  return activeElement && element.contains(activeElement) ? activeElement : null;
+}
+
 /** Replaces an element's content. Focus follows to the new control with the same `data-key`. */
 export function fill(element, ...children) {
-  const key = element.contains(document.activeElement) && document.activeElement.dataset.key;
+  const key = focusedIn(element)?.dataset.key;
   element.replaceChildren(...present(children));
   if (key) element.querySelector(`[data-key="${CSS.escape(key)}"]`)?.focus({ preventScroll: true });
 }

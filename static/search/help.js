@@ -36,7 +36,7 @@ export function createHelp() {
     el(
       "p",
       { class: "muted" },
-      [key("/"), " search, ", key("↑"), " ", key("↓"), " move through results, "],
+      [key("/"), " search, ", key("↑"), " ", key("↓"), " move through suggestions and results, "],
       [key("Enter"), " preview, ", key("Esc"), " close"],
     ),
   );

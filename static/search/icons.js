@@ -6,6 +6,7 @@ const PATHS = {
   close: "M6 6l12 12M18 6L6 18",
   document: `${SHEET}M9 13h6M9 17h4`,
   down: "M6 9l6 6 6-6",
+  download: "M12 4v11M7.5 10.5L12 15l4.5-4.5M5 19.5h14",
   external: "M14 4h6v6M20 4l-9 9M18 14v4a2 2 0 0 1-2 2H6a2 2 0 0 1-2-2V8a2 2 0 0 1 2-2h4",
   filter: "M4 7h16M7 12h10M10 17h4",
   help: `${CIRCLE}M9.5 9.6a2.5 2.5 0 1 1 3.7 2.2c-.8.4-1.2.9-1.2 1.7M12 16.6v.1`,

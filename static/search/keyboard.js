@@ -3,7 +3,7 @@
 const TEXT_ENTRY = "textarea, select, input:not([type=checkbox], [type=radio])";
 
 export function listenToKeys(input, resultTitles, signal) {
-  function targetFor({ key, target }) {
+  function targetFor(key, target) {
     if (key === "/") return target.matches(TEXT_ENTRY) || target.isContentEditable ? null : input;
     const stops = [input, ...resultTitles()];
     const position = stops.indexOf(target);
@@ -16,7 +16,10 @@ export function listenToKeys(input, resultTitles, signal) {
   function onKey(event) {
     if (event.isComposing || event.ctrlKey || event.metaKey || event.altKey) return;
     if (event.defaultPrevented || document.querySelector("dialog:modal")) return;
-    const target = targetFor(event);
+    // Seen from the document, an event's own target is the shadow root's host.
+    const [origin] = event.composedPath();
+    if (!(origin instanceof Element) || origin.closest("dialog")) return;
+    const target = targetFor(event.key, origin);
     if (!target) return;
     event.preventDefault();
     target.focus();

@@ -1,11 +1,14 @@
-// Builds the whole search interface. The host page links css/base.css and css/search.css.
+// Builds the whole search interface.
+import { createAdvice } from "./advice.js";
+import { createAnalytics } from "./analytics.js";
 import { createClient } from "./api.js";
 import { createBox } from "./box.js";
 import { createChips } from "./chips.js";
 import { createConnections } from "./connections.js";
 import { createController } from "./controller.js";
-import { el, fill } from "./dom.js";
+import { el, fill, focusedIn } from "./dom.js";
 import { createFacets } from "./facets.js";
+import { isolated } from "./isolation.js";
 import { listenToKeys } from "./keyboard.js";
 import { createOffers } from "./offers.js";
 import { createPager } from "./pager.js";
@@ -17,23 +20,8 @@ import { createToolbar } from "./toolbar.js";
 
 /**
  * Fills `element` with a search interface and runs the query that the URL holds.
+ * docs/embedding.md lists the options of `config` and the events that `element` emits.
  *
- * The element emits "portal:search" ({state, response}) when results are shown, and
- * "portal:open" ({state, response, result}) when one is previewed.
- *
- * @param {HTMLElement} element
- * @param {object} config
- * @param {string} config.endpoint The Search API, such as "/rest/search/v2".
- * @param {string} [config.token] A search token. Without one, the first search asks for one.
- * @param {string} [config.organizationId]
- * @param {() => Promise<string>} [config.renewToken] Gives a new token; wins over `renewUrl`.
- * @param {string} [config.renewUrl] Answers a POST with {token}, or with 401 once signed out.
- * @param {string} [config.csrfToken] Sent to `renewUrl` as X-CSRFToken.
- * @param {string} [config.signInUrl] Where to go after that 401.
- * @param {{field: string, label: string}[]} [config.facets]
- * @param {string[]} [config.exampleQueries]
- * @param {{name: string, connected?: boolean}[]} [config.authenticationProviders] Claims providers to offer.
- * @param {boolean} [config.hasSession] Portal's own session names the user, so no token goes into a URL.
  * @returns {{focus: () => void, unmount: () => void}}
  */
 export function mount(element, config) {
@@ -49,16 +37,21 @@ export function mount(element, config) {
   const emit = (name, detail) =>
     element.dispatchEvent(new CustomEvent(`portal:${name}`, { detail }));
 
-  const box = createBox(controller, config.exampleQueries ?? []);
+  const analytics = createAnalytics(config.analytics === false ? () => {} : client.report);
+  const box = createBox(controller, client, config.exampleQueries ?? []);
+  const advice = createAdvice(box.searchFor);
   const tabs = createTabs(controller);
   const toolbar = createToolbar(controller);
   const facets = createFacets(controller, facetList);
   const chips = createChips(controller, facetList);
   const offers = createOffers(client);
   const preview = createPreview(client);
-  const results = createResults(controller, (result, state, response) => {
-    preview.open(result, state);
-    emit("open", { state, response, result });
+  const results = createResults(controller, client, {
+    usesOf: analytics.usesOf,
+    onOpen(result, state, response) {
+      preview.open(result, state, analytics.usesOf(result, state, response));
+      emit("open", { state, response, result });
+    },
   });
   const pager = createPager((page) => {
     controller.change({ page });
@@ -71,6 +64,7 @@ export function mount(element, config) {
     el("h2", { class: "visually-hidden" }, "Results"),
     offers.banners,
     chips.element,
+    advice.element,
     results.element,
     pager.element,
     offers.footer,
@@ -80,22 +74,23 @@ export function mount(element, config) {
 
   // When a redraw removes the focused control, a keyboard user carries on from the results.
   function redraw(draw) {
-    const focused = root.contains(document.activeElement) && document.activeElement;
+    const focused = focusedIn(root);
     draw();
-    if (focused && !focused.isConnected && !root.contains(document.activeElement))
-      main.focus({ preventScroll: true });
+    if (focused && !focused.isConnected && !focusedIn(root)) main.focus({ preventScroll: true });
   }
 
   function loading(state) {
     redraw(() => [box, toolbar, chips].forEach((part) => part.render(state)));
     results.showLoading();
+    analytics.postpone();
   }
 
   function loaded(state, response) {
     redraw(() =>
-      [tabs, facets, offers, results, pager].forEach((part) => part.render(state, response)),
+      [tabs, facets, offers, advice, results, pager].forEach((part) => part.render(state, response)),
     );
     toolbar.showCount(state, response);
+    analytics.shown(state, response, controller.isTyping);
     emit("search", { state, response });
   }
 
@@ -105,6 +100,7 @@ export function mount(element, config) {
       // Their counts describe an earlier search, and perhaps access that has since ended.
       fill(tabs.element);
       fill(facets.element);
+      fill(advice.element);
     });
     toolbar.clearCount();
     pager.element.hidden = true;
@@ -118,18 +114,21 @@ export function mount(element, config) {
 
   const listeners = new AbortController();
   window.addEventListener("popstate", showUrl, { signal: listeners.signal });
+  window.addEventListener("pagehide", analytics.settle, { signal: listeners.signal });
   listenToKeys(box.input, results.titles, listeners.signal);
-  fill(element, root);
+  const outermost = config.usePageStyles ? root : isolated(root);
+  fill(element, outermost);
   showUrl();
 
   return {
     focus: () => box.input.focus(),
     unmount() {
       listeners.abort();
-      box.cancelTyping();
+      box.stop();
+      analytics.settle();
       controller.stop();
       preview.close();
-      root.remove();
+      outermost.remove();
     },
   };
 }

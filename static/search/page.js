@@ -8,6 +8,6 @@ const root = document.getElementById("portal-search");
 root.addEventListener("portal:search", ({ detail: { state } }) => {
   document.title = state.q.trim() ? `${state.q.trim()} · ${pageTitle}` : pageTitle;
 });
-const search = mount(root, config);
+const search = mount(root, { ...config, usePageStyles: true });
 // On a touch screen, focus would raise the keyboard over the results.
 if (matchMedia("(pointer: fine)").matches) search.focus();

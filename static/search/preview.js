@@ -1,11 +1,14 @@
 // The side panel that shows a result's content with its matches marked.
 import { documentFrame, isOpenable } from "./document-frame.js";
 import { button, el, fill } from "./dom.js";
+import { downloadAction } from "./download.js";
 import { formatNumber, titleOf } from "./format.js";
 import { icon } from "./icons.js";
 import { blankState, failure, skeleton } from "./placeholders.js";
 import { previewRequest } from "./request.js";
 import { factsOf } from "./results.js";
+
+const MIDDLE_BUTTON = 1;
 
 const iconButton = (name, label, onclick) =>
   button(
@@ -38,13 +41,16 @@ function matchStepper(marks) {
   ];
 }
 
-function originalLink({ clickUri }) {
-  if (!isOpenable(clickUri)) return null;
+function originalLink({ clickUri, downloadUri }, onOpen) {
+  // Followed as a link, a download would carry no token.
+  if (clickUri === downloadUri || !isOpenable(clickUri)) return null;
   const attributes = {
     class: "button",
     href: clickUri,
     target: "_blank",
     rel: "noopener noreferrer",
+    onclick: onOpen,
+    onauxclick: (event) => event.button === MIDDLE_BUTTON && onOpen(),
   };
   return el("a", attributes, "Open original", icon("external"));
 }
@@ -74,7 +80,8 @@ export function createPreview(client) {
   );
 
   function showDocument(html, title) {
-    const frame = documentFrame(html, `Content of ${title}`, (page) => {
+    const { colorScheme } = getComputedStyle(element);
+    const frame = documentFrame(html, `Content of ${title}`, colorScheme, (page) => {
       content.querySelector(".skeleton")?.remove();
       // Keys pressed inside a frame do not reach the dialog.
       page.addEventListener("keydown", (event) => event.key === "Escape" && close());
@@ -112,16 +119,20 @@ export function createPreview(client) {
     }
   }
 
-  function open(result, state) {
+  /** `onUse` is told how the result was used: "preview", "open" or "download". */
+  async function open(result, state, onUse) {
     element.setAttribute("aria-label", `Preview of ${titleOf(result)}`);
     fill(heading, el("h2", { dir: "auto" }, titleOf(result)), factsOf(result));
     fill(
       footer,
       el("span", { class: "preview-address" }, result.printableUri),
-      originalLink(result),
+      originalLink(result, () => onUse("open")),
+      downloadAction(client, result, "button", onUse),
     );
     element.showModal();
-    load(result, state);
+    // Loading comes first because it renews an expired token, which the report then uses.
+    await load(result, state);
+    onUse("preview");
   }
 
   return { element, open, close };

@@ -6,6 +6,9 @@ export const FACET_SIZE = 5;
 const MOST_TABS = 100;
 const EXCERPT_LENGTH = 180;
 const LONGEST_PREFIX = 40;
+const MOST_SUGGESTIONS = 5;
+
+export const ANY_WORD = { partialMatch: true, partialMatchKeywords: 1, partialMatchThreshold: 1 };
 
 const LAST_WORD = /(?<=^|\s)\p{L}\p{M}*\p{L}[\p{L}\p{M}\p{N}]*$/u;
 const OPERATOR = /^(AND|OR|NOT|NEAR)$/;
@@ -32,6 +35,13 @@ function queryOf({ q, prefix }) {
   };
 }
 
+/** The server's correction of the query, as the person would have typed it, or "". */
+export function correctionIn(response, state) {
+  const corrected = response.queryCorrections?.[0]?.correctedQuery ?? "";
+  const wasWrapped = queryOf(state).q !== state.q;
+  return wasWrapped ? corrected.replace(/\((\S+) OR \S+\*\)$/, "$1") : corrected;
+}
+
 function facetRequest(field, selected, numberOfValues, sortCriteria) {
   return {
     facetId: field,
@@ -53,6 +63,9 @@ export function searchRequest(state, facetSizes) {
     sortCriteria: SORTS[state.sort].criteria,
     timezone: Intl.DateTimeFormat().resolvedOptions().timeZone,
     excerptLength: EXCERPT_LENGTH,
+    enableDidYouMean: true,
+    // Most requests are keystrokes. analytics.js reports the query that they lead to.
+    analytics: { capture: false },
     facets: [
       facetRequest(TAB_FIELD, state.tab ? [state.tab] : [], MOST_TABS, "alphanumeric"),
       ...[...facetSizes].map(([field, size]) =>
@@ -61,6 +74,13 @@ export function searchRequest(state, facetSizes) {
     ],
   };
 }
+
+/** Counts what the query finds when no tab or filter narrows it. */
+export function countRequest(state) {
+  return { ...queryOf(state), numberOfResults: 0, analytics: { capture: false } };
+}
+
+export const suggestRequest = (q) => ({ q, count: MOST_SUGGESTIONS });
 
 export function previewRequest(state, result) {
   return { ...queryOf(state), uniqueId: result.uniqueId };

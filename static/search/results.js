@@ -1,9 +1,10 @@
 import { button, el, fill, highlighted } from "./dom.js";
+import { downloadAction } from "./download.js";
 import { formatDate, formatPrice, sourceLabel, titleOf, valuesOf } from "./format.js";
 import { icon } from "./icons.js";
 import { blankState, failure, skeleton } from "./placeholders.js";
 import { completableWord } from "./request.js";
-import { NO_FILTERS, hasFilters } from "./state.js";
+import { NO_FILTERS, isNarrowed } from "./state.js";
 
 const MOST_TAGS = 4;
 const ICONS_BY_KIND = [
@@ -33,7 +34,7 @@ export function factsOf({ raw = {} }) {
   );
 }
 
-function resultItem(result, onOpen) {
+function resultItem(result, onOpen, download) {
   const raw = result.raw ?? {};
   const tags = valuesOf(raw.tags)
     .slice(0, MOST_TAGS)
@@ -55,7 +56,12 @@ function resultItem(result, onOpen) {
     el(
       "div",
       { class: "result-text" },
-      el("h3", {}, title),
+      el(
+        "div",
+        { class: "result-heading" },
+        el("h3", {}, title),
+        result.isTopResult && el("span", { class: "badge result-featured" }, "Featured"),
+      ),
       factsOf(result),
       result.excerpt &&
         el(
@@ -64,13 +70,14 @@ function resultItem(result, onOpen) {
           highlighted(result.excerpt, result.excerptHighlights),
         ),
       tags.length > 0 && el("p", { class: "result-tags cluster" }, tags),
+      download,
     ),
   );
 }
 
 function nothingFound(state, controller) {
   const q = state.q.trim();
-  const narrowed = hasFilters(state) || state.tab !== "";
+  const narrowed = isNarrowed(state);
   if (!q && !narrowed) {
     return blankState(
       "document",
@@ -90,8 +97,8 @@ function nothingFound(state, controller) {
   );
 }
 
-/** `onOpen` receives the chosen result, and the state and response that listed it. */
-export function createResults(controller, onOpen) {
+/** `onOpen` and `usesOf` receive a result, and the state and response that listed it. */
+export function createResults(controller, client, { onOpen, usesOf }) {
   const element = el("div", { class: "search-results" }, Array.from({ length: 4 }, skeleton));
 
   function show(content) {
@@ -106,7 +113,11 @@ export function createResults(controller, onOpen) {
     showFailure: (error) => show(failure("The search did not work", error, controller.search)),
     render(state, response) {
       const items = response.results.map((result) =>
-        resultItem(result, () => onOpen(result, state, response)),
+        resultItem(
+          result,
+          () => onOpen(result, state, response),
+          downloadAction(client, result, "link-button", usesOf(result, state, response)),
+        ),
       );
       show(items.length ? el("ol", {}, items) : nothingFound(state, controller));
     },

@@ -28,9 +28,11 @@ export function lastPage(total) {
   return Math.max(1, Math.ceil(Math.min(total, DEEPEST_RESULT) / PAGE_SIZE));
 }
 
-export function hasFilters(state) {
+function hasFilters(state) {
   return state.date !== "any" || Object.values(state.selections).some((values) => values.length);
 }
+
+export const isNarrowed = (state) => hasFilters(state) || state.tab !== "";
 
 /** The change that ticks or unticks one facet value. The server ignores letter case in values. */
 export function withSelection(state, field, value, selected) {

@@ -4,10 +4,10 @@ import { formatNumber } from "./format.js";
 import { icon } from "./icons.js";
 import { PAGE_SIZE, SORTS } from "./state.js";
 
-function countText({ page }, { totalCountFiltered: total, results }) {
+function countText({ page }, { totalCountFiltered: total, results, isPartial }) {
   if (total === 0) return "No results";
-  if (total === 1) return "1 result";
-  if (page === 1) return `${formatNumber(total)} results`;
+  if (total === 1) return isPartial ? "1 partial match" : "1 result";
+  if (page === 1) return `${formatNumber(total)} ${isPartial ? "partial matches" : "results"}`;
   const skipped = (page - 1) * PAGE_SIZE;
   return `${formatNumber(skipped + 1)}–${formatNumber(skipped + results.length)} of ${formatNumber(total)}`;
 }

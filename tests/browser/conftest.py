@@ -1,8 +1,12 @@
 import re
 import shutil
+import threading
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
+from werkzeug.serving import make_server
+
+from tests.support.http import PASSWORD
 
 BROWSER_NAMES = ("chromium", "chromium-browser", "google-chrome")
 QUIET_FLAGS = [
@@ -21,15 +25,24 @@ class SearchPage:
     def __init__(self, page, url):
         self.page = page
         self.url = url
-        self.box = page.get_by_role("searchbox", name="Search")
+        self.box = page.get_by_role("combobox", name="Search", exact=True)
         self.count = page.locator(".search-count")
         self.titles = page.locator(".result-title")
+        self.suggestions = page.get_by_role("listbox", name="Suggestions").get_by_role("option")
         self.preview = page.get_by_role("dialog")
         self.document = page.frame_locator("dialog iframe")
 
     def sign_in(self, account, path="/"):
         self.page.goto(self.url + path)
         self.choose_account(account)
+        return self
+
+    def sign_in_with_password(self, email, path="/"):
+        self.page.goto(self.url + path)
+        self.page.get_by_label("Email").fill(email)
+        self.page.get_by_label("Password", exact=True).fill(PASSWORD)
+        self.page.get_by_label("Password", exact=True).press("Enter")
+        self.settle()
         return self
 
     def choose_account(self, account):
@@ -99,3 +112,17 @@ def ui_at(page):
 @pytest.fixture
 def ui(ui_at, demo_server):
     return ui_at(demo_server)
+
+
+@pytest.fixture
+def serve():
+    servers = []
+
+    def start(app):
+        servers.append(make_server("127.0.0.1", 0, app, threaded=True))
+        threading.Thread(target=servers[-1].serve_forever, args=(0.02,), daemon=True).start()
+        return f"http://localhost:{servers[-1].port}"
+
+    yield start
+    for server in servers:
+        server.shutdown()

@@ -2,12 +2,10 @@
 
 import json
 import re
-import threading
 
 import pytest
 from flask import Flask
 from playwright.sync_api import expect
-from werkzeug.serving import make_server
 
 from portal.demo.sharepoint import CLAIMS_PATH, create_mock
 from tests.support.http import PASSWORD, bearer
@@ -15,20 +13,6 @@ from tests.support.server import wait_until_ready
 
 PROVIDERS = "/rest/organizations/test/authentication/sharepoint"
 ANN = "ann@example.com"
-
-
-@pytest.fixture
-def serve():
-    servers = []
-
-    def start(app):
-        servers.append(make_server("127.0.0.1", 0, app, threaded=True))
-        threading.Thread(target=servers[-1].serve_forever, args=(0.02,), daemon=True).start()
-        return f"http://localhost:{servers[-1].port}"
-
-    yield start
-    for server in servers:
-        server.shutdown()
 
 
 @pytest.fixture

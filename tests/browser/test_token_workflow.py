@@ -105,7 +105,7 @@ def test_a_tab_left_open_across_a_change_of_account_drops_its_results_and_offers
     other_tab.goto(ui.url)
     other_tab.get_by_role("button", name="Sign out").click()
     other_tab.get_by_role("button", name="engineer@larkspur.example").click()
-    expect(other_tab.get_by_role("searchbox")).to_be_visible()
+    expect(other_tab.get_by_role("combobox", name="Search")).to_be_visible()
 
     assert ui.search("salary") == []
     expect(page.get_by_role("checkbox")).to_have_count(0)
