@@ -6,12 +6,14 @@ from flask import Blueprint
 
 from portal.clock import from_millis
 from portal.web.admin import (
+    analytics,
     audit,
     claims_providers,
     clients,
     explain,
     groups,
     keys,
+    pipelines,
     scoped_tokens,
     search_as,
     sources,
@@ -25,6 +27,8 @@ from portal.web.admin.listing import page_url
 PAGES = (
     ("Sources", sources.blueprint),
     ("Upload files", uploads.blueprint),
+    ("Pipelines", pipelines.blueprint),
+    ("Analytics", analytics.blueprint),
     ("API keys", keys.blueprint),
     ("Scoped tokens", scoped_tokens.blueprint),
     ("OAuth2 clients", clients.blueprint),
