@@ -123,6 +123,15 @@ def enable(portal: Instance, org: str, email: str) -> None:
     click.echo(f"Enabled {email}.")
 
 
+@user.command()
+@click.argument("email")
+@in_organization
+def unlink(portal: Instance, org: str, email: str) -> None:
+    """Forget a user's single sign-on identity and its groups, and end their sessions."""
+    portal.sso.unlink(operator(org), email)
+    click.echo(f"Unlinked {email}. The next single sign-on with this verified email gets the account.")
+
+
 @click.group()
 def group() -> None:
     """Manage groups. Changes hold from the next search."""

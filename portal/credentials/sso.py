@@ -17,12 +17,12 @@ from portal.access import identity
 from portal.access.directory import Directory, Link
 from portal.access.identity import Identity
 from portal.credentials.accounts import EMAIL, Account, Accounts
-from portal.errors import Forbidden, InvalidInput, PortalError, Unavailable
+from portal.errors import Conflict, Forbidden, InvalidInput, PortalError, Unavailable
 from portal.settings import Settings, is_protected_url
 from portal.store.audit import Actor, AuditLog
 from portal.store.organizations import Organizations
 from portal.store.tables import identity_links as links
-from portal.store.tables import users
+from portal.store.tables import sessions, users
 
 TIMEOUT_SECONDS = 5
 MAX_GROUPS = 5000
@@ -171,11 +171,26 @@ class SingleSignOn:
             if connection.scalar(select(users.c.disabled).where(users.c.org == org, users.c.email == email)):
                 raise Refused("disabled user", "Your account is disabled. Ask an administrator.", email)
             person, groups = identity.user(email), _groups(claims, self._settings.oidc_groups_claim, email)
-            connection.execute(
-                delete(links).where(links.c.org == org, links.c.holder == person, links.c.kind == "sso")
-            )
+            _drop_groups(connection, org, person)
             self._directory.insert(connection, org, [Link(person, group, "sso") for group in groups])
         return self._accounts.get(org, email)
+
+    def unlink(self, actor: Actor, email: str) -> None:
+        """The next identity that signs in with this verified email gets the account."""
+        org, account = actor.org, self._accounts.get(actor.org, email)
+        this_user = (users.c.org == org, users.c.email == account.email)
+        with self._directory.changing(org) as connection:
+            subject = connection.scalar(select(users.c.sso_subject).where(*this_user))
+            if not subject:
+                raise Conflict(f"{account.email} is not linked to single sign-on, so nothing was changed.")
+            connection.execute(update(users).where(*this_user).values(sso_subject=None))
+            _drop_groups(connection, org, account.identity)
+            connection.execute(
+                delete(sessions).where(sessions.c.org == org, sessions.c.email == account.email)
+            )
+            self._audit.record(
+                actor, "unlinked from single sign-on", f"{account.email}: {subject}", connection
+            )
 
     def _bind(self, connection: Connection, org: str, subject: str, claims: Claims, address: str) -> str:
         email = _verified_email(claims)
@@ -215,6 +230,12 @@ class SingleSignOn:
                 f"{email} is not in a domain that may sign in here. Use your work account.",
                 email,
             )
+
+
+def _drop_groups(connection: Connection, org: str, person: Identity) -> None:
+    connection.execute(
+        delete(links).where(links.c.org == org, links.c.holder == person, links.c.kind == "sso")
+    )
 
 
 def _verified_email(claims: Claims) -> str:

@@ -352,3 +352,24 @@ def test_an_issuer_needs_https(issuer):
 
 def test_the_secret_is_not_in_the_settings_repr():
     assert SECRET not in repr(Settings(**CONFIGURED))
+
+
+def test_unlinking_ends_sessions_drops_the_providers_groups_and_frees_the_account(sso, portal, instance, cli):
+    portal.add_user(ANN, groups=["local"])
+    portal.add_document("Roadmap", allow_groups=["eng"])
+    portal.add_document("Rota", allow_groups=["local"])
+    bob = portal.app.test_client()
+    sso({"email": "bob@example.com", "email_verified": True, "groups": ["sales"]}, sub="bob", client=bob)
+    sso(VERIFIED | {"groups": ["eng"]})
+    assert sorted(portal.titles(user=ANN)) == ["Roadmap", "Rota"]
+
+    cli("user", "unlink", ANN.upper())
+
+    assert portal.client.get("/account").status_code == 302
+    assert portal.titles(user=ANN) == ["Rota"]
+    assert (bob.get("/account").status_code, groups_of(instance)) == (200, ["local", "sales"])
+    assert ANN in instance.audit.latest("test", containing="unlinked from single sign-on")[0].detail
+    assert "is not linked" in cli("user", "unlink", ANN, status=1).stderr
+    assert "no user" in cli("user", "unlink", "nobody@example.com", status=1).stderr
+    sso(VERIFIED, sub="ann-again")
+    assert ANN in portal.client.get("/account").text
