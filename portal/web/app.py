@@ -15,7 +15,19 @@ from portal.logs import log_as_json
 from portal.networks import is_loopback
 from portal.resources import shipped_folder
 from portal.settings import Settings
-from portal.web import account, admin, cors, downloads, headers, health, monitoring, search_page, sign_in, sso
+from portal.web import (
+    account,
+    admin,
+    cors,
+    downloads,
+    headers,
+    health,
+    monitoring,
+    openapi,
+    search_page,
+    sign_in,
+    sso,
+)
 from portal.web.context import client_address, current_portal, current_session, is_https
 from portal.web.oauth import routes as oauth
 from portal.web.proxies import TrustedProxies
@@ -65,7 +77,7 @@ def build_app(portal: Instance) -> Flask:
 
 def _add_routes(app: Flask) -> None:
     csrf = CSRFProtect(app)
-    for pages in (sign_in, sso, search_page, account, downloads, admin, monitoring, health):
+    for pages in (sign_in, sso, search_page, account, downloads, admin, monitoring, health, openapi):
         app.register_blueprint(pages.blueprint)
     # These take no cookie, apart from token renewal and consent, which check CSRF at the right moment.
     csrf.exempt(search_page.renew)

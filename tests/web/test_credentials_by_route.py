@@ -117,6 +117,7 @@ SIGNED_IN_PAGES = re.compile(r"/|/session/token|/download|/account.*|/admin.*")
 OTHERS = {
     "/static/<path:filename>",
     "/healthz",
+    "/openapi.json",
     "/login",
     "/login/sso",
     "/login/sso/callback",
