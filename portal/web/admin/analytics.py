@@ -23,7 +23,7 @@ def index() -> str:
         "admin/analytics.html",
         report=report,
         days=days,
-        periods=[(each, f"Last {each} days") for each in _PERIODS],
+        periods=[(each, f"{each} days") for each in _PERIODS],
         hub=hub,
         hubs={"": "All hubs"} | {name: name for name in (*dict(report.hubs), hub) if name},
         axis_top=_axis_top(max(day.searches for day in report.days)),
