@@ -25,7 +25,7 @@ export function curl({ path, headers = {}, json }, { variable, options } = {}) {
 
 export const mintCurl = (minted) =>
   lines(
-    "KEY=${KEY:-$(portal key create --template AuthenticatedSearch)}",
+    "KEY=$(portal key create --template AuthenticatedSearch)",
     curl({ path: "/rest/search/token", json: minted.body }, { variable: "KEY" }),
   );
 

@@ -40,13 +40,15 @@ export const exchange = (from, to, made) => [
   replyArrow(to, from, made),
 ];
 
+const breakable = (label) => label.split(/(?=[@/])/).map((part) => [el("wbr"), part]);
+
 function drawArrow(lanes, { from, to = from, label, isReply, failed }) {
   const direction = from === to ? "self" : from < to ? "right" : "left";
   const arrow = el(
     "div",
     { class: ["arrow", direction, isReply && "reply", failed && "failed"].filter(Boolean).join(" ") },
     el("span", { class: "visually-hidden" }, from === to ? `${lanes[from]}: ` : `${lanes[from]} to ${lanes[to]}: `),
-    el("span", { class: "arrow-label" }, label),
+    el("span", { class: "arrow-label" }, breakable(label)),
   );
   arrow.style.setProperty("--first", Math.min(from, to));
   arrow.style.setProperty("--span", Math.abs(from - to));

@@ -41,7 +41,7 @@ const mintingSteps = () => [
       "with your session. Your own server would send the same body over HTTP with an API key, as the curl line does.",
     arrows: [
       { from: SERVER, to: API, label: `mint for ${minted.body.userIds[0].name}` },
-      replyArrow(API, SERVER, minted),
+      { ...replyArrow(API, SERVER, minted), ...(minted.reply.token && { label: "the token" }) },
     ],
     panels: [show.dataPanel("Request body", minted.body), show.replyPanel(minted), show.curlPanel(mintCurl(minted))],
   },

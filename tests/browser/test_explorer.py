@@ -29,7 +29,6 @@ def paste(page, demo_server):
     def run():
         script = f"\necho {SEPARATOR}\n".join(page.locator("pre.curl").all_text_contents())
         env = demo_server.env | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-        env.pop("KEY", None)
         done = subprocess.run(["bash", "-eu", "-c", script], env=env, capture_output=True, text=True)
         assert done.returncode == 0, done.stderr
         return done.stdout.split(SEPARATOR)
@@ -97,7 +96,7 @@ def test_a_bad_filter_and_an_expired_token_show_the_real_refusals(explorer, expe
     expect(explorer.locator(".arrow.failed")).to_contain_text("419 ExpiredTokenException")
 
 
-def test_a_comparison_marks_exactly_what_one_side_lacks(explorer):
+def test_a_comparison_marks_exactly_what_one_side_lacks(explorer, paste):
     press(explorer, "Compare accounts", "link")
     engineer, ceo = explorer.locator(".side").all()
 
@@ -108,6 +107,10 @@ def test_a_comparison_marks_exactly_what_one_side_lacks(explorer):
     expect(engineer.locator(".identities .differs strong")).to_have_text(
         [f"user {ENGINEER}", "group firmware", "group engineering"]
     )
+    for printed, side in zip(paste(), (engineer, ceo), strict=True):
+        minted, searched = printed.split("}", 1)
+        assert '"token"' in minted
+        assert titles(searched) == shown_titles(side)
 
 
 def test_the_oauth_trip_ends_in_a_revoked_token_in_the_page_and_in_a_shell(
