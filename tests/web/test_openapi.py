@@ -143,8 +143,7 @@ def test_the_examples_work_and_real_replies_fit_their_schemas(portal, instance, 
         "rotationSecret": rotating["rotationSecret"],
     }
 
-    # Deleting comes last, so that the other examples find what they name.
-    for method, path, operation in sorted(operations(document), key=lambda each: each[0] == "DELETE"):
+    for method, path, operation in sorted(operations(document), key=deletions_last):
         credential = credentials.get(operation.get("x-privilege"), manager)
         headers = bearer(rotating["value"] if path.endswith("/rotate") else credential)
         if {"client": []} in operation["security"]:
@@ -173,6 +172,12 @@ def test_the_examples_work_and_real_replies_fit_their_schemas(portal, instance, 
             }
         elif path == "/oauth/token":
             real["token"] = reply.json["access_token"]
+
+
+def deletions_last(described):
+    """So that the other examples find what they name."""
+    method, path, _ = described
+    return method == "DELETE", method == "DELETE" and path.endswith("/{source}")
 
 
 def empty_batch(portal, credential):

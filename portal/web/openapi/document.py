@@ -14,6 +14,7 @@ from portal.web.openapi import shapes
 from portal.web.openapi.management import EXAMPLE_KEY_ID
 from portal.web.openapi.operation import JSON, TEXT, Operation
 from portal.web.openapi.schemas import Schemas, without_null
+from portal.web.rest.viewing import Viewing
 
 Json = dict[str, Any]
 
@@ -38,12 +39,14 @@ _PATH_PARAMETERS = {
 _FAILURES = {
     400: "The request is not valid. The message names the cause.",
     401: "The credential is missing or not valid.",
+    402: "A provider named in `authentication` has given no claims yet. Send the browser to its login route.",
     403: "The credential lacks the privilege, or may not be used here.",
     404: "There is no such thing, or the caller may not see it.",
     409: "The name is taken.",
     413: "The request is too large.",
     419: "The search token has expired. Get a new one.",
     429: "Too many attempts. Wait as long as Retry-After says.",
+    500: "With the type InvalidAuthenticationProviderException: there is no such claims provider.",
     503: "The database or the index is unavailable. Wait as long as Retry-After says.",
 }
 _SCOPES = {name: scope.meaning for name, scope in SCOPES.items()}
@@ -215,7 +218,13 @@ def _usual_failures(operation: Operation, path: str) -> list[int]:
         return [400, 401]
     if path.startswith("/.well-known/"):
         return []
-    return [400, 401, 403, 413, 503] + [419] * (operation.security != "none") + [404] * ("{" in path)
+    names_providers = isinstance(operation.body, tuple) and Viewing in operation.body
+    return (
+        [400, 401, 403, 413, 503]
+        + [402, 500] * names_providers
+        + [419] * (operation.security != "none")
+        + [404] * ("{" in path)
+    )
 
 
 def _error_shape(operation: Operation, path: str) -> type:

@@ -137,7 +137,7 @@ _CLAIMS = (
         query=(Argument("organizationId"), Argument("redirectUri", example="/"), Argument("message")),
         security="optional",
         other_replies={"text/html": TEXT},
-        also=(302,),
+        also=(302, 500),
         note=f"The claims are bound to the credential's user, else to the signed-in one. "
         f"A credential needs {can.EXECUTE_QUERY}.",
     ),
@@ -152,7 +152,7 @@ _CLAIMS = (
         example={"claims": "eyJzdGF0ZSI6ImV4YW1wbGUifQ", "signature": "5d41402abc4b2a76b9719d911017c592"},
         security="none",
         other_replies={"text/html": TEXT},
-        also=(302,),
+        also=(302, 500),
     ),
     Operation(
         f"POST {_SEARCH}/login/handshake/token",
