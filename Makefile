@@ -1,13 +1,14 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+CLIENTS := tests/clients
 
 .PHONY: run test lint bench
 
 run: $(VENV)/installed
 	$(BIN)/portal serve --demo
 
-test: $(VENV)/installed-for-tests
+test: $(VENV)/installed-for-tests $(if $(shell command -v npm),$(CLIENTS)/node_modules/.package-lock.json)
 	$(BIN)/pytest -n auto
 
 lint: $(VENV)/installed-for-tests
@@ -27,5 +28,9 @@ $(VENV)/installed: pyproject.toml | $(BIN)/python
 	touch $@
 
 $(VENV)/installed-for-tests: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[test,lint]"
+	$(BIN)/python -m pip install --quiet --editable ".[test,lint,cluster]"
 	touch $@ $(VENV)/installed
+
+$(CLIENTS)/node_modules/.package-lock.json: $(CLIENTS)/package.json $(CLIENTS)/package-lock.json
+	cd $(CLIENTS) && npm ci
+	touch $@

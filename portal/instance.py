@@ -1,4 +1,4 @@
-"""One portal: its services, wired together over one data folder."""
+"""One portal: its services, wired together."""
 
 import threading
 from typing import Self
@@ -6,6 +6,7 @@ from typing import Self
 from portal.access.directory import Directory
 from portal.analytics.events import UsageEvents
 from portal.analytics.reports import Reports
+from portal.backends import open_database, open_engine
 from portal.clock import Clock
 from portal.content.failures import Failures
 from portal.content.field_declarations import FieldDeclarations
@@ -32,8 +33,6 @@ from portal.credentials.search_tokens import SearchTokens
 from portal.credentials.sessions import Sessions
 from portal.credentials.sso import SingleSignOn
 from portal.credentials.stored_claims import StoredClaims
-from portal.engines.whoosh.engine import WhooshEngine
-from portal.errors import Unavailable
 from portal.search.documents import Documents
 from portal.search.field_values import FieldValues
 from portal.search.index_reader import IndexReader
@@ -41,7 +40,6 @@ from portal.search.inquiry import Inquiries
 from portal.search.pipelines.storage import Pipelines
 from portal.settings import Settings
 from portal.store.audit import AuditLog
-from portal.store.database import Database
 from portal.store.journal import Journal
 from portal.store.organizations import Organizations
 
@@ -50,21 +48,13 @@ class Instance:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.clock = clock = Clock()
-        try:
-            settings.data.mkdir(mode=0o700, parents=True, exist_ok=True)
-            settings.data.chmod(0o700)
-            self.database = database = Database(settings.data / "portal.db")
-        except OSError as error:
-            raise Unavailable(
-                f"The data folder {settings.data} cannot be used: {error.strerror}. "
-                "Set PORTAL_DATA to a folder that you own."
-            ) from error
+        self.database = database = open_database(settings)
         self.organizations = Organizations(database)
         self.journal = Journal(database)
         self.audit = audit = AuditLog(database, self.journal, clock, settings.audit_retention_days)
         self.directory = Directory(database, self.organizations)
 
-        engine = WhooshEngine(settings.data / "index")
+        engine = open_engine(settings)
         self.library = Library(database, clock)
         self.sources = Sources(database, self.library, audit)
         self.field_declarations = FieldDeclarations(database)

@@ -19,6 +19,13 @@ _ORIGIN = re.compile(r"https?://[\w.:\[\]-]+")
 @dataclass(frozen=True, kw_only=True)
 class Settings:
     data: Path = Path("portal-data")
+    database_url: str = field(default="", repr=False)
+    opensearch_url: tuple[str, ...] = field(default=(), repr=False)
+    opensearch_username: str = ""
+    opensearch_password: str = field(default="", repr=False)
+    opensearch_ca_file: str = ""
+    opensearch_shards: int = 1
+    opensearch_replicas: int = 1
     demo: bool = False
     expose_demo: bool = False
     public_url: str = ""
@@ -48,7 +55,12 @@ class Settings:
         object.__setattr__(self, "public_url", self.public_url.rstrip("/"))
         if not 1 <= self.page_token_seconds <= DAY_SECONDS:
             raise InvalidInput(f"PORTAL_PAGE_TOKEN_SECONDS must be between 1 and {DAY_SECONDS}.")
-        for name in ("session_hours", "audit_retention_days", "analytics_retention_days"):
+        for name in (
+            "session_hours",
+            "audit_retention_days",
+            "analytics_retention_days",
+            "opensearch_shards",
+        ):
             if not 1 <= getattr(self, name) <= 100_000:
                 raise InvalidInput(f"PORTAL_{name.upper()} must be between 1 and 100000.")
         if self.public_url and urlsplit(self.public_url).scheme not in ("http", "https"):
@@ -62,6 +74,10 @@ class Settings:
                 )
         if self.rate_limit < 0:
             raise InvalidInput("PORTAL_RATE_LIMIT must be a number of requests a second, or off.")
+        if self.database_url and not re.match(r"postgres(ql)?(\+psycopg)?://", self.database_url):
+            raise InvalidInput("PORTAL_DATABASE_URL must look like postgresql://user:password@host/database.")
+        if not all(url.startswith(("http://", "https://")) for url in self.opensearch_url):
+            raise InvalidInput("PORTAL_OPENSEARCH_URL must look like https://host:9200.")
         for proxy in self.trusted_proxies:
             try:
                 read_network(proxy)

@@ -1,10 +1,13 @@
 import os
+from contextlib import ExitStack
 
 import pytest
 from click.testing import CliRunner
 from hypothesis import HealthCheck, settings
 
+from portal import Settings
 from portal.cli import main
+from tests.cluster.storage import fresh_storage
 from tests.support.server import Server
 from tests.support.wheel import InstalledWheel
 
@@ -23,6 +26,36 @@ def pytest_runtest_makereport():
     return report
 
 
+def pytest_addoption(parser):
+    parser.addoption(
+        "--cluster", action="store_true", help="use PostgreSQL and OpenSearch; see `make test-cluster`"
+    )
+
+
+def pytest_collection_modifyitems(config, items):
+    other = "embedded" if config.getoption("cluster") else "cluster"
+    config.hook.pytest_deselected(items=[item for item in items if item.get_closest_marker(other)])
+    items[:] = [item for item in items if not item.get_closest_marker(other)]
+
+
+@pytest.fixture
+def new_storage(pytestconfig):
+    """Each call gives the variables for one more empty portal: none, unless the run is on a cluster."""
+    with ExitStack() as made:
+        yield lambda: made.enter_context(fresh_storage()) if pytestconfig.getoption("cluster") else {}
+
+
+@pytest.fixture
+def storage(new_storage):
+    return new_storage()
+
+
+@pytest.fixture
+def portal_settings(storage):
+    named = Settings.from_environment(storage)
+    return {name: getattr(named, name) for name in (each.removeprefix("PORTAL_").lower() for each in storage)}
+
+
 @pytest.fixture
 def instance(portal):
     """The services behind the `portal` fixture, which are not part of its public surface."""
@@ -30,11 +63,12 @@ def instance(portal):
 
 
 @pytest.fixture
-def cli(instance):
+def cli(instance, storage):
     """Runs a command in this process, on the data of the `portal` fixture."""
 
     def run(*arguments, stdin=None, status=0):
-        env = {"PORTAL_DATA": str(instance.settings.data)}
+        inherited = dict.fromkeys(name for name in os.environ if name.startswith("PORTAL_"))
+        env = inherited | storage | {"PORTAL_DATA": str(instance.settings.data)}
         result = CliRunner().invoke(main, list(map(str, arguments)), stdin, env, catch_exceptions=False)
         assert result.exit_code == status, result.output
         return result
@@ -50,10 +84,11 @@ def demo_server(tmp_path_factory):
 
 
 @pytest.fixture
-def start_server(tmp_path_factory):
+def start_server(tmp_path_factory, new_storage):
     started = []
 
     def start(*arguments, env=None):
+        env = (env or {}) if "PORTAL_DATABASE_URL" in (env or {}) else new_storage() | (env or {})
         started.append(Server(tmp_path_factory.mktemp("server"), *arguments, env=env))
         return started[-1].start()
 

@@ -1,6 +1,8 @@
 """An identity is a provider, user-or-group, and a name, with letter case ignored."""
 
+import hashlib
 import re
+from functools import lru_cache
 from typing import Literal, NamedTuple, NewType, TypeAlias
 
 from portal.errors import InvalidInput
@@ -23,6 +25,7 @@ class Parts(NamedTuple):
     name: str
 
 
+@lru_cache(maxsize=20_000)
 def identity(kind: Kind, name: str, provider: str = DEFAULT_PROVIDER) -> Identity:
     return Identity(prefix(kind, provider) + _checked(name, kind))
 
@@ -42,6 +45,12 @@ def group(name: str, provider: str = DEFAULT_PROVIDER) -> Identity:
 
 def parts(of: Identity) -> Parts:
     return Parts(*of.split("\t"))
+
+
+@lru_cache(maxsize=20_000)
+def digest(of: Identity) -> bytes:
+    """How engines store an identity: of fixed size, and too long to collide."""
+    return hashlib.blake2b(of.encode(), digest_size=16).digest()
 
 
 def describe(of: Identity) -> str:

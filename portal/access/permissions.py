@@ -43,6 +43,13 @@ def single_set(
     return ((PermissionSet(public, named(allow_users, allow_groups), named(deny_users, deny_groups)),),)
 
 
+def without_empty_levels(permissions: Permissions) -> Permissions:
+    """An empty level denies everyone, which is the same as ending the list there."""
+    if () in permissions:
+        permissions = permissions[: permissions.index(())]
+    return permissions or ((PermissionSet(),),)
+
+
 @dataclass(frozen=True, slots=True)
 class SetOutcome:
     verdict: Verdict

@@ -32,7 +32,7 @@ def restore(file: Path) -> None:
     """Bring a backup back into an empty data folder, and rebuild the index."""
     with open_portal() as portal, Bars() as bars:
         try:
-            backups.restore(portal.database, file, portal.settings.data)
+            backups.restore(portal.database, file)
         except OSError as error:
             raise Unavailable(f"Cannot copy {file}: {error.strerror}. Nothing was restored.") from error
         for org in (restored := portal.organizations.all()):

@@ -10,6 +10,7 @@ from sqlalchemy import update
 
 from portal.content.library import Library
 from portal.engines.protocol import Engine, Entry, IndexDamaged
+from portal.errors import Unavailable
 from portal.store.database import Database
 from portal.store.organizations import Organization, Organizations
 from portal.store.tables import organizations
@@ -81,6 +82,9 @@ class Indexer:
                         busy = True
                         if not self.compact(org):
                             settled[org] = organization
+            except (Unavailable, OSError) as error:
+                log.warning("Indexing will be tried again: %s", error)
+                failed = True
             except Exception:
                 log.exception("Indexing failed and will be tried again")
                 failed = True
@@ -100,12 +104,15 @@ class Indexer:
         return revision if in_step and not organization.index_damaged else None
 
     def _rebuild(self, org: str, track: Track) -> None:
-        name = f"{org}.{secrets.token_hex(6)}"
-        self._engine.drop_others(f"{org}.", self._organizations.get(org).index_name or name)
+        old = self._organizations.get(org).index_name
+        # The family's random part keeps two portals that share one OpenSearch from deleting each other's.
+        family = old.rpartition(".")[0] if old else f"{org}.{secrets.token_hex(4)}"
+        name = f"{family}.{secrets.token_hex(4)}"
+        self._engine.keep_only(family, old or name)
         self._engine.create(name)
         revision = self._fill(org, name, 0, track)
         self._publish(org, index_name=name, indexed_revision=revision, index_damaged=False)
-        self._engine.drop_others(f"{org}.", name)
+        self._engine.keep_only(family, name)
 
     def _fill(self, org: str, name: str, after: int, track: Track) -> int:
         with self._library.changes(org, after) as (revision, count, changes):

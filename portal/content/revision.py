@@ -158,7 +158,8 @@ class Revision:
                 name: insert.excluded[name] for name in ("revision", *rows[0]) if name != "document_id"
             }
             self.connection.execute(
-                insert.on_conflict_do_update(["org", "source", "document_id"], set_=replaced), rows
+                insert.on_conflict_do_update(index_elements=["org", "source", "document_id"], set_=replaced),
+                rows,
             )
 
     def _replace_originals(self, changed: list[Incoming], known: Mapping[str, Row[Any]]) -> None:
@@ -217,7 +218,7 @@ class Revision:
         )
         self.connection.execute(
             insert.on_conflict_do_update(
-                ["org", "source", "root"],
+                index_elements=["org", "source", "root"],
                 set_={"ordering_id": ordering_id},
                 where=deletion_marks.c.ordering_id < ordering_id,
             )

@@ -26,7 +26,7 @@ class StoredClaims:
             connection.execute(
                 self._database.upsert(token_claims)
                 .values(digest=digest, claims=zlib.compress(claims), **kept)
-                .on_conflict_do_update(["digest"], set_=kept)
+                .on_conflict_do_update(index_elements=["digest"], set_=kept)
             )
         return digest
 

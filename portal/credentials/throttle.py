@@ -50,7 +50,7 @@ class Throttle:
                 tries, expires_at = connection.execute(
                     self._database.upsert(attempts)
                     .values(subject=subject, tries=1, expires_at=now + WINDOW_MILLIS)
-                    .on_conflict_do_update(["subject"], set_={"tries": attempts.c.tries + 1})
+                    .on_conflict_do_update(index_elements=["subject"], set_={"tries": attempts.c.tries + 1})
                     .returning(attempts.c.tries, attempts.c.expires_at)
                 ).one()
                 if tries > limit:

@@ -58,6 +58,7 @@ class IndexState:
 
     name: str
     generation: int
+    indexed_revision: int
     revision: int
     changed_since: Callable[[int], Sequence[int]] = field(compare=False)
     """Keys of the documents changed after a revision. Their indexed versions must not be shown."""
@@ -151,7 +152,7 @@ class Engine(Protocol):
         """
 
     def create(self, name: str) -> None:
-        """Make an empty index at revision 0."""
+        """Make an empty index, for `apply` to fill."""
 
     def revision(self, name: str) -> int:
         """The revision that the index holds. Raises `IndexDamaged`."""
@@ -162,5 +163,5 @@ class Engine(Protocol):
     def compact(self, name: str) -> bool:
         """Do one step of housekeeping, if any is due, and say whether it was."""
 
-    def drop_others(self, prefix: str, kept: str) -> None:
-        """Delete the indexes whose names start with `prefix`, except one."""
+    def keep_only(self, family: str, name: str) -> None:
+        """Delete the other indexes named `family.*`, and point the family's alias, if any, at this one."""

@@ -14,6 +14,7 @@ from portal.query.errors import QueryLimitError, QuerySyntaxError
 from portal.query.grammars import Grammar, error_at
 from portal.query.tree import (
     EVERYTHING,
+    MAX_NEAR_DISTANCE,
     NOTHING,
     AnyOf,
     HasField,
@@ -112,7 +113,7 @@ class _Builder:
     def _near(self, *parts: Any) -> Query:
         clauses = []
         for left, operator, right in zip(parts[::2], parts[1::2], parts[2::2], strict=False):
-            distance = int(operator.partition(":")[2] or DEFAULT_NEAR_DISTANCE)
+            distance = min(int(operator.partition(":")[2] or DEFAULT_NEAR_DISTANCE), MAX_NEAR_DISTANCE)
             lefts, rights = self._near_side(left, operator), self._near_side(right, operator)
             if len(lefts) * len(rights) > _MAX_NEAR_PAIRS:
                 raise QueryLimitError(f"joins more than {_MAX_NEAR_PAIRS} pairs with one NEAR. Use fewer.")

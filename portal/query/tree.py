@@ -6,6 +6,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, TypeAlias
 
+MAX_NEAR_DISTANCE = 100_000
+
 Scale: TypeAlias = Literal["number", "date"]
 
 

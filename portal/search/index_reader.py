@@ -58,6 +58,7 @@ class IndexReader:
         return IndexState(
             organization.index_name,
             organization.index_generation,
+            organization.indexed_revision,
             organization.revision,
             partial(self._library.changed_since, org),
         )

@@ -12,6 +12,7 @@ from sqlalchemy import Connection, delete, insert, select, update
 from portal.errors import Conflict, InvalidInput
 from portal.store import tables
 from portal.store.database import Database
+from portal.store.sqlite import Sqlite
 
 _ROWS_AT_ONCE = 1000
 _BYTES_AT_ONCE = 16_000_000
@@ -23,7 +24,7 @@ def back_up(database: Database, target: Path) -> None:
         raise Conflict(f"{target} exists and is not a backup. Choose another name.")
     with tempfile.TemporaryDirectory(dir=target.parent, prefix=".portal-backup-") as folder:
         path = Path(folder, "backup.db")
-        with closing(Database(path)) as copy, copy.write() as into, database.read() as snapshot:
+        with closing(Database(Sqlite(path))) as copy, copy.write() as into, database.read() as snapshot:
             _copy_tables(snapshot, into)
         with closing(sqlite3.connect(path)) as connection:
             connection.execute("PRAGMA journal_mode = DELETE")
@@ -37,13 +38,13 @@ def back_up(database: Database, target: Path) -> None:
         os.close(directory)
 
 
-def restore(database: Database, source: Path, scratch: Path) -> None:
+def restore(database: Database, source: Path) -> None:
     """Into a database without organizations, in one transaction. Indexes must be rebuilt afterwards."""
-    with tempfile.TemporaryDirectory(dir=scratch, prefix=".restore-") as folder:
+    with tempfile.TemporaryDirectory(prefix="portal-restore-") as folder:
         # An older backup is migrated, which must not change the user's file.
         path = shutil.copyfile(source, Path(folder, "backup.db"))
         _check(path, source)
-        with closing(Database(path)) as backup, backup.read() as snapshot, database.write() as into:
+        with closing(Database(Sqlite(path))) as backup, backup.read() as snapshot, database.write() as into:
             if into.scalar(select(tables.organizations.c.id).limit(1)):
                 raise Conflict("This portal is not empty. Set PORTAL_DATA to a new folder and restore there.")
             _copy_tables(snapshot, into)

@@ -212,7 +212,7 @@ documents = Table(
     Column("key", ROW_ID, primary_key=True),
     _org(),
     Column("source", Text, nullable=False),
-    Column("document_id", Text, nullable=False),
+    Column("document_id", Text().with_variant(Text(collation="C"), "postgresql"), nullable=False),
     Column("revision", BigInteger, nullable=False),
     Column("fingerprint", LargeBinary),
     Column("content", LargeBinary),

@@ -112,7 +112,7 @@ class PushedIdentities:
             "disabled": disabled,
         }
         insert = self._database.upsert(pushed).values(org=org, identity=subject, **state)
-        connection.execute(insert.on_conflict_do_update(["org", "identity"], set_=state))
+        connection.execute(insert.on_conflict_do_update(index_elements=["org", "identity"], set_=state))
         return True
 
     def _replace_links(

@@ -77,9 +77,10 @@ class WhooshEngine:
     def compact(self, name: str) -> bool:
         return writer.merge_some(self._folder / name, *self._open_for_writing(name))
 
-    def drop_others(self, prefix: str, kept: str) -> None:
-        for folder in self._folder.glob(f"{prefix}*"):
-            if folder.name != kept:
+    def keep_only(self, family: str, name: str) -> None:
+        # The folder is this portal's alone, so whatever else the organization has in it is a leftover.
+        for folder in self._folder.glob(f"{family.partition('.')[0]}.*"):
+            if folder.name != name:
                 shutil.rmtree(folder)
 
     def _snapshot(self, index: IndexState) -> _Snapshot:

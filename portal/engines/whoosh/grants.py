@@ -3,7 +3,6 @@
 This is the array form of `portal.access.permissions.evaluate`; property tests hold the two together.
 """
 
-import hashlib
 from collections import defaultdict
 from collections.abc import Iterable
 from itertools import chain, count
@@ -11,20 +10,19 @@ from itertools import chain, count
 import msgspec
 import numpy as np
 
-from portal.access.identity import Identity
-from portal.access.permissions import Permissions, PermissionSet
+from portal.access.identity import Identity, digest
+from portal.access.permissions import Permissions, without_empty_levels
 from portal.access.viewer import Identities
 from portal.caching import BoundedCache
 from portal.engines.whoosh.arrays import Array, ArrayFile, Mask, bounds, gather, mask_of, pack_strings
 
 _DIGEST = np.dtype("S16")
-_NO_ONE = (PermissionSet(),)
 
 _viewer_digests: BoundedCache[tuple[Array, Array]] = BoundedCache(1_000_000, lambda pair: len(pair[1]) + 10)
 
 
 def _digests(identities: Iterable[Identity]) -> Array:
-    return np.array([hashlib.blake2b(each.encode(), digest_size=16).digest() for each in identities], _DIGEST)
+    return np.array(list(map(digest, identities)), _DIGEST)
 
 
 class GrantsWriter:
@@ -36,7 +34,7 @@ class GrantsWriter:
         self._document_models.append(self._model_numbers[permissions])
 
     def arrays(self) -> dict[str, Array]:
-        models = list(map(_without_empty_levels, self._model_numbers))
+        models = list(map(without_empty_levels, self._model_numbers))
         levels = list(chain.from_iterable(models))
         sets = list(chain.from_iterable(levels))
         allowing, denying = defaultdict(list), defaultdict(list)
@@ -54,13 +52,6 @@ class GrantsWriter:
             "levels.sets": bounds(map(len, levels)),
             "sets.public": np.array([permission_set.public for permission_set in sets], np.bool_),
         }
-
-
-def _without_empty_levels(permissions: Permissions) -> Permissions:
-    """An empty level denies everyone, which is the same as ending the list there."""
-    if () in permissions:
-        permissions = permissions[: permissions.index(())]
-    return permissions or (_NO_ONE,)
 
 
 def _sets_by_identity(name: str, sets: dict[Identity, list[int]]) -> dict[str, Array]:

@@ -22,6 +22,7 @@ TITLE, TEXT, FIELD_ONLY = 0, 1, 2
 BODY = ""  # No field has this name.
 
 _MAX_COUNT = np.iinfo(np.uint16).max
+_MAX_FORMS_APART = 16
 _NONE = np.empty(0, np.int64)
 
 
@@ -138,6 +139,10 @@ def _zone_counts(zones: Array, starts: Array) -> tuple[Array, Array]:
     )
 
 
+def _merged(ascending: list[Array]) -> Array:
+    return ascending[0] if len(ascending) == 1 else np.sort(np.concatenate([_NONE, *ascending]))
+
+
 class PostingsReader:
     def __init__(self, file: ArrayFile, field_names: list[str]) -> None:
         self._field_numbers = dict(zip(field_names, count()))
@@ -187,14 +192,18 @@ class PostingsReader:
         """The ascending positions at which the text begins."""
         each = {word: self._word_positions(word, budget) for word in set(text.words)}
         # Starting from the rarest word keeps every later step small.
-        (first_place, rarest), *others = sorted(enumerate(text.words), key=lambda pair: len(each[pair[1]]))
-        found = each[rarest] - first_place
+        (first_place, rarest), *others = sorted(
+            enumerate(text.words), key=lambda pair: sum(map(len, each[pair[1]]))
+        )
+        found = _merged(each[rarest]) - first_place
         for place, word in others:
             budget.check()
             if not len(found):
                 break
-            wanted, present = found + place, each[word]
-            found = found[present.take(np.searchsorted(present, wanted), mode="clip") == wanted]
+            wanted, is_followed = found + place, np.zeros(len(found), np.bool_)
+            for present in each[word]:
+                is_followed |= present.take(present.searchsorted(wanted), mode="clip") == wanted
+            found = found[is_followed]
         if text.field is None:
             allowed = self.run_zones[found >> 32] != FIELD_ONLY
         else:
@@ -208,16 +217,15 @@ class PostingsReader:
         documents: Array = self.run_documents.take(positions >> 32)
         return documents
 
-    def _word_positions(self, word: Word, budget: Budget) -> Array:
+    def _word_positions(self, word: Word, budget: Budget) -> list[Array]:
+        """Ascending arrays. A few forms of a word are left apart, since merging a common word's is slow."""
         budget.check()
-        numbers = self._word_numbers(word, budget)
-        if not len(numbers):
-            return _NONE
-        if isinstance(numbers, range) or len(numbers) == 1:
-            found = self.positions[self.position_ends[numbers[0]] : self.position_ends[numbers[-1] + 1]]
-        else:
-            found = gather(self.positions, self.position_ends, numbers)
-        return found if len(numbers) == 1 else np.sort(found)
+        numbers, ends = self._word_numbers(word, budget), self.position_ends
+        if len(numbers) <= _MAX_FORMS_APART:
+            return [self.positions[ends[number] : ends[number + 1]] for number in numbers]
+        if isinstance(numbers, range):
+            return [np.sort(self.positions[ends[numbers.start] : ends[numbers.stop]])]
+        return [np.sort(gather(self.positions, ends, numbers))]
 
     def _word_numbers(self, word: Word, budget: Budget) -> range | Array:
         if word.match == "stem":

@@ -1,0 +1,138 @@
+"""Calls OpenSearch, and turns every incomplete answer into an error."""
+
+import logging
+import time
+from collections.abc import Sequence
+from typing import Any, TypeAlias
+
+import msgspec
+from opensearchpy import OpenSearch, TransportError
+from opensearchpy.serializer import JSONSerializer
+
+from portal.engines.protocol import IndexDamaged
+from portal.errors import LimitExceeded, Unavailable
+from portal.settings import Settings
+
+log = logging.getLogger(__name__)
+
+Json: TypeAlias = dict[str, Any]
+
+_SEARCH_SECONDS = 10
+_WRITE_SECONDS = 300
+_BULK_ATTEMPTS = 6
+_NDJSON = {"content-type": "application/x-ndjson"}
+_TOO_COMPLEX = (
+    "too_many_clauses",
+    "too_many_nested_clauses",
+    "maxClauseCount",
+    "too_complex",
+    "too_many_buckets",
+    "input automaton is too large",
+    "nested depth",
+    "length of regex",
+)
+
+
+class _Serializer(JSONSerializer):
+    def loads(self, s: str) -> Any:
+        return msgspec.json.decode(s)
+
+
+class Client:
+    def __init__(self, settings: Settings) -> None:
+        has_login = settings.opensearch_username or settings.opensearch_password
+        self._transport = OpenSearch(
+            list(settings.opensearch_url),
+            http_auth=(settings.opensearch_username, settings.opensearch_password) if has_login else None,
+            ca_certs=settings.opensearch_ca_file or None,
+            serializer=_Serializer(),
+            max_retries=len(settings.opensearch_url),
+            pool_maxsize=16,
+        ).transport
+        # It logs each failure with a traceback. Ours are logged once, where they are answered.
+        logging.getLogger("opensearch").setLevel(logging.ERROR)
+
+    def call(self, method: str, path: str, body: Json | None = None, **parameters: str) -> Any:
+        return self._send(method, path, body and msgspec.json.encode(body), parameters, _WRITE_SECONDS)
+
+    def search(self, index: str, bodies: Sequence[Json]) -> list[Json]:
+        """Several searches in one round trip."""
+        header = {"allow_partial_search_results": False}
+        lines = [line for body in bodies for line in (header, body | {"timeout": f"{_SEARCH_SECONDS}s"})]
+        reply = self._send(
+            "POST", f"/{index}/_msearch", _encoder.encode_lines(lines), {}, _SEARCH_SECONDS + 1, _NDJSON
+        )
+        replies: list[Json] = reply["responses"]
+        for each in replies:
+            if "error" in each:
+                raise failure(each["error"])
+            if (
+                each["timed_out"]
+                or each.get("terminated_early")
+                or each["_shards"]["successful"] < each["_shards"]["total"]
+            ):
+                raise failure(each["_shards"])
+        return replies
+
+    def bulk(self, alias: str, actions: Sequence[bytes]) -> dict[int, str]:
+        """Retries what can be retried. Returns the causes for the actions that were refused for good, by place."""
+        waiting, refused = list(range(len(actions))), {}
+        for attempt in range(_BULK_ATTEMPTS):
+            time.sleep(0.1 * (2**attempt - 1))
+            # Without require_alias, writing to an index that someone deleted would create an empty one.
+            reply = self._send(
+                "POST",
+                f"/{alias}/_bulk",
+                b"".join(actions[place] for place in waiting),
+                {"require_alias": "true"},
+                _WRITE_SECONDS,
+                _NDJSON,
+            )
+            outcomes = [(place, item["index"]) for place, item in zip(waiting, reply["items"], strict=True)]
+            waiting = []
+            for place, outcome in outcomes:
+                status = outcome["status"]
+                if status == 400:
+                    refused[place] = outcome["error"]["reason"]
+                elif status == 429 or status >= 500:
+                    waiting.append(place)
+                    last_error = outcome["error"]
+                # 409 means that a later revision of the document is there already.
+                elif status >= 300 and status != 409:
+                    raise failure(outcome["error"])
+            if not waiting:
+                return refused
+        raise failure(last_error)
+
+    def _send(
+        self,
+        method: str,
+        path: str,
+        body: Any,
+        parameters: dict[str, Any],
+        seconds: int,
+        headers: Json | None = None,
+    ) -> Any:
+        try:
+            return self._transport.perform_request(
+                method, path, parameters | {"request_timeout": seconds}, body, headers=headers
+            )
+        except TransportError as error:
+            raise failure(error.args) from error
+
+
+_encoder = msgspec.json.Encoder()
+
+
+def failure(detail: object) -> Exception:
+    text = str(detail)
+    if "index_not_found_exception" in text:
+        return IndexDamaged()
+    if any(sign in text for sign in _TOO_COMPLEX):
+        return LimitExceeded(
+            "The query passes OpenSearch's limit on clauses. Use fewer terms, wildcards or facets."
+        )
+    log.warning("OpenSearch failed: %s", text[:500])
+    return Unavailable(
+        "OpenSearch is not available, or answered only in part. Try again; the cause is in Portal's log."
+    )

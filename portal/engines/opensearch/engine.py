@@ -1,0 +1,132 @@
+"""The Engine protocol over OpenSearch."""
+
+from collections.abc import Iterable, Sequence
+
+import msgspec
+import numpy as np
+from rapidfuzz.distance import OSA
+
+from portal.access.viewer import Viewer
+from portal.caching import BoundedCache
+from portal.engines.opensearch import access, layout, searching, writer
+from portal.engines.opensearch.client import Client, Json, failure
+from portal.engines.opensearch.view import REVISION_ID, View, escaped, values_aggregation
+from portal.engines.protocol import Entry, IndexDamaged, IndexState, Kind, Plan, Results
+from portal.engines.scoring import CorpusStatistics
+from portal.engines.values import KIND_ORDER
+from portal.query.tree import EVERYTHING
+from portal.settings import Settings
+
+_PREFIX = "portal-"
+_SHORTEST_RANGE = 500
+_MAX_RANGES = 100
+
+
+class OpenSearchEngine:
+    def __init__(self, settings: Settings) -> None:
+        self._client = Client(settings)
+        self._definition = layout.index_definition(settings.opensearch_shards, settings.opensearch_replicas)
+        self._encoded: BoundedCache[msgspec.Raw] = BoundedCache(64_000_000, lambda raw: len(raw) + 1000)
+        self._statistics: BoundedCache[CorpusStatistics] = BoundedCache(10_000)
+
+    def search(self, index: IndexState, viewer: Viewer, plan: Plan) -> Results:
+        view = self._view(index, viewer)
+
+        def statistics() -> CorpusStatistics:
+            return self._statistics.get(
+                (_state(index), viewer.digest), lambda: searching.corpus_statistics(view)
+            )
+
+        return searching.search(view, plan, statistics, index.indexed_revision)
+
+    def fields(self, index: IndexState, viewer: Viewer) -> dict[str, set[Kind]]:
+        view = self._view(index, viewer)
+        (reply,) = view.run([view.counting(EVERYTHING, kinds=values_aggregation("kinds"))])
+        found: dict[str, set[Kind]] = {}
+        for label, _ in view.every_value("kinds", EVERYTHING, reply["aggregations"]["kinds"]):
+            name, _, field = label.partition(":")
+            found.setdefault(field, set()).update(kind for kind in KIND_ORDER if kind == name)
+        return found
+
+    def spellings(self, index: IndexState, viewer: Viewer, word: str, distance: int) -> dict[str, int]:
+        # Not a fuzzy query: it keeps only the closest terms of the whole index, hidden ones included.
+        rest = len(word) - 1
+        expression = f"[{escaped(word[:2])}][^|]{{{max(rest - distance, 0)},{rest + distance}}}"
+        found = self._view(index, viewer).words_like(expression) or {}
+        return {
+            key.rpartition("|")[2]: count
+            for key, count in found.items()
+            if OSA.distance(word, key.partition("|")[0]) <= distance
+        }
+
+    def create(self, name: str) -> None:
+        self._client.call(
+            "PUT", f"/{_PREFIX}{name}", self._definition | {"aliases": {_for_writing(name): {}}}
+        )
+
+    def revision(self, name: str) -> int:
+        (found,) = self._client.call("POST", f"/{_for_writing(name)}/_mget", {"ids": [REVISION_ID]})["docs"]
+        if "error" in found:
+            raise failure(found["error"])
+        if not found["found"]:
+            raise IndexDamaged
+        return int(found["_source"]["revision"])
+
+    def apply(self, name: str, changes: Iterable[Entry | int], revision: int) -> None:
+        writer.apply_changes(self._client, _for_writing(name), changes, revision)
+
+    def compact(self, name: str) -> bool:
+        """OpenSearch merges by itself."""
+        return False
+
+    def keep_only(self, family: str, name: str) -> None:
+        known = self._client.call("GET", f"/{_PREFIX}{family}.*/_alias")
+        actions: list[Json] = [{"remove_index": {"index": each}} for each in known if each != _PREFIX + name]
+        if _PREFIX + name in known:
+            actions.append({"add": {"index": _PREFIX + name, "alias": _PREFIX + family}})
+        if actions:
+            self._client.call("POST", "/_aliases", {"actions": actions})
+
+    def _view(self, index: IndexState, viewer: Viewer) -> View:
+        def encoded(clause: object) -> msgspec.Raw:
+            return msgspec.Raw(msgspec.json.encode(clause))
+
+        permitted = self._encoded.get(
+            None if viewer.skips_permissions else viewer.identities.digest,
+            lambda: encoded(
+                {"exists": {"field": "key"}}
+                if viewer.skips_permissions
+                else access.permitted(viewer.identities)
+            ),
+        )
+        pending = self._encoded.get(
+            _state(index),
+            lambda: encoded(
+                _any_key(index.changed_since(index.indexed_revision))
+                if index.indexed_revision < index.revision
+                else []
+            ),
+        )
+        allowed = encoded({"bool": {"filter": permitted, "must_not": pending}})
+        return View(self._client, _PREFIX + index.name, index.indexed_revision, allowed, viewer.filter)
+
+
+def _state(index: IndexState) -> tuple[str, int, int]:
+    return index.name, index.indexed_revision, index.revision
+
+
+def _for_writing(name: str) -> str:
+    return f"{_PREFIX}{name}.write"
+
+
+def _any_key(keys: Sequence[int]) -> list[Json]:
+    """A large import has long runs of keys, which become ranges."""
+    ordered = np.sort(np.array(keys, np.int64))
+    bounds = [0, *(np.flatnonzero(np.diff(ordered) > 1) + 1).tolist(), len(ordered)]
+    ranges: list[Json] = []
+    is_single = np.ones(len(ordered), np.bool_)
+    for run in np.flatnonzero(np.diff(bounds) >= _SHORTEST_RANGE)[:_MAX_RANGES].tolist():
+        start, stop = bounds[run : run + 2]
+        ranges.append({"range": {"key": {"gte": int(ordered[start]), "lte": int(ordered[stop - 1])}}})
+        is_single[start:stop] = False
+    return [*ranges, access.any_term("key", ordered[is_single].tolist())]

@@ -1,0 +1,185 @@
+"""How an entry is laid out in OpenSearch.
+
+Free text goes into two zones, `title` and `text`, each in three forms with the same positions. Each of
+Portal's fields gets columns of its own, named by a digest because OpenSearch gives dots a meaning.
+"""
+
+import base64
+import hashlib
+import struct
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from functools import lru_cache
+from typing import Any
+
+import msgspec
+
+from portal.engines.opensearch import access
+from portal.engines.opensearch.client import Json
+from portal.engines.protocol import NOT_FREE_TEXT, Entry, Hit, Kind
+from portal.engines.values import KIND_ORDER, facet_label, typed_values
+from portal.query import words
+from portal.query.tree import MAX_NEAR_DISTANCE
+
+ZONES = ("title", "text")
+MAX_INDEXED_WORDS = 2_000_000
+
+_LONGEST_TOKEN = 100
+_LONGEST_VALUE = 4000
+# A hit's text is fetched only up to the first of these that is enough for its excerpt.
+_TEXT_ENDS = (10_000, 100_000, 1_000_000)
+_TEXT_PIECES = [f"text{end}" for end in _TEXT_ENDS]
+
+
+def index_definition(shards: int, replicas: int) -> Json:
+    tokens = {
+        "type": "text",
+        "analyzer": "whitespace",
+        "norms": False,
+        "similarity": "frequency",
+        "position_increment_gap": MAX_NEAR_DISTANCE + 1,
+    }
+    keyword, counted = {"type": "keyword"}, {"type": "keyword", "index": False}
+    columns = {"keys": keyword, "labels": counted, "number": {"type": "double"}, "date": {"type": "double"}}
+    return {
+        "settings": {
+            "number_of_shards": shards,
+            "number_of_replicas": replicas,
+            "mapping.total_fields.limit": 20_000,
+            # The indexer refreshes when it is done, so nothing is gained by doing it sooner.
+            "refresh_interval": "30s",
+            # A clause's score is just how often it occurs. `scoring` makes BM25 of that.
+            "similarity": {"frequency": {"type": "scripted", "script": {"source": "return doc.freq;"}}},
+        },
+        "mappings": {
+            "dynamic": False,
+            "_source": {"includes": ["key", "revision", "document_id", "fields", *_TEXT_PIECES]},
+            "dynamic_templates": [
+                {name: {"path_match": f"{name}.*", "mapping": mapping}} for name, mapping in columns.items()
+            ],
+            "properties": {
+                **{f"{zone}_{form}": tokens for zone in ZONES for form in ("stem", "folded", "exact")},
+                **{f"{zone}_length": {"type": "integer", "index": False} for zone in ZONES},
+                **{name: {"type": "object", "dynamic": True} for name in columns},
+                **access.MAPPING,
+                "field_tokens": tokens,
+                "free_words": counted,
+                "field_words": counted,
+                "kinds": counted,
+                "key": {"type": "long"},
+                "id": keyword,
+                "tie": counted,
+            },
+        },
+    }
+
+
+@lru_cache(maxsize=4096)
+def field_tag(field: str) -> str:
+    return hashlib.blake2b(field.encode(), digest_size=8).hexdigest()
+
+
+def column(name: str, field: str) -> str:
+    return f"{name}.{field_tag(field)}"
+
+
+def token(word: str) -> str:
+    """A word as the whitespace analyser will keep it: in one piece, and under its limit of 255."""
+    return (
+        word
+        if word.isalnum() and len(word) <= _LONGEST_TOKEN
+        else _shortened("_".join(word.split()) or "_", _LONGEST_TOKEN)
+    )
+
+
+def value_term(kind: Kind, value: str | float) -> str:
+    """Sorts as Portal does: numbers, then dates, then text."""
+    if isinstance(value, str):
+        return f"{KIND_ORDER.index(kind)}{_shortened(value, _LONGEST_VALUE)}"
+    (bits,) = struct.unpack(">Q", struct.pack(">d", value))
+    return f"{KIND_ORDER.index(kind)}{bits ^ (2**64 - 1 if bits >> 63 else 2**63):016x}"
+
+
+def as_source(entry: Entry) -> Json:
+    runs: dict[str, list[list[str]]] = {"title": [], "text": [words.split(entry.text)[:MAX_INDEXED_WORDS]]}
+    columns: defaultdict[str, defaultdict[str, list[Any]]] = defaultdict(lambda: defaultdict(list))
+    field_tokens, field_words, kinds = [], set(), set()
+    for field, written in entry.fields.items():
+        tag = field_tag(field)
+        for kind, value in typed_values(written):
+            kinds.add(f"{kind}:{field}")
+            if isinstance(value, str):
+                found = words.split(value)
+                folded = list(map(_FORMS["folded"], found))
+                field_tokens.append(" ".join(tag + each for each in folded))
+                field_words.update(folded)
+                if field not in NOT_FREE_TEXT:
+                    runs["title" if field == "title" else "text"].append(found)
+                columns["keys"][tag].append(value_term(kind, words.value_key(value)))
+                columns["labels"][tag].append(_shortened(value, _LONGEST_VALUE))
+            else:
+                columns["keys"][tag].append(value_term(kind, value))
+                columns["labels"][tag].append(facet_label("date" if kind == "date" else "number", value))
+                columns[kind][tag].append(value)
+    pieces = (entry.text[start:end] for start, end in zip((0, *_TEXT_ENDS), _TEXT_ENDS, strict=False))
+    return {
+        "key": entry.key,
+        "id": entry.document_id,
+        "tie": f"{entry.document_id}\1{entry.fields['source']}",
+        "document_id": entry.document_id,
+        "fields": msgspec.msgpack.encode(entry.fields),
+        **dict(zip(_TEXT_PIECES, pieces, strict=True)),
+        **{
+            f"{zone}_{form}": [" ".join(map(make, run)) for run in runs[zone]]
+            for zone in ZONES
+            for form, make in _FORMS.items()
+        },
+        **{f"{zone}_length": sum(map(len, runs[zone])) for zone in ZONES},
+        "field_tokens": field_tokens,
+        "field_words": field_words,
+        "free_words": _spellings(run for zone in ZONES for run in runs[zone]),
+        "kinds": kinds,
+        **columns,
+        **access.as_source(entry.permissions),
+    }
+
+
+def hit_fields(text_bytes: int) -> list[str]:
+    starts = (0, *_TEXT_ENDS)
+    return [
+        "key",
+        "document_id",
+        "fields",
+        *(name for name, start in zip(_TEXT_PIECES, starts, strict=False) if start < text_bytes),
+    ]
+
+
+def as_hit(source: Json, score: float, text_bytes: int) -> Hit:
+    text = (
+        "".join(source.get(name, "") for name in _TEXT_PIECES).encode()[:text_bytes].decode(errors="ignore")
+    )
+    return Hit(
+        source["key"],
+        source["document_id"],
+        text,
+        msgspec.msgpack.decode(base64.b64decode(source["fields"])),
+        score,
+    )
+
+
+def _spellings(runs: Iterable[list[str]]) -> list[str]:
+    """Each distinct word as `folded` or, when it has accents, `folded|exact`."""
+    forms = ((_FORMS["folded"](word), _FORMS["exact"](word)) for word in set().union(*runs))
+    return [folded if folded == exact else f"{folded}|{exact}" for folded, exact in forms]
+
+
+def _shortened(text: str, length: int) -> str:
+    return text if len(text) <= length else text[:length] + hashlib.sha256(text.encode()).hexdigest()[:32]
+
+
+_remembered = lru_cache(maxsize=100_000)
+_FORMS: dict[str, Callable[[str], str]] = {
+    "stem": _remembered(lambda word: token(words.stem(word))),
+    "folded": _remembered(lambda word: token(words.fold(word))),
+    "exact": _remembered(token),
+}

@@ -1,0 +1,123 @@
+"""Carries out a Plan: one round trip for the viewer's statistics, and one for the answer."""
+
+from collections import defaultdict
+from collections.abc import Callable
+
+from portal.engines import scoring
+from portal.engines.opensearch import layout
+from portal.engines.opensearch.client import Json
+from portal.engines.opensearch.view import View, values_aggregation
+from portal.engines.protocol import Plan, Results, SortKey
+from portal.engines.scoring import CorpusStatistics
+from portal.engines.values import merge_counts
+from portal.query.tree import EVERYTHING, Not, Query
+
+# `_score` is how often the text occurs. Nothing here comes from OpenSearch's own statistics.
+_BM25 = "params.weight * _score / (_score + params.base + params.slope * doc[params.length].value)"
+
+
+def corpus_statistics(view: View) -> CorpusStatistics:
+    sums = {zone: {"sum": {"field": f"{zone}_length"}} for zone in layout.ZONES}
+    (reply,) = view.run([view.counting(EVERYTHING, **sums)])
+    return CorpusStatistics(
+        _total(reply), *(int(reply["aggregations"][zone]["value"]) for zone in layout.ZONES)
+    )
+
+
+def search(view: View, plan: Plan, statistics: Callable[[], CorpusStatistics], revision: int) -> Results:
+    aggregations: defaultdict[Query, Json] = defaultdict(
+        dict, {query: {} for query in (plan.query, *plan.counts)}
+    )
+    for number, facet in enumerate(plan.facets):
+        aggregations[facet.query][f"values{number}"] = values_aggregation(
+            layout.column("labels", facet.field)
+        )
+    for number, extent in enumerate(plan.extents):
+        aggregations[extent.query][f"extent{number}"] = {
+            "stats": {"field": layout.column(extent.scale, extent.field)}
+        }
+    bodies = {query: view.counting(query, **each) for query, each in aggregations.items()}
+    if plan.limit:
+        bodies[plan.query] |= {
+            "query": view.within(
+                plan.query, _bm25_clauses(view, plan, statistics) + _bonus_clauses(view, plan)
+            ),
+            "from": plan.offset,
+            "size": plan.limit,
+            "sort": [*map(_sort, dict.fromkeys(plan.sort)), {"tie": "asc"}],
+            "track_scores": True,
+            "_source": layout.hit_fields(plan.text_bytes),
+        }
+    replies = dict(zip(bodies, view.run(list(bodies.values())), strict=True))
+    lifted = sum(-points for _, points in plan.bonuses if points < 0)
+    extents = (
+        replies[extent.query]["aggregations"][f"extent{number}"] for number, extent in enumerate(plan.extents)
+    )
+    return Results(
+        total=_total(replies[plan.query]),
+        hits=[
+            layout.as_hit(hit["_source"], hit["_score"] - lifted, plan.text_bytes)
+            for hit in replies[plan.query]["hits"]["hits"]
+        ],
+        facets=[
+            merge_counts(
+                view.every_value(
+                    layout.column("labels", facet.field),
+                    facet.query,
+                    replies[facet.query]["aggregations"][f"values{number}"],
+                )
+            )
+            for number, facet in enumerate(plan.facets)
+        ],
+        counts=[_total(replies[query]) for query in plan.counts],
+        extents=[(each["min"], each["max"]) if each["count"] else None for each in extents],
+        revision=revision,
+    )
+
+
+def _bm25_clauses(view: View, plan: Plan, statistics: Callable[[], CorpusStatistics]) -> list[Json]:
+    if not plan.ranking:
+        return []
+    corpus = statistics()
+    zones = (("title", plan.title_weight, corpus.title_words), ("text", 1.0, corpus.text_words))
+    holders = map(_total, view.run([view.counting(text) for text, _ in plan.ranking]))
+    clauses = []
+    for (text, weight), count in zip(plan.ranking, holders, strict=True):
+        # A write may land between the two counts.
+        rarity = corpus.rarity(min(count, corpus.documents))
+        for zone, zone_weight, words in zones if count else ():
+            parameters = {
+                "weight": weight * zone_weight * rarity * (scoring.K1 + 1),
+                "base": scoring.K1 * (1 - scoring.B),
+                "slope": corpus.slope(words),
+                "length": f"{zone}_length",
+            }
+            script = {"source": _BM25, "params": parameters}
+            clauses.append({"script_score": {"query": view.compiler.counting(text, zone), "script": script}})
+    return clauses
+
+
+def _bonus_clauses(view: View, plan: Plan) -> list[Json]:
+    """OpenSearch has no negative scores, so a penalty lifts all other documents instead."""
+    return [
+        {
+            "constant_score": {
+                "filter": view.compiler.matching(query if points > 0 else Not(query)),
+                "boost": abs(points),
+            }
+        }
+        for query, points in plan.bonuses
+    ]
+
+
+def _sort(key: SortKey) -> Json:
+    order = "desc" if key.descending else "asc"
+    if key.field is None:
+        return {"_score": order}
+    return {
+        layout.column("keys", key.field): {"order": order, "missing": "_last", "unmapped_type": "keyword"}
+    }
+
+
+def _total(reply: Json) -> int:
+    return int(reply["hits"]["total"]["value"])

@@ -1,0 +1,37 @@
+"""What differs between the databases that Portal runs on."""
+
+from contextlib import AbstractContextManager
+from typing import Protocol
+
+from sqlalchemy import ColumnElement, Connection, Engine, Table
+from sqlalchemy.dialects import postgresql, sqlite
+
+LOCK_WAIT_SECONDS = 30
+
+Upsert = sqlite.Insert | postgresql.Insert
+
+
+class Backend(Protocol):
+    engine: Engine
+    driver_error: type[Exception]
+
+    def begin_read(self, connection: Connection) -> None: ...
+
+    def begin_write(self, connection: Connection) -> None:
+        """Wait until no other transaction writes."""
+
+    def version(self) -> int:
+        """Every request calls this, so it bypasses SQLAlchemy and its pool."""
+
+    def exclusive(self, name: str) -> AbstractContextManager[object]: ...
+
+    def upsert(self, table: Table) -> Upsert: ...
+
+    def in_byte_order(self, column: ColumnElement[str]) -> ColumnElement[str]: ...
+
+    def continue_row_ids(self, connection: Connection) -> None: ...
+
+    def describe(self, error: BaseException) -> str:
+        """The cause of a failure, fit to show to any caller."""
+
+    def close(self) -> None: ...

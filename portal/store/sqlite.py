@@ -1,0 +1,72 @@
+"""SQLite in WAL mode: the default, for one machine."""
+
+import sqlite3
+import threading
+from contextlib import AbstractContextManager
+from pathlib import Path
+
+from filelock import FileLock
+from sqlalchemy import URL, ColumnElement, Connection, Table, create_engine, event
+from sqlalchemy.dialects import sqlite
+
+from portal.store.backend import LOCK_WAIT_SECONDS, Upsert
+
+_PRAGMAS = ("journal_mode = WAL", "synchronous = FULL", "foreign_keys = ON", "journal_size_limit = 67108864")
+
+
+class Sqlite:
+    driver_error: type[Exception] = sqlite3.Error
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        # Not touch(): closing any descriptor of the file would drop this process's SQLite locks on it.
+        if not path.exists():
+            path.touch(mode=0o600)
+        self.engine = create_engine(
+            URL.create("sqlite", database=str(path)),
+            connect_args={"timeout": LOCK_WAIT_SECONDS, "isolation_level": None},
+            max_overflow=-1,
+            hide_parameters=True,
+        )
+        event.listen(self.engine, "connect", _configure)
+        self._watcher: sqlite3.Connection | None = None
+        self._watcher_lock = threading.Lock()
+
+    def begin_read(self, connection: Connection) -> None:
+        connection.exec_driver_sql("BEGIN")
+
+    def begin_write(self, connection: Connection) -> None:
+        connection.exec_driver_sql("BEGIN IMMEDIATE")
+
+    def version(self) -> int:
+        with self._watcher_lock:
+            if self._watcher is None:
+                self._watcher = sqlite3.connect(self._path, timeout=1, check_same_thread=False)
+            return int(self._watcher.execute("SELECT version FROM state").fetchall()[0][0])
+
+    def exclusive(self, name: str) -> AbstractContextManager[object]:
+        return FileLock(self._path.with_name(f"{name}.lock"), mode=0o600)
+
+    def upsert(self, table: Table) -> Upsert:
+        return sqlite.insert(table)
+
+    def in_byte_order(self, column: ColumnElement[str]) -> ColumnElement[str]:
+        return column
+
+    def continue_row_ids(self, connection: Connection) -> None:
+        """SQLite goes on from the highest by itself."""
+
+    def describe(self, error: BaseException) -> str:
+        return str(error)
+
+    def close(self) -> None:
+        with self._watcher_lock:
+            if self._watcher is not None:
+                self._watcher.close()
+                self._watcher = None
+        self.engine.dispose()
+
+
+def _configure(connection: sqlite3.Connection, _record: object) -> None:
+    for pragma in _PRAGMAS:
+        connection.execute(f"PRAGMA {pragma}")
