@@ -3,9 +3,10 @@
 import threading
 from pathlib import Path
 
-from sqlalchemy import Connection, inspect, text
+from sqlalchemy import Connection, insert, inspect, text
 
 from portal.errors import Unavailable
+from portal.store import tables
 
 _MIGRATIONS = Path(__file__).parent / "migrations"
 LATEST = max(path.name[:4] for path in (_MIGRATIONS / "versions").glob("[0-9]*.py"))
@@ -23,7 +24,18 @@ def is_current(connection: Connection) -> bool:
     return found == LATEST
 
 
-def upgrade(connection: Connection, target: str = LATEST) -> None:
+def upgrade(connection: Connection) -> None:
+    """An empty database gets today's tables at once. A test checks that the migrations arrive at the same."""
+    if inspect(connection).has_table("alembic_version"):
+        migrate(connection)
+        return
+    tables.metadata.create_all(connection)
+    connection.execute(insert(tables.state).values(version=0))
+    connection.execute(text("CREATE TABLE alembic_version (version_num VARCHAR(32) PRIMARY KEY)"))
+    connection.execute(text("INSERT INTO alembic_version VALUES (:latest)"), {"latest": LATEST})
+
+
+def migrate(connection: Connection, target: str = LATEST) -> None:
     # Alembic takes a third of a second to import, and most starts do not need it.
     from alembic import command
     from alembic.config import Config
