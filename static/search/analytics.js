@@ -26,7 +26,8 @@ export function createAnalytics(report) {
     pending = isNew && {
       searchQueryUid: response.searchUid,
       queryText,
-      numberOfResults: response.totalCountFiltered,
+      // Nothing matched such a query whole, and that is what an administrator wants to hear of.
+      numberOfResults: response.isPartial ? 0 : response.totalCountFiltered,
     };
     if (isTyping) timer = setTimeout(settle, SETTLING_MS);
     else settle();
