@@ -22,7 +22,7 @@ _WORD = rf"{_FIRST}{_NEXT}*|(?={_UNSPACED})\X"
 
 _ANY_WORD = regex.compile(f"({_WORD})", regex.V1)
 _ASCII_WORD = re.compile("([a-z0-9]+)")
-_ASCII_TO_WORDS = {code: chr(code).lower() if chr(code).isalnum() else " " for code in range(128)}
+_ASCII_TO_WORDS = bytes(code if chr(code).isalnum() else 32 for code in range(256)).lower()
 _WORD_OR_PATTERN = {
     marks: regex.compile(rf"{_FIRST}{_NEXT}+[{marks}](?:{_NEXT}|[{marks}])*|{_WORD}", regex.V1)
     for marks in ("*", "*?")
@@ -39,8 +39,13 @@ _per_thread = threading.local()
 def split(text: str) -> list[str]:
     """The words of `text` in lower case, accents kept."""
     if text.isascii():
-        return text.translate(_ASCII_TO_WORDS).split()
+        return only_ascii_words(text).split()
     return list(map(normalize, _ANY_WORD.findall(text)))
+
+
+def only_ascii_words(text: str) -> str:
+    """ASCII text in lower case, with a space in place of every other character."""
+    return text.encode().translate(_ASCII_TO_WORDS).decode()
 
 
 def split_with_wildcards(text: str, marks: str) -> list[str]:

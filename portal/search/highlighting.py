@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from itertools import compress, count, islice
 from typing import NamedTuple
 
@@ -11,6 +11,7 @@ from portal.query.tree import Text, Word, compile_pattern, pattern_prefix
 
 _MAX_KEYWORDS = 50
 _MAX_PHRASE_WORDS = 50
+_NEXT_WORD = re.compile(" +([^ ]+)")
 _FORMS: dict[str, Callable[[str], str]] = {"stem": words.stem, "folded": words.fold, "exact": str}
 
 
@@ -23,6 +24,7 @@ class Match(NamedTuple):
 class Highlighter:
     def __init__(self, keywords: Iterable[Text]) -> None:
         self._keywords = [text.words[:_MAX_PHRASE_WORDS] for text in islice(keywords, _MAX_KEYWORDS)]
+        self._first_clues = [f" {_clue(keyword[0]) or chr(0)}" for keyword in self._keywords]
         self._patterns = {
             word.text: compile_pattern(word.text)
             for keyword in self._keywords
@@ -54,17 +56,7 @@ class Highlighter:
         """In order and without overlaps. A phrase is marked only where all of it stands."""
         if not self._keywords:
             return []
-        found, bounds = words.locate(text)
-        matches = []
-        for place, numbers in self._beginnings(found):
-            for number in numbers:
-                keyword = self._keywords[number]
-                last = place + len(keyword) - 1
-                if last == place or (
-                    last < len(found) and all(map(self._fits, keyword, found[place : last + 1]))
-                ):
-                    matches.append(Match(bounds[2 * place], bounds[2 * last + 1], number))
-        matches.sort()
+        matches = sorted(self._by_clues(text) if text.isascii() else self._word_by_word(text))
         apart = matches[:1]
         for match in matches[1:]:
             if match.start >= apart[-1].end:
@@ -72,6 +64,32 @@ class Highlighter:
             elif match.end > apart[-1].end:
                 apart[-1] = apart[-1]._replace(end=match.end)
         return apart
+
+    def _by_clues(self, text: str) -> Iterator[Match]:
+        """Several times faster than splitting the text, but only ASCII keeps its offsets when folded."""
+        spaced = " " + words.only_ascii_words(text)
+        for number, (keyword, clue) in enumerate(zip(self._keywords, self._first_clues, strict=True)):
+            start = -1
+            while (start := spaced.find(clue, start + 1)) >= 0:
+                end = start
+                for word in keyword:
+                    found = _NEXT_WORD.match(spaced, end)
+                    if found is None or not self._fits(word, found[1]):
+                        break
+                    end = found.end()
+                else:
+                    yield Match(start, end - 1, number)
+
+    def _word_by_word(self, text: str) -> Iterator[Match]:
+        found, bounds = words.locate(text)
+        for place, numbers in self._beginnings(found):
+            for number in numbers:
+                keyword = self._keywords[number]
+                last = place + len(keyword) - 1
+                if last == place or (
+                    last < len(found) and all(map(self._fits, keyword, found[place : last + 1]))
+                ):
+                    yield Match(bounds[2 * place], bounds[2 * last + 1], number)
 
     def _beginnings(self, found: list[str]) -> list[tuple[int, list[int]]]:
         """The places at which a keyword's first word stands, with the keywords that start so."""
@@ -95,12 +113,13 @@ class Highlighter:
 
 
 def _clue(word: Word) -> str:
-    """What folded text almost surely contains if it holds the word."""
+    """What every form of the word starts with, once folded."""
     if word.match == "pattern":
         return pattern_prefix(word.text)
-    # The stemmer may have changed the last letter: "policy" gives "polici", and "hoping" gives "hope".
-    is_changed = word.match == "stem" and len(word.text) > 3 and word.text[-1] in "ie"
-    return word.text[:-1] if is_changed else words.fold(word.text)
+    # The stemmer may have changed the last two letters: "policy" gives "polici", and "dying" gives "die".
+    if word.match == "stem" and word.text.isascii():
+        return word.text[: max(len(word.text) - 2, 1)]
+    return words.fold(word.text)
 
 
 def as_highlights(text: str, spans: Iterable[tuple[int, ...]]) -> list[dict[str, int]]:

@@ -33,7 +33,7 @@ def actor_for(account: Account) -> Actor:
 
 def public_url() -> str:
     """This server's address as browsers see it, without a final slash."""
-    return current_portal().settings.public_url or request.url_root.rstrip("/")
+    return current_portal().settings.public_url or f"{request.scheme}://{request.host}{request.root_path}"
 
 
 def is_https() -> bool:

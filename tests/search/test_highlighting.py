@@ -1,0 +1,16 @@
+from hypothesis import given
+from hypothesis import strategies as st
+
+from portal.query import keywords
+from portal.search.highlighting import Highlighter
+
+WORDS = st.sampled_from(
+    ["die", "Dying", "possible", "possibility", "policy", "policies", "a", "art", "party", "sky", "skies"]
+)
+TEXTS = st.lists(st.tuples(WORDS, st.sampled_from([" ", ", ", "-", "  "])).map("".join)).map("".join)
+
+
+@given(TEXTS, st.lists(WORDS | st.sampled_from(['"a party"', "art-policy", "po*"]), min_size=1, max_size=3))
+def test_plain_text_is_highlighted_as_accented_text_is(text, typed):
+    highlighter = Highlighter(keywords.plain(each, "*") for each in typed)
+    assert highlighter.matches(text) == highlighter.matches(text + "é")
