@@ -3,13 +3,16 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 CLIENTS := tests/clients
 
-.PHONY: run test lint bench
+.PHONY: run test test-cluster lint bench
 
 run: $(VENV)/installed
 	$(BIN)/portal serve --demo
 
 test: $(VENV)/installed-for-tests $(if $(shell command -v npm),$(CLIENTS)/node_modules/.package-lock.json)
 	$(BIN)/pytest -n auto
+
+test-cluster: $(VENV)/installed-for-tests
+	$(BIN)/python -m tests.cluster
 
 lint: $(VENV)/installed-for-tests
 	$(BIN)/ruff check .

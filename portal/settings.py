@@ -86,6 +86,11 @@ class Settings:
                     f"PORTAL_TRUSTED_PROXIES holds {proxy!r}. List IP addresses or CIDR ranges."
                 ) from None
 
+    @property
+    def place(self) -> str:
+        """Where the data is, for messages. Never the URL, which may hold a password."""
+        return "PostgreSQL" if self.database_url else str(self.data)
+
     def _check_single_sign_on(self) -> None:
         needed = ("oidc_issuer", "oidc_client_id", "oidc_client_secret")
         if all(getattr(self, each.name) == each.default for each in fields(self) if "oidc_" in each.name):

@@ -5,9 +5,8 @@ import pytest
 from click.testing import CliRunner
 from hypothesis import HealthCheck, settings
 
-from portal import Settings
 from portal.cli import main
-from tests.cluster.storage import fresh_storage
+from tests.cluster.storage import as_settings, fresh_storage
 from tests.support.server import Server
 from tests.support.wheel import InstalledWheel
 
@@ -32,6 +31,12 @@ def pytest_addoption(parser):
     )
 
 
+def pytest_configure(config):
+    if config.getoption("cluster"):
+        settings.register_profile("cluster", settings.get_profile("seeded"))
+        settings.load_profile("cluster")
+
+
 def pytest_collection_modifyitems(config, items):
     other = "embedded" if config.getoption("cluster") else "cluster"
     config.hook.pytest_deselected(items=[item for item in items if item.get_closest_marker(other)])
@@ -52,8 +57,7 @@ def storage(new_storage):
 
 @pytest.fixture
 def portal_settings(storage):
-    named = Settings.from_environment(storage)
-    return {name: getattr(named, name) for name in (each.removeprefix("PORTAL_").lower() for each in storage)}
+    return as_settings(storage)
 
 
 @pytest.fixture

@@ -16,8 +16,9 @@ def backup(file: Path) -> None:
     """Write everything to one file, also while the server runs. It holds secrets: keep it safe."""
     with open_portal() as portal:
         if not portal.organizations.all():
-            raise InvalidInput(f"There is nothing to back up in {portal.settings.data}. Check PORTAL_DATA.")
-        if file.resolve().is_relative_to(portal.settings.data.resolve()):
+            variable = "PORTAL_DATABASE_URL" if portal.settings.database_url else "PORTAL_DATA"
+            raise InvalidInput(f"There is nothing to back up in {portal.settings.place}. Check {variable}.")
+        if not portal.settings.database_url and file.resolve().is_relative_to(portal.settings.data.resolve()):
             raise InvalidInput("A backup inside the data folder would be lost with it. Choose another place.")
         try:
             backups.back_up(portal.database, file.absolute())
@@ -29,7 +30,7 @@ def backup(file: Path) -> None:
 @click.command()
 @click.argument("file", type=click.Path(exists=True, dir_okay=False, path_type=Path))
 def restore(file: Path) -> None:
-    """Bring a backup back into an empty data folder, and rebuild the index."""
+    """Bring a backup back into an empty data folder or database, and rebuild the index."""
     with open_portal() as portal, Bars() as bars:
         try:
             backups.restore(portal.database, file)

@@ -25,7 +25,7 @@ def init(org: str) -> None:
     """Create an organization."""
     with open_portal() as portal:
         portal.create_organization(org)
-        click.echo(f"Created {org} in {portal.settings.data}. Next: portal user add EMAIL --admin")
+        click.echo(f"Created {org} in {portal.settings.place}. Next: portal user add EMAIL --admin")
 
 
 @click.group()

@@ -16,6 +16,8 @@ Upsert: TypeAlias = "sqlite.Insert | postgresql.Insert"
 class Backend(Protocol):
     engine: Engine
     driver_error: type[Exception]
+    elsewhere: str
+    """How to choose another database, for messages."""
 
     def begin_read(self, connection: Connection) -> None: ...
 

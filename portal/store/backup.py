@@ -46,7 +46,7 @@ def restore(database: Database, source: Path) -> None:
         _check(path, source)
         with closing(Database(Sqlite(path))) as backup, backup.read() as snapshot, database.write() as into:
             if into.scalar(select(tables.organizations.c.id).limit(1)):
-                raise Conflict("This portal is not empty. Set PORTAL_DATA to a new folder and restore there.")
+                raise Conflict(f"This portal is not empty. To restore, {database.elsewhere}.")
             _copy_tables(snapshot, into)
             into.execute(
                 update(tables.organizations).values(index_name=None, indexed_revision=0, index_damaged=False)

@@ -55,8 +55,8 @@ class Organizations:
             if any(other.is_demo != is_demo for other in known.values()):
                 holds = "real organizations" if is_demo else "the demo, whose passwords are public"
                 raise Conflict(
-                    f"This data folder holds {holds}. The demo and real documents never share one: "
-                    "set PORTAL_DATA to another folder."
+                    f"This portal holds {holds}. The demo and real documents never share one: "
+                    f"{self._database.elsewhere}."
                 )
             if org in known:
                 raise Conflict(f"The organization {org!r} exists already.")

@@ -11,6 +11,7 @@ from sqlalchemy import ColumnElement, Connection, Table, create_engine, func, ma
 from sqlalchemy.dialects import postgresql
 
 from portal.store.backend import LOCK_WAIT_SECONDS, Upsert
+from portal.store.postgres_connection import WatchfulConnection
 from portal.store.tables import metadata
 
 # Both ends notice within seconds when the other vanishes without closing the connection.
@@ -22,10 +23,13 @@ _CLIENT_OPTIONS = {
     "keepalives_count": "3",
 }
 _SERVER_OPTIONS = "-c tcp_keepalives_idle=5 -c tcp_keepalives_interval=2 -c tcp_keepalives_count=3"
+# A frozen Portal server keeps its connections open, so PostgreSQL takes its locks away after this long.
+_SILENT_HOLDER_SECONDS = 20
 
 
 class Postgres:
     driver_error: type[Exception] = psycopg.Error
+    elsewhere = "set PORTAL_DATABASE_URL to another database"
 
     def __init__(self, url: str) -> None:
         given = make_url(url)
@@ -36,6 +40,7 @@ class Postgres:
         }
         self.engine = create_engine(
             given.set(drivername="postgresql+psycopg", query=options),
+            creator=lambda: self._connect(autocommit=False),
             pool_size=2,
             max_overflow=-1,
             pool_pre_ping=True,
@@ -51,6 +56,7 @@ class Postgres:
         # One writer at a time, as on SQLite, so that revisions commit in order.
         connection.exec_driver_sql(
             "SET TRANSACTION ISOLATION LEVEL READ COMMITTED; "
+            f"SET LOCAL idle_in_transaction_session_timeout = '{3 * _SILENT_HOLDER_SECONDS}s'; "
             f"SET LOCAL lock_timeout = '{LOCK_WAIT_SECONDS}s'; SELECT pg_advisory_xact_lock({_lock_id('write')})"
         )
 
@@ -70,8 +76,10 @@ class Postgres:
     @contextmanager
     def exclusive(self, name: str) -> Iterator[None]:
         with self._connect() as connection:
+            connection.execute(f"SET idle_session_timeout = '{_SILENT_HOLDER_SECONDS}s'")
             connection.execute("SELECT pg_advisory_lock(%s)", [_lock_id(name)])
-            yield
+            with _heartbeat(connection):
+                yield
 
     def upsert(self, table: Table) -> Upsert:
         return postgresql.insert(table)
@@ -94,9 +102,27 @@ class Postgres:
             self._watcher.close()
         self.engine.dispose()
 
-    def _connect(self) -> psycopg.Connection[Any]:
+    def _connect(self, *, autocommit: bool = True) -> psycopg.Connection[Any]:
         _, arguments = self.engine.dialect.create_connect_args(self.engine.url)
-        return psycopg.connect(**arguments, autocommit=True)
+        return WatchfulConnection.open(arguments, autocommit=autocommit)
+
+
+@contextmanager
+def _heartbeat(connection: psycopg.Connection[Any]) -> Iterator[None]:
+    done = threading.Event()
+
+    def beat() -> None:
+        with suppress(psycopg.Error):
+            while not done.wait(_SILENT_HOLDER_SECONDS / 10):
+                connection.execute("SELECT 1")
+
+    thread = threading.Thread(target=beat, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        done.set()
+        thread.join()
 
 
 def _read_version(connection: psycopg.Connection[Any]) -> int:

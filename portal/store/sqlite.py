@@ -16,6 +16,7 @@ _PRAGMAS = ("journal_mode = WAL", "synchronous = FULL", "foreign_keys = ON", "jo
 
 class Sqlite:
     driver_error: type[Exception] = sqlite3.Error
+    elsewhere = "set PORTAL_DATA to another folder"
 
     def __init__(self, path: Path) -> None:
         self._path = path

@@ -22,15 +22,13 @@ def file(tmp_path_factory):
 
 
 @pytest.fixture
-def elsewhere(tmp_path_factory):
+def elsewhere(tmp_path_factory, new_storage):
     def run(*arguments, status=0):
-        result = CliRunner().invoke(
-            main, list(map(str, arguments)), env={"PORTAL_DATA": str(run.data)}, catch_exceptions=False
-        )
+        result = CliRunner().invoke(main, list(map(str, arguments)), env=run.env, catch_exceptions=False)
         assert result.exit_code == status, result.output
         return result.output
 
-    run.data = tmp_path_factory.mktemp("restored")
+    run.env = new_storage() | {"PORTAL_DATA": str(tmp_path_factory.mktemp("restored"))}
     return run
 
 
@@ -63,7 +61,7 @@ def test_a_backup_taken_during_writes_brings_everything_back(portal, cli, file, 
     assert list(file.parent.iterdir()) == [file]
     elsewhere("restore", file)
 
-    with Instance(Settings(data=elsewhere.data)) as restored:
+    with Instance(Settings.from_environment(elsewhere.env)) as restored:
         client = build_app(restored).test_client()
 
         def search(token, q):
@@ -107,7 +105,11 @@ def test_a_backup_replaces_only_a_backup(cli, file):
     assert file.read_text() == "my thesis"
 
 
-def test_a_backup_that_would_be_useless_is_refused(cli, instance, file, elsewhere):
+@pytest.mark.embedded
+def test_a_backup_inside_the_data_folder_is_refused(cli, instance):
     assert "inside the data folder" in cli("backup", instance.settings.data / "copy", status=1).output
+
+
+def test_a_backup_that_would_be_useless_is_refused(cli, file, elsewhere):
     assert "Cannot write" in cli("backup", file / "missing" / "copy", status=1).output
     assert "nothing to back up" in elsewhere("backup", file, status=1)

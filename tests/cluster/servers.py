@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import tempfile
 import zipfile
+from contextlib import contextmanager
 from pathlib import Path
 
 from tests.support.server import free_port, wait_until_ready
@@ -39,13 +40,25 @@ _POLICY = """grant {
 _UNPRIVILEGED = {"user": "nobody", "group": "nogroup", "extra_groups": []} if os.geteuid() == 0 else {}
 
 
+@contextmanager
+def running(kind):
+    """Tuned for a short life: a benchmark should make its own."""
+    server = kind(short_lived=True)
+    try:
+        server.start()
+        yield server
+    finally:
+        server.remove()
+
+
 def _hand_over(folder):
     for path in (folder, *folder.rglob("*")) if _UNPRIVILEGED else ():
         shutil.chown(path, _UNPRIVILEGED["user"], _UNPRIVILEGED["group"])
 
 
 class Postgres:
-    def __init__(self):
+    def __init__(self, *, short_lived=False):
+        self._tuning = "-c fsync=off" if short_lived else ""
         found = sorted(Path("/usr/lib/postgresql").glob("*/bin/initdb")) or filter(
             None, [shutil.which("initdb")]
         )
@@ -60,8 +73,12 @@ class Postgres:
         )
 
     def start(self):
-        options = f"-p {self._port} -h 127.0.0.1 -k '' -N 300"
+        options = f"-p {self._port} -h 127.0.0.1 -k '' -N 300 {self._tuning}"
         self._run("pg_ctl", "start", "--wait", "--log", self._folder / "log", "-o", options)
+
+    @property
+    def pid(self):
+        return int((self._folder / "data/postmaster.pid").read_text().split()[0])
 
     def stop(self):
         if (self._folder / "data/postmaster.pid").exists():
@@ -77,7 +94,8 @@ class Postgres:
 
 
 class OpenSearch:
-    def __init__(self, heap="1g"):
+    def __init__(self, heap="1g", *, short_lived=False):
+        self._tuning = "-XX:TieredStopAtLevel=1" if short_lived else ""
         self._folder = Path(tempfile.mkdtemp(prefix="portal-opensearch-"))
         self.home = shutil.copytree(_distribution(), self._folder / "home")
         self._port, self._heap, self._process = free_port(), heap, None
@@ -96,7 +114,7 @@ class OpenSearch:
         env = {
             "PATH": os.environ["PATH"],
             "OPENSEARCH_JAVA_HOME": str(java.parents[1]),
-            "OPENSEARCH_JAVA_OPTS": f"-Xms{self._heap} -Xmx{self._heap}",
+            "OPENSEARCH_JAVA_OPTS": f"-Xms{self._heap} -Xmx{self._heap} {self._tuning}",
         }
         command = [self.home / "bin/opensearch", *(f"-E{name}={value}" for name, value in settings.items())]
         log = self._folder / "log"
@@ -105,6 +123,10 @@ class OpenSearch:
                 command, env=env, stdout=output, stderr=output, cwd=self.home, **_UNPRIVILEGED
             )
         wait_until_ready(self.url, self._process, log, "/_cluster/health?wait_for_status=yellow")
+
+    @property
+    def pid(self):
+        return self._process.pid
 
     def stop(self):
         if self._process:

@@ -4,8 +4,10 @@ import os
 import secrets
 from contextlib import contextmanager, suppress
 
-import requests
 from sqlalchemy import make_url
+
+from portal.engines.protocol import IndexDamaged
+from portal.settings import Settings
 
 
 @contextmanager
@@ -14,24 +16,41 @@ def fresh_storage(database_url=None, opensearch_url=None):
     import psycopg  # Only the cluster extra has it.
 
     server = make_url(database_url or os.environ["PORTAL_DATABASE_URL"]).set(drivername="postgresql")
-    opensearch_url = opensearch_url or os.environ["PORTAL_OPENSEARCH_URL"]
     name = f"portal_test_{secrets.token_hex(6)}"
     admin_url, url = (
         each.render_as_string(hide_password=False) for each in (server, server.set(database=name))
     )
+    given = {name: value for name, value in os.environ.items() if name.startswith("PORTAL_OPENSEARCH_")}
+    variables = {
+        "PORTAL_DATABASE_URL": url,
+        "PORTAL_OPENSEARCH_REPLICAS": "0",
+        **({"PORTAL_OPENSEARCH_URL": opensearch_url} if opensearch_url else given),
+    }
     with psycopg.connect(admin_url, autocommit=True) as admin:
         admin.execute(f"CREATE DATABASE {name}")
     try:
-        yield {
-            "PORTAL_DATABASE_URL": url,
-            "PORTAL_OPENSEARCH_URL": opensearch_url,
-            "PORTAL_OPENSEARCH_REPLICAS": "0",
-        }
+        yield variables
     finally:
+        call = opensearch(variables)
         with suppress(psycopg.errors.UndefinedTable), psycopg.connect(url) as connection:
             for (index,) in connection.execute(
                 "SELECT index_name FROM organizations WHERE index_name IS NOT NULL"
             ):
-                requests.delete(f"{opensearch_url}/portal-{index}")
+                with suppress(IndexDamaged):
+                    call("DELETE", f"/portal-{index}")
         with psycopg.connect(admin_url, autocommit=True) as admin:
             admin.execute(f"DROP DATABASE {name} WITH (FORCE)")
+
+
+def opensearch(variables):
+    """A function of method, path and body that calls the OpenSearch that the variables name."""
+    from portal.engines.opensearch.client import Client
+
+    return Client(Settings.from_environment(variables)).call
+
+
+def as_settings(variables):
+    """The same, as keyword arguments for `Sandbox`."""
+    named = Settings.from_environment(variables)
+    names = (each.removeprefix("PORTAL_").lower() for each in variables)
+    return {name: getattr(named, name) for name in names}

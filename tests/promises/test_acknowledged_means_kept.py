@@ -25,9 +25,9 @@ DOCUMENTS = "sources/docs/documents"
 class Site:
     """A real server, with a push key and a token for each person."""
 
-    def __init__(self, folder):
-        self.server = Server(folder)
-        with Sandbox(self.server.data) as portal:
+    def __init__(self, folder, storage, settings):
+        self.server = Server(folder, env=storage)
+        with Sandbox(self.server.data, **settings) as portal:
             self.key = portal.add_key("PushDocument")["value"]
             self.tokens = {person: portal.token_for(person) for person in PEOPLE}
 
@@ -64,8 +64,8 @@ class Site:
 
 
 @pytest.fixture
-def site(tmp_path):
-    site = Site(tmp_path)
+def site(tmp_path, storage, portal_settings):
+    site = Site(tmp_path, storage, portal_settings)
     site.server.start()
     yield site
     site.server.stop()
@@ -116,7 +116,7 @@ class Writer:
         }[kind]
 
 
-def test_every_acknowledged_write_survives_twenty_kills(site):
+def test_every_acknowledged_write_survives_repeated_kills(site, storage):
     writers, points = [Writer(site, name) for name in "abc"], random.Random(20)
 
     def is_complete():
@@ -129,7 +129,7 @@ def test_every_acknowledged_write_survives_twenty_kills(site):
                 shown.add(document_id)
         return all(key in shown or None in states for key, states in possible.items())
 
-    for _ in range(20):
+    for _ in range(4 if storage else 20):
         acknowledgements = threading.Semaphore(0)
         with ThreadPoolExecutor() as pool:
             running = [pool.submit(writer.write_until_cut_off, acknowledgements) for writer in writers]

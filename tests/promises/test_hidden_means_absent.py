@@ -89,7 +89,7 @@ def answers(world, person, asked):
         yield route, body, reply.status_code, content
 
 
-@settings(max_examples=40)
+@settings(max_examples=strategies.worlds())
 @given(rng=generators)
 def test_every_response_is_the_one_that_an_index_without_the_hidden_documents_gives(portal, rng):
     links, person, asked = strategies.links(rng), strategies.person(rng), requests(rng)

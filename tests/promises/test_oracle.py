@@ -5,7 +5,7 @@ from tests.support import oracle, strategies
 from tests.support.strategies import World, generators, written
 
 
-@settings(max_examples=40)
+@settings(max_examples=strategies.worlds())
 @given(rng=generators)
 def test_search_agrees_with_a_naive_oracle_through_every_change(portal, rng):
     world = World(portal, strategies.links(rng))

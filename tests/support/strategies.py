@@ -6,6 +6,7 @@ Hypothesis supplies a seed: its own small, alike examples would mostly be search
 import random
 from itertools import count
 
+from hypothesis import settings
 from hypothesis import strategies as st
 
 from portal.access.directory import Link
@@ -21,6 +22,11 @@ GROUPS = [("group", DEFAULT_PROVIDER, name) for name in ("eng", "staff", "ann")]
 
 generators = st.integers(0, 2**32).map(random.Random)
 _organizations = count()
+
+
+def worlds():
+    """How many to generate. An index costs far more to make on OpenSearch."""
+    return 10 if settings.get_current_profile_name() == "cluster" else 40
 
 
 def some(rng, choices, most, least=0):

@@ -17,8 +17,8 @@ TOMAS = "LARKSPUR\\tlindqvist"
 
 
 @pytest.fixture
-def portal_settings():
-    return {"allowed_origins": (APP,)}
+def portal_settings(portal_settings):
+    return portal_settings | {"allowed_origins": (APP,)}
 
 
 def signed(message, secret=SECRET, label="claims"):

@@ -74,9 +74,9 @@ def provider(running_provider):
 
 
 @pytest.fixture
-def portal_settings(request, provider):
+def portal_settings(portal_settings, request, provider):
     more = request.node.callspec.params.get("more", {}) if hasattr(request.node, "callspec") else {}
-    return CONFIGURED | {"oidc_issuer": provider.url} | more
+    return portal_settings | CONFIGURED | {"oidc_issuer": provider.url} | more
 
 
 @pytest.fixture

@@ -18,7 +18,7 @@ log = logging.getLogger(__name__)
 Json: TypeAlias = dict[str, Any]
 
 _SEARCH_SECONDS = 10
-_WRITE_SECONDS = 300
+_WRITE_SECONDS = 120
 _BULK_ATTEMPTS = 6
 _NDJSON = {"content-type": "application/x-ndjson"}
 _TOO_COMPLEX = (
@@ -47,6 +47,8 @@ class Client:
             ca_certs=settings.opensearch_ca_file or None,
             serializer=_Serializer(),
             max_retries=len(settings.opensearch_url),
+            # This also sets a frozen node aside for a while.
+            retry_on_timeout=len(settings.opensearch_url) > 1,
             pool_maxsize=16,
         ).transport
         # It logs each failure with a traceback. Ours are logged once, where they are answered.
