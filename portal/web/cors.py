@@ -21,6 +21,10 @@ def allow_origins(response: Response) -> Response:
         headers["Access-Control-Allow-Credentials"] = "true"
         headers["Access-Control-Expose-Headers"] = "Retry-After"
         if request.method == "OPTIONS":
+            if response.status_code in (404, 405):
+                # Otherwise the browser reports a CORS failure, and the caller never learns the real cause.
+                response.status_code = 204
+                response.set_data(b"")
             headers["Access-Control-Allow-Methods"] = "GET, POST, PUT, DELETE"
             headers["Access-Control-Allow-Headers"] = request.headers.get(
                 "Access-Control-Request-Headers", ""

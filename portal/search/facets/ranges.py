@@ -153,7 +153,7 @@ class RangeGroup:
                 values.append(
                     {
                         "value": value,
-                        "lookupValue": bucket.written.label or value,
+                        "lookupValue": bucket.written.label or _caption(bucket) or value,
                         "numberOfResults": count,
                         "score": 0,
                         "computedFieldResults": [],
@@ -171,3 +171,10 @@ class RangeGroup:
             for bound in (low, high)
         )
         return "..".join(moment.astimezone(self._now.tzinfo).strftime(_DATE_FORMAT) for moment in moments)
+
+
+def _caption(bucket: Bucket) -> str | None:
+    """Round numbers for people. An open end at zero is -5e-324, which the client would show as a date."""
+    if bucket.matches.scale != "number":
+        return None
+    return f"{bucket.written.start}..{bucket.written.end}"
