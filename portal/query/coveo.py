@@ -174,9 +174,13 @@ class _Builder:
             if span := values.read_span(text, now):
                 return values.comparison(field, operator, span)
             raise error_at(token, f"{operator} needs a number or a date such as 2025/01/31 or now-7d.")
-        if not is_quoted and (bounded := values.between(field, text, now)):
+        bounded = values.between(field, text, now)
+        if bounded and not is_quoted:
             return bounded
         whole = values.whole_value(field, text, now)
+        if bounded and self._options.quotes_lost:
+            # coveo-search-ui quotes a range that has a negative bound.
+            whole = any_of([whole, bounded])
         if self._options.quotes_lost and _LOST_QUOTE.search(text):
             pattern = _LOST_QUOTE.sub(lambda spaces: "?" * len(spaces[0]), escape_pattern(value_key(text)))
             whole = any_of([whole, ValuePattern(field, pattern)])

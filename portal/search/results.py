@@ -45,7 +45,7 @@ class ResultWriter:
             "title": title,
             "uri": hit.document_id,
             "clickUri": download if download and not link.startswith(("http://", "https://")) else link,
-            "printableUri": link or hit.document_id,
+            "printableUri": _place(hit) if link.startswith("file:") else link or hit.document_id,
             "uniqueId": identifier,
             "downloadUri": download,
             "excerpt": text,
@@ -73,6 +73,12 @@ def _plain(value: Any) -> Any:
     if isinstance(value, list):
         return list(map(_plain, value))
     return to_millis(value) if isinstance(value, datetime) else value
+
+
+def _place(hit: Hit) -> str:
+    """For a file, its path within the indexed folder means more to a reader than the server's own."""
+    folder, name = hit.fields.get("folder"), hit.fields.get("filename")
+    return hit.document_id if name is None else f"{folder}/{name}" if folder else str(name)
 
 
 def _link(hit: Hit) -> str:
