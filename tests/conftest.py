@@ -47,7 +47,11 @@ def pytest_collection_modifyitems(config, items):
 def new_storage(pytestconfig):
     """Each call gives the variables for one more empty portal: none, unless the run is on a cluster."""
     with ExitStack() as made:
-        yield lambda: made.enter_context(fresh_storage()) if pytestconfig.getoption("cluster") else {}
+        yield (
+            lambda: (
+                made.enter_context(fresh_storage(migrated=True)) if pytestconfig.getoption("cluster") else {}
+            )
+        )
 
 
 @pytest.fixture

@@ -1,43 +1,68 @@
 """A database of its own for each test, on the servers that PORTAL_DATABASE_URL and PORTAL_OPENSEARCH_URL name."""
 
+import atexit
 import os
 import secrets
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cache
 
 from sqlalchemy import make_url
 
+from portal.backends import open_database
 from portal.engines.protocol import IndexDamaged
 from portal.settings import Settings
 
 
+_templates = ExitStack()
+atexit.register(_templates.close)
+
+
 @contextmanager
-def fresh_storage(database_url=None, opensearch_url=None):
+def fresh_storage(database_url=None, opensearch_url=None, *, migrated=False):
     """Yields the `PORTAL_*` variables for it. Afterwards it deletes the database and that one's indexes only."""
     import psycopg  # Only the cluster extra has it.
 
-    server = make_url(database_url or os.environ["PORTAL_DATABASE_URL"]).set(drivername="postgresql")
-    name = f"portal_test_{secrets.token_hex(6)}"
+    server = database_url or os.environ["PORTAL_DATABASE_URL"]
+    given = {name: value for name, value in os.environ.items() if name.startswith("PORTAL_OPENSEARCH_")}
+    with _database(server, _template(server) if migrated else "template0") as url:
+        variables = {
+            "PORTAL_DATABASE_URL": url,
+            "PORTAL_OPENSEARCH_REPLICAS": "0",
+            **({"PORTAL_OPENSEARCH_URL": opensearch_url} if opensearch_url else given),
+        }
+        try:
+            yield variables
+        finally:
+            call = opensearch(variables)
+            with suppress(psycopg.errors.UndefinedTable), psycopg.connect(url) as connection:
+                for (index,) in connection.execute(
+                    "SELECT index_name FROM organizations WHERE index_name IS NOT NULL"
+                ):
+                    with suppress(IndexDamaged):
+                        call("DELETE", f"/portal-{index}")
+
+
+@cache
+def _template(server):
+    """Copying a migrated database is quicker than migrating one."""
+    url = _templates.enter_context(_database(server, "template0"))
+    open_database(Settings(database_url=url)).close()
+    return make_url(url).database
+
+
+@contextmanager
+def _database(server, template):
+    import psycopg
+
+    server, name = make_url(server).set(drivername="postgresql"), f"portal_test_{secrets.token_hex(6)}"
     admin_url, url = (
         each.render_as_string(hide_password=False) for each in (server, server.set(database=name))
     )
-    given = {name: value for name, value in os.environ.items() if name.startswith("PORTAL_OPENSEARCH_")}
-    variables = {
-        "PORTAL_DATABASE_URL": url,
-        "PORTAL_OPENSEARCH_REPLICAS": "0",
-        **({"PORTAL_OPENSEARCH_URL": opensearch_url} if opensearch_url else given),
-    }
     with psycopg.connect(admin_url, autocommit=True) as admin:
-        admin.execute(f"CREATE DATABASE {name}")
+        admin.execute(f"CREATE DATABASE {name} TEMPLATE {template}")
     try:
-        yield variables
+        yield url
     finally:
-        call = opensearch(variables)
-        with suppress(psycopg.errors.UndefinedTable), psycopg.connect(url) as connection:
-            for (index,) in connection.execute(
-                "SELECT index_name FROM organizations WHERE index_name IS NOT NULL"
-            ):
-                with suppress(IndexDamaged):
-                    call("DELETE", f"/portal-{index}")
         with psycopg.connect(admin_url, autocommit=True) as admin:
             admin.execute(f"DROP DATABASE {name} WITH (FORCE)")
 

@@ -60,7 +60,7 @@ def test_a_document_refused_for_good_is_hidden_and_holds_up_no_other(portal, ins
     assert push.titles() == ["narrow", "wide"]
 
 
-@pytest.mark.parametrize("block", ["blocks.write", "blocks.read_only_allow_delete"])
+@pytest.mark.parametrize("block", ["index.blocks.write", "index.blocks.read_only_allow_delete"])
 def test_a_write_block_delays_indexing_but_not_revocation(portal, configure, monkeypatch, block):
     monkeypatch.setattr(client, "_BULK_ATTEMPTS", 2)
     push = Pusher(portal)
@@ -83,7 +83,7 @@ def test_items_refused_for_now_are_sent_again(portal, configure, monkeypatch):
 
     def pause(seconds):
         pauses.append(seconds)
-        configure({"blocks.read_only_allow_delete": len(pauses) == 1})
+        configure({"index.blocks.read_only_allow_delete": len(pauses) == 1})
 
     push.add("patient")
     monkeypatch.setattr(client, "time", SimpleNamespace(sleep=pause))

@@ -16,7 +16,7 @@ from tests.support.server import eventually, free_port
 
 pytestmark = pytest.mark.cluster
 
-PASSWORD = "fictional pass:word"
+PASSWORD = "fictional password"
 NGINX = """
 daemon off; master_process off; pid nginx.pid; events {{}}
 http {{
@@ -39,7 +39,7 @@ def protected(tmp_path, portal_settings):
         upstream_login = (
             "Basic " + b64encode(f"{user}:{portal_settings['opensearch_password']}".encode()).decode()
         )
-    certify = "openssl req -x509 -newkey rsa:2048 -nodes -keyout key.pem -out certificate.pem -subj /CN=test"
+    certify = "openssl req -x509 -newkey ed25519 -nodes -keyout key.pem -out certificate.pem -subj /CN=test"
     subprocess.run([*certify.split(), "-addext", "subjectAltName=IP:127.0.0.1"], cwd=tmp_path, check=True)
     (tmp_path / "passwords").write_text(f"portal:{{PLAIN}}{PASSWORD}\n")
     configuration = tmp_path / "nginx.conf"
