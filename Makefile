@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 CLIENTS := tests/clients
 
-.PHONY: run test test-cluster lint bench
+.PHONY: run test test-cluster lint bench load fuzz
 
 run: $(VENV)/installed
 	$(BIN)/portal serve --demo
@@ -22,6 +22,16 @@ lint: $(VENV)/installed-for-tests
 bench: $(VENV)/installed
 	$(BIN)/python -m pip install --quiet --editable ".[bench]"
 	$(BIN)/python -m tests.bench.speed $(BENCH)
+
+load: $(VENV)/installed
+	$(BIN)/python -m tests.load.mixed --seconds 300
+
+fuzz: $(VENV)/installed
+	$(BIN)/python -m pip install --quiet --editable ".[fuzz]"
+	for target in coveo typesense search_token scoped_token seal; do \
+		$(BIN)/python -m tests.fuzz.decoders $$target || exit; \
+	done
+	$(BIN)/python -m tests.fuzz.api
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -48,7 +48,9 @@ class Directory:
     def __init__(self, database: Database, all_organizations: Organizations) -> None:
         self._database = database
         self._organizations = all_organizations
-        self._expanded: BoundedCache[Identities] = BoundedCache(500_000, lambda found: len(found.held) + 10)
+        self._expanded: BoundedCache[Identities] = BoundedCache(
+            1_000_000, lambda found: len(found.held) + 200
+        )
 
     def expand(self, org: str, stated: frozenset[Identity]) -> Identities:
         """The stated identities with their aliases, groups at any depth and granted identities."""

@@ -1,6 +1,7 @@
 """The processes of `portal serve`: Granian's workers, and companions such as the indexer."""
 
 import os
+import signal
 import socket
 import subprocess
 import sys
@@ -46,14 +47,16 @@ def run_server(
         log_level=LogLevels.error,
     )
     shown = f"[{host}]" if ":" in host else host
-    click.echo(f"Portal is at http://{shown}:{port}/ (data in {settings.data}). Stop it with Ctrl+C.")
+    click.echo(f"Portal is at http://{shown}:{port}/ (data in {settings.place}). Stop it with Ctrl+C.")
     # Indexing gets its own process, so that it never holds up a worker's searches.
     worker_settings = replace(settings, demo=False, background_indexer=False)
     with companion("indexer"), beside, _shared_metrics():
         # Importing before the workers fork lets them share the code and start at once.
         import portal.web.app  # noqa: F401
 
-        server.serve(target_loader=partial(_load_app, worker_settings, os.getpid()), wrap_loader=False)
+        server.serve(
+            target_loader=partial(_load_app, worker_settings, os.getpid(), server), wrap_loader=False
+        )
 
 
 @contextmanager
@@ -110,7 +113,11 @@ def exit_with_parent(parent: int) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def _load_app(settings: Settings, parent: int) -> Any:
+def _load_app(settings: Settings, parent: int, server: Any) -> Any:
+    # Until it serves, a forked worker has the server's handler, which only notes a request to stop.
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    if server.interrupt_signal:
+        sys.exit()
     exit_with_parent(parent)
     return create_app(settings)
 

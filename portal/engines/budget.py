@@ -1,20 +1,61 @@
-"""Stops a query that would hold a worker for too long."""
+"""Stops a request that would hold a worker for too long."""
 
 import time
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import TypeVar
 
 from portal.errors import LimitExceeded
+
+T = TypeVar("T")
+
+SECONDS = 1.2
 
 
 class Budget:
     """Counts this thread's processor time, so a busy machine does not make a cheap query fail."""
 
-    def __init__(self, seconds: float = 1.0) -> None:
-        self._deadline = time.thread_time() + seconds
-        self._next_look = time.monotonic() + seconds
+    def __init__(self) -> None:
+        self._deadline = time.thread_time() + SECONDS
+        self._next_look = time.monotonic() + SECONDS
 
     def check(self) -> None:
         # The wall clock is far cheaper to read, and processor time cannot run ahead of it.
         if time.monotonic() > self._next_look and time.thread_time() > self._deadline:
             raise LimitExceeded(
-                "The query passed the limit on work for one request. Use fewer terms, wildcards or facets."
+                "The query passed the limit on work for one request. "
+                "Use fewer terms, wildcards, facets or results."
             )
+
+    def each(self, items: Iterable[T]) -> Iterator[T]:
+        for item in items:
+            self.check()
+            yield item
+
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        """For work that the request did not cause, such as opening the index."""
+        started = time.thread_time()
+        try:
+            yield
+        finally:
+            self._deadline += time.thread_time() - started
+
+
+_shared: ContextVar[Budget | None] = ContextVar("budget", default=None)
+
+
+def current_budget() -> Budget:
+    """The request's, or a new one outside a request."""
+    return _shared.get() or Budget()
+
+
+@contextmanager
+def one_budget() -> Iterator[None]:
+    """Parsing, matching, facets and excerpts in this block all draw on the same budget."""
+    before = _shared.set(Budget())
+    try:
+        yield
+    finally:
+        _shared.reset(before)

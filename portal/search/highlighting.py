@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from itertools import compress, count, islice
 from typing import NamedTuple
 
+from portal.engines.budget import current_budget
 from portal.query import words
 from portal.query.tree import Text, Word, compile_pattern, pattern_prefix
 
@@ -23,6 +24,7 @@ class Match(NamedTuple):
 
 class Highlighter:
     def __init__(self, keywords: Iterable[Text]) -> None:
+        self._budget = current_budget()
         self._keywords = [text.words[:_MAX_PHRASE_WORDS] for text in islice(keywords, _MAX_KEYWORDS)]
         self._first_clues = [f" {_clue(keyword[0]) or chr(0)}" for keyword in self._keywords]
         self._patterns = {
@@ -40,6 +42,7 @@ class Highlighter:
 
     def rough_counts(self, folded: str) -> list[int]:
         """About how often folded text holds each keyword, found without splitting it into words."""
+        self._budget.check()
         return [min(self._rough_count(word, folded) for word in keyword) for keyword in self._keywords]
 
     def _rough_count(self, word: Word, folded: str) -> int:
@@ -56,6 +59,7 @@ class Highlighter:
         """In order and without overlaps. A phrase is marked only where all of it stands."""
         if not self._keywords:
             return []
+        self._budget.check()
         matches = sorted(self._by_clues(text) if text.isascii() else self._word_by_word(text))
         apart = matches[:1]
         for match in matches[1:]:
@@ -71,6 +75,7 @@ class Highlighter:
         for number, (keyword, clue) in enumerate(zip(self._keywords, self._first_clues, strict=True)):
             start = -1
             while (start := spaced.find(clue, start + 1)) >= 0:
+                self._budget.check()
                 end = start
                 for word in keyword:
                     found = _NEXT_WORD.match(spaced, end)
@@ -83,6 +88,7 @@ class Highlighter:
     def _word_by_word(self, text: str) -> Iterator[Match]:
         found, bounds = words.locate(text)
         for place, numbers in self._beginnings(found):
+            self._budget.check()
             for number in numbers:
                 keyword = self._keywords[number]
                 last = place + len(keyword) - 1
@@ -97,7 +103,7 @@ class Highlighter:
         for match, starting in self._starting.items():
             if match == "pattern":
                 folded = list(map(words.fold, found))
-                for pattern, numbers in starting.items():
+                for pattern, numbers in self._budget.each(starting.items()):
                     places = compress(count(), map(self._patterns[pattern].match, folded))
                     beginnings += [(place, numbers) for place in places]
             else:

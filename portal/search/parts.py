@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import msgspec
 
-from portal.engines.budget import Budget
+from portal.engines.budget import current_budget
 from portal.errors import InvalidInput
 from portal.expressions import named_errors
 from portal.query import keywords, limits
@@ -26,7 +26,7 @@ class QueryParts:
     def __init__(self, request: SearchRequest, now: datetime, rules: Sequence[Rule] = ()) -> None:
         self._request = request
         self._rules = rules
-        self._budget = Budget(seconds=0.4)
+        self._budget = current_budget()
         self._expressions: dict[str, Query] = {"": EVERYTHING}
         self.options = Options(
             now=now.astimezone(_zone(request.timezone)),

@@ -15,10 +15,15 @@ _TAGS = nh3.ALLOWED_TAGS - {"img", "map", "area"} | {"section", "tfoot"}
 _ATTRIBUTES = {"a": {"href"}, "td": {"colspan", "rowspan"}, "th": {"colspan", "rowspan"}, "*": set()}
 # Safe only on the sanitiser's output, in which every attribute is in double quotes.
 _TAG = re.compile(r'(<(?:[^>"]|"[^"]*")*>)')
+_MAX_DEPTH = 200
+_ELEMENT = re.compile(r'<!--.*?(?:-->|$)|<(/?)([a-zA-Z][^\s/>]*+)(?:[^>"]++|"[^"]*+"?)*+', re.DOTALL)
+_NEVER_CLOSED = frozenset(
+    {"area", "br", "col", "embed", "hr", "img", "input", "link", "meta", "source", "wbr"}
+)
 
 
 def render_preview(document: Document, highlighter: Highlighter) -> str:
-    if document.html:
+    if document.html and not _is_too_deep(document.html[:MAX_PREVIEW_CHARACTERS]):
         cleaned = nh3.clean(
             document.html[:MAX_PREVIEW_CHARACTERS],
             tags=_TAGS,
@@ -38,6 +43,17 @@ def render_preview(document: Document, highlighter: Highlighter) -> str:
         f'<!DOCTYPE html>\n<html><head><meta charset="utf-8"><title>{html.escape(document.title)}</title></head>'
         f"<body><h1>{_marked(document.title, highlighter)}</h1>{body}</body></html>"
     )
+
+
+def _is_too_deep(markup: str) -> bool:
+    """Sanitising takes time by the square of the depth, so such a page is shown as plain text."""
+    depth = 0
+    for closing, name in _ELEMENT.findall(markup):
+        if name and name not in _NEVER_CLOSED:
+            depth = max(depth - 1, 0) if closing else depth + 1
+            if depth > _MAX_DEPTH:
+                return True
+    return False
 
 
 def _marked(text: str, highlighter: Highlighter) -> str:

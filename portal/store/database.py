@@ -13,10 +13,13 @@ from portal.caching import BoundedCache
 from portal.errors import InvalidInput, Unavailable
 from portal.store import schema
 from portal.store.backend import Backend, Upsert
+from portal.store.waiting_room import WaitingRoom
 
 log = logging.getLogger(__name__)
 
 T = TypeVar("T")
+
+_MAX_REMEMBERED = 20_000
 
 _pinned_version: ContextVar[tuple["Database", int] | None] = ContextVar("pinned_version", default=None)
 
@@ -26,8 +29,10 @@ class Database:
 
     def __init__(self, backend: Backend) -> None:
         self._backend = backend
+        self.elsewhere = backend.elsewhere
         self._failures = (DBAPIError, backend.driver_error)
-        self._remembered: BoundedCache[Any] = BoundedCache(20_000)
+        self._writers = WaitingRoom()
+        self._remembered: tuple[int, BoundedCache[Any]] = (0, BoundedCache(_MAX_REMEMBERED))
         with self.exclusive("migration"):
             with self.read() as connection:
                 current = schema.is_current(connection)
@@ -49,7 +54,8 @@ class Database:
         Pass `affects_lookups=False` only for tables that `remember` never reads, such as logs.
         """
         with self._outages(), self._backend.engine.begin() as connection:
-            self._backend.begin_write(connection)
+            with self._writers.place():
+                self._backend.begin_write(connection)
             if affects_lookups:
                 connection.exec_driver_sql("UPDATE state SET version = version + 1")
             yield connection
@@ -64,7 +70,11 @@ class Database:
 
         pinned = _pinned_version.get()
         version = pinned[1] if pinned and pinned[0] is self else self.version()
-        return cast(T, self._remembered.get((version, key), fresh))
+        newest, remembered = self._remembered
+        if version > newest:
+            # What was remembered before a write is of no more use.
+            _, remembered = self._remembered = (version, BoundedCache(_MAX_REMEMBERED))
+        return cast(T, remembered.get((version, key), fresh))
 
     @contextmanager
     def pinned(self) -> Iterator[None]:

@@ -7,14 +7,19 @@ from collections.abc import Callable
 from typing import Any
 
 from sqlalchemy import Executable
+from sqlalchemy.exc import StatementError
 
+from portal.errors import InvalidInput, Unavailable
 from portal.store.database import Database
 
 log = logging.getLogger(__name__)
 
 _MAX_WAITING = 50_000
 _FLUSH_SECONDS = 1.0
+_PATIENCE_SECONDS = 2.0
 _CHORE_EVERY_FLUSHES = 600
+
+_Entry = tuple[Executable, dict[str, Any]]
 
 
 class Journal:
@@ -22,7 +27,7 @@ class Journal:
 
     def __init__(self, database: Database) -> None:
         self._database = database
-        self._waiting: deque[tuple[Executable, dict[str, Any]]] = deque(maxlen=_MAX_WAITING)
+        self._waiting: deque[_Entry] = deque(maxlen=_MAX_WAITING)
         self._chores: list[Callable[[], None]] = []
         self._flushing = threading.Lock()
         self._starting = threading.Lock()
@@ -43,21 +48,41 @@ class Journal:
         self._chores.append(chore)
 
     def flush(self) -> None:
-        with self._flushing:
-            taken = [self._waiting.popleft() for _ in range(len(self._waiting))]
-            if not taken:
-                return
-            rows = defaultdict(list)
-            for statement, row in taken:
-                rows[statement].append(row)
-            with self._database.write(affects_lookups=False) as connection:
-                for statement, batch in rows.items():
-                    connection.execute(statement, batch)
+        """Store what is waiting. While the database takes no writes, it is kept for the next time."""
+        if not self._flushing.acquire(timeout=_PATIENCE_SECONDS):
+            return
+        batches = [[self._waiting.popleft() for _ in range(len(self._waiting))]]
+        try:
+            while batches and batches[-1]:
+                try:
+                    self._store(batches[-1])
+                    batches.pop()
+                except (InvalidInput, StatementError) as error:
+                    # Halving finds the entry at fault, so that it takes no others with it.
+                    batch = batches.pop()
+                    if half := len(batch) // 2:
+                        batches += [batch[half:], batch[:half]]
+                    else:
+                        log.warning("The database refused a log entry: %s", type(error).__name__)
+        except Unavailable as error:
+            log.warning("Log entries will be stored later: %s", error)
+            for batch in batches:
+                self._waiting.extendleft(reversed(batch))
+        finally:
+            self._flushing.release()
 
     def close(self) -> None:
         self._closing.set()
         if self._thread:
             self._thread.join()
+
+    def _store(self, entries: list[_Entry]) -> None:
+        rows = defaultdict(list)
+        for statement, row in entries:
+            rows[statement].append(row)
+        with self._database.write(affects_lookups=False) as connection:
+            for statement, batch in rows.items():
+                connection.execute(statement, batch)
 
     def _run(self) -> None:
         flushes, closing = 0, False

@@ -10,7 +10,7 @@ from weakref import WeakValueDictionary
 import numpy as np
 
 from portal.access.viewer import Viewer
-from portal.engines.budget import Budget
+from portal.engines.budget import current_budget
 from portal.engines.protocol import Entry, Extent, IndexDamaged, IndexState, Kind, Plan, Results, ValueCounts
 from portal.engines.values import merge_counts
 from portal.engines.whoosh import writer
@@ -44,7 +44,7 @@ class WhooshEngine:
 
     def search(self, index: IndexState, viewer: Viewer, plan: Plan) -> Results:
         snapshot = self._snapshot(index)
-        views = self._visibility.views(snapshot.segments, viewer, Budget())
+        views = self._visibility.views(snapshot.segments, viewer, current_budget())
         return Results(
             total=sum(len(view.find(plan.query)[1]) for view in views),
             hits=top_hits(views, plan),
@@ -57,11 +57,13 @@ class WhooshEngine:
         )
 
     def fields(self, index: IndexState, viewer: Viewer) -> dict[str, set[Kind]]:
-        return visible_fields(self._visibility.views(self._snapshot(index).segments, viewer, Budget()))
+        return visible_fields(
+            self._visibility.views(self._snapshot(index).segments, viewer, current_budget())
+        )
 
     def spellings(self, index: IndexState, viewer: Viewer, word: str, distance: int) -> dict[str, int]:
         return close_spellings(
-            self._visibility.views(self._snapshot(index).segments, viewer, Budget()), word, distance
+            self._visibility.views(self._snapshot(index).segments, viewer, current_budget()), word, distance
         )
 
     def create(self, name: str) -> None:
@@ -87,7 +89,7 @@ class WhooshEngine:
         snapshot = self._intact_snapshot(index.name)
         if snapshot and snapshot.generation >= index.generation and snapshot.hidden_through >= index.revision:
             return snapshot
-        with self._refreshing:
+        with self._refreshing, current_budget().paused():
             snapshot = self._intact_snapshot(index.name)
             if snapshot is None or snapshot.generation < index.generation:
                 commit, opened = self._open(index.name)

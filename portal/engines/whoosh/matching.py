@@ -29,6 +29,7 @@ class Matcher:
     def within(self, visible: Mask, query: Query) -> Mask:
         """The visible documents that match. A search and its facets share most of their clauses."""
         for clause in tree.conjuncts(query):
+            self.budget.check()
             mask = self._conjuncts.get(clause)
             if mask is None:
                 mask = self._matches(clause)

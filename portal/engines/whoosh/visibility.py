@@ -14,7 +14,8 @@ from portal.engines.whoosh.segment import Segment
 from portal.query.tree import Query
 
 _CACHE_BYTES = 128 * 1024 * 1024
-_ENTRY_OVERHEAD_BYTES = 4096
+# More than an entry takes, so that the masks of small segments that are long gone do not pile up.
+_ENTRY_OVERHEAD_BYTES = 16_384
 
 
 class LiveSegment:

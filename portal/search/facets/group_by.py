@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from portal.engines.budget import Budget
+from portal.engines.budget import current_budget
 from portal.engines.protocol import ValueCounts
 from portal.errors import InvalidInput
 from portal.query.tree import Query, compile_pattern
@@ -66,7 +66,7 @@ class ValueGroup:
 
 def value_filter(patterns: Sequence[str]) -> Callable[[str], bool]:
     """Whether a value is listed, or fits a listed pattern with `*` or `?`. Case and accents are ignored."""
-    budget = Budget(seconds=0.4)
+    budget = current_budget()
     listed = {fold(value_key(pattern)) for pattern in patterns}
     compiled = []
     for pattern in listed:

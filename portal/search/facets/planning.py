@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from portal.engines.budget import current_budget
 from portal.engines.protocol import Results
 from portal.errors import InvalidInput
 from portal.query.tree import all_of
@@ -28,17 +29,18 @@ class Facets:
                 )
         now = parts.options.now
         self._request, self._parts = request, parts
-        self._facets = [_TYPES[each.type](each, now) for each in request.facets]
+        self._each = current_budget().each
+        self._facets = [_TYPES[each.type](each, now) for each in self._each(request.facets)]
         self._groups: list[Facet] = [
             RangeGroup(each, now) if each.range_values or each.generate_automatic_ranges else ValueGroup(each)
-            for each in request.group_by
+            for each in self._each(request.group_by)
         ]
         self.selections = [facet.selection for facet in self._facets]
 
     def wanted(self, find_extent: FindExtent) -> Wanted:
         """A facet is counted without its own selection, so that its other values stay on offer."""
         wanted, selections = Wanted(), self.selections
-        for place, facet in enumerate(self._facets):
+        for place, facet in enumerate(self._each(self._facets)):
             facet.ask(
                 all_of([self._parts.whole, *selections[:place], *selections[place + 1 :]]),
                 wanted,
@@ -51,6 +53,6 @@ class Facets:
     def replies(self, found: Results) -> dict[str, Any]:
         counted = Counted(iter(found.facets), iter(found.counts))
         return {
-            "facets": [facet.reply(counted) for facet in self._facets],
-            "groupByResults": [group.reply(counted) for group in self._groups],
+            "facets": [facet.reply(counted) for facet in self._each(self._facets)],
+            "groupByResults": [group.reply(counted) for group in self._each(self._groups)],
         }

@@ -8,6 +8,7 @@ from flask import Response, g, request
 
 from portal.credentials.principal import Principal
 from portal.credentials.privileges import Privilege
+from portal.engines.budget import one_budget
 from portal.errors import Forbidden, InvalidCredential
 from portal.store.audit import Actor
 from portal.web.context import client_address, current_portal
@@ -52,7 +53,7 @@ def requires(privilege: Privilege | None) -> Callable[[View], View]:
     def decorate(view: View) -> View:
         @wraps(view)
         def guarded(org: str | None = None, **arguments: Any) -> Response:
-            with current_portal().database.pinned():
+            with current_portal().database.pinned(), one_budget():
                 principal = authenticate(org)
                 if privilege:
                     principal.require(privilege)
