@@ -32,8 +32,9 @@ def filled(length, pieces, joint=" OR "):
     text = ""
     for piece in cycle(pieces):
         if len(text) + len(joint) + len(piece) > length:
-            return text
+            break
         text += joint + piece if text else piece
+    return text
 
 
 def queries(words):

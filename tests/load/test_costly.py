@@ -17,7 +17,15 @@ def send(portal, monkeypatch):
     return lambda path, **body: portal.client.post(f"/rest/search/v2{path}", json=body, headers=bearer(key))
 
 
-def test_the_parts_of_one_request_share_one_budget(send):
+def test_matching_facets_and_excerpts_share_one_budget(send, monkeypatch):
+    charged = set()
+    monkeypatch.setattr(budget.Budget, "check", lambda self: charged.add(self))
+
+    assert send("", q="walrus", groupBy=[{"field": "color", "allowedValues": ["r*"]}]).json["totalCount"] == 1
+    assert len(charged) == 1
+
+
+def test_work_adds_up_within_a_request_but_not_across_requests(send):
     one = {"field": "color", "constantQueryOverride": " OR ".join(f"@color==c{each}" for each in range(40))}
 
     assert all(send("/values/batch", batch=[one]).status_code == 200 for _ in range(20))

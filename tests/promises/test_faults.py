@@ -1,12 +1,15 @@
 """A fault gives a clear error or a recovery, and loses nothing that was acknowledged."""
 
+import json
 import os
 import random
 import resource
 import signal
+import socket
 import sqlite3
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import closing, contextmanager, suppress
+from http.client import HTTPConnection
 from itertools import islice
 
 import pytest
@@ -18,7 +21,7 @@ from portal.store.audit import Actor
 from portal.store.tables import state
 from portal.store.waiting_room import PLACES
 from tests.load.site import DOCUMENTS, PEOPLE, Site
-from tests.support.http import PASSWORD, csrf_token
+from tests.support.http import PASSWORD, bearer, csrf_token
 from tests.support.pushing import permitting, record
 from tests.support.server import eventually
 
@@ -120,6 +123,23 @@ def test_a_killed_process_is_replaced_and_nothing_is_lost(site, role):
     site.reconnect()
     assert len(kept) > 11
     eventually(lambda: kept <= set(site.seen_by(ANN)))
+
+
+def test_a_request_under_way_is_finished_before_the_server_stops(site):
+    body = json.dumps(record("last")).encode()
+    with closing(HTTPConnection("127.0.0.1", site.server.port, timeout=30)) as connection:
+        connection.putrequest("PUT", f"/push/v1/organizations/test/{DOCUMENTS}")
+        for header in (bearer(site.key) | {"Content-Length": len(body), "Expect": "100-continue"}).items():
+            connection.putheader(*header)
+        connection.endheaders()
+        assert b" 100 " in connection.sock.recv(100, socket.MSG_PEEK)
+        workers = site.processes("worker")
+        site.server.process.terminate()
+        eventually(lambda: len(site.processes("worker")) < len(workers))
+        connection.send(body)
+        assert connection.getresponse().status == 202
+
+    assert site.server.process.wait(30) == 0
 
 
 def test_a_worker_that_is_still_starting_stops_when_asked(site):
