@@ -104,7 +104,7 @@ class Postgres:
 
     def _connect(self, *, autocommit: bool = True) -> psycopg.Connection[Any]:
         _, arguments = self.engine.dialect.create_connect_args(self.engine.url)
-        return WatchfulConnection.open(arguments, autocommit=autocommit)
+        return WatchfulConnection.open(dict(arguments), autocommit=autocommit)
 
 
 @contextmanager

@@ -66,7 +66,13 @@ class Compiler:
         """A query whose score is how often the text occurs in the zone."""
         (word, *others) = text.words
         if others:
-            return self._span(text.words, zone)
+            # OpenSearch counts a phrase once for each of its different terms that the shard holds.
+            # With a wildcard, hidden documents would decide that number, so such a phrase counts once.
+            span = self._span(text.words, zone)
+            if any(each.match == "pattern" for each in text.words):
+                return {"constant_score": {"filter": span}}
+            script = {"source": "_score / params.terms", "params": {"terms": len(set(text.words))}}
+            return {"script_score": {"query": span, "script": script}}
         if word.match != "pattern":
             return {"term": {f"{zone}_{word.match}": layout.token(word.text)}}
         return _any(
