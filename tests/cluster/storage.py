@@ -12,7 +12,6 @@ from portal.backends import open_database
 from portal.engines.protocol import IndexDamaged
 from portal.settings import Settings
 
-
 _templates = ExitStack()
 atexit.register(_templates.close)
 
