@@ -1,7 +1,7 @@
 """The documents in the database, which the index is derived from."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 
 from sqlalchemy import func, select, update
@@ -53,6 +53,10 @@ class Library:
                 .returning(organizations.c.revision)
             )
             yield Revision(self._database, connection, org, source, raised.scalar_one(), self._clock.millis())
+
+    def taking_turns(self, org: str, source: str) -> AbstractContextManager[None]:
+        """For a run of several transactions that must not interleave with another, on any machine."""
+        return self._database.exclusive(f"source.{org}.{source}")
 
     def put(
         self,

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from msgspec.structs import replace
-from sqlalchemy import ColumnElement, Connection, Row, bindparam, delete, or_, select, update
+from sqlalchemy import ColumnElement, Connection, Row, bindparam, delete, select, update
 
 from portal.access.permissions import Permissions
 from portal.content import document as stored
@@ -190,16 +190,10 @@ class Revision:
 
     def _with_descendants(self, roots: Sequence[str]) -> list[str]:
         found = dict.fromkeys(roots)
-        for root in roots:
+        # One query a prefix: joined by OR, SQLite would walk the whole source.
+        for prefix in (prefix for root in roots for prefix in _child_prefixes(root)):
             found |= dict.fromkeys(
-                self._live_ids(
-                    or_(
-                        *(
-                            self._database.starts_with(documents.c.document_id, prefix)
-                            for prefix in _child_prefixes(root)
-                        )
-                    )
-                )
+                self._live_ids(self._database.starts_with(documents.c.document_id, prefix))
             )
         frontier = list(found)
         while frontier:

@@ -91,7 +91,8 @@ identity_links = Table(
     Column("holder", Text, primary_key=True),
     Column("held", Text, primary_key=True),
     Column("kind", Text, primary_key=True),
-    Index("ix_identity_links_held", "org", "held"),
+    # With every column, or SQLite prefers to scan the primary key.
+    Index("ix_identity_links_held", "org", "held", "kind", "holder"),
 )
 
 api_keys = Table(
@@ -220,7 +221,7 @@ documents = Table(
     Column("parent_id", Text),
     Column("stamp", Text),
     Column("follows_source", Boolean, nullable=False),
-    Index("ix_documents_parent", "parent_id"),
+    Index("ix_documents_parent", "org", "source", "parent_id"),
     UniqueConstraint("org", "source", "document_id", name="uq_documents_id"),
     Index("ix_documents_revision", "org", "revision"),
 )

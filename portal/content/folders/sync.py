@@ -6,8 +6,6 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from urllib.parse import unquote
 
-from filelock import FileLock
-
 from portal.access.permissions import Permissions
 from portal.content.document import Incoming
 from portal.content.folders.permissions import NO_ONE
@@ -54,7 +52,7 @@ class FolderSync:
         if not self.paths:
             return
         # Runs take turns, or a slow one could write back permissions that a later one took away.
-        with FileLock(self.data_folder / "locks" / f"folders.{self.org}.{self.source}"):
+        with self.library.taking_turns(self.org, self.source):
             due: dict[str, File] = {}
             for root in dict.fromkeys(path.resolve() for path in self.paths):
                 try:

@@ -65,7 +65,7 @@ def upgrade() -> None:
         sa.Column("held", sa.Text, primary_key=True),
         sa.Column("kind", sa.Text, primary_key=True),
     )
-    op.create_index("ix_identity_links_held", "identity_links", ["org", "held"])
+    op.create_index("ix_identity_links_held", "identity_links", ["org", "held", "kind", "holder"])
     op.create_table(
         "api_keys",
         sa.Column("id", sa.Text, primary_key=True),

@@ -23,7 +23,7 @@ def upgrade() -> None:
     op.add_column(
         "documents", sa.Column("follows_source", sa.Boolean, nullable=False, server_default=sa.false())
     )
-    op.create_index("ix_documents_parent", "documents", ["parent_id"])
+    op.create_index("ix_documents_parent", "documents", ["org", "source", "parent_id"])
     op.create_table(
         "deletion_marks",
         _org(primary_key=True),
