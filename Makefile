@@ -20,7 +20,7 @@ lint: $(VENV)/installed-for-tests
 	$(BIN)/mypy
 
 bench: $(VENV)/installed
-	$(BIN)/python -m pip install --quiet --editable ".[bench]"
+	$(BIN)/python -m pip install --quiet --editable ".[bench,cluster]"
 	$(BIN)/python -m tests.bench.speed $(BENCH)
 
 load: $(VENV)/installed

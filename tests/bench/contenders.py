@@ -13,6 +13,7 @@ from portal.access import identity
 from portal.access.directory import Link
 from portal.instance import Instance
 from portal.settings import Settings
+from tests.cluster.storage import opensearch
 from tests.support.server import Server, free_port, wait_until_ready
 
 FACETS = ("section", "priority")
@@ -100,6 +101,24 @@ class PortalServer:
             max(child.memory_info().rss for child in psutil.Process(self._server.process.pid).children())
             / 2**20
         )
+
+    def stored_megabytes(self):
+        env, data = self._server.env, self._server.data
+        if "PORTAL_DATABASE_URL" not in env:
+            sizes = (
+                (data / "portal.db").stat().st_size,
+                sum(path.stat().st_size for path in data.glob("index/*/*")),
+            )
+        else:
+            with Instance(Settings.from_environment(env)) as instance, instance.database.read() as connection:
+                database = connection.exec_driver_sql("SELECT pg_database_size(current_database())").scalar()
+            sizes = (
+                database,
+                opensearch(env)("GET", "/portal-*/_stats/store")["_all"]["primaries"]["store"][
+                    "size_in_bytes"
+                ],
+            )
+        return {name: size / 2**20 for name, size in zip(("database", "index"), sizes, strict=True)}
 
     def stop(self):
         self._server.stop()

@@ -16,6 +16,8 @@ from whoosh import analysis, fields, index
 
 from tests.bench import corpus
 from tests.bench.contenders import Connection, PortalServer, TypesenseServer
+from tests.cluster.servers import OpenSearch, Postgres
+from tests.cluster.storage import fresh_storage
 
 CLIENTS, STEADY_VIEWERS, NEW_VIEWERS = 8, 50, 30
 
@@ -118,28 +120,35 @@ def report(name, value):
     print(f"{name}: {json.dumps(rounded(value))}", flush=True)
 
 
-def run(folder, records, copies, options):
-    path, viewers, queries = (
-        folder / "corpus.jsonl",
-        corpus.viewers(STEADY_VIEWERS + NEW_VIEWERS),
-        corpus.Queries(records),
-    )
+def start_cluster(running):
+    """Real servers with their default durability, on this same machine. Returns Portal's variables."""
+    urls = []
+    for server in (Postgres(), OpenSearch(heap="4g")):
+        running.callback(server.remove)
+        server.start()
+        urls.append(server.url)
+    return running.enter_context(fresh_storage(*urls))
+
+
+def run(folder, records, copies, query_count, *, on_cluster):
+    path, queries = folder / "corpus.jsonl", corpus.Queries(records)
     corpus.write_with_permissions(records, copies, path)
+    viewers = corpus.viewers(STEADY_VIEWERS + NEW_VIEWERS)
     steady, new = list(viewers)[:STEADY_VIEWERS], list(viewers)[STEADY_VIEWERS:]
-    print(f"\n{len(records) * copies:,} documents; times in ms unless stated", flush=True)
+    storage = "PostgreSQL and OpenSearch" if on_cluster else "SQLite and Whoosh"
+    print(f"\n{len(records) * copies:,} documents on {storage}; times in ms unless stated", flush=True)
     with ExitStack() as running:
-        cluster = (
-            {name: os.environ[name] for name in ("PORTAL_DATABASE_URL", "PORTAL_OPENSEARCH_URL")}
-            if options.cluster
-            else {}
-        )
-        portal = PortalServer(folder / "portal", viewers, cluster)
+        variables = start_cluster(running) if on_cluster else {}
+        portal = PortalServer(folder / "portal", viewers, variables)
         running.callback(portal.stop)
         seconds = portal.load(path)
         report("Portal indexing", {"seconds": seconds, "documents a second": len(records) * copies / seconds})
         report("start to first answer, seconds", portal.start())
         servers = {"Portal": portal}
-        if not options.portal_only and not options.cluster:
+        if on_cluster:
+            # The JVM compiles as it goes.
+            latency(servers, steady[0], queries.words(query_count))
+        else:
             if copies == 1:
                 report(
                     "plain Whoosh indexing, documents a second", plain_whoosh_rate(folder / "whoosh", path)
@@ -147,10 +156,10 @@ def run(folder, records, copies, options):
             servers["Typesense"] = typesense = TypesenseServer(folder / "typesense", viewers)
             running.callback(typesense.stop)
             report(f"Typesense {typesense.version} indexing, seconds", typesense.load(path))
-        report("words", latency(servers, steady[0], queries.words(options.queries)))
-        report("phrases", latency(servers, steady[0], queries.phrases(options.queries // 3)))
+        report("words", latency(servers, steady[0], queries.words(query_count)))
+        report("phrases", latency(servers, steady[0], queries.phrases(query_count // 3)))
         report("empty query", latency(servers, steady[0], [""] * 30))
-        crowd = queries.words(options.queries * 4)
+        crowd = queries.words(query_count * 4)
         report(
             "queries a second, 8 clients",
             {name: throughput(server, steady, crowd) for name, server in servers.items()},
@@ -158,27 +167,30 @@ def run(folder, records, copies, options):
         for name, measured in first_queries(portal, steady[0], new, records, queries).items():
             report(name, measured)
         report("largest Portal process, MB", portal.largest_process_megabytes())
+        report("on disk, MB", portal.stored_megabytes())
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--jsonl", type=Path, help="a corpus, in place of Debian's package descriptions")
     parser.add_argument("--facets", nargs=2, default=["section", "priority"], help="its two facet fields")
-    parser.add_argument("--copies", nargs="+", type=int, default=[1, 10], help="the corpus sizes to run")
-    parser.add_argument("--queries", type=int, default=600)
-    parser.add_argument("--portal-only", action="store_true")
     parser.add_argument(
-        "--cluster", action="store_true", help="use the empty PostgreSQL and OpenSearch in PORTAL_*"
+        "--embedded", nargs="*", type=int, default=[1, 10], help="corpus multiples to run beside Typesense"
     )
+    parser.add_argument(
+        "--cluster", nargs="*", type=int, default=[10], help="the same on PostgreSQL and OpenSearch"
+    )
+    parser.add_argument("--queries", type=int, default=600, help="halved for a multiple of the corpus")
     parser.add_argument("--cache", type=Path, default=Path(tempfile.gettempdir(), "portal-bench"))
     options = parser.parse_args()
     records = list(
         corpus.from_jsonl(options.jsonl, options.facets) if options.jsonl else corpus.debian(options.cache)
     )
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
-    for copies in options.copies:
-        with tempfile.TemporaryDirectory() as folder:
-            run(Path(folder), records, copies, options)
+    for on_cluster, multiples in ((False, options.embedded), (True, options.cluster)):
+        for copies in multiples:
+            with tempfile.TemporaryDirectory() as folder:
+                run(Path(folder), records, copies, options.queries // min(copies, 2), on_cluster=on_cluster)
 
 
 if __name__ == "__main__":
