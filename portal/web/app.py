@@ -59,8 +59,8 @@ def build_app(portal: Instance) -> Flask:
         WTF_CSRF_TIME_LIMIT=None,
     )
     app.session_interface = _CookieSessions()
-    app.wsgi_app = TrustedProxies(app.wsgi_app, portal.settings.trusted_proxies)  # type: ignore[method-assign]
-    app.before_request(monitoring.begin)
+    proxied = TrustedProxies(app.wsgi_app, portal.settings.trusted_proxies)
+    app.wsgi_app = monitoring.timed(proxied)  # type: ignore[method-assign, assignment]
     app.after_request(monitoring.finish)
     if not portal.settings.expose_demo:
         app.before_request(_keep_demo_local)

@@ -4,7 +4,8 @@ import logging
 import os
 import random
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
 from flask import Blueprint, Response, g, request
 from prometheus_client import (
@@ -27,6 +28,7 @@ from portal.web.rest.guard import requires
 blueprint = Blueprint("monitoring", __name__)
 log = logging.getLogger("portal.access")
 
+_STARTED = "portal.started"
 _UNLOGGED = ("static", "health.health")
 _BUCKETS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10)
 
@@ -37,9 +39,15 @@ _seconds = Histogram(
 )
 
 
-def begin() -> None:
-    g.started = time.perf_counter()
-    request_id.set(f"{random.getrandbits(64):016x}")
+def timed(app: WSGIApplication) -> WSGIApplication:
+    """Around Flask, because a request can be refused before any of Flask's hooks runs."""
+
+    def begin(environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
+        environ[_STARTED] = time.perf_counter()
+        request_id.set(f"{random.getrandbits(64):016x}")
+        return app(environ, start_response)
+
+    return begin
 
 
 def finish(response: Response) -> Response:
@@ -48,7 +56,7 @@ def finish(response: Response) -> Response:
     if rule and rule.endpoint in _UNLOGGED:
         return response
     # The route's pattern, never the URL, which can hold a token or what someone searched for.
-    route, seconds = rule.rule if rule else "unknown", time.perf_counter() - variables["started"]
+    route, seconds = rule.rule if rule else "unknown", time.perf_counter() - request.environ[_STARTED]
     principal, session = variables.get("principal"), variables.get("session")
     org = principal.org if principal else session.account.org if session else ""
     _requests.labels(org, route, response.status_code).inc()
