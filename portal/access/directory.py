@@ -87,6 +87,15 @@ class Directory:
                 groups[group].append(member)
         return dict(groups)
 
+    def has_members(self, org: str, group: Identity) -> bool:
+        with self._database.read() as connection:
+            return (
+                connection.scalar(
+                    select(links.c.holder).where(links.c.org == org, links.c.held == group).limit(1)
+                )
+                is not None
+            )
+
     def groups_by_member(self, org: str) -> dict[Identity, list[Identity]]:
         groups = defaultdict(list)
         for group, members in self.members(org).items():

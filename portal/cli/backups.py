@@ -24,7 +24,8 @@ def backup(file: Path) -> None:
             backups.back_up(portal.database, file.absolute())
         except OSError as error:
             raise Unavailable(f"Cannot write {file}: {error.strerror}. Choose another place.") from error
-    click.echo(f"Wrote {file} ({file.stat().st_size / 2**20:,.1f} MB).")
+        saved = ", ".join(portal.organizations.all())
+    click.echo(f"Wrote {file} ({file.stat().st_size / 2**20:,.1f} MB), with {saved}.")
 
 
 @click.command()

@@ -10,6 +10,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from portal.errors import NotFound
 from portal.instance import Instance
 from portal.settings import Settings
 from portal.store.audit import Actor
@@ -31,6 +32,11 @@ def in_organization(command: Command) -> Command:
     @wraps(command)
     def run(org: str | None, **arguments: Any) -> None:
         with open_portal() as portal:
+            if not portal.organizations.all():
+                raise NotFound(
+                    f"There is no organization in {portal.settings.place}. Run `portal init --org ID`, "
+                    "or check PORTAL_DATA."
+                )
             command(portal, portal.organizations.choose(org), **arguments)
 
     return run

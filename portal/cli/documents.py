@@ -9,6 +9,7 @@ import click
 
 from portal.access.permissions import single_set
 from portal.cli.common import in_organization, json_option
+from portal.cli.doubts import note_unknown
 from portal.cli.index_run import IndexRun
 from portal.cli.progress import Bars
 from portal.cli.tables import print_dry_run, print_notes, table_options
@@ -56,11 +57,13 @@ def index(
 ) -> None:
     """Add or update documents from folders, files and tables. Returns once they are searchable.
 
-    The permission flags apply to documents that state no permissions of their own.
+    The permission flags apply to documents that state no permissions of their own. To deny someone, put a
+    portal-permissions.toml into the folder, or give the documents deny_users or deny_groups.
     """
     checked_slug(source, "a source")
     stated = public or users or groups
     flags = single_set(public=public, allow_users=users, allow_groups=groups) if stated else None
+    note_unknown(portal, org, users=users, groups=groups)
     records = read_paths([path for path in paths if is_jsonl(path)], flags)
     others = [path for path in paths if not is_jsonl(path) and not is_table(path)]
     if watch and len(others) < len(paths):

@@ -72,7 +72,7 @@ class IndexRun:
         summary = ", ".join(f"{count:,} {what}" for what, count in counts.items() if count)
         click.echo(f"{source}: {summary or 'no documents found'}.")
         if passed_over:
-            commonest = (f"{kind} {count:,}" for kind, count in passed_over.most_common(_MAX_KINDS_SHOWN))
+            commonest = (f"{kind} ({count:,})" for kind, count in passed_over.most_common(_MAX_KINDS_SHOWN))
             click.echo(
-                printable(f"Passed over {passed_over.total():,} for their type: {', '.join(commonest)}.")
+                printable(f"Passed over, as kinds of file that Portal does not read: {', '.join(commonest)}.")
             )

@@ -152,7 +152,10 @@ def _show_new(created: Reply, as_json: bool) -> None:
     if as_json:
         print_json(created)
         return
-    click.echo(f"Created the key {created['id']}. Copy its value now; it is not shown again.", err=True)
+    click.echo(
+        f"Created the key {created['id']} in {created['organizationId']}. Copy its value now; it is not shown again.",
+        err=True,
+    )
     if "rotationSecret" in created:
         click.echo(f"Its rotation secret is {created['rotationSecret']}", err=True)
     click.echo(created["value"])

@@ -8,6 +8,7 @@ import click
 from portal.access import identity
 from portal.access.directory import Link
 from portal.cli.common import in_organization, json_option, open_portal, operator, print_json, print_table
+from portal.cli.doubts import note_unknown
 from portal.credentials.accounts import hash_password
 from portal.errors import InvalidInput, NotFound
 from portal.instance import Instance
@@ -147,6 +148,7 @@ def add_members(
 ) -> None:
     """Add members to a group. A group exists as soon as it has one."""
     links = _memberships(name, users, groups)
+    note_unknown(portal, org, users=users, groups=groups)
     portal.directory.add(org, links)
     portal.audit.record(operator(org), "members added", f"{name}: {', '.join((*users, *groups))}")
     click.echo(

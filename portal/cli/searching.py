@@ -1,10 +1,14 @@
 """Commands that show what a person sees, and why."""
 
+import os
 import textwrap
+from pathlib import Path
 
 import click
 
 from portal.cli.common import in_organization, json_option, print_json
+from portal.cli.doubts import note_unknown
+from portal.content.document import checked_id
 from portal.credentials.principal import Principal
 from portal.instance import Instance
 from portal.search import service
@@ -26,6 +30,7 @@ _as_option = click.option(
 @in_organization
 def search(portal: Instance, org: str, query: str, email: str | None, limit: int, as_json: bool) -> None:
     """Search as a person would."""
+    note_unknown(portal, org, users=filter(None, [email]))
     portal.indexer.catch_up(org)
     principal = Principal.of_person(org, email)
     request = convert({"q": printable(query), "numberOfResults": limit, "wildcards": True}, SearchRequest)
@@ -49,7 +54,10 @@ def search(portal: Instance, org: str, query: str, email: str | None, limit: int
 @json_option
 @in_organization
 def explain(portal: Instance, org: str, document_id: str, email: str | None, as_json: bool) -> None:
-    """Say why a person can or cannot see a document."""
+    """Say why a person can or cannot see a document, named by its id, its link or its file."""
+    note_unknown(portal, org, users=filter(None, [email]))
+    if not portal.library.find(org, checked_id(document_id)) and os.path.isfile(document_id):  # noqa: PTH113 - never raises
+        document_id = Path(document_id).resolve().as_uri()
     reports = access_report(portal.library, portal.directory, portal.accounts, org, document_id, email)
     if as_json:
         print_json(reports[0] if len(reports) == 1 else reports)

@@ -1,6 +1,7 @@
 """For administrators: why a person can or cannot see a document."""
 
 from dataclasses import dataclass
+from urllib.parse import unquote
 
 from portal.access import identity
 from portal.access.directory import Directory
@@ -9,6 +10,7 @@ from portal.content.document import checked_id
 from portal.content.library import Library
 from portal.credentials.accounts import Accounts
 from portal.errors import NotFound
+from portal.search.results import split_unique_id
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,6 +28,8 @@ def access_report(
 ) -> list[AccessReport]:
     """One report for each source that has a document with this id."""
     found = library.find(org, checked_id(document_id))
+    if not found and (linked := document_id.partition("/download?uniqueId=")[2]):
+        found = library.find(org, checked_id(split_unique_id(unquote(linked))[1]))
     if not found:
         raise NotFound(f"There is no document {document_id!r}. A search result's `uri` is its id.")
     stated = frozenset([identity.user(email)] if email else [])

@@ -6,6 +6,7 @@ import re
 import nh3
 
 from portal.content.document import Document
+from portal.search.field_text import field_lines
 from portal.search.highlighting import Highlighter
 
 MAX_PREVIEW_CHARACTERS = 1_000_000
@@ -35,7 +36,8 @@ def render_preview(document: Document, highlighter: Highlighter) -> str:
         pieces[::2] = [_marked(html.unescape(text), highlighter) for text in pieces[::2]]
         body = "".join(pieces)
     else:
-        paragraphs = re.split(r"\n\s*\n", document.text[:MAX_PREVIEW_CHARACTERS].strip())
+        plain = document.text or "\n".join(field_lines(document.fields))
+        paragraphs = re.split(r"\n\s*\n", plain[:MAX_PREVIEW_CHARACTERS].strip())
         body = "".join(f"<p>{_marked(text, highlighter)}</p>" for text in paragraphs).replace("\n", "<br>")
     if len(document.html or document.text) > MAX_PREVIEW_CHARACTERS:
         body += "<p><em>The preview ends here. The document goes on.</em></p>"

@@ -7,6 +7,7 @@ from urllib.parse import quote
 from portal.clock import to_millis
 from portal.engines.protocol import Fields, Hit
 from portal.search.excerpts import excerpt
+from portal.search.field_text import field_lines
 from portal.search.highlighting import Highlighter, as_highlights
 from portal.search.inquiry import Inquiry
 from portal.search.relevance import worth_highlighting
@@ -40,7 +41,11 @@ class ResultWriter:
         title, link = str(hit.fields["title"]), _link(hit)
         identifier = unique_id(str(hit.fields["source"]), hit.document_id)
         download = self._downloads + quote(identifier, safe="") if "download" in hit.fields else None
-        text, spans = excerpt(hit.text, self._highlighter, self._excerpt_length)
+        text, spans = excerpt(
+            hit.text or " · ".join(field_lines(self._shown(hit.fields))),
+            self._highlighter,
+            self._excerpt_length,
+        )
         return {
             "title": title,
             "uri": hit.document_id,
@@ -67,6 +72,9 @@ class ResultWriter:
             for name, value in fields.items()
             if name not in self._excluded and (self._included is None or name in self._included)
         }
+
+    def _shown(self, fields: Fields) -> Fields:
+        return {name: value for name, value in fields.items() if name not in self._excluded}
 
 
 def _plain(value: Any) -> Any:

@@ -12,6 +12,7 @@ from sqlalchemy import Connection, delete, insert, select, update
 from portal.errors import Conflict, InvalidInput
 from portal.store import tables
 from portal.store.database import Database
+from portal.store.organizations import Organizations
 from portal.store.sqlite import Sqlite
 
 _ROWS_AT_ONCE = 1000
@@ -20,8 +21,7 @@ _BYTES_AT_ONCE = 16_000_000
 
 def back_up(database: Database, target: Path) -> None:
     """From one snapshot, so it is consistent while the server writes. The file appears whole or not at all."""
-    if target.exists() and not _may_be_replaced(target):
-        raise Conflict(f"{target} exists and is not a backup. Choose another name.")
+    _check_replaceable(target, database)
     with tempfile.TemporaryDirectory(dir=target.parent, prefix=".portal-backup-") as folder:
         path = Path(folder, "backup.db")
         with closing(Database(Sqlite(path))) as copy, copy.write() as into, database.read() as snapshot:
@@ -54,15 +54,19 @@ def restore(database: Database, source: Path) -> None:
             database.continue_row_ids(into)
 
 
-def _may_be_replaced(path: Path) -> bool:
-    if not path.is_file():
-        return False
+def _check_replaceable(path: Path, database: Database) -> None:
+    """Only an empty file, or an earlier backup of these organizations, may be overwritten."""
+    if not path.exists() or (path.is_file() and not path.stat().st_size):
+        return
     try:
-        with closing(sqlite3.connect(f"{path.absolute().as_uri()}?immutable=1", uri=True)) as connection:
-            connection.execute("SELECT * FROM alembic_version, organizations LIMIT 1")
+        with closing(sqlite3.connect(f"{path.absolute().as_uri()}?immutable=1", uri=True)) as earlier:
+            saved = {org for (org,) in earlier.execute("SELECT id FROM alembic_version, organizations")}
     except sqlite3.Error:
-        return path.stat().st_size == 0
-    return True
+        raise Conflict(f"{path} exists and is not a backup. Choose another name.") from None
+    if lost := sorted(saved - Organizations(database).all().keys()):
+        raise Conflict(
+            f"{path} is a backup of another portal ({', '.join(lost)}). Check PORTAL_DATA, or choose another name."
+        )
 
 
 def _check(path: Path, source: Path) -> None:

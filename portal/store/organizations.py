@@ -39,9 +39,7 @@ class Organizations:
         if org:
             return self.get(org).id
         known = sorted(self.all())
-        if not known:
-            raise NotFound("There is no organization yet. Run `portal init --org ID` first.")
-        if len(known) > 1:
+        if len(known) != 1:
             raise InvalidInput(f"Choose an organization with --org: {', '.join(known)}.")
         return known[0]
 

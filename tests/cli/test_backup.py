@@ -1,6 +1,8 @@
 import base64
+import sqlite3
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 
 import pytest
 from click.testing import CliRunner
@@ -113,3 +115,14 @@ def test_a_backup_inside_the_data_folder_is_refused(cli, instance):
 def test_a_backup_that_would_be_useless_is_refused(cli, file, elsewhere):
     assert "Cannot write" in cli("backup", file / "missing" / "copy", status=1).output
     assert "nothing to back up" in elsewhere("backup", file, status=1)
+
+
+def test_a_backup_never_replaces_that_of_another_portal(portal, cli, instance, tmp_path):
+    target = tmp_path / "good.backup"
+    assert "with test." in cli("backup", target).stdout
+    with closing(sqlite3.connect(target, isolation_level=None)) as backup:
+        backup.execute("UPDATE organizations SET id = 'acme'")
+    before = target.read_bytes()
+
+    assert "another portal (acme)" in cli("backup", target, status=1).stderr
+    assert target.read_bytes() == before

@@ -37,3 +37,20 @@ def test_mistakes_are_named(portal, cli):
 def test_a_title_cannot_send_commands_to_the_terminal(portal, cli):
     portal.add_document("Bell\x07 and \x1b]0;title")
     assert not {"\x07", "\x1b"} & set(cli("search", "bell").stdout)
+
+
+def test_a_name_that_may_be_a_typo_gets_a_note(portal, cli, tmp_path):
+    portal.add_user(ANN, groups=["staff"])
+    (tmp_path / "a.txt").write_text("Holiday")
+    index = ("index", tmp_path, "--source", "docs", "--allow-group")
+
+    assert "staf has no members" in cli(*index, "staf").stderr
+    assert cli(*index, "staff").stderr == ""
+    assert "an@example.com has no account" in cli("search", "--as", "an@example.com").stderr
+
+
+def test_explain_takes_a_files_path_or_its_link(portal, cli, tmp_path):
+    (tmp_path / "a b.txt").write_text("Holiday")
+    cli("index", tmp_path, "--source", "docs", "--public")
+    for name in (tmp_path / "a b.txt", portal.search()["results"][0]["clickUri"]):
+        assert 'can see "a b"' in cli("explain", name).stdout

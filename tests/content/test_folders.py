@@ -82,7 +82,10 @@ def test_bad_files_are_named_others_are_counted_and_the_rest_go_on(instance, wri
 
     result = index("--public", status=1)
 
-    assert result.stdout == "docs: 1 added, 2 left out.\nPassed over 2 for their type: png 2.\n"
+    assert (
+        result.stdout
+        == "docs: 1 added, 2 left out.\nPassed over, as kinds of file that Portal does not read: png (2).\n"
+    )
     assert "bad.pdf: It is damaged" in result.stderr
     assert "huge.txt: The file passes the limit of 100 MB" in result.stderr
     assert {Path(each.place).name for each in instance.failures.latest("test")} == {"bad.pdf", "huge.txt"}
@@ -249,7 +252,7 @@ def test_links_expose_nothing(root, write, index, seen):
     for name, target in links.items():
         (root / "tree" / name).symlink_to(target)
 
-    assert "link 5" in index("--public", path=root / "tree").stdout
+    assert "link (5)" in index("--public", path=root / "tree").stdout
     assert (seen(ANN), seen(BOB)) == (["pay"], [])
 
 

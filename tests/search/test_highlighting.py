@@ -14,3 +14,10 @@ TEXTS = st.lists(st.tuples(WORDS, st.sampled_from([" ", ", ", "-", "  "])).map("
 def test_plain_text_is_highlighted_as_accented_text_is(text, typed):
     highlighter = Highlighter(keywords.plain(each, "*") for each in typed)
     assert highlighter.matches(text) == highlighter.matches(text + "é")
+
+
+def test_a_document_without_text_shows_its_fields(portal):
+    portal.add_document("Chair", notes="Solid pine", sold_on="2025-03-04")
+    (result,) = portal.search("pine")["results"]
+    assert result["excerpt"] == "notes: Solid pine · sold on: 2025-03-04"
+    assert result["excerptHighlights"] == [{"offset": 13, "length": 4}]

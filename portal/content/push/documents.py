@@ -111,7 +111,7 @@ class PushedDocuments:
             if known is None or not known.is_shared:
                 raise InvalidInput(
                     f"The source {source} is secured, so the document needs `permissions`. "
-                    'To make it public, send [{"allowAnonymous": true}].'
+                    "Or state `allow_users`, `allow_groups` or `public`."
                 ) from None
         incoming = read_record(record, PUBLIC, read_upload)
         if incoming.document.permissions != PUBLIC:
