@@ -31,7 +31,7 @@ from portal.credentials.scoped_tokens import ScopedTokens
 from portal.credentials.seals import Seals
 from portal.credentials.search_tokens import SearchTokens
 from portal.credentials.sessions import Sessions
-from portal.credentials.sso import SingleSignOn
+from portal.credentials.sso.accounts import SingleSignOn
 from portal.credentials.stored_claims import StoredClaims
 from portal.search.documents import Documents
 from portal.search.field_values import FieldValues

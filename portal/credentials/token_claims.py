@@ -52,7 +52,7 @@ class TokenClaims(msgspec.Struct, frozen=True, rename="camel", omit_defaults=Tru
         return frozenset((*named, *groups))
 
 
-class _Lifetime(msgspec.Struct, rename="camel"):
+class Lifetime(msgspec.Struct, rename="camel"):
     valid_for: int = MAX_VALID_MILLIS
 
 
@@ -65,7 +65,7 @@ def read_token_request(body: dict[str, Any]) -> tuple[TokenClaims, int]:
     body = {
         _RESTRICTIONS[key.lower()]: value for key, value in body.items() if key.lower() in _RESTRICTIONS
     } | {key: value for key, value in body.items() if value is not None}
-    valid_for = convert(body, _Lifetime).valid_for
+    valid_for = convert(body, Lifetime).valid_for
     if not 0 < valid_for <= MAX_VALID_MILLIS:
         raise InvalidInput(f"validFor is in milliseconds, from 1 to {MAX_VALID_MILLIS:,} (24 hours).")
     return convert(body, TokenClaims), valid_for

@@ -4,7 +4,7 @@ from flask import Blueprint, redirect, render_template, request, session
 from flask.typing import ResponseReturnValue
 
 from portal.credentials.secret_values import hashed
-from portal.credentials.sso import Attempt, ProviderFailure, Refused
+from portal.credentials.sso.attempts import Attempt, ProviderFailure, Refused
 from portal.errors import NotFound, PortalError, Unavailable
 from portal.store.audit import Actor
 from portal.web.context import client_address, current_portal, public_url

@@ -9,7 +9,7 @@ from portal.credentials.key_templates import TEMPLATES
 from portal.credentials.scoped_tokens import ScopedTokenRequest
 from portal.web.openapi import shapes
 from portal.web.openapi.operation import TEXT, Argument, Operation, fields
-from portal.web.rest.keys import _STATUS_FILTERS
+from portal.web.rest.keys import STATUS_FILTERS
 from portal.web.rest.privileges import Evaluation
 from portal.web.rest.sources import Paging
 
@@ -50,7 +50,7 @@ _KEYS = (
         "List the API keys",
         can.VIEW_KEYS,
         list[shapes.Key],
-        query=(Argument("status", {"type": "string", "enum": list(_STATUS_FILTERS)}, "ACTIVE"),),
+        query=(Argument("status", {"type": "string", "enum": list(STATUS_FILTERS)}, "ACTIVE"),),
     ),
     Operation(f"GET {_KEY}", "Get an API key", can.VIEW_KEYS, shapes.Key),
     Operation(

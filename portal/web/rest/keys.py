@@ -21,7 +21,7 @@ blueprint = Blueprint("keys", __name__, url_prefix="/rest/organizations/<org>")
 
 _SOON_MILLIS = 7 * DAY_MILLIS
 # Portal neither detects exposed keys nor disables idle ones, so these filters find nothing.
-_STATUS_FILTERS = (
+STATUS_FILTERS = (
     "ACTIVE",
     "DEACTIVATED",
     "SOON_TO_BE_EXPIRED",
@@ -48,8 +48,8 @@ def create(principal: Principal) -> Response:
 @requires(can.VIEW_KEYS)
 def list_keys(principal: Principal) -> Response:
     portal, wanted = current_portal(), request.args.get("status")
-    if wanted and wanted not in _STATUS_FILTERS:
-        raise InvalidInput(f"status must be one of {', '.join(_STATUS_FILTERS)}.")
+    if wanted and wanted not in STATUS_FILTERS:
+        raise InvalidInput(f"status must be one of {', '.join(STATUS_FILTERS)}.")
     now = portal.clock.millis()
     keys = portal.api_keys.all(principal.org)
     return json_reply(
