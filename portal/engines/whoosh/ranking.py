@@ -29,7 +29,8 @@ def top_hits(views: list[SegmentView], plan: Plan) -> list[Hit]:
         # Stable sorts, from the last criterion to the first.
         candidates.sort(key=lambda candidate: candidate[0].segment.ids[candidate[1]])
         for place, key in reversed(list(enumerate(plan.sort))):
-            values = [_comparable(view, key, ranks[place]) for view, _, _, ranks in candidates]
+            each = views[0].matcher.budget.each(candidates)
+            values = [_comparable(view, key, ranks[place]) for view, _, _, ranks in each]
             order = sorted(range(len(values)), key=values.__getitem__, reverse=key.descending)
             candidates = [candidates[number] for number in order]
     page = candidates[plan.offset : wanted]
