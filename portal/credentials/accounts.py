@@ -75,16 +75,8 @@ class Accounts:
         with self._directory.changing(org) as connection:
             if _load(connection, org, email):
                 raise Conflict(f"{email} exists already. Change their password or groups instead.")
-            connection.execute(
-                insert(users).values(
-                    org=org,
-                    email=email,
-                    name=" ".join(name.split()) or email,
-                    password_hash=password_hash,
-                    is_admin=is_admin,
-                    disabled=False,
-                    revoked_at=0,
-                )
+            insert_user(
+                connection, org, email, " ".join(name.split()), password_hash=password_hash, is_admin=is_admin
             )
             self._directory.insert(connection, org, memberships)
         return self.get(org, email)
@@ -155,7 +147,24 @@ class Accounts:
         email = self.get(org, email).email
         with self._database.write() as connection:
             connection.execute(update(users).where(users.c.org == org, users.c.email == email).values(values))
-            connection.execute(delete(sessions).where(sessions.c.org == org, sessions.c.email == email))
+            end_sessions(connection, org, email)
+
+
+def insert_user(
+    connection: Connection,
+    org: str,
+    email: str,
+    name: str,
+    *,
+    password_hash: str | None = None,
+    is_admin: bool = False,
+) -> None:
+    row = {"org": org, "email": email, "name": name or email, "disabled": False, "revoked_at": 0}
+    connection.execute(insert(users).values(password_hash=password_hash, is_admin=is_admin, **row))
+
+
+def end_sessions(connection: Connection, org: str, email: str) -> None:
+    connection.execute(delete(sessions).where(sessions.c.org == org, sessions.c.email == email))
 
 
 def _normal(email: str) -> str:

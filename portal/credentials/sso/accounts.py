@@ -3,12 +3,12 @@
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from sqlalchemy import Connection, delete, insert, select, update
+from sqlalchemy import Connection, delete, select, update
 
 from portal.access import identity
 from portal.access.directory import Directory, Link
 from portal.access.identity import Identity
-from portal.credentials.accounts import Account, Accounts
+from portal.credentials.accounts import Account, Accounts, end_sessions, insert_user
 from portal.credentials.sso.attempts import Refused
 from portal.credentials.sso.claims import Claims, groups_in, is_text, verified_email
 from portal.errors import Conflict, Unavailable
@@ -16,7 +16,7 @@ from portal.settings import Settings
 from portal.store.audit import Actor, AuditLog
 from portal.store.organizations import Organizations
 from portal.store.tables import identity_links as links
-from portal.store.tables import sessions, users
+from portal.store.tables import users
 
 if TYPE_CHECKING:
     from portal.credentials.sso.provider import Provider
@@ -80,9 +80,7 @@ class SingleSignOn:
                 raise Conflict(f"{account.email} is not linked to single sign-on, so nothing was changed.")
             connection.execute(update(users).where(*this_user).values(sso_subject=None))
             _drop_groups(connection, org, account.identity)
-            connection.execute(
-                delete(sessions).where(sessions.c.org == org, sessions.c.email == account.email)
-            )
+            end_sessions(connection, org, account.email)
             self._audit.record(
                 actor, "unlinked from single sign-on", f"{account.email}: {subject}", connection
             )
@@ -97,22 +95,10 @@ class SingleSignOn:
                 f"{email} belongs to another single sign-on identity. Ask an administrator.",
                 email,
             )
-        if existing:
-            connection.execute(update(users).where(*this_user).values(sso_subject=subject))
-        else:
+        if not existing:
             name = " ".join(claims["name"].split())[:200] if is_text(claims.get("name")) else ""
-            connection.execute(
-                insert(users).values(
-                    org=org,
-                    email=email,
-                    name=name or email,
-                    password_hash=None,
-                    is_admin=False,
-                    disabled=False,
-                    revoked_at=0,
-                    sso_subject=subject,
-                )
-            )
+            insert_user(connection, org, email, name)
+        connection.execute(update(users).where(*this_user).values(sso_subject=subject))
         action = "linked to single sign-on" if existing else "created by single sign-on"
         self._audit.record(Actor(org, email, address), action, subject, connection)
         return email
