@@ -4,6 +4,7 @@ import time
 from datetime import UTC, datetime, timedelta
 
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+DAY_MILLIS = 86_400_000
 
 
 class Clock:

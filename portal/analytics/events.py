@@ -5,14 +5,13 @@ from typing import Literal
 
 from sqlalchemy import delete
 
-from portal.clock import Clock
+from portal.clock import DAY_MILLIS, Clock
 from portal.credentials.secret_values import new_id
 from portal.store.database import Database
 from portal.store.journal import Journal
 from portal.store.tables import usage_events
 from portal.validation import printable
 
-DAY_MILLIS = 86_400_000
 _MAX_TEXT_LENGTH = 255
 
 

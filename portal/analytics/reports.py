@@ -5,8 +5,7 @@ from datetime import date
 
 from sqlalchemy import ColumnElement, Connection, func, literal_column, select
 
-from portal.analytics.events import DAY_MILLIS
-from portal.clock import Clock, from_millis
+from portal.clock import DAY_MILLIS, Clock, from_millis
 from portal.store.database import Database
 from portal.store.journal import Journal
 from portal.store.tables import usage_events as events

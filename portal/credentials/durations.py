@@ -5,8 +5,6 @@ import isodate
 from portal.clock import from_millis, to_millis
 from portal.errors import InvalidInput
 
-DAY_MILLIS = 86_400_000
-
 
 def after(start: int, duration: str, name: str) -> int:
     """The time that lies `duration` after `start`. `name` is the parameter that held it."""

@@ -6,8 +6,9 @@ from typing import Annotated
 import msgspec
 from msgspec import Meta
 
+from portal.clock import DAY_MILLIS
 from portal.credentials import privileges as can
-from portal.credentials.durations import DAY_MILLIS, after
+from portal.credentials.durations import after
 from portal.credentials.key_templates import KeyTemplate
 from portal.credentials.privileges import Privilege
 from portal.errors import InvalidInput

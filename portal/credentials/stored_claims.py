@@ -5,11 +5,11 @@ import zlib
 
 from sqlalchemy import delete, select
 
-from portal.clock import Clock
+from portal.clock import DAY_MILLIS, Clock
 from portal.store.database import Database
 from portal.store.tables import token_claims
 
-_KEPT_MILLIS = 2 * 86_400_000
+_KEPT_MILLIS = 2 * DAY_MILLIS
 
 
 class StoredClaims:

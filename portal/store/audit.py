@@ -6,7 +6,7 @@ from typing import Any
 from sqlalchemy import Connection, delete, func, insert, or_, select
 
 from portal.caching import BoundedCache
-from portal.clock import Clock
+from portal.clock import DAY_MILLIS, Clock
 from portal.store.database import Database
 from portal.store.journal import Journal
 from portal.store.tables import audit_events as events
@@ -15,7 +15,6 @@ from portal.validation import printable
 _INSERT = insert(events)
 _MAX_TEXT_LENGTH = 500
 _MAX_REFUSALS_A_MINUTE = 20
-_DAY_MILLIS = 86_400_000
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,7 +42,7 @@ class AuditLog:
         self._database = database
         self._journal = journal
         self._clock = clock
-        self._retention = retention_days * _DAY_MILLIS
+        self._retention = retention_days * DAY_MILLIS
         self._recent_refusals: BoundedCache[set[tuple[str, str]]] = BoundedCache(2000)
         journal.regularly(self.forget_old)
 

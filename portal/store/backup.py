@@ -1,6 +1,5 @@
 """Backups. A backup is an SQLite file with every table, whichever database it came from."""
 
-import os
 import shutil
 import sqlite3
 import tempfile
@@ -9,6 +8,7 @@ from pathlib import Path
 
 from sqlalchemy import Connection, delete, insert, select, update
 
+from portal.disk import sync
 from portal.errors import Conflict, InvalidInput
 from portal.store import tables
 from portal.store.database import Database
@@ -28,14 +28,9 @@ def back_up(database: Database, target: Path) -> None:
             _copy_tables(snapshot, into)
         with closing(sqlite3.connect(path)) as connection:
             connection.execute("PRAGMA journal_mode = DELETE")
-        with path.open("rb") as written:
-            os.fsync(written.fileno())
+        sync(path)
         path.replace(target)
-    directory = os.open(target.parent, os.O_RDONLY)
-    try:
-        os.fsync(directory)
-    finally:
-        os.close(directory)
+    sync(target.parent)
 
 
 def restore(database: Database, source: Path) -> None:

@@ -10,6 +10,7 @@ import msgspec
 from sqlalchemy import Connection, delete, insert, select, update
 
 from portal.access import identity
+from portal.clock import DAY_MILLIS
 from portal.credentials.secret_values import new_id
 from portal.errors import Conflict, InvalidInput, NotFound, PortalError
 from portal.store.audit import Actor, AuditLog
@@ -18,7 +19,7 @@ from portal.store.tables import claims_providers
 from portal.validation import Line, Paragraph
 
 MAX_PROVIDERS = 10
-MAX_EXPIRATION_MILLIS = 366 * 86_400_000
+MAX_EXPIRATION_MILLIS = 366 * DAY_MILLIS
 
 _NAME = re.compile(r"\w[\w .-]{0,99}")
 _URI = re.compile(r"https?://[!-\"$-~]+")

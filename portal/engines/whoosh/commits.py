@@ -1,6 +1,5 @@
 """Reads and commits Whoosh's table of contents, the one file that says which segments count."""
 
-import os
 import zlib
 from collections.abc import Iterable
 from pathlib import Path
@@ -8,6 +7,7 @@ from pathlib import Path
 from whoosh.filedb.filestore import FileStorage
 from whoosh.index import TOC, clean_files
 
+from portal.disk import sync
 from portal.engines.whoosh.codec import INDEX_NAME, ArraySegment, schema
 
 # Raise this when the arrays or the splitting of words change. Older indexes are then rebuilt.
@@ -46,10 +46,6 @@ def write_commit(folder: Path, commit: Commit) -> None:
     storage = FileStorage(str(folder))
     generation = TOC._latest_generation(storage, INDEX_NAME) + 1
     TOC(schema(), commit, generation).write(storage, INDEX_NAME)
-    for path in (folder / TOC._filename(INDEX_NAME, generation), folder):
-        descriptor = os.open(path, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
+    sync(folder / TOC._filename(INDEX_NAME, generation))
+    sync(folder)
     clean_files(storage, INDEX_NAME, generation, commit)

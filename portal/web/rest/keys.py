@@ -4,9 +4,9 @@ from typing import Any
 
 from flask import Blueprint, Response, request
 
+from portal.clock import DAY_MILLIS
 from portal.credentials import privileges as can
 from portal.credentials.api_key import ApiKey
-from portal.credentials.durations import DAY_MILLIS
 from portal.credentials.key_requests import KeyRequest, RotationRequest
 from portal.credentials.principal import Principal
 from portal.credentials.scoped_tokens import ScopedTokenRequest
