@@ -6,7 +6,7 @@ from typing import Literal
 from sqlalchemy import delete
 
 from portal.clock import DAY_MILLIS, Clock
-from portal.credentials.secret_values import new_id
+from portal.secret_values import new_id
 from portal.store.database import Database
 from portal.store.journal import Journal
 from portal.store.tables import usage_events

@@ -4,11 +4,11 @@ import click
 
 from portal.cli.common import in_organization, json_option, open_portal, operator, print_json, print_table
 from portal.clock import from_millis
-from portal.credentials import scoped_tokens, search_tokens
-from portal.credentials.key_management import Reply
-from portal.credentials.key_requests import KeyRequest, RotationRequest
-from portal.credentials.key_templates import TEMPLATES
+from portal.credentials.keys.management import Reply
+from portal.credentials.keys.requests import KeyRequest, RotationRequest
+from portal.credentials.keys.templates import TEMPLATES
 from portal.credentials.privileges import read_privilege
+from portal.credentials.tokens import scoped_tokens, search_tokens
 from portal.errors import InvalidInput
 from portal.instance import Instance
 from portal.validation import convert

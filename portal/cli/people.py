@@ -9,9 +9,9 @@ from portal.access import identity
 from portal.access.directory import Link
 from portal.cli.common import in_organization, json_option, open_portal, operator, print_json, print_table
 from portal.cli.doubts import note_unknown
-from portal.credentials.accounts import hash_password
 from portal.errors import InvalidInput, NotFound
 from portal.instance import Instance
+from portal.people.accounts import hash_password
 
 _password_option = click.option(
     "--password-stdin", is_flag=True, help="Read the password from standard input."

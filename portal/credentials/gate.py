@@ -7,12 +7,12 @@ from portal.access.identity import Identity
 from portal.access.viewer import ANONYMOUS, Viewer
 from portal.clock import Clock
 from portal.credentials import privileges as can
-from portal.credentials.accounts import Accounts
-from portal.credentials.api_keys import ApiKeys
+from portal.credentials.keys.lookup import ApiKeys
 from portal.credentials.principal import Principal
-from portal.credentials.search_tokens import SearchTokens
+from portal.credentials.tokens.search_tokens import SearchTokens
 from portal.errors import InvalidCredential
 from portal.expressions import named_errors
+from portal.people.accounts import Accounts
 from portal.query.coveo import Options, parse_expression
 from portal.query.tree import Equals, all_of, any_of
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from portal.access.identity import Identity, user
-from portal.credentials.api_key import ApiKey
+from portal.credentials.keys.model import ApiKey
 from portal.credentials.privileges import EXECUTE_QUERY, Privilege, covers
 from portal.errors import Forbidden
 from portal.query.tree import EVERYTHING, Query

@@ -9,7 +9,7 @@ from sqlalchemy import delete
 
 from portal.clock import Clock
 from portal.credentials.keyring import Keyring
-from portal.credentials.secret_values import new_id
+from portal.secret_values import new_id
 from portal.store.database import Database
 from portal.store.tables import spent_nonces
 

@@ -8,9 +8,9 @@ from portal.access import identity
 from portal.access.directory import Link
 from portal.content.importing import read_paths, store_all
 from portal.content.problems import Problem
-from portal.credentials.accounts import hash_password
 from portal.errors import InvalidInput
 from portal.instance import Instance
+from portal.people.accounts import hash_password
 from portal.resources import shipped_folder
 
 

@@ -8,8 +8,8 @@ from portal.access.directory import Directory
 from portal.access.explain import LevelReasons, explain
 from portal.content.document import checked_id
 from portal.content.library import Library
-from portal.credentials.accounts import Accounts
 from portal.errors import NotFound
+from portal.people.accounts import Accounts
 from portal.search.results import split_unique_id
 
 

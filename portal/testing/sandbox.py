@@ -14,9 +14,9 @@ from portal.access import identity
 from portal.access.directory import Link
 from portal.access.permissions import PUBLIC
 from portal.content.records import read_record
-from portal.credentials.accounts import hash_password
-from portal.credentials.key_requests import KeyRequest
+from portal.credentials.keys.requests import KeyRequest
 from portal.instance import Instance
+from portal.people.accounts import hash_password
 from portal.settings import Settings
 from portal.store.audit import Actor
 from portal.validation import convert

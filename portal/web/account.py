@@ -5,8 +5,8 @@ from flask.typing import ResponseReturnValue
 
 from portal.clock import from_millis
 from portal.credentials.oauth.scopes import SCOPES
-from portal.credentials.sessions import Session
 from portal.errors import NotFound
+from portal.people.sessions import Session
 from portal.web.context import actor_for, current_portal
 from portal.web.sign_in import signed_in
 

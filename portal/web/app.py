@@ -6,13 +6,13 @@ from flask import Flask, current_app
 from flask.sessions import SecureCookieSessionInterface
 from flask_wtf.csrf import CSRFProtect
 
-from portal.credentials.accounts import Account
 from portal.demo import explorer
 from portal.demo.company import company, load_demo
 from portal.errors import Forbidden, Unavailable
 from portal.instance import Instance
 from portal.logs import log_as_json
 from portal.networks import is_loopback
+from portal.people.accounts import Account
 from portal.resources import shipped_folder
 from portal.settings import Settings
 from portal.web import (

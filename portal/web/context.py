@@ -4,9 +4,9 @@ from typing import cast
 
 from flask import current_app, g, request, session
 
-from portal.credentials.accounts import Account
-from portal.credentials.sessions import Session
 from portal.instance import Instance
+from portal.people.accounts import Account
+from portal.people.sessions import Session
 from portal.store.audit import Actor
 
 SESSION_SECRET = "session"

@@ -6,7 +6,7 @@ from flask import Blueprint, Response, request
 
 from portal.access.viewer import Viewer
 from portal.credentials.principal import Principal
-from portal.credentials.sessions import Session
+from portal.people.sessions import Session
 from portal.web.context import current_portal
 from portal.web.headers import DOCUMENT_POLICY
 from portal.web.sign_in import signed_in

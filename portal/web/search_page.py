@@ -7,10 +7,10 @@ from flask_wtf.csrf import generate_csrf
 
 from portal.access.identity import DEFAULT_PROVIDER
 from portal.credentials.claims.trips import holder_of
-from portal.credentials.sessions import Session
-from portal.credentials.token_claims import TokenClaims, UserId
+from portal.credentials.tokens.contents import TokenClaims, UserId
 from portal.demo.company import company
 from portal.errors import InvalidCredential
+from portal.people.sessions import Session
 from portal.web.context import actor_for, current_portal, current_session
 from portal.web.replies import json_reply
 from portal.web.sign_in import signed_in

@@ -8,8 +8,8 @@ from typing import Any
 from flask import Blueprint, flash, redirect, render_template, request, session, url_for
 from flask.typing import ResponseReturnValue
 
-from portal.credentials.accounts import Account
 from portal.errors import InvalidCredential, Throttled
+from portal.people.accounts import Account
 from portal.store.audit import Actor
 from portal.web.context import SESSION_SECRET, actor_for, client_address, current_portal, current_session
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import requests
 import schemathesis
 
-from portal.credentials.key_requests import KeyRequest
+from portal.credentials.keys.requests import KeyRequest
 from portal.instance import Instance
 from portal.settings import Settings
 from portal.store.audit import Actor

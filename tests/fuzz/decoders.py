@@ -17,7 +17,8 @@ with atheris.instrument_imports(
     import itsdangerous  # noqa: F401
     import jwt  # noqa: F401
 
-    from portal.credentials import scoped_tokens, seals, search_tokens  # noqa: F401
+    from portal.credentials import seals  # noqa: F401
+    from portal.credentials.tokens import scoped_tokens, search_tokens  # noqa: F401
     from portal.query.coveo import Options, parse_expression, parse_typed
     from portal.query.typesense import parse_filter
 

@@ -14,7 +14,7 @@ from string import ascii_lowercase
 
 from portal.access.permissions import PUBLIC
 from portal.content.records import read_record
-from portal.credentials.key_requests import KeyRequest
+from portal.credentials.keys.requests import KeyRequest
 from portal.instance import Instance
 from portal.settings import Settings
 from portal.store.audit import Actor

@@ -5,8 +5,8 @@ import re
 import pytest
 
 from portal.credentials import privileges as can
-from portal.credentials.key_requests import KeyRequest
-from portal.credentials.key_templates import TEMPLATES
+from portal.credentials.keys.requests import KeyRequest
+from portal.credentials.keys.templates import TEMPLATES
 from portal.store.audit import Actor
 from portal.validation import convert
 from tests.support.http import PASSWORD, bearer, page_token, sign_in

@@ -8,7 +8,7 @@ import msgspec
 from itsdangerous import BadData, base64_decode, base64_encode
 
 from portal.credentials.claims.providers import ClaimsProvider
-from portal.credentials.token_claims import MAX_IDENTITIES
+from portal.credentials.tokens.contents import MAX_IDENTITIES
 from portal.errors import InvalidCredential, InvalidInput
 from portal.validation import convert, parse_json
 

@@ -11,8 +11,8 @@ from sqlalchemy import Connection, delete, insert, select, update
 
 from portal.access import identity
 from portal.clock import DAY_MILLIS
-from portal.credentials.secret_values import new_id
 from portal.errors import Conflict, InvalidInput, NotFound, PortalError
+from portal.secret_values import new_id
 from portal.store.audit import Actor, AuditLog
 from portal.store.database import Database
 from portal.store.tables import claims_providers

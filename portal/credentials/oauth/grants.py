@@ -7,12 +7,12 @@ from sqlalchemy import Connection, delete, insert, select, update
 
 from portal.access import identity
 from portal.clock import Clock
-from portal.credentials.accounts import Account, Accounts
 from portal.credentials.oauth.clients import Client
 from portal.credentials.oauth.scopes import SCOPES, grantable
 from portal.credentials.principal import Principal
-from portal.credentials.secret_values import hashed, new_id, new_secret
 from portal.errors import InvalidCredential
+from portal.people.accounts import Account, Accounts
+from portal.secret_values import hashed, new_id, new_secret
 from portal.settings import DAY_SECONDS
 from portal.store.audit import Actor, AuditLog
 from portal.store.database import Database

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from portal.credentials import privileges as can
-from portal.credentials.accounts import Account
 from portal.credentials.privileges import Privilege
+from portal.people.accounts import Account
 
 
 @dataclass(frozen=True, slots=True)

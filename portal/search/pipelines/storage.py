@@ -6,12 +6,12 @@ import msgspec
 from sqlalchemy import Connection, delete, insert, select, update
 
 from portal.clock import Clock
-from portal.credentials.secret_values import new_id
 from portal.errors import Conflict, InvalidInput, NotFound
 from portal.expressions import named_errors
 from portal.query import words
 from portal.query.coveo import Options, parse_expression
 from portal.search.pipelines.model import Boost, Featured, Filter, Pipeline, Rule, StopWords, Thesaurus
+from portal.secret_values import new_id
 from portal.store.audit import Actor, AuditLog
 from portal.store.database import Database
 from portal.store.tables import pipelines

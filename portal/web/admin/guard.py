@@ -3,8 +3,8 @@
 from flask import redirect, request, url_for
 from flask.typing import ResponseReturnValue
 
-from portal.credentials.sessions import Session
 from portal.errors import Forbidden, InvalidCredential
+from portal.people.sessions import Session
 from portal.store.audit import Actor
 from portal.web.context import actor_for, current_portal, current_session
 

@@ -3,8 +3,8 @@
 from flask import request
 
 from portal.credentials import privileges as can
-from portal.credentials.api_key import ApiKey
-from portal.credentials.key_requests import KeyRequest
+from portal.credentials.keys.model import ApiKey
+from portal.credentials.keys.requests import KeyRequest
 from portal.credentials.privileges import Privilege
 from portal.errors import InvalidInput
 from portal.validation import convert

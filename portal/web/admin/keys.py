@@ -3,10 +3,10 @@
 from flask import Blueprint, render_template, url_for
 from flask.typing import ResponseReturnValue
 
-from portal.credentials.api_key import ApiKey
-from portal.credentials.key_management import Reply
-from portal.credentials.key_requests import RotationRequest
-from portal.credentials.key_templates import TEMPLATES, template_named
+from portal.credentials.keys.management import Reply
+from portal.credentials.keys.model import ApiKey
+from portal.credentials.keys.requests import RotationRequest
+from portal.credentials.keys.templates import TEMPLATES, template_named
 from portal.web.admin.forms import confirmation, done, errors_shown_on, is_confirmed, typed
 from portal.web.admin.guard import administrator, own_org
 from portal.web.admin.key_form import offered_privileges, read_key_form

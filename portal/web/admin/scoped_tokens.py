@@ -6,9 +6,9 @@ import shlex
 from flask import Blueprint, render_template
 
 from portal.credentials import privileges as can
-from portal.credentials.api_key import ApiKey
-from portal.credentials.api_keys import principal_of
-from portal.credentials.scoped_tokens import ScopedTokenRequest
+from portal.credentials.keys.lookup import principal_of
+from portal.credentials.keys.model import ApiKey
+from portal.credentials.tokens.scoped_tokens import ScopedTokenRequest
 from portal.errors import InvalidInput
 from portal.validation import convert
 from portal.web.admin.forms import errors_shown_on, typed

@@ -4,8 +4,8 @@ from flask import Blueprint, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
 from portal.access import identity
-from portal.credentials.accounts import MIN_PASSWORD_LENGTH, Account, hash_password
 from portal.errors import InvalidInput
+from portal.people.accounts import MIN_PASSWORD_LENGTH, Account, hash_password
 from portal.validation import Line, convert
 from portal.web.admin.forms import confirmation, done, errors_shown_on, is_confirmed, typed, typed_lines
 from portal.web.admin.guard import admin_session, own_org, record

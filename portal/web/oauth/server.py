@@ -6,11 +6,11 @@ from authlib.integrations.flask_oauth2 import AuthorizationServer
 from authlib.oauth2 import rfc6749, rfc7009, rfc7636, rfc7662
 from authlib.oauth2.rfc6749 import errors
 
-from portal.credentials.accounts import Account
 from portal.credentials.oauth.clients import Client
 from portal.credentials.oauth.grants import Kind, Token
 from portal.credentials.oauth.scopes import grantable
 from portal.errors import InvalidCredential
+from portal.people.accounts import Account
 from portal.store.audit import Actor
 from portal.web.context import client_address, current_portal
 

@@ -4,9 +4,9 @@ from portal.content.field_declarations import Declaration
 from portal.content.sources import SourceRequest
 from portal.credentials import privileges as can
 from portal.credentials.claims.providers import ProviderRequest
-from portal.credentials.key_requests import KeyRequest, RotationRequest, WrittenPrivilege
-from portal.credentials.key_templates import TEMPLATES
-from portal.credentials.scoped_tokens import ScopedTokenRequest
+from portal.credentials.keys.requests import KeyRequest, RotationRequest, WrittenPrivilege
+from portal.credentials.keys.templates import TEMPLATES
+from portal.credentials.tokens.scoped_tokens import ScopedTokenRequest
 from portal.web.openapi import shapes
 from portal.web.openapi.operation import TEXT, Argument, Operation, fields
 from portal.web.rest.keys import STATUS_FILTERS

@@ -1,7 +1,7 @@
 """Describes the routes for searching, claims and usage events."""
 
 from portal.credentials import privileges as can
-from portal.credentials.token_claims import Lifetime, TokenClaims
+from portal.credentials.tokens.contents import Lifetime, TokenClaims
 from portal.search.field_values import FacetSearchRequest, ValuesRequest
 from portal.search.request import SearchRequest
 from portal.web.openapi import shapes

@@ -5,7 +5,7 @@ from typing import Any, Literal
 from msgspec import UNSET, Struct, UnsetType
 
 from portal.credentials.claims.exchange import Claim
-from portal.credentials.key_requests import WrittenPrivilege
+from portal.credentials.keys.requests import WrittenPrivilege
 
 Text = str | UnsetType
 Whole = int | UnsetType

@@ -6,10 +6,10 @@ from flask import Blueprint, Response, request
 
 from portal.clock import DAY_MILLIS
 from portal.credentials import privileges as can
-from portal.credentials.api_key import ApiKey
-from portal.credentials.key_requests import KeyRequest, RotationRequest
+from portal.credentials.keys.model import ApiKey
+from portal.credentials.keys.requests import KeyRequest, RotationRequest
 from portal.credentials.principal import Principal
-from portal.credentials.scoped_tokens import ScopedTokenRequest
+from portal.credentials.tokens.scoped_tokens import ScopedTokenRequest
 from portal.errors import Forbidden, InvalidInput
 from portal.validation import convert
 from portal.web.context import current_portal

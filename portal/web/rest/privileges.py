@@ -4,8 +4,8 @@ import msgspec
 from flask import Blueprint, Response
 
 from portal.credentials import privileges as can
-from portal.credentials.key_requests import WrittenPrivilege
-from portal.credentials.key_templates import TEMPLATES
+from portal.credentials.keys.requests import WrittenPrivilege
+from portal.credentials.keys.templates import TEMPLATES
 from portal.credentials.principal import Principal
 from portal.errors import NotFound
 from portal.validation import convert

@@ -7,7 +7,7 @@ from flask import Blueprint, Response, make_response, redirect, request, url_for
 
 from portal.credentials import privileges as can
 from portal.credentials.principal import Principal
-from portal.credentials.token_claims import read_token_request
+from portal.credentials.tokens.contents import read_token_request
 from portal.errors import InvalidInput
 from portal.search import service, suggestions
 from portal.search.field_values import FacetSearchRequest, ValuesRequest

@@ -1,6 +1,6 @@
 import pytest
 
-from portal.credentials.key_templates import TEMPLATES
+from portal.credentials.keys.templates import TEMPLATES
 from tests.support.http import search_status
 
 

@@ -10,8 +10,8 @@ from authlib.integrations.base_client import BaseApp, OAuth2Mixin, OpenIDMixin
 from authlib.integrations.requests_client import OAuth2Session
 from joserfc.errors import JoseError
 
-from portal.credentials.sso.attempts import Attempt, ProviderFailure
-from portal.credentials.sso.claims import Claims, completed, is_text, look_up
+from portal.people.sso.attempts import Attempt, ProviderFailure
+from portal.people.sso.claims import Claims, completed, is_text, look_up
 from portal.settings import Settings, is_protected_url
 
 log = logging.getLogger(__name__)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from portal.credentials import privileges as can
-from portal.credentials.key_templates import TEMPLATES
+from portal.credentials.keys.templates import TEMPLATES
 from portal.credentials.privileges import Privilege
 from portal.networks import contains_all, is_within
 

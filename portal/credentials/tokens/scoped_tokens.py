@@ -9,8 +9,8 @@ from itsdangerous import BadData, Signer, base64_decode, base64_encode
 
 from portal.clock import Clock
 from portal.credentials import privileges as can
-from portal.credentials.api_keys import ApiKeys
 from portal.credentials.keyring import Keyring, SigningKey
+from portal.credentials.keys.lookup import ApiKeys
 from portal.credentials.principal import Principal
 from portal.errors import InvalidCredential
 from portal.expressions import named_errors

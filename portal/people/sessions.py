@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from sqlalchemy import Connection, delete, insert, select
 
 from portal.clock import Clock
-from portal.credentials.accounts import Account, Accounts
-from portal.credentials.secret_values import hashed, new_secret
+from portal.people.accounts import Account, Accounts
+from portal.secret_values import hashed, new_secret
 from portal.store.database import Database
 from portal.store.tables import sessions
 

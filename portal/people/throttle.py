@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from sqlalchemy import delete, update
 
 from portal.clock import Clock
-from portal.credentials.secret_values import hashed
 from portal.errors import Throttled
+from portal.secret_values import hashed
 from portal.store.database import Database
 from portal.store.tables import attempts
 

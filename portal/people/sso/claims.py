@@ -5,9 +5,9 @@ from typing import Any
 
 from portal.access import identity
 from portal.access.identity import Identity
-from portal.credentials.accounts import EMAIL
-from portal.credentials.sso.attempts import Refused
 from portal.errors import InvalidInput
+from portal.people.accounts import EMAIL
+from portal.people.sso.attempts import Refused
 
 MAX_GROUPS = 5000
 

@@ -8,8 +8,8 @@ from msgspec import Meta
 
 from portal.clock import DAY_MILLIS
 from portal.credentials import privileges as can
-from portal.credentials.durations import after
-from portal.credentials.key_templates import KeyTemplate
+from portal.credentials.keys.durations import after
+from portal.credentials.keys.templates import KeyTemplate
 from portal.credentials.privileges import Privilege
 from portal.errors import InvalidInput
 from portal.networks import read_network

@@ -5,10 +5,10 @@ from sqlalchemy import ColumnElement, Connection, bindparam, select, update
 
 from portal.caching import BoundedCache
 from portal.clock import Clock
-from portal.credentials.api_key import ApiKey
+from portal.credentials.keys.model import ApiKey
 from portal.credentials.principal import Principal
-from portal.credentials.secret_values import hashed
 from portal.errors import Forbidden, InvalidCredential, NotFound
+from portal.secret_values import hashed
 from portal.store.database import Database
 from portal.store.journal import Journal
 from portal.store.tables import api_keys

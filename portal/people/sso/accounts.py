@@ -8,10 +8,10 @@ from sqlalchemy import Connection, delete, select, update
 from portal.access import identity
 from portal.access.directory import Directory, Link
 from portal.access.identity import Identity
-from portal.credentials.accounts import Account, Accounts, end_sessions, insert_user
-from portal.credentials.sso.attempts import Refused
-from portal.credentials.sso.claims import Claims, groups_in, is_text, verified_email
 from portal.errors import Conflict, Unavailable
+from portal.people.accounts import Account, Accounts, end_sessions, insert_user
+from portal.people.sso.attempts import Refused
+from portal.people.sso.claims import Claims, groups_in, is_text, verified_email
 from portal.settings import Settings
 from portal.store.audit import Actor, AuditLog
 from portal.store.organizations import Organizations
@@ -19,7 +19,7 @@ from portal.store.tables import identity_links as links
 from portal.store.tables import users
 
 if TYPE_CHECKING:
-    from portal.credentials.sso.provider import Provider
+    from portal.people.sso.provider import Provider
 
 
 class SingleSignOn:
@@ -40,7 +40,7 @@ class SingleSignOn:
     @cached_property
     def provider(self) -> "Provider":
         # Authlib's client is slow to import, and most portals never use it.
-        from portal.credentials.sso.provider import Provider
+        from portal.people.sso.provider import Provider
 
         return Provider(self._settings)
 

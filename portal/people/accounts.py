@@ -14,9 +14,9 @@ from portal.access import identity
 from portal.access.directory import Directory, Link
 from portal.access.identity import Identity
 from portal.clock import Clock
-from portal.credentials.secret_values import new_secret
-from portal.credentials.throttle import Throttle
 from portal.errors import Conflict, InvalidCredential, InvalidInput, NotFound
+from portal.people.throttle import Throttle
+from portal.secret_values import new_secret
 from portal.store.database import Database
 from portal.store.tables import sessions, users
 

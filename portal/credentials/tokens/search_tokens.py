@@ -14,7 +14,7 @@ from portal.credentials import privileges as can
 from portal.credentials.keyring import Keyring
 from portal.credentials.principal import Principal
 from portal.credentials.stored_claims import StoredClaims
-from portal.credentials.token_claims import TokenClaims
+from portal.credentials.tokens.contents import TokenClaims
 from portal.errors import ExpiredSearchToken, InvalidCredential
 from portal.expressions import named_errors
 from portal.query.coveo import Options, parse_expression

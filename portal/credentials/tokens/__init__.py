@@ -1,0 +1,1 @@
+"""Search tokens and scoped tokens: signed, and not stored."""

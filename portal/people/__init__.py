@@ -1,0 +1,1 @@
+"""The people who can sign in: accounts, sessions and single sign-on."""
