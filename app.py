@@ -7,5 +7,6 @@ from portal.cli import main
 
 if __name__ == "__main__":
     main(["serve", *sys.argv[1:]])
-else:
+# A worker that is spawned, not forked, imports this file again under that name, and builds its own app.
+elif __name__ != "__mp_main__":
     app = create_app()

@@ -1,5 +1,6 @@
 """Opens the database and the engine that the settings name."""
 
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -13,6 +14,11 @@ from portal.store.sqlite import Sqlite
 
 
 def open_database(settings: Settings) -> Database:
+    if sys.platform == "win32":
+        raise Unavailable(
+            "Portal needs Linux or macOS: its file readers and workers rest on Unix signals. "
+            "On Windows, run it in WSL (`wsl --install`)."
+        )
     if not settings.database_url:
         with _data_folder(settings) as folder:
             return Database(Sqlite(folder / "portal.db"))

@@ -1,5 +1,6 @@
 """The processes of `portal serve`: Granian's workers, and companions such as the indexer."""
 
+import multiprocessing
 import os
 import signal
 import socket
@@ -23,6 +24,9 @@ from portal.settings import Settings
 # Searches hold the interpreter, so more threads add no speed. They let searches pass a slow upload.
 _THREADS_PER_WORKER = 8
 
+# A forked worker finds its server here. A spawned one starts afresh, and a server cannot be pickled for it.
+_server: Any = None
+
 
 def run_server(
     settings: Settings, host: str, port: int, workers: int, beside: AbstractContextManager[None]
@@ -32,16 +36,17 @@ def run_server(
     from granian.constants import HTTPModes, Interfaces
     from granian.log import LogLevels
 
-    address = free_address(host, port)
-    server = Granian(
+    global _server
+    address, is_behind_proxy = free_address(host, port), bool(settings.trusted_proxies)
+    _server = Granian(
         "portal",
         address=address,
         port=port,
-        interface=Interfaces.WSGI,
+        interface=Interfaces.RSGI if is_behind_proxy else Interfaces.WSGI,
         http=HTTPModes.http1,
         websockets=False,
         workers=workers,
-        blocking_threads=_THREADS_PER_WORKER,
+        blocking_threads=1 if is_behind_proxy else _THREADS_PER_WORKER,
         respawn_failed_workers=True,
         workers_kill_timeout=10,
         log_level=LogLevels.error,
@@ -51,12 +56,11 @@ def run_server(
     # Indexing gets its own process, so that it never holds up a worker's searches.
     worker_settings = replace(settings, demo=False, background_indexer=False)
     with companion("indexer"), beside, _shared_metrics():
-        # Importing before the workers fork lets them share the code and start at once.
-        import portal.web.app  # noqa: F401
+        if multiprocessing.get_start_method() == "fork":
+            # Importing before the workers fork lets them share the code and start at once.
+            import portal.web.app  # noqa: F401
 
-        server.serve(
-            target_loader=partial(_load_app, worker_settings, os.getpid(), server), wrap_loader=False
-        )
+        _server.serve(target_loader=partial(_load_app, worker_settings, os.getpid()), wrap_loader=False)
 
 
 @contextmanager
@@ -113,13 +117,18 @@ def exit_with_parent(parent: int) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def _load_app(settings: Settings, parent: int, server: Any) -> Any:
+def _load_app(settings: Settings, parent: int) -> Any:
     # Until it serves, a forked worker has the server's handler, which only notes a request to stop.
-    signal.signal(signal.SIGTERM, signal.SIG_DFL)
-    if server.interrupt_signal:
+    for stop in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(stop, signal.SIG_DFL)
+    if _server and _server.interrupt_signal:
         sys.exit()
     exit_with_parent(parent)
-    return create_app(settings)
+    if not settings.trusted_proxies:
+        return create_app(settings)
+    from portal.web.rsgi import RsgiAdapter
+
+    return RsgiAdapter(create_app(settings), _THREADS_PER_WORKER)
 
 
 def free_address(host: str, port: int) -> str:

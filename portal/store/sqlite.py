@@ -11,7 +11,14 @@ from sqlalchemy.dialects import sqlite
 
 from portal.store.backend import LOCK_WAIT_SECONDS, Upsert
 
-_PRAGMAS = ("journal_mode = WAL", "synchronous = FULL", "foreign_keys = ON", "journal_size_limit = 67108864")
+_PRAGMAS = (
+    "journal_mode = WAL",
+    "synchronous = FULL",
+    # On macOS, a plain fsync leaves the data in the drive's cache.
+    "fullfsync = ON",
+    "foreign_keys = ON",
+    "journal_size_limit = 67108864",
+)
 
 
 class Sqlite:

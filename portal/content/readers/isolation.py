@@ -113,7 +113,9 @@ class Readers:
 
 _shared = Readers(Limits())
 atexit.register(_shared.close)
-os.register_at_fork(after_in_child=_shared.forget)
+# Windows lacks this, and must get far enough to be told to use WSL.
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_shared.forget)
 
 
 def read_safely(extension: str, data: bytes) -> Content:

@@ -1,4 +1,4 @@
-"""A reader process: answers one file at a time, within limits that the kernel enforces."""
+"""A reader process: answers one file at a time, within limits on time and memory."""
 
 import os
 import resource
@@ -18,11 +18,11 @@ from portal.errors import InvalidInput, TooLarge
 
 
 def serve(channel: socket.socket, parent: int, seconds: float, idle_seconds: float, memory: int) -> None:
-    threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-    # macOS refuses this limit, and so does a system whose own limit is lower.
-    with suppress(ValueError):
+    # A system whose own limit is lower refuses this one, and so may macOS.
+    with suppress(ValueError, OSError):
         resource.setrlimit(resource.RLIMIT_AS, (memory, memory))
+    threading.Thread(target=_watch, args=(parent, memory), daemon=True).start()
     with suppress(ConnectionError):
         while True:
             # An unhandled alarm ends the process, even one that is stuck in a library.
@@ -49,10 +49,15 @@ def _answer(request: Request) -> bytes:
     return msgpack.encode(reply)
 
 
-def _exit_with(parent: int) -> None:
+def _watch(parent: int, memory: int) -> None:
+    """Leave with the parent. Only Linux enforces the memory limit, so elsewhere leave once it is passed."""
+    system: str = sys.platform
+    unit = 1 if system == "darwin" else 1024
     while os.getppid() == parent:
-        time.sleep(1)
-    os._exit(0)
+        if system != "linux" and resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit > memory:
+            break
+        time.sleep(1 if system == "linux" else 0.05)
+    os._exit(1)
 
 
 if __name__ == "__main__":
