@@ -132,7 +132,7 @@ def _surveyed(folders: FolderSync) -> tuple[int, Counter[str], list[Problem]]:
         try:
             if not path.exists():
                 raise InvalidInput("It does not exist. Check the path.")
-            found = survey(path.resolve(), folders.flags, folders.data_folder)
+            found = survey(path, folders.flags, folders.data_folder)
         except InvalidInput as error:
             problems.append(Problem(str(path), str(error)))
             continue

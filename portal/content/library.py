@@ -85,13 +85,13 @@ class Library:
         with self.revising(org, source) as revision:
             return revision.remove(document_ids)
 
-    def stamps(self, org: str, source: str, id_prefix: str) -> dict[str, str]:
-        """The stamps of the documents that have one and whose ids start so."""
+    def stamps(self, org: str, source: str, id_prefix: str, *, holding: str = "") -> dict[str, str]:
+        """The stamps of the documents whose ids start so, and that have a stamp that holds this text."""
         query = select(documents.c.document_id, documents.c.stamp).where(
             documents.c.org == org,
             documents.c.source == source,
             self._database.starts_with(documents.c.document_id, id_prefix),
-            documents.c.stamp.is_not(None),
+            documents.c.stamp.contains(holding, autoescape=True),
         )
         with self._database.read() as connection:
             return {document_id: stamp for document_id, stamp in connection.execute(query)}  # noqa: C416

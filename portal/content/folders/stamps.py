@@ -8,6 +8,7 @@ import msgspec
 
 from portal.access.permissions import Permissions
 from portal.content.folders.survey import File
+from portal.content.links import split_link, with_link
 
 # Raise this when the readers improve, to have every file read again.
 _READERS_VERSION = 1
@@ -16,24 +17,26 @@ _READERS_VERSION = 1
 class Stamp(NamedTuple):
     content: str
     permissions: str
+    link: str = ""
 
     @classmethod
     def of(cls, file: File) -> "Stamp":
         # The change time also moves when a copy keeps the size and the modification time.
         status = file.status
         content = f"{_READERS_VERSION}:{status.st_size}:{status.st_mtime_ns}:{status.st_ctime_ns}"
-        return cls(content, _digest(file.permissions))
+        return cls(content, _digest(file.permissions), file.link)
 
     @classmethod
     def parse(cls, text: str) -> "Stamp":
+        text, link = split_link(text)
         content, _, permissions = text.partition(" ")
-        return cls(content, permissions)
+        return cls(content, permissions, link)
 
-    def under(self, permissions: Permissions) -> "Stamp":
-        return Stamp(self.content, _digest(permissions))
+    def under(self, permissions: Permissions, link: str) -> "Stamp":
+        return Stamp(self.content, _digest(permissions), link)
 
     def __str__(self) -> str:
-        return f"{self.content} {self.permissions}"
+        return with_link(f"{self.content} {self.permissions}", self.link)
 
 
 @lru_cache(maxsize=256)

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from portal.access.permissions import Permissions
 from portal.content.folders.permissions import FILE_NAME, NO_ONE, narrowed
+from portal.content.links import as_named, link_uri
 from portal.content.problems import Problem
 from portal.content.readers.formats import EXTENSIONS, extension_of
 from portal.errors import InvalidInput
@@ -24,6 +25,8 @@ class File:
     """Relative to the path that was named."""
     status: os.stat_result
     permissions: Permissions
+    link: str
+    """The path that was named, if it leads through a link."""
 
 
 @dataclass(slots=True)
@@ -40,17 +43,20 @@ class Survey:
         self.problems.append(Problem(str(place), f"{cause} Until then, {folder} is hidden from everyone."))
 
 
-def survey(root: Path, flags: Permissions | None, data_folder: Path) -> Survey:
-    """`root` is a resolved file or folder."""
-    found = Survey()
+def survey(named: Path, flags: Permissions | None, data_folder: Path) -> Survey:
+    """`named` is a file or a folder."""
+    found, root, link = Survey(), named.resolve(), link_uri(named)
     permissions = flags
-    # Naming a subfolder or a file is no way round the permissions above it.
-    for parent in reversed(root.parents):
+    # Naming a subfolder, a file or a link is no way round the permissions above it.
+    above_link = [parent.resolve() for parent in reversed(as_named(named).parents)]
+    for parent in dict.fromkeys([*above_link, *reversed(root.parents)]):
         permissions = _inside(parent, [], permissions, found)
+    if found.hidden:
+        found.hidden.append(root)
     if found.hidden or not root.exists():
         return found
     if not root.is_dir():
-        found.files[root.as_uri()] = File(root, "", root.stat(), _stated(permissions, root.parent))
+        found.files[root.as_uri()] = File(root, "", root.stat(), _stated(permissions, root.parent), link)
         return found
     pending = [(root, permissions)]
     while pending:
@@ -74,7 +80,7 @@ def survey(root: Path, flags: Permissions | None, data_folder: Path) -> Survey:
             elif stat.S_ISDIR(status.st_mode):
                 pending.append((path, permissions))
             elif stat.S_ISREG(status.st_mode) and extension_of(path) in EXTENSIONS:
-                found.files[path.as_uri()] = File(path, relative, status, permissions)
+                found.files[path.as_uri()] = File(path, relative, status, permissions, link)
             else:
                 found.passed_over[extension_of(path) or "no extension"] += 1
     return found

@@ -1,10 +1,11 @@
 """Brings a source into step with files and folders."""
 
-from collections import Counter
+import os
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from urllib.parse import unquote
+from urllib.parse import unquote, unquote_to_bytes
 
 from portal.access.permissions import Permissions
 from portal.content.document import Incoming
@@ -14,6 +15,7 @@ from portal.content.folders.stamps import Stamp
 from portal.content.folders.survey import IGNORED_PREFIXES, File, Survey, survey
 from portal.content.importing import store_all
 from portal.content.library import Library
+from portal.content.links import VIA, as_named
 from portal.content.problems import Problem
 from portal.content.readers.formats import EXTENSIONS, extension_of
 from portal.content.revision import Tally
@@ -54,20 +56,40 @@ class FolderSync:
         # Runs take turns, or a slow one could write back permissions that a later one took away.
         with self.library.taking_turns(self.org, self.source):
             due: dict[str, File] = {}
-            for root in dict.fromkeys(path.resolve() for path in self.paths):
+            for path in self.paths:
+                self._drop_former_targets(as_named(path), tally, report)
+            for root, path in {path.resolve(): path for path in self.paths}.items():
                 try:
-                    due |= self._settle_access(root, tally, report)
+                    due |= self._settle_access(path, tally, report)
                 except InvalidInput as error:
                     report(Problem(str(root), str(error)))
             self._read(list(due.values()), tally, report, track)
 
-    def _settle_access(self, root: Path, tally: Tally, report: Callable[[Problem], None]) -> dict[str, File]:
+    def _drop_former_targets(self, named: Path, tally: Tally, report: Callable[[Problem], None]) -> None:
+        """Remove what this path, or one above or below it, led to before one of its links was changed."""
+        # The path may have been a plain folder then.
+        former = [] if named == named.resolve() else list(self._known(named))
+        by_link = defaultdict(list)
+        for document_id, stamp in self.library.stamps(self.org, self.source, "file:", holding=VIA).items():
+            by_link[Stamp.parse(stamp).link].append(document_id)
+        for link, document_ids in by_link.items():
+            path = Path(os.fsdecode(unquote_to_bytes(link.removeprefix("file://"))))
+            if path.is_relative_to(named) or named.is_relative_to(path):
+                target = _id_prefix(path.resolve())
+                former += [each for each in document_ids if not f"{each}/".startswith(target)]
+        # With the link itself gone, nothing says that it leads elsewhere.
+        if former and named == named.resolve() and not named.exists() and not self.allow_empty:
+            report(_looks_unmounted(named, len(former)))
+        elif former:
+            tally.removed += self.library.remove(self.org, self.source, former)
+
+    def _settle_access(self, path: Path, tally: Tally, report: Callable[[Problem], None]) -> dict[str, File]:
         """Commit removals and new permissions before any slow reading. Returns the files to read."""
-        found = survey(root, self.flags, self.data_folder)
+        root, found = path.resolve(), survey(path, self.flags, self.data_folder)
         self.passed_over += found.passed_over
         known = self._known(root)
         hidden = tuple(map(_id_prefix, found.hidden))
-        gone = [each for each in known if each not in found.files and not each.startswith(hidden)]
+        gone = [each for each in known if each not in found.files and not f"{each}/".startswith(hidden)]
         if not found.files and not self.allow_empty and (gone or not root.exists()):
             found.problems.append(_looks_unmounted(root, len(gone)))
             gone = []
@@ -125,9 +147,9 @@ def _permission_changes(
     changes = {}
     for document_id, stamp in known.items():
         file = found.files.get(document_id)
-        if file or document_id.startswith(hidden):
+        if file or f"{document_id}/".startswith(hidden):
             permissions = file.permissions if file else NO_ONE
-            if (new := stamp.under(permissions)) != stamp:
+            if (new := stamp.under(permissions, file.link if file else stamp.link)) != stamp:
                 changes[document_id] = (permissions, str(new))
     return changes
 

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from portal.content.library import Library
+from portal.content.links import split_link
 from portal.content.tables.reading import Table
 from portal.content.tables.rows import DERIVED_ID_PREFIX
 
@@ -14,14 +15,24 @@ def outdated_rows(
     """The ids that these files no longer hold, and notes on rows without ids that other files left."""
     if not tables:
         return [], []
-    stamps = tuple(table.replaces for table in tables)
+    # A link may have been a plain file before.
+    stamps = (
+        *(table.replaces for table in tables),
+        *(f"table {table.link} " for table in tables if table.link),
+    )
     present = {each.document.id for table in tables for each in table.documents}
     stored = library.stamps(org, source, DERIVED_ID_PREFIX)
     absent = {document_id: stamp for document_id, stamp in stored.items() if document_id not in present}
-    others = Counter(stamp for stamp in absent.values() if not stamp.startswith(stamps))
+    files_by_link = {table.link: table.file for table in tables if table.link}
+
+    def is_replaced(stamp: str) -> bool:
+        file = files_by_link.get(split_link(stamp)[1])
+        return stamp.startswith(stamps) or (file is not None and not stamp.startswith(file))
+
+    others = Counter(split_link(stamp)[0] for stamp in absent.values() if not is_replaced(stamp))
     notes = [
         f"{source} keeps {count:,} rows without ids from the {stamp.strip()}, with their old permissions. "
         "If this table replaces that one, save it under that name and import it again."
         for stamp, count in others.items()
     ]
-    return [document_id for document_id, stamp in absent.items() if stamp.startswith(stamps)], notes
+    return [document_id for document_id, stamp in absent.items() if is_replaced(stamp)], notes

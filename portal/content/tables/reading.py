@@ -9,6 +9,7 @@ from msgspec.structs import replace
 
 from portal.access.permissions import Permissions
 from portal.content.document import MAX_DOCUMENT_BYTES, Incoming
+from portal.content.links import link_uri, with_link
 from portal.content.permission_keys import spelling
 from portal.content.tables.columns import Column, read_columns, recognised
 from portal.content.tables.delimited import read_delimited
@@ -29,6 +30,9 @@ class Table:
     name: str
     replaces: str
     """How the stamps start of the stored rows without ids that this table answers for."""
+    file: str
+    """How the stamps start of all the rows of its file."""
+    link: str
     encoding: str | None
     delimiter: str | None
     columns: list[Column]
@@ -70,17 +74,27 @@ class _Run:
             raise InvalidInput(f"{path} has sheets with different headers ({names}). Choose with --sheet.")
         if not any(grid.rows for grid in grids):
             raise InvalidInput(f"{path} has no rows below its header, so nothing was changed.")
-        file = f"table {path.resolve().as_uri()} "
+        file, link = f"table {path.resolve().as_uri()} ", link_uri(path)
         tables = []
         for grid, header in zip(grids, headers, strict=True):
             columns = read_columns(grid, header, self._options)
             line_up(grid, header, columns, self._options)
             convert_fields(grid, columns, self._options)
             stamp = file + grid.name.removeprefix(str(path)).removeprefix(", ")
-            documents = self._documents(grid, columns, stamp)
+            documents = self._documents(grid, columns, with_link(stamp, link))
             replaces = stamp if self._options.sheets else file
             tables.append(
-                Table(grid.name, replaces, grid.encoding, grid.delimiter, columns, grid.notes, documents)
+                Table(
+                    grid.name,
+                    replaces,
+                    file,
+                    link,
+                    grid.encoding,
+                    grid.delimiter,
+                    columns,
+                    grid.notes,
+                    documents,
+                )
             )
         return tables
 
