@@ -12,6 +12,7 @@ from lark import Token
 from portal.query import keywords, limits, values
 from portal.query.errors import QueryLimitError, QuerySyntaxError
 from portal.query.grammars import Grammar, error_at
+from portal.query.legacy_fields import in_any_spelling
 from portal.query.tree import (
     EVERYTHING,
     MAX_NEAR_DISTANCE,
@@ -150,7 +151,7 @@ class _Builder:
         return query
 
     def _has_field(self, token: Token) -> Query:
-        return HasField(token[1:].lower())
+        return in_any_spelling(token[1:].lower(), HasField)
 
     def _shorthand(self, token: Token) -> Query | None:
         field, _, value = token.partition(":")
@@ -167,6 +168,9 @@ class _Builder:
         return Not(matches) if operator == "<>" else matches
 
     def _condition(self, field: str, operator: str, token: Token) -> Query:
+        return in_any_spelling(field, lambda name: self._on_field(name, operator, token))
+
+    def _on_field(self, field: str, operator: str, token: Token) -> Query:
         is_quoted, text, now = token.startswith('"'), token.strip('"'), self._options.now
         if operator == "*=":
             return ValuePattern(field, value_key(text).replace("\\", "\\\\"))

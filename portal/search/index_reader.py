@@ -1,13 +1,26 @@
 """Runs reads against an organization's current index."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from portal.access.viewer import Viewer
 from portal.content.indexer import Indexer
 from portal.content.library import Library
-from portal.engines.protocol import Engine, IndexDamaged, IndexState, Kind, Plan, Results
+from portal.engines.protocol import (
+    Engine,
+    Extent,
+    IndexDamaged,
+    IndexState,
+    Kind,
+    Plan,
+    Results,
+    SortKey,
+    ValueCounts,
+)
+from portal.query.legacy_fields import STANDARD_NAMES
+from portal.query.tree import NOTHING, HasField
 from portal.store.database import Database
 from portal.store.organizations import Organizations
 
@@ -30,6 +43,7 @@ class IndexReader:
         self._engine = engine
 
     def search(self, viewer: Viewer, plan: Plan) -> Results:
+        plan = self._with_standard_names(viewer, plan)
         return self._read(viewer, lambda index: self._engine.search(index, viewer, plan))
 
     def fields(self, viewer: Viewer) -> dict[str, set[Kind]]:
@@ -37,6 +51,22 @@ class IndexReader:
 
     def spellings(self, viewer: Viewer, word: str, distance: int) -> dict[str, int]:
         return self._read(viewer, lambda index: self._engine.spellings(index, viewer, word, distance))
+
+    def _with_standard_names(self, viewer: Viewer, plan: Plan) -> Plan:
+        """Facets and sorts read one field: the standard one, unless the viewer's documents have the legacy one."""
+        asked: tuple[ValueCounts | Extent | SortKey, ...] = (*plan.facets, *plan.extents, *plan.sort)
+        legacy = sorted({each.field for each in asked if each.field in STANDARD_NAMES})
+        if not legacy:
+            return plan
+        counts = self.search(viewer, Plan(NOTHING, limit=0, counts=tuple(map(HasField, legacy)))).counts
+        names = {name: STANDARD_NAMES[name] for name, count in zip(legacy, counts, strict=True) if not count}
+
+        def renamed(parts: tuple[Any, ...]) -> tuple[Any, ...]:
+            return tuple(replace(each, field=names.get(each.field, each.field)) for each in parts)
+
+        return replace(
+            plan, facets=renamed(plan.facets), extents=renamed(plan.extents), sort=renamed(plan.sort)
+        )
 
     def _read(self, viewer: Viewer, read: Callable[[IndexState], T]) -> T:
         index = self._state(viewer.org)

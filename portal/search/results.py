@@ -6,6 +6,7 @@ from urllib.parse import quote
 
 from portal.clock import to_millis
 from portal.engines.protocol import Fields, Hit
+from portal.query.legacy_fields import spellings
 from portal.search.excerpts import excerpt
 from portal.search.field_text import field_lines
 from portal.search.highlighting import Highlighter, as_highlights
@@ -34,8 +35,8 @@ class ResultWriter:
         self._featured = inquiry.parts.featured
         self._excerpt_length = request.excerpt_length
         included = request.fields_to_include
-        self._included = _ALWAYS_INCLUDED.union(map(field_of, included)) if included else None
-        self._excluded = frozenset(map(field_of, request.fields_to_exclude)) - _ALWAYS_INCLUDED
+        self._included = _ALWAYS_INCLUDED.union(_named(included)) if included else None
+        self._excluded = _named(request.fields_to_exclude) - _ALWAYS_INCLUDED
 
     def write(self, hit: Hit) -> dict[str, Any]:
         title, link = str(hit.fields["title"]), _link(hit)
@@ -75,6 +76,10 @@ class ResultWriter:
 
     def _shown(self, fields: Fields) -> Fields:
         return {name: value for name, value in fields.items() if name not in self._excluded}
+
+
+def _named(written: list[str]) -> frozenset[str]:
+    return frozenset(name for each in written for name in spellings(field_of(each)))
 
 
 def _plain(value: Any) -> Any:

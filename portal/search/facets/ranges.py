@@ -1,7 +1,7 @@
 """Number and date ranges, for both facet protocols."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from itertools import pairwise
 from typing import Any
@@ -10,6 +10,7 @@ from portal.clock import from_millis
 from portal.engines.protocol import Extent
 from portal.engines.values import facet_label
 from portal.errors import InvalidInput
+from portal.query.legacy_fields import in_any_spelling
 from portal.query.tree import EVERYTHING, Not, Query, Range, Scale, all_of, any_of
 from portal.query.values import read_span
 from portal.search.facets.protocol import Counted, FindExtent, Wanted
@@ -23,7 +24,11 @@ _DATE_BOUNDS = (-30e12, 250e12)
 @dataclass(frozen=True, slots=True)
 class Bucket:
     written: FacetValue
-    matches: Range
+    range: Range
+
+    @property
+    def matches(self) -> Query:
+        return in_any_spelling(self.range.field, lambda name: replace(self.range, field=name))
 
 
 def read_bucket(field: str, written: FacetValue, now: datetime) -> Bucket:
@@ -103,7 +108,7 @@ class RangeFacet:
         request = self._request
         pairs = [(each, next(counted.queries)) for each in self._buckets]
         if request.sort_criteria in ("ascending", "descending"):
-            pairs.sort(key=lambda pair: pair[0].matches.low, reverse=request.sort_criteria == "descending")
+            pairs.sort(key=lambda pair: pair[0].range.low, reverse=request.sort_criteria == "descending")
         values = [
             {
                 "start": each.written.start,
@@ -163,8 +168,8 @@ class RangeGroup:
 
     def _as_expression(self, bucket: Bucket) -> str:
         """The client selects a range by sending this back after `==`, where both ends are included."""
-        low, high = bucket.matches.low, bucket.matches.high
-        if bucket.matches.scale == "number":
+        low, high = bucket.range.low, bucket.range.high
+        if bucket.range.scale == "number":
             return f"{facet_label('number', low)}..{facet_label('number', high)}"
         moments = (
             from_millis(min(max(math.floor(bound), _DATE_BOUNDS[0]), _DATE_BOUNDS[1]))
@@ -175,6 +180,6 @@ class RangeGroup:
 
 def _caption(bucket: Bucket) -> str | None:
     """Round numbers for people. An open end at zero is -5e-324, which the client would show as a date."""
-    if bucket.matches.scale != "number":
+    if bucket.range.scale != "number":
         return None
     return f"{bucket.written.start}..{bucket.written.end}"

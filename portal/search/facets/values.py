@@ -1,9 +1,11 @@
 """The `facets` protocol, in which the server filters by the selected values."""
 
 from datetime import datetime
+from functools import partial
 from typing import Any
 
 from portal.engines.protocol import ValueCounts
+from portal.query.legacy_fields import in_any_spelling
 from portal.query.tree import EVERYTHING, Not, Query, all_of, any_of
 from portal.query.values import whole_value
 from portal.query.words import value_key
@@ -20,7 +22,10 @@ class ValueFacet:
 
         def having(state: str) -> list[Query]:
             chosen = (each for each in self._current.values() if each.state == state)
-            return [whole_value(self._field, str(each.value), now) for each in chosen]
+            return [
+                in_any_spelling(self._field, partial(whole_value, text=str(each.value), now=now))
+                for each in chosen
+            ]
 
         self._needs_all = request.results_must_match == "allValues"
         selected = having("selected")
