@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 CLIENTS := tests/clients
 
-.PHONY: run test test-cluster lint bench load fuzz
+.PHONY: run test test-cluster test-sso lint bench load fuzz
 
 run: $(VENV)/installed
 	$(BIN)/portal serve --demo
@@ -13,6 +13,9 @@ test: $(VENV)/installed-for-tests $(if $(shell command -v npm),$(CLIENTS)/node_m
 
 test-cluster: $(VENV)/installed-for-tests
 	$(BIN)/python -m tests.cluster
+
+test-sso: $(VENV)/installed-for-tests
+	$(BIN)/pytest --keycloak tests/browser/test_keycloak.py
 
 lint: $(VENV)/installed-for-tests
 	$(BIN)/ruff check .

@@ -31,6 +31,7 @@ from portal.credentials.tokens import scoped_tokens
 from portal.credentials.tokens.scoped_tokens import ScopedTokens
 from portal.credentials.tokens.search_tokens import SearchTokens
 from portal.people.accounts import Accounts
+from portal.people.groups import Groups
 from portal.people.sessions import Sessions
 from portal.people.sso.accounts import SingleSignOn
 from portal.search.documents import Documents
@@ -78,9 +79,10 @@ class Instance:
         self.reports = Reports(database, self.journal, clock)
 
         self.keyring = Keyring(database, clock)
-        self.accounts = Accounts(database, self.directory, clock)
-        self.sessions = Sessions(database, self.accounts, clock, settings.session_hours)
-        self.sso = SingleSignOn(settings, self.organizations, self.accounts, self.directory, audit)
+        self.accounts = Accounts(database, self.directory, audit, clock)
+        self.groups = Groups(self.directory, audit)
+        self.sessions = Sessions(database, clock, settings.session_hours)
+        self.sso = SingleSignOn(settings, database, self.organizations, self.accounts, self.directory, audit)
         self.api_keys = ApiKeys(database, self.journal, clock)
         self.key_management = KeyManagement(database, audit, clock)
         self.scoped_tokens = ScopedTokens(self.keyring, self.api_keys, audit, clock)

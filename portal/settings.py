@@ -14,6 +14,7 @@ from portal.networks import is_loopback, read_network
 DAY_SECONDS = 24 * 60 * 60
 
 _ORIGIN = re.compile(r"https?://[\w.:\[\]-]+")
+_PUBLIC_URL = re.compile(rf"{_ORIGIN.pattern}(/(?!\.\.?(/|$))(?a:[\w.~-])+)*", re.IGNORECASE)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,6 +49,9 @@ class Settings:
     oidc_scopes: tuple[str, ...] = ("email", "profile")
     oidc_organization: str = ""
     oidc_allowed_domains: tuple[str, ...] = ()
+    oidc_trust_email: bool = False
+    oidc_email_claim: str = "email"
+    oidc_sign_out: bool = False
 
     def __post_init__(self) -> None:
         self._check_single_sign_on()
@@ -63,8 +67,11 @@ class Settings:
         ):
             if not 1 <= getattr(self, name) <= 100_000:
                 raise InvalidInput(f"PORTAL_{name.upper()} must be between 1 and 100000.")
-        if self.public_url and urlsplit(self.public_url).scheme not in ("http", "https"):
-            raise InvalidInput("PORTAL_PUBLIC_URL must look like https://search.example.com.")
+        if self.public_url and not _PUBLIC_URL.fullmatch(self.public_url):
+            raise InvalidInput(
+                "PORTAL_PUBLIC_URL must look like https://search.example.com or https://example.com/search, "
+                "with only letters, digits and -._~ in its path."
+            )
         origins = tuple(origin.lower().rstrip("/") for origin in self.allowed_origins)
         object.__setattr__(self, "allowed_origins", origins)
         for origin in origins:
@@ -91,6 +98,10 @@ class Settings:
         """Where the data is, for messages. Never the URL, which may hold a password."""
         return "PostgreSQL" if self.database_url else str(self.data)
 
+    @property
+    def oidc_reads_groups(self) -> bool:
+        return self.oidc_groups_claim.lower() != "off"
+
     def _check_single_sign_on(self) -> None:
         needed = ("oidc_issuer", "oidc_client_id", "oidc_client_secret")
         if all(getattr(self, each.name) == each.default for each in fields(self) if "oidc_" in each.name):
@@ -103,6 +114,16 @@ class Settings:
             raise InvalidInput(
                 "PORTAL_OIDC_ISSUER must look like https://id.example.com, without /.well-known/. "
                 "Plain http is for this machine only."
+            )
+        if self.oidc_trust_email and not self.oidc_allowed_domains:
+            raise InvalidInput(
+                "PORTAL_OIDC_TRUST_EMAIL would let the provider name anyone at all. "
+                "List your own domains in PORTAL_OIDC_ALLOWED_DOMAINS."
+            )
+        if self.oidc_email_claim != "email" and not self.oidc_trust_email:
+            raise InvalidInput(
+                "No provider marks the address in PORTAL_OIDC_EMAIL_CLAIM as verified. "
+                "If people cannot choose its value themselves, set PORTAL_OIDC_TRUST_EMAIL=on."
             )
         for domain in self.oidc_allowed_domains:
             if not re.fullmatch(r"[\w-]+(\.[\w-]+)*", domain):

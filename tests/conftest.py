@@ -7,6 +7,7 @@ from hypothesis import HealthCheck, settings
 
 from portal.cli import main
 from tests.cluster.storage import as_settings, fresh_storage
+from tests.support.lookups import LookupWatch
 from tests.support.server import Server
 from tests.support.wheel import InstalledWheel
 
@@ -29,6 +30,7 @@ def pytest_addoption(parser):
     parser.addoption(
         "--cluster", action="store_true", help="use PostgreSQL and OpenSearch; see `make test-cluster`"
     )
+    parser.addoption("--keycloak", action="store_true", help="also start Keycloak; see `make test-sso`")
 
 
 def pytest_configure(config):
@@ -38,9 +40,27 @@ def pytest_configure(config):
 
 
 def pytest_collection_modifyitems(config, items):
-    other = "embedded" if config.getoption("cluster") else "cluster"
-    config.hook.pytest_deselected(items=[item for item in items if item.get_closest_marker(other)])
-    items[:] = [item for item in items if not item.get_closest_marker(other)]
+    unwanted = {"embedded" if config.getoption("cluster") else "cluster"}
+    if not config.getoption("keycloak"):
+        unwanted.add("keycloak")
+    left_out = {item for item in items if any(map(item.get_closest_marker, unwanted))}
+    config.hook.pytest_deselected(items=list(left_out))
+    items[:] = [item for item in items if item not in left_out]
+
+
+@pytest.fixture(scope="session")
+def lookup_watch():
+    with pytest.MonkeyPatch.context() as monkeypatch, LookupWatch().watching(monkeypatch) as watch:
+        yield watch
+
+
+@pytest.fixture(autouse=True)
+def no_remembered_table_is_written_unannounced(lookup_watch):
+    """Such a write would leave every worker with a stale copy, and access that was taken away in force."""
+    yield
+    conflicts = lookup_watch.conflicts
+    lookup_watch.unannounced -= conflicts
+    assert not conflicts, "These tables are read through `remember`, and written with affects_lookups=False."
 
 
 @pytest.fixture

@@ -107,34 +107,36 @@ class Directory:
         with self.changing(org) as connection:
             self.insert(connection, org, added)
 
-    def remove(self, org: str, removed: Iterable[Link]) -> list[Link]:
-        """Remove links, whichever side declared them. Returns those that did not exist."""
-        with self.changing(org) as connection:
-            return [
-                link
-                for link in removed
-                if not connection.execute(
-                    delete(links).where(
-                        links.c.org == org, links.c.holder == link.holder, links.c.held == link.held
-                    )
-                ).rowcount
-            ]
-
     def insert(self, connection: Connection, org: str, added: Iterable[Link]) -> None:
         """Add links within a transaction from `changing`."""
         if rows := [{"org": org, **link._asdict()} for link in added]:
             connection.execute(self._database.upsert(links).on_conflict_do_nothing(), rows)
 
+    def delete(self, connection: Connection, org: str, holder: Identity, held: Identity) -> bool:
+        """Remove a link, whichever side declared it, within a transaction from `changing`."""
+        linking = delete(links).where(links.c.org == org, links.c.holder == holder, links.c.held == held)
+        return bool(connection.execute(linking).rowcount)
+
+    def forget(self, connection: Connection, org: str, person: Identity) -> None:
+        """Remove every link to and from someone, within any transaction."""
+        _raise_revision(connection, org)
+        for side in (links.c.holder, links.c.held):
+            connection.execute(delete(links).where(links.c.org == org, side == person))
+
     @contextmanager
     def changing(self, org: str) -> Iterator[Connection]:
         """A transaction after which every process expands its callers afresh."""
         with self._database.write() as connection:
-            connection.execute(
-                update(organizations)
-                .where(organizations.c.id == org)
-                .values(identity_revision=organizations.c.identity_revision + 1)
-            )
+            _raise_revision(connection, org)
             yield connection
+
+
+def _raise_revision(connection: Connection, org: str) -> None:
+    connection.execute(
+        update(organizations)
+        .where(organizations.c.id == org)
+        .values(identity_revision=organizations.c.identity_revision + 1)
+    )
 
 
 def _reach(

@@ -6,12 +6,12 @@ from typing import Any
 import click
 
 from portal.access import identity
-from portal.access.directory import Link
+from portal.access.identity import Identity
 from portal.cli.common import in_organization, json_option, open_portal, operator, print_json, print_table
 from portal.cli.doubts import note_unknown
 from portal.errors import InvalidInput, NotFound
 from portal.instance import Instance
-from portal.people.accounts import hash_password
+from portal.people.passwords import hash_password
 
 _password_option = click.option(
     "--password-stdin", is_flag=True, help="Read the password from standard input."
@@ -40,6 +40,7 @@ def user() -> None:
 @click.option("--group", "groups", multiple=True, metavar="GROUP", help="A group to join.")
 @click.option("--admin", is_flag=True, help="Make the user an administrator.")
 @_password_option
+@click.option("--no-password", is_flag=True, help="For someone who signs in through single sign-on.")
 @in_organization
 def add_user(
     portal: Instance,
@@ -49,14 +50,14 @@ def add_user(
     groups: tuple[str, ...],
     admin: bool,
     password_stdin: bool,
+    no_password: bool,
 ) -> None:
     """Add a user."""
-    password_hash = hash_password(_read_password(password_stdin))
+    if no_password and password_stdin:
+        raise InvalidInput("--no-password and --password-stdin contradict each other. Give one.")
+    password_hash = None if no_password else hash_password(_read_password(password_stdin))
     account = portal.accounts.add(
-        org, email, password_hash=password_hash, name=name, groups=groups, is_admin=admin
-    )
-    portal.audit.record(
-        operator(org), "user added", account.email + (" as an administrator" if admin else "")
+        operator(org), email, password_hash=password_hash, name=name, groups=groups, is_admin=admin
     )
     click.echo(f"Added {account.email}.")
 
@@ -97,10 +98,9 @@ def list_users(portal: Instance, org: str, as_json: bool) -> None:
 @_password_option
 @in_organization
 def passwd(portal: Instance, org: str, email: str, password_stdin: bool) -> None:
-    """Set a user's password and end their sessions."""
+    """Set a user's password, and end their sessions and OAuth2 grants."""
     portal.accounts.get(org, email)
-    portal.accounts.set_password(org, email, _read_password(password_stdin))
-    portal.audit.record(operator(org), "password changed", email)
+    portal.accounts.set_password(operator(org), email, _read_password(password_stdin))
     click.echo(f"Changed the password of {email}.")
 
 
@@ -109,8 +109,7 @@ def passwd(portal: Instance, org: str, email: str, password_stdin: bool) -> None
 @in_organization
 def disable(portal: Instance, org: str, email: str) -> None:
     """Stop a user from signing in, and end their sessions and tokens."""
-    portal.accounts.disable(org, email)
-    portal.audit.record(operator(org), "user disabled", email)
+    portal.accounts.disable(operator(org), email)
     click.echo(f"Disabled {email}.")
 
 
@@ -119,16 +118,29 @@ def disable(portal: Instance, org: str, email: str) -> None:
 @in_organization
 def enable(portal: Instance, org: str, email: str) -> None:
     """Let a disabled user sign in again."""
-    portal.accounts.enable(org, email)
-    portal.audit.record(operator(org), "user enabled", email)
+    portal.accounts.enable(operator(org), email)
     click.echo(f"Enabled {email}.")
+
+
+@user.command("remove")
+@click.argument("email")
+@in_organization
+def remove_user(portal: Instance, org: str, email: str) -> None:
+    """Remove a user with their memberships, sessions and tokens."""
+    portal.accounts.remove(operator(org), email)
+    click.echo(f"Removed {email}.")
+    if portal.settings.oidc_issuer:
+        click.echo(
+            "Note: single sign-on gives them a new account for as long as the provider lets them in.",
+            err=True,
+        )
 
 
 @user.command()
 @click.argument("email")
 @in_organization
 def unlink(portal: Instance, org: str, email: str) -> None:
-    """Forget a user's single sign-on identity and its groups, and end their sessions."""
+    """Forget a user's single sign-on identity and its groups, and end their sessions and grants."""
     portal.sso.unlink(operator(org), email)
     click.echo(f"Unlinked {email}. The next single sign-on with this verified email gets the account.")
 
@@ -147,12 +159,11 @@ def add_members(
     portal: Instance, org: str, name: str, users: tuple[str, ...], groups: tuple[str, ...]
 ) -> None:
     """Add members to a group. A group exists as soon as it has one."""
-    links = _memberships(name, users, groups)
+    members = _members(users, groups)
     note_unknown(portal, org, users=users, groups=groups)
-    portal.directory.add(org, links)
-    portal.audit.record(operator(org), "members added", f"{name}: {', '.join((*users, *groups))}")
+    portal.groups.add(operator(org), identity.group(name), members)
     click.echo(
-        f"Added to {name}: {', '.join((*users, *groups))}." if links else f"Nothing added: {_NAME_MEMBERS}"
+        f"Added to {name}: {', '.join((*users, *groups))}." if members else f"Nothing added: {_NAME_MEMBERS}"
     )
 
 
@@ -165,14 +176,11 @@ def remove_members(
     portal: Instance, org: str, name: str, users: tuple[str, ...], groups: tuple[str, ...]
 ) -> None:
     """Remove members from a group."""
-    if not (links := _memberships(name, users, groups)):
+    if not (members := _members(users, groups)):
         raise InvalidInput(f"Nothing removed: {_NAME_MEMBERS}")
-    absent = portal.directory.remove(org, links)
-    if removed := [identity.describe(link.holder) for link in links if link not in absent]:
-        portal.audit.record(operator(org), "members removed", f"{name}: {', '.join(removed)}")
     # A misspelt name must not look like a revocation.
-    if absent:
-        names = ", ".join(identity.describe(link.holder) for link in absent)
+    if absent := portal.groups.remove(operator(org), identity.group(name), members):
+        names = ", ".join(map(identity.describe, absent))
         raise NotFound(f"Not a direct member of {name}: {names}. `portal group list` shows the members.")
     click.echo(f"Removed from {name}: {', '.join((*users, *groups))}.")
 
@@ -206,9 +214,8 @@ def list_groups(portal: Instance, org: str, as_json: bool) -> None:
 _NAME_MEMBERS = "name members with --user or --group."
 
 
-def _memberships(name: str, users: tuple[str, ...], groups: tuple[str, ...]) -> list[Link]:
-    members = (*map(identity.user, users), *map(identity.group, groups))
-    return [Link(member, identity.group(name)) for member in members]
+def _members(users: tuple[str, ...], groups: tuple[str, ...]) -> list[Identity]:
+    return [*map(identity.user, users), *map(identity.group, groups)]
 
 
 def _read_password(from_stdin: bool) -> str:

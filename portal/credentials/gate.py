@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 
 from portal.access.directory import Directory
 from portal.access.identity import Identity
-from portal.access.viewer import ANONYMOUS, Viewer
+from portal.access.viewer import ANONYMOUS, Identities, Viewer
 from portal.clock import Clock
 from portal.credentials import privileges as can
 from portal.credentials.keys.lookup import ApiKeys
@@ -12,7 +12,7 @@ from portal.credentials.principal import Principal
 from portal.credentials.tokens.search_tokens import SearchTokens
 from portal.errors import InvalidCredential
 from portal.expressions import named_errors
-from portal.people.accounts import Accounts
+from portal.people.accounts import Accounts, Revocation
 from portal.query.coveo import Options, parse_expression
 from portal.query.tree import Equals, all_of, any_of
 
@@ -62,7 +62,10 @@ class Gate:
         if principal.identities:
             identities = self._directory.expand(principal.org, principal.identities)
             # An alias must not be a way round a disabled account.
-            self._check_users(principal.org, identities.deniable, self._clock.millis())
+            issued_at = principal.issued_at or self._clock.millis()
+            if any(each.removed for each in self._check_users(principal.org, identities.deniable, issued_at)):
+                # Their memberships are gone, and any of those may have been a denial.
+                identities = Identities(lapsed=identities.deniable)
         enforced = principal.scope
         if principal.sources:
             enforced = all_of([any_of(Equals("source", source) for source in principal.sources), enforced])
@@ -86,8 +89,12 @@ class Gate:
             raise InvalidCredential(message).of(principal.org)
         self._check_users(principal.org, principal.identities, issued_at)
 
-    def _check_users(self, org: str, identities: frozenset[Identity], issued_at: int) -> None:
+    def _check_users(self, org: str, identities: frozenset[Identity], issued_at: int) -> list[Revocation]:
+        """Returns the revocations among these identities that the credential is too new for."""
         revoked = self._accounts.revoked(org)
-        for account in (revoked[each] for each in identities.intersection(revoked)):
-            if account.disabled or issued_at < account.revoked_at:
-                raise InvalidCredential("The user of this token was disabled. Ask an administrator.").of(org)
+        found = [revoked[each] for each in identities if each in revoked] if revoked else []
+        for each in found:
+            if each.disabled or issued_at < each.at:
+                ended = "removed" if each.removed else "disabled"
+                raise InvalidCredential(f"The user of this token was {ended}. Ask an administrator.").of(org)
+        return found

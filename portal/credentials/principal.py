@@ -31,6 +31,8 @@ class Principal:
     search_hub: str | None = None
     pipeline: str | None = None
     is_search_token: bool = False
+    issued_at: int | None = None
+    """For a token, in milliseconds, unlike `iat`: it is compared with the times of revocations."""
     claims_digests: tuple[str, ...] = ()
     """Stored claims from a handshake. They count only on queries that name their provider."""
 

@@ -5,18 +5,14 @@ from typing import Any, TypeVar
 
 import msgspec
 from itsdangerous import BadData, URLSafeSerializer
-from sqlalchemy import delete
 
 from portal.clock import Clock
 from portal.credentials.keyring import Keyring
 from portal.secret_values import new_id
 from portal.store.database import Database
-from portal.store.tables import spent_nonces
+from portal.store.nonces import spend
 
 T = TypeVar("T")
-
-# Servers' clocks may differ a little, and a nonce must outlive its value on all of them.
-_SKEW_MILLIS = 600_000
 
 
 class Seals:
@@ -42,14 +38,7 @@ class Seals:
 
     def _spend(self, nonce: str, expires_at: int) -> bool:
         with self._database.write(affects_lookups=False) as connection:
-            connection.execute(delete(spent_nonces).where(spent_nonces.c.expires_at < self._clock.millis()))
-            spending = self._database.upsert(spent_nonces).values(
-                nonce=nonce, expires_at=expires_at + _SKEW_MILLIS
-            )
-            return (
-                connection.scalar(spending.on_conflict_do_nothing().returning(spent_nonces.c.nonce))
-                is not None
-            )
+            return spend(self._database, connection, nonce, expires_at, self._clock.millis())
 
     def _serializer(self, purpose: str) -> URLSafeSerializer:
         options: dict[str, Any] = {"digest_method": hashlib.sha256, "key_derivation": "hmac"}

@@ -10,8 +10,9 @@ from portal.content.importing import read_paths, store_all
 from portal.content.problems import Problem
 from portal.errors import InvalidInput
 from portal.instance import Instance
-from portal.people.accounts import hash_password
+from portal.people.passwords import hash_password
 from portal.resources import shipped_folder
+from portal.store.audit import Actor
 
 
 class DemoAccount(msgspec.Struct):
@@ -44,7 +45,10 @@ def load_demo(portal: Instance) -> None:
         if not portal.organizations.has_demo():
             portal.create_organization(org, is_demo=True)
         # Accounts come last, so a load that was cut short is finished by the next start.
-        if missing := [each for each in company().accounts if not portal.accounts.find(org, each.email)]:
+        known = {account.identity for account in portal.accounts.all(org)} | portal.accounts.revoked(
+            org
+        ).keys()
+        if missing := [each for each in company().accounts if identity.user(each.email) not in known]:
             _load_documents(portal, org)
             _load_people(portal, org, missing)
 
@@ -68,7 +72,7 @@ def _load_people(portal: Instance, org: str, accounts: list[DemoAccount]) -> Non
     password_hash = hash_password(company().password)
     for each in accounts:
         portal.accounts.add(
-            org,
+            Actor(org, "the demo"),
             each.email,
             password_hash=password_hash,
             name=each.name,

@@ -1,30 +1,25 @@
-"""The people who can sign in, and their passwords."""
+"""The people who can sign in. Each change, what it ends and its audit entry are one transaction."""
 
 import re
-from collections.abc import Iterable
-from dataclasses import dataclass, fields
-from functools import cache
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
-from argon2 import PasswordHasher
-from argon2.exceptions import VerificationError
-from sqlalchemy import Connection, delete, insert, select, update
+from sqlalchemy import ColumnElement, Connection, Select, delete, insert, select, update
 
 from portal.access import identity
 from portal.access.directory import Directory, Link
 from portal.access.identity import Identity
 from portal.clock import Clock
 from portal.errors import Conflict, InvalidCredential, InvalidInput, NotFound
+from portal.people import passwords
 from portal.people.throttle import Throttle
-from portal.secret_values import new_secret
+from portal.store.audit import Actor, AuditLog
 from portal.store.database import Database
-from portal.store.tables import sessions, users
-
-MIN_PASSWORD_LENGTH = 8
-MAX_PASSWORD_LENGTH = 1024
+from portal.store.tables import removed_users, sessions, users
 
 EMAIL = re.compile(r"[^@\s\x00-\x1f]{1,200}@[^@\s\x00-\x1f]{1,255}")
-_hasher = PasswordHasher()
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,98 +29,79 @@ class Account:
     name: str
     is_admin: bool
     disabled: bool
-    revoked_at: int
+    has_password: bool
+    sso_sent_groups: bool | None
+    revision: int
 
     @property
     def identity(self) -> Identity:
         return identity.user(self.email)
 
 
-_ACCOUNTS = select(*(users.c[field.name] for field in fields(Account)))
+class Revocation(NamedTuple):
+    """Tokens that name the user and were issued before `at` have ended."""
+
+    at: int
+    disabled: bool = False
+    removed: bool = False
 
 
-def hash_password(password: str) -> str:
-    if not MIN_PASSWORD_LENGTH <= len(password) <= MAX_PASSWORD_LENGTH:
-        raise InvalidInput(f"A password needs {MIN_PASSWORD_LENGTH} to {MAX_PASSWORD_LENGTH:,} characters.")
-    return _hasher.hash(password)
+EndGrants = Callable[[Connection, Actor, Account, bool], None]
+"""Ends an account's OAuth2 grants: all of them or, given True, those that need an administrator."""
+
+_ACCOUNTS: Select[*tuple[Any, ...]] = select(
+    *users.c["org", "email", "name", "is_admin", "disabled"],
+    users.c.password_hash.is_not(None),
+    *users.c["sso_sent_groups", "revision"],
+)
 
 
 class Accounts:
-    def __init__(self, database: Database, directory: Directory, clock: Clock) -> None:
+    def __init__(self, database: Database, directory: Directory, audit: AuditLog, clock: Clock) -> None:
         self._database = database
         self._directory = directory
+        self._audit = audit
         self._clock = clock
         self._throttle = Throttle(database, clock)
+        self._grant_enders: list[EndGrants] = []
 
-    def add(
-        self,
-        org: str,
-        email: str,
-        *,
-        password_hash: str | None,
-        name: str = "",
-        groups: Iterable[str] = (),
-        is_admin: bool = False,
-    ) -> Account:
-        email = _normal(email)
-        if not EMAIL.fullmatch(email):
-            raise InvalidInput(f"{email[:80]!r} is not an email address. Write one like ann@example.com.")
-        person = identity.user(email)
-        memberships = [Link(person, identity.group(group)) for group in groups]
-        with self._directory.changing(org) as connection:
-            if _load(connection, org, email):
-                raise Conflict(f"{email} exists already. Change their password or groups instead.")
-            insert_user(
-                connection, org, email, " ".join(name.split()), password_hash=password_hash, is_admin=is_admin
-            )
-            self._directory.insert(connection, org, memberships)
-        return self.get(org, email)
+    def on_ending_access(self, end_grants: EndGrants) -> None:
+        """Credentials build on accounts, so they ask to be called rather than being imported here."""
+        self._grant_enders.append(end_grants)
 
     def find(self, org: str, email: str) -> Account | None:
         email = _normal(email)
         if not EMAIL.fullmatch(email):
             return None
-        return self._database.remember(("user", org, email), lambda connection: _load(connection, org, email))
+        return self._database.remember(
+            ("user", org, email), lambda connection: load_account(connection, org, email)
+        )
 
     def get(self, org: str, email: str) -> Account:
         if account := self.find(org, email):
             return account
-        raise NotFound(f"There is no user {email!r}. `portal user list` shows the users.")
+        raise _no_such_user(email)
 
     def all(self, org: str) -> list[Account]:
         with self._database.read() as connection:
             rows = connection.execute(_ACCOUNTS.where(users.c.org == org).order_by(users.c.email))
             return [Account(*row) for row in rows]
 
-    def revoked(self, org: str) -> dict[Identity, Account]:
-        """The users who are disabled, or once were."""
+    def revoked(self, org: str) -> dict[Identity, Revocation]:
+        """The users who are disabled or removed, or once were."""
 
-        def load(connection: Connection) -> dict[Identity, Account]:
-            rows = connection.execute(_ACCOUNTS.where(users.c.org == org, users.c.revoked_at > 0))
-            return {account.identity: account for account in (Account(*row) for row in rows)}
+        def load(connection: Connection) -> dict[Identity, Revocation]:
+            present = select(users).where(users.c.org == org, users.c.revoked_at > 0)
+            removed = select(removed_users).where(removed_users.c.org == org)
+            return {
+                identity.user(row.email): Revocation(row.removed_at, removed=True)
+                for row in connection.execute(removed)
+            } | {
+                identity.user(row.email): Revocation(row.revoked_at, disabled=row.disabled)
+                for row in connection.execute(present)
+            }
 
         return self._database.remember(("revoked users", org), load)
-
-    def set_password(self, org: str, email: str, password: str) -> None:
-        self._change_and_sign_out(org, email, password_hash=hash_password(password))
-
-    def disable(self, org: str, email: str) -> None:
-        self._change_and_sign_out(org, email, disabled=True, revoked_at=self._clock.millis())
-
-    def enable(self, org: str, email: str) -> None:
-        self.change(org, email, disabled=False)
-
-    def set_admin(self, org: str, email: str, is_admin: bool) -> None:
-        if is_admin:
-            self.change(org, email, is_admin=True)
-        else:
-            # Their sessions may stand behind tokens for searching as other people.
-            self._change_and_sign_out(org, email, is_admin=False)
-
-    def change(self, org: str, email: str, **values: Any) -> None:
-        email = self.get(org, email).email
-        with self._database.write() as connection:
-            connection.execute(update(users).where(users.c.org == org, users.c.email == email).values(values))
 
     def verify(self, org: str, email: str, password: str, address: str) -> Account:
         """Check a password. An unknown user, a disabled one and a wrong password look the same."""
@@ -134,56 +110,160 @@ class Accounts:
             account, stored = None, None
             if EMAIL.fullmatch(email) and org.isprintable():
                 with self._database.read() as connection:
-                    account = _load(connection, org, email)
-                    stored = connection.scalar(
-                        select(users.c.password_hash).where(users.c.org == org, users.c.email == email)
-                    )
-            matches = _matches(stored or _decoy_hash(), password[: MAX_PASSWORD_LENGTH + 1])
-            if not matches or account is None or account.disabled:
+                    account = load_account(connection, org, email)
+                    stored = connection.scalar(select(users.c.password_hash).where(is_user(org, email)))
+            if not passwords.matches(stored, password) or account is None or account.disabled:
                 raise InvalidCredential("The email or the password is wrong.")
             return account
 
-    def _change_and_sign_out(self, org: str, email: str, **values: Any) -> None:
-        email = self.get(org, email).email
+    def add(
+        self,
+        actor: Actor,
+        email: str,
+        *,
+        password_hash: str | None,
+        name: str = "",
+        groups: Sequence[str] = (),
+        is_admin: bool = False,
+    ) -> Account:
+        org, email = actor.org, _normal(email)
+        if not EMAIL.fullmatch(email):
+            raise InvalidInput(f"{email[:80]!r} is not an email address. Write one like ann@example.com.")
+        person = identity.user(email)
+        memberships = [Link(person, identity.group(group)) for group in groups]
+        with self._directory.changing(org) as connection:
+            if load_account(connection, org, email):
+                raise Conflict(f"{email} exists already. Change their password or groups instead.")
+            self.insert(connection, org, email, name, password_hash=password_hash, is_admin=is_admin)
+            self._directory.insert(connection, org, memberships)
+            detail = (
+                email + " as an administrator" * is_admin + (f", in {', '.join(groups)}" if groups else "")
+            )
+            self._audit.record(actor, "user added", detail, connection)
+        return self.get(org, email)
+
+    def insert(
+        self,
+        connection: Connection,
+        org: str,
+        email: str,
+        name: str,
+        *,
+        password_hash: str | None = None,
+        is_admin: bool = False,
+    ) -> None:
+        """A name that is used again inherits no token of the account that had it."""
+        now = self._clock.millis()
+        removal = delete(removed_users).where(removed_users.c.org == org, removed_users.c.email == email)
+        was_removed = connection.execute(removal).rowcount
+        connection.execute(
+            insert(users).values(
+                org=org,
+                email=email,
+                name=" ".join(name.split()) or email,
+                password_hash=password_hash,
+                is_admin=is_admin,
+                disabled=False,
+                revoked_at=now if was_removed else 0,
+                revision=now,
+            )
+        )
+
+    def remove(self, actor: Actor, email: str) -> None:
+        with self._changing(actor, email, "user removed") as (connection, account):
+            self.end_access(connection, actor, account)
+            self._directory.forget(connection, account.org, account.identity)
+            connection.execute(delete(users).where(is_user(account.org, account.email)))
+            removal = {"org": account.org, "email": account.email, "removed_at": self._clock.millis()}
+            connection.execute(insert(removed_users).values(removal))
+
+    def set_password(self, actor: Actor, email: str, password: str) -> None:
+        password_hash = passwords.hash_password(password)
+        with self._changing(actor, email, "password changed") as (connection, account):
+            _update(connection, account, password_hash=password_hash)
+            self.end_access(connection, actor, account)
+
+    def change_own_password(self, actor: Actor, account: Account, current: str, new: str) -> Account:
+        """Returns the account as it is afterwards, for a new session."""
+        password_hash = passwords.hash_password(new)
+        verified = self.verify(account.org, account.email, current, actor.address)
+        with self._changing(actor, account.email, "password changed") as (connection, _):
+            require_unchanged(connection, verified)
+            _update(connection, verified, password_hash=password_hash)
+            self.end_access(connection, actor, verified)
+            return existing_account(connection, account.org, account.email)
+
+    def sign_out_everywhere(self, actor: Actor, email: str) -> None:
+        with self._changing(actor, email, "signed out everywhere") as (connection, account):
+            self.end_access(connection, actor, account)
+
+    def disable(self, actor: Actor, email: str) -> None:
+        with self._changing(actor, email, "user disabled") as (connection, account):
+            _update(connection, account, disabled=True, revoked_at=self._clock.millis())
+            self.end_access(connection, actor, account)
+
+    def enable(self, actor: Actor, email: str) -> None:
+        with self._changing(actor, email, "user enabled") as (connection, account):
+            if account.disabled:
+                # Also from now: a token may have been minted while the disabling was being committed.
+                _update(connection, account, disabled=False, revoked_at=self._clock.millis())
+
+    def set_admin(self, actor: Actor, email: str, is_admin: bool) -> None:
+        action = "admin granted" if is_admin else "admin removed"
+        with self._changing(actor, email, action) as (connection, account):
+            _update(connection, account, is_admin=is_admin)
+            if not is_admin:
+                self.end_access(connection, actor, account, only_as_admin=True)
+
+    def end_access(
+        self, connection: Connection, actor: Actor, account: Account, *, only_as_admin: bool = False
+    ) -> None:
+        """Sessions and grants are deleted, not suspended, so that no later change can bring them back."""
+        _update(connection, account, revision=users.c.revision + 1)
+        # Even after a demotion: any session may stand behind a token for searching as someone else.
+        connection.execute(
+            delete(sessions).where(sessions.c.org == account.org, sessions.c.email == account.email)
+        )
+        for end_grants in self._grant_enders:
+            end_grants(connection, actor, account, only_as_admin)
+
+    @contextmanager
+    def _changing(self, actor: Actor, email: str, action: str) -> Iterator[tuple[Connection, Account]]:
         with self._database.write() as connection:
-            connection.execute(update(users).where(users.c.org == org, users.c.email == email).values(values))
-            end_sessions(connection, org, email)
+            account = existing_account(connection, actor.org, email)
+            yield connection, account
+            self._audit.record(actor, action, account.email, connection)
 
 
-def insert_user(
-    connection: Connection,
-    org: str,
-    email: str,
-    name: str,
-    *,
-    password_hash: str | None = None,
-    is_admin: bool = False,
-) -> None:
-    row = {"org": org, "email": email, "name": name or email, "disabled": False, "revoked_at": 0}
-    connection.execute(insert(users).values(password_hash=password_hash, is_admin=is_admin, **row))
+def is_user(org: str, email: str) -> ColumnElement[bool]:
+    return (users.c.org == org) & (users.c.email == email)
 
 
-def end_sessions(connection: Connection, org: str, email: str) -> None:
-    connection.execute(delete(sessions).where(sessions.c.org == org, sessions.c.email == email))
+def load_account(connection: Connection, org: str, email: str) -> Account | None:
+    row = connection.execute(_ACCOUNTS.where(is_user(org, email))).first()
+    return Account(*row) if row else None
+
+
+def existing_account(connection: Connection, org: str, email: str) -> Account:
+    if EMAIL.fullmatch(_normal(email)) and (account := load_account(connection, org, _normal(email))):
+        return account
+    raise _no_such_user(email)
+
+
+def require_unchanged(connection: Connection, account: Account) -> None:
+    """For the transaction that issues a session or a grant to someone who was identified a moment ago."""
+    latest = load_account(connection, account.org, account.email)
+    if latest is None or latest.disabled or latest.revision != account.revision:
+        raise InvalidCredential("The account was changed or disabled meanwhile. Sign in again.")
+
+
+def _update(connection: Connection, account: Account, **values: Any) -> None:
+    connection.execute(update(users).where(is_user(account.org, account.email)).values(values))
 
 
 def _normal(email: str) -> str:
     return email.strip().lower()
 
 
-def _load(connection: Connection, org: str, email: str) -> Account | None:
-    row = connection.execute(_ACCOUNTS.where(users.c.org == org, users.c.email == email)).first()
-    return Account(*row) if row else None
-
-
-def _matches(stored: str, password: str) -> bool:
-    try:
-        return _hasher.verify(stored, password)
-    except VerificationError:
-        return False
-
-
-@cache
-def _decoy_hash() -> str:
-    """Checked for users who do not exist, so that they take as long as those who do."""
-    return _hasher.hash(new_secret())
+def _no_such_user(email: str) -> NotFound:
+    return NotFound(f"There is no user {email!r}. `portal user list` shows the users.")

@@ -5,16 +5,26 @@ from dataclasses import dataclass
 from sqlalchemy import Connection, delete, insert, select
 
 from portal.clock import Clock
-from portal.people.accounts import Account, Accounts
+from portal.people.accounts import Account, load_account, require_unchanged
 from portal.secret_values import hashed, new_secret
 from portal.store.database import Database
 from portal.store.tables import sessions
 
 
 @dataclass(frozen=True, slots=True)
+class ProviderSession:
+    """The identity provider's side of a single sign-on."""
+
+    id: str
+    id_token: str | None
+
+
+@dataclass(frozen=True, slots=True)
 class Session:
     id: str
     account: Account
+    expires_at: int
+    at_provider: ProviderSession | None
 
     @property
     def origin(self) -> str:
@@ -22,20 +32,25 @@ class Session:
 
 
 class Sessions:
-    def __init__(self, database: Database, accounts: Accounts, clock: Clock, hours: int) -> None:
+    def __init__(self, database: Database, clock: Clock, hours: int) -> None:
         self._database = database
-        self._accounts = accounts
         self._clock = clock
         self._lifetime = hours * 3_600_000
 
-    def start(self, account: Account) -> str:
+    def start(self, account: Account, at_provider: ProviderSession | None = None) -> str:
         """Returns the secret for the cookie. The session's id, which tokens carry, is its hash."""
         secret, now = new_secret(), self._clock.millis()
         with self._database.write() as connection:
+            require_unchanged(connection, account)
             connection.execute(delete(sessions).where(sessions.c.expires_at <= now))
             connection.execute(
                 insert(sessions).values(
-                    id=hashed(secret), org=account.org, email=account.email, expires_at=now + self._lifetime
+                    id=hashed(secret),
+                    org=account.org,
+                    email=account.email,
+                    expires_at=now + self._lifetime,
+                    sso_session=at_provider.id if at_provider else None,
+                    sso_id_token=at_provider.id_token if at_provider else None,
                 )
             )
         return secret
@@ -44,15 +59,10 @@ class Sessions:
         return self.find(hashed(secret))
 
     def find(self, session_id: str) -> Session | None:
-        def load(connection: Connection) -> tuple[str, str, int] | None:
-            row = connection.execute(select(sessions).where(sessions.c.id == session_id)).first()
-            return (row.org, row.email, row.expires_at) if row else None
-
-        found = self._database.remember(("session", session_id), load)
-        if found is None or found[2] <= self._clock.millis():
-            return None
-        account = self._accounts.find(*found[:2])
-        return Session(session_id, account) if account and not account.disabled else None
+        found = self._database.remember(
+            ("session", session_id), lambda connection: _load(connection, session_id)
+        )
+        return found if found and self._clock.millis() < found.expires_at else None
 
     def stands_behind(self, session_id: str, _issued_at: int) -> bool:
         return self.find(session_id) is not None
@@ -60,3 +70,11 @@ class Sessions:
     def end(self, session: Session) -> None:
         with self._database.write() as connection:
             connection.execute(delete(sessions).where(sessions.c.id == session.id))
+
+
+def _load(connection: Connection, session_id: str) -> Session | None:
+    row = connection.execute(select(sessions).where(sessions.c.id == session_id)).first()
+    if row is None or (account := load_account(connection, row.org, row.email)) is None or account.disabled:
+        return None
+    at_provider = None if row.sso_session is None else ProviderSession(row.sso_session, row.sso_id_token)
+    return Session(session_id, account, row.expires_at, at_provider)

@@ -6,6 +6,7 @@ from urllib.parse import unquote
 from portal.access import identity
 from portal.access.directory import Directory
 from portal.access.explain import LevelReasons, explain
+from portal.access.viewer import Identities
 from portal.content.document import checked_id
 from portal.content.library import Library
 from portal.errors import NotFound
@@ -34,17 +35,21 @@ def access_report(
         raise NotFound(f"There is no document {document_id!r}. A search result's `uri` is its id.")
     stated = frozenset([identity.user(email)] if email else [])
     caller, paths = directory.expand(org, stated), directory.paths(org, stated)
-    disabled = [
-        account.email
-        for person, account in accounts.revoked(org).items()
-        if account.disabled and person in paths
-    ]
+    revoked = {
+        identity.parts(person).name: each for person, each in accounts.revoked(org).items() if person in paths
+    }
+    disabled = [name for name, each in revoked.items() if each.disabled]
+    removed = [name for name, each in revoked.items() if each.removed]
+    if removed:
+        caller = Identities(lapsed=caller.deniable)
     reports = []
     for source, document in found.items():
         why = explain(document.permissions, caller, paths)
-        conclusion = (
-            f"The account {disabled[0]} is disabled, so it sees nothing." if disabled else why.conclusion
-        )
+        conclusion = why.conclusion
+        if disabled:
+            conclusion = f"The account {disabled[0]} is disabled, so it sees nothing."
+        elif removed and not why.visible:
+            conclusion = f"The account {removed[0]} was removed, so it sees only public documents."
         person = email or "An anonymous caller"
         reports.append(
             AccessReport(person, source, document.title, why.visible and not disabled, conclusion, why.levels)

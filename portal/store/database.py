@@ -20,6 +20,7 @@ log = logging.getLogger(__name__)
 T = TypeVar("T")
 
 _MAX_REMEMBERED = 20_000
+_RAISE_VERSION = "UPDATE state SET version = version + 1"
 
 _pinned_version: ContextVar[tuple["Database", int] | None] = ContextVar("pinned_version", default=None)
 
@@ -38,7 +39,9 @@ class Database:
                 current = schema.is_current(connection)
             if not current:
                 with self.write(affects_lookups=False) as connection:
+                    # The counter may not exist until the tables do.
                     schema.upgrade(connection)
+                    connection.exec_driver_sql(_RAISE_VERSION)
 
     @contextmanager
     def read(self) -> Iterator[Connection]:
@@ -57,7 +60,7 @@ class Database:
             with self._writers.place():
                 self._backend.begin_write(connection)
             if affects_lookups:
-                connection.exec_driver_sql("UPDATE state SET version = version + 1")
+                connection.exec_driver_sql(_RAISE_VERSION)
             yield connection
         self.unpin()
 

@@ -63,7 +63,20 @@ users = Table(
     # Credentials issued for the user before this time stay dead when the user is enabled again.
     Column("revoked_at", BigInteger, nullable=False),
     Column("sso_subject", Text),
+    # Rises whenever the user's access ends, so that a sign-in already under way cannot outlast that.
+    Column("revision", BigInteger, nullable=False, server_default="0"),
+    # Whether their latest single sign-on came with the groups claim.
+    Column("sso_sent_groups", Boolean),
     Index("ix_users_sso_subject", "org", "sso_subject", unique=True),
+)
+
+# Tokens can name people who have no account, so a removal has to be remembered.
+removed_users = Table(
+    "removed_users",
+    metadata,
+    _org(primary_key=True),
+    Column("email", Text, primary_key=True),
+    Column("removed_at", BigInteger, nullable=False),
 )
 
 sessions = Table(
@@ -73,6 +86,9 @@ sessions = Table(
     _org(),
     Column("email", Text, nullable=False),
     Column("expires_at", BigInteger, nullable=False),
+    # The provider's session: empty when it named none, and NULL after a sign-in with a password.
+    Column("sso_session", Text),
+    Column("sso_id_token", Text),
 )
 
 attempts = Table(
@@ -114,6 +130,7 @@ api_keys = Table(
     Column("expires_at", BigInteger),
     Column("rotation_hash", Text),
     Column("last_used_at", BigInteger),
+    Column("sources_since", JSON, nullable=False, server_default="{}"),
 )
 
 token_claims = Table(

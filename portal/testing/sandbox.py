@@ -16,7 +16,7 @@ from portal.access.permissions import PUBLIC
 from portal.content.records import read_record
 from portal.credentials.keys.requests import KeyRequest
 from portal.instance import Instance
-from portal.people.accounts import hash_password
+from portal.people.passwords import hash_password
 from portal.settings import Settings
 from portal.store.audit import Actor
 from portal.validation import convert
@@ -72,7 +72,7 @@ class Sandbox:
         """Only signing in needs this: a token can name any user."""
         password_hash = None if password is None else hash_password(password)
         self._instance.accounts.add(
-            self.org, email, password_hash=password_hash, groups=groups, is_admin=admin
+            Actor(self.org, "test"), email, password_hash=password_hash, groups=list(groups), is_admin=admin
         )
 
     def add_to_group(self, group: str, *, users: Iterable[str] = (), groups: Iterable[str] = ()) -> None:

@@ -1,21 +1,24 @@
-"""The account page, where people see and revoke what they have granted."""
+"""The account page: a person's password, their sessions, and what they have granted."""
 
-from flask import Blueprint, flash, redirect, render_template, url_for
+from flask import Blueprint, flash, make_response, redirect, render_template, request, url_for
+from flask import session as cookie
 from flask.typing import ResponseReturnValue
 
 from portal.clock import from_millis
 from portal.credentials.oauth.scopes import SCOPES
-from portal.errors import NotFound
+from portal.errors import Forbidden, InvalidCredential, InvalidInput, NotFound, Throttled
+from portal.people.accounts import Account
+from portal.people.passwords import MIN_PASSWORD_LENGTH
 from portal.people.sessions import Session
-from portal.web.context import actor_for, current_portal
-from portal.web.sign_in import signed_in
+from portal.web.context import SESSION_SECRET, actor_for, current_portal
+from portal.web.sign_in import after_signing_out, signed_in
 
 blueprint = Blueprint("account", __name__, url_prefix="/account")
 
 
 @blueprint.get("")
 @signed_in
-def page(session: Session) -> str:
+def page(session: Session, error: str | None = None) -> str:
     portal = current_portal()
     grants = [
         {
@@ -26,7 +29,46 @@ def page(session: Session) -> str:
         }
         for grant in portal.grants.of(session.account)
     ]
-    return render_template("account.html", grants=grants)
+    return render_template("account.html", grants=grants, shortest=MIN_PASSWORD_LENGTH, error=error)
+
+
+@blueprint.post("/password")
+@signed_in
+def change_password(session: Session) -> ResponseReturnValue:
+    try:
+        account = _with_new_password(session.account)
+    except (InvalidInput, Throttled) as refusal:
+        wait = {"Retry-After": str(refusal.retry_after)} if isinstance(refusal, Throttled) else {}
+        return make_response(page(error=str(refusal)), refusal.status, wait)
+    cookie[SESSION_SECRET] = current_portal().sessions.start(account, session.at_provider)
+    flash(
+        "Your password is changed. Every other browser and every application has lost its access.", "success"
+    )
+    return redirect(url_for("account.page"))
+
+
+def _with_new_password(account: Account) -> Account:
+    portal, actor, sent = current_portal(), actor_for(account), request.form
+    if not account.has_password:
+        # A password would let them in after the identity provider has stopped doing so.
+        raise Forbidden("You sign in through single sign-on. Change your password at your identity provider.")
+    new = sent.get("new_password", "")
+    if new != sent.get("repeated_password", new):
+        raise InvalidInput("The two new passwords differ. Type them again.")
+    try:
+        return portal.accounts.change_own_password(actor, account, sent.get("current_password", ""), new)
+    except InvalidCredential:
+        portal.audit.record_refusal(actor, "password change: wrong current password")
+        raise InvalidInput("The current password is wrong. Type it again.") from None
+
+
+@blueprint.post("/sign-out-everywhere")
+@signed_in
+def sign_out_everywhere(session: Session) -> ResponseReturnValue:
+    current_portal().accounts.sign_out_everywhere(actor_for(session.account), session.account.email)
+    cookie.clear()
+    flash("You are signed out everywhere, and every application has lost its access.", "success")
+    return after_signing_out(session)
 
 
 @blueprint.post("/grants/<grant_id>/revoke")

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from flask import Flask, current_app
+from flask import Flask, current_app, url_for
 from flask.sessions import SecureCookieSessionInterface
 from flask_wtf.csrf import CSRFProtect
 
@@ -28,9 +28,9 @@ from portal.web import (
     sign_in,
     sso,
 )
-from portal.web.context import client_address, current_portal, current_session, is_https
+from portal.web.context import client_address, cookie_path, current_portal, current_session, is_https
 from portal.web.oauth import routes as oauth
-from portal.web.proxies import TrustedProxies
+from portal.web.proxies import TrustedProxies, under_prefix
 from portal.web.replies import error_reply
 from portal.web.rest import analytics, claims_login, claims_providers, keys, privileges, push, search, sources
 from portal.web.rest.inputs import MAX_BODY_BYTES
@@ -59,7 +59,9 @@ def build_app(portal: Instance) -> Flask:
         WTF_CSRF_TIME_LIMIT=None,
     )
     app.session_interface = _CookieSessions()
-    proxied = TrustedProxies(app.wsgi_app, portal.settings.trusted_proxies)
+    proxied = TrustedProxies(
+        under_prefix(app.wsgi_app, portal.settings.public_url), portal.settings.trusted_proxies
+    )
     app.wsgi_app = monitoring.timed(proxied)  # type: ignore[method-assign, assignment]
     app.after_request(monitoring.finish)
     if not portal.settings.expose_demo:
@@ -81,6 +83,7 @@ def _add_routes(app: Flask) -> None:
         app.register_blueprint(pages.blueprint)
     # These take no cookie, apart from token renewal and consent, which check CSRF at the right moment.
     csrf.exempt(search_page.renew)
+    csrf.exempt(sso.back_channel_logout)
     for routes in (keys, privileges, claims_providers, sources, push, analytics, oauth):
         app.register_blueprint(csrf.exempt(routes.blueprint))
     for routes in (search, claims_login):
@@ -92,6 +95,9 @@ def _add_routes(app: Flask) -> None:
 class _CookieSessions(SecureCookieSessionInterface):
     def get_cookie_secure(self, app: Flask) -> bool:
         return is_https()
+
+    def get_cookie_path(self, app: Flask) -> str:
+        return cookie_path()
 
     def open_session(self, app: Flask, request: Any) -> Any:
         # Skipping the cookie saves time. Of the REST routes, only the claims trip reads it.
@@ -122,9 +128,9 @@ def _page_variables() -> dict[str, Any]:
 
 
 def _navigation(person: Account) -> list[tuple[str, str]]:
-    links = [("Search", "/"), ("Account", "/account")]
+    links = [("Search", "search_page.page"), ("Account", "account.page")]
     if explorer.blueprint.name in current_app.blueprints:
-        links.append(("Flow explorer", "/explorer"))
+        links.append(("Flow explorer", "explorer.page"))
     if person.is_admin:
-        links.append(("Admin", "/admin/"))
-    return links
+        links.append(("Admin", "admin.sources.index"))
+    return [(label, url_for(endpoint)) for label, endpoint in links]

@@ -1,6 +1,7 @@
 """What views need to know about the current request."""
 
 from typing import cast
+from urllib.parse import quote
 
 from flask import current_app, g, request, session
 
@@ -38,3 +39,18 @@ def public_url() -> str:
 
 def is_https() -> bool:
     return request.is_secure or current_portal().settings.public_url.startswith("https:")
+
+
+def home() -> str:
+    """The search page's path, as browsers see it."""
+    return f"{quote(request.script_root)}/"
+
+
+def here() -> str:
+    """This request's path and query, as browsers see them."""
+    return quote(request.script_root) + request.full_path.rstrip("?")
+
+
+def cookie_path() -> str:
+    """Other applications on the same host must not get our cookies."""
+    return request.script_root or "/"

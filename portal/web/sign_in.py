@@ -10,8 +10,19 @@ from flask.typing import ResponseReturnValue
 
 from portal.errors import InvalidCredential, Throttled
 from portal.people.accounts import Account
+from portal.people.sessions import ProviderSession, Session
+from portal.people.sso.attempts import ProviderFailure
 from portal.store.audit import Actor
-from portal.web.context import SESSION_SECRET, actor_for, client_address, current_portal, current_session
+from portal.web.context import (
+    SESSION_SECRET,
+    actor_for,
+    client_address,
+    current_portal,
+    current_session,
+    here,
+    home,
+    public_url,
+)
 
 blueprint = Blueprint("sign_in", __name__)
 
@@ -22,7 +33,7 @@ _LOCAL_PATH = re.compile(r"/(?![/\\])[^\x00-\x1f\x7f\\]*")
 
 
 def safe_next(target: str | None) -> str:
-    return target if target and _LOCAL_PATH.fullmatch(target) else "/"
+    return target if target and _LOCAL_PATH.fullmatch(target) and target.startswith(home()) else home()
 
 
 def signed_in(page: Page) -> Page:
@@ -32,15 +43,17 @@ def signed_in(page: Page) -> Page:
     def guarded(**arguments: Any) -> ResponseReturnValue:
         if current := current_session():
             return page(current, **arguments)
-        here = request.full_path.rstrip("?") if request.method == "GET" else "/"
-        return redirect(url_for("sign_in.form", next=here if here != "/" else None))
+        comes_back = request.method == "GET" and here() != home()
+        return redirect(url_for("sign_in.form", next=here() if comes_back else None))
 
     return guarded
 
 
-def begin_session(account: Account, target: str | None) -> ResponseReturnValue:
+def begin_session(
+    account: Account, target: str | None, at_provider: ProviderSession | None = None
+) -> ResponseReturnValue:
     _end_session()
-    session[SESSION_SECRET] = current_portal().sessions.start(account)
+    session[SESSION_SECRET] = current_portal().sessions.start(account, at_provider)
     current_portal().audit.record(actor_for(account), "signed in")
     return redirect(safe_next(target))
 
@@ -75,7 +88,19 @@ def submit() -> ResponseReturnValue:
 
 @blueprint.post("/logout")
 def sign_out() -> ResponseReturnValue:
+    ended = current_session()
     _end_session()
+    return after_signing_out(ended)
+
+
+def after_signing_out(ended: Session | None) -> ResponseReturnValue:
+    """To the sign-in page, by way of the identity provider if its session is to end too."""
+    portal = current_portal()
+    if ended and ended.at_provider and portal.settings.oidc_sign_out:
+        try:
+            return redirect(portal.sso.provider.sign_out_url(ended.at_provider, f"{public_url()}/login"))
+        except ProviderFailure as failure:
+            flash(f"You are signed out here, but not at your identity provider. {failure}", "warning")
     return redirect(url_for("sign_in.form"))
 
 

@@ -1,13 +1,14 @@
 """The trip to the identity provider and back."""
 
-from flask import Blueprint, redirect, render_template, request, session
+from flask import Blueprint, Response, redirect, render_template, request, session
 from flask.typing import ResponseReturnValue
 
-from portal.errors import NotFound, PortalError, Unavailable
+from portal.errors import InvalidInput, NotFound, PortalError, Unavailable
 from portal.people.sso.attempts import Attempt, ProviderFailure, Refused
 from portal.secret_values import hashed
 from portal.store.audit import Actor
 from portal.web.context import client_address, current_portal, public_url
+from portal.web.replies import json_reply
 from portal.web.sign_in import begin_session, safe_next
 
 blueprint = Blueprint("sso", __name__)
@@ -42,15 +43,21 @@ def _require_settings() -> None:
 
 @blueprint.get("/login/sso")
 def start() -> ResponseReturnValue:
-    portal, target = current_portal(), safe_next(request.args.get("next"))
+    return _leave(safe_next(request.args.get("next")))
+
+
+def _leave(target: str, *, may_add_scope: bool = True) -> ResponseReturnValue:
+    portal = current_portal()
     try:
         portal.sso.organization()
-        url, attempt = portal.sso.provider.begin(f"{public_url()}/login/sso/callback")
+        url, attempt = portal.sso.provider.begin(
+            f"{public_url()}/login/sso/callback", may_add_scope=may_add_scope
+        )
     except (ProviderFailure, Unavailable) as failure:
         return _form(failure, target)
     expires_at = portal.clock.millis() + ATTEMPT_MINUTES * 60_000
     session[_ATTEMPT] = portal.seals.seal(_purpose(attempt.state), attempt, expires_at)
-    session[_NEXT] = target if len(target.encode("unicode_escape")) <= _MAX_NEXT_BYTES else "/"
+    session[_NEXT] = target if len(target.encode("unicode_escape")) <= _MAX_NEXT_BYTES else None
     return redirect(url)
 
 
@@ -59,8 +66,15 @@ def callback() -> ResponseReturnValue:
     portal, target = current_portal(), session.get(_NEXT)
     org = portal.sso.organization()
     try:
+        # Keycloak advertises every scope of the realm, and refuses those that are not this client's.
+        if (
+            request.args.get("error") == "invalid_scope"
+            and (attempt := _open_attempt())
+            and attempt.added_scope
+        ):
+            return _leave(safe_next(target), may_add_scope=False)
         _check_for_error()
-        claims = portal.sso.provider.claims(_take_attempt(), request.args.get("code", ""))
+        claims, at_provider = portal.sso.provider.finish(_take_attempt(), request.args.get("code", ""))
         account = portal.sso.admit(org, claims, client_address())
     except Refused as refusal:
         _record_failure(org, refusal.reason, refusal.email)
@@ -68,7 +82,21 @@ def callback() -> ResponseReturnValue:
     except ProviderFailure as failure:
         _record_failure(org, "no valid answer from the provider")
         return _form(failure, target)
-    return begin_session(account, target)
+    return begin_session(account, target, at_provider)
+
+
+@blueprint.post("/login/sso/logout")
+def back_channel_logout() -> Response:
+    """The provider calls this itself, without a browser."""
+    portal = current_portal()
+    org, now = portal.sso.organization(), portal.clock.millis()
+    try:
+        logout = portal.sso.provider.read_logout(request.form.get("logout_token", ""), now)
+    except InvalidInput as refusal:
+        _record_failure(org, f"logout: {refusal}")
+        return json_reply({"error": "invalid_request", "error_description": str(refusal)}, 400)
+    portal.sso.end_sessions(org, logout, client_address(), now)
+    return json_reply({})
 
 
 def _check_for_error() -> None:
@@ -86,10 +114,13 @@ def _check_for_error() -> None:
         )
 
 
-def _take_attempt() -> Attempt:
+def _open_attempt() -> Attempt | None:
     purpose = _purpose(request.args.get("state", ""))
-    attempt = current_portal().seals.open(purpose, session.get(_ATTEMPT, ""), Attempt, once=True)
-    if attempt is None:
+    return current_portal().seals.open(purpose, session.get(_ATTEMPT, ""), Attempt, once=True)
+
+
+def _take_attempt() -> Attempt:
+    if (attempt := _open_attempt()) is None:
         raise Refused(
             "bad state",
             f"This sign-in was not started in this browser, was used already, or is over {ATTEMPT_MINUTES} "

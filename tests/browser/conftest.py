@@ -88,10 +88,15 @@ def expected_failures():
 
 
 @pytest.fixture
-def page(browser, expected_failures):
+def context_options():
+    return {}
+
+
+@pytest.fixture
+def page(browser, expected_failures, context_options):
     """A fresh tab. Any console error fails the test; Chromium logs CSP violations as such."""
     context = browser.new_context(
-        viewport={"width": 1280, "height": 800}, locale="en-US", reduced_motion="reduce"
+        viewport={"width": 1280, "height": 800}, locale="en-US", reduced_motion="reduce", **context_options
     )
     context.set_default_timeout(PATIENCE_MS)
     page = context.new_page()

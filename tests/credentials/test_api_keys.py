@@ -358,7 +358,7 @@ def test_the_new_key_lasts_a_year_at_most(portal):
 
 def test_rotation_cannot_make_view_all_content_permanent(portal):
     old = portal.add_key("ViewAllContent", rotationEnabled=True, lifetimeDuration="P1D")
-    assert "1 to 14 days" in rotate(portal, old).json["message"]
+    assert "1 to 14 days" in rotate(portal, old, newKeyExpirationPeriod="P15D").json["message"]
 
 
 def test_rotation_needs_the_keys_own_value_and_secret(portal, admin, cli):
@@ -382,3 +382,10 @@ def test_the_command_line_creates_custom_keys(portal, cli):
     assert [key["displayName"] for key in Api(portal, value)("GET").json] == ["Audit"]
     with pytest.raises(InvalidInput, match="displayName"):
         portal.add_key(None)
+
+
+def test_rotating_a_key_that_must_expire_keeps_its_lifetime(portal):
+    old = portal.add_key("ViewAllContent", lifetimeDuration="P7D", rotationEnabled=True)
+    portal.clock.advance(days=5)
+    new = rotate(portal, old).json
+    assert round((new["expirationDate"] - new["createdDate"]) / 86_400_000, 3) == 7

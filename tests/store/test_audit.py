@@ -13,6 +13,7 @@ def test_sign_ins_keys_tokens_and_refusals_are_logged_without_secrets(portal, in
     portal.client.post(f"/rest/search/token?access_token={token}")
 
     assert [(action, address) for action, _, address in entries(instance)] == [
+        ("user added", ""),
         ("refused", "192.0.2.1"),
         ("signed in", "192.0.2.1"),
         ("key created", ""),

@@ -6,6 +6,7 @@ from urllib.parse import parse_qsl, urlencode, urlsplit
 
 import pytest
 
+from portal.store.audit import Actor
 from tests.support.http import PASSWORD, bearer, csrf_token, search_status, sign_in
 
 ANN, ROOT = "ann@example.com", "root@example.com"
@@ -100,7 +101,7 @@ def test_a_token_searches_as_the_granting_user_for_four_hours(portal, app, insta
 def test_a_denial_gives_the_documented_redirect(app):
     assert (
         app.authorize("deny").location
-        == f"{CALLBACK}?error=access_denied&error_description=User+denied+access&state=xyz"
+        == f"{CALLBACK}?error=access_denied&error_description=User+denied+access&state=xyz&iss=http%3A%2F%2Flocalhost"
     )
 
 
@@ -256,7 +257,7 @@ def test_no_one_revokes_another_persons_grant(portal, app, instance):
     assert search_status(portal, access) == 200
 
 
-@pytest.mark.parametrize("ending", ["disabled", "demoted", "client removed"])
+@pytest.mark.parametrize("ending", ["disabled", "demoted", "new password", "removed", "client removed"])
 def test_a_grant_ends_with_what_it_rests_on(portal, cli, app, instance, ending):
     become(portal, ROOT, admin=True)
     tokens = app.tokens(scope=EVERY_SCOPE)
@@ -264,7 +265,13 @@ def test_a_grant_ends_with_what_it_rests_on(portal, cli, app, instance, ending):
         cli("user", "disable", ROOT)
         cli("user", "enable", ROOT)
     elif ending == "demoted":
-        instance.accounts.change("test", ROOT, is_admin=False)
+        for is_admin in (False, True):
+            instance.accounts.set_admin(Actor("test", "test"), ROOT, is_admin)
+    elif ending == "new password":
+        cli("user", "passwd", ROOT, "--password-stdin", stdin="another password")
+    elif ending == "removed":
+        cli("user", "remove", ROOT)
+        cli("user", "add", ROOT, "--admin", "--no-password")
     else:
         cli("client", "remove", app.id)
     assert search_status(portal, tokens["access_token"]) == 401
@@ -355,3 +362,71 @@ class TestBehindATlsProxy:
 )
 def test_an_unsafe_registration_is_refused(portal, cli, flags, named):
     assert named in cli("client", "add", "App", "--scope=executeQuery", *flags, status=1).stderr
+
+
+def test_a_demotion_leaves_the_grants_that_anyone_may_give(portal, app, instance):
+    become(portal, ROOT, admin=True)
+    plain, powerful = app.tokens(), app.tokens(scope="impersonate")
+    minted = mint(portal, powerful["access_token"]).json["token"]
+    for is_admin in (False, True):
+        instance.accounts.set_admin(Actor("test", "test"), ROOT, is_admin)
+        assert search_status(portal, plain["access_token"]) == 200
+        assert search_status(portal, minted) == 401
+    assert [grant.scope for grant in instance.grants.of(instance.accounts.get("test", ROOT))] == [
+        "executeQuery"
+    ]
+
+
+@pytest.mark.parametrize("hint", ["id_token", "refresh_token", "ACCESS_TOKEN", ""])
+def test_no_hint_keeps_a_token_from_being_revoked(portal, app, hint):
+    access = app.tokens()["access_token"]
+    assert app.post("/oauth/introspect", token=access, token_type_hint=hint).json["active"]
+    assert app.post("/oauth/revoke", token=access, token_type_hint=hint).status_code == 200
+    assert search_status(portal, access) == 401
+
+
+def test_revoking_an_expired_access_token_ends_its_grant(portal, app):
+    tokens = app.tokens()
+    portal.clock.advance(hours=5)
+    app.post("/oauth/revoke", token=tokens["access_token"])
+    assert app.refresh(tokens["refresh_token"]).status_code == 400
+
+
+@pytest.mark.parametrize(
+    ("registered", "asked", "is_allowed"),
+    [
+        ("http://127.0.0.1/done", "http://127.0.0.1:51004/done", True),
+        ("http://127.0.0.1:8080/done?a=1", "http://127.0.0.1:9/done?a=1", True),
+        ("http://127.0.0.1:8080", "http://127.0.0.1", True),
+        ("http://[::1]/done", "http://[::1]:61023/done", True),
+        ("http://localhost:1/done", "http://localhost:2/done", True),
+        ("http://127.0.0.1/done", "http://127.0.0.1:51004/other", False),
+        ("http://127.0.0.1/done", "http://localhost:51004/done", False),
+        ("http://127.0.0.1/done", "http://127.0.0.1:1@other.example/done", False),
+        ("http://127.0.0.1/done", "http://127.0.0.1:99999/done", False),
+        ("https://app.example/done", "https://app.example:8443/done", False),
+    ],
+)
+def test_only_a_loopback_redirect_may_change_its_port(portal, cli, app, registered, asked, is_allowed):
+    native = App(portal, cli, "--redirect-uri", registered)
+    reply = native.authorize(redirect_uri=asked)
+    assert reply.status_code == (302 if is_allowed else 400)
+    if is_allowed:
+        assert reply.location.startswith(asked)
+        code = dict(parse_qsl(urlsplit(reply.location).query))["code"]
+        assert native.redeem(code, redirect_uri=registered).status_code == 400
+        assert native.redeem(code, redirect_uri=asked).status_code == 200
+
+
+def test_every_authorization_reply_names_the_issuer(portal, cli, app):
+    metadata = portal.client.get("/.well-known/oauth-authorization-server").json
+    implicit = App(portal, cli, grants=["implicit"])
+    replies = [
+        app.authorize(),
+        app.authorize("deny"),
+        app.authorize(scope="unknown"),
+        implicit.authorize(response_type="token"),
+        implicit.authorize("deny", response_type="token"),
+    ]
+    assert [returned(reply)["iss"] for reply in replies] == [metadata["issuer"]] * 5
+    assert metadata["authorization_response_iss_parameter_supported"] is True

@@ -88,7 +88,7 @@ class KeyManagement:
                     "rotationEnabled. Use the secret that came with this key."
                 )
             successor = replace(
-                old, expires_at=rules.successor_expiry(old.template, request.new_key_expiration_period, now)
+                old, expires_at=rules.successor_expiry(old, request.new_key_expiration_period, now)
             )
             ends = rules.rotated_expiry(old.expires_at, request.previous_key_expiration_period, now)
             _save(connection, replace(old, expires_at=ends, rotation_hash=None))
@@ -135,6 +135,8 @@ class KeyManagement:
             new = replace(new, activated_at=now)
         elif request.enabled and not old.enabled:
             raise InvalidInput("An expired key cannot be activated. Duplicate it instead.")
+        if old.sources and new.sources != old.sources:
+            new = replace(new, sources_since=old.source_history(now))
         if revived or new.excess_over(old):
             _check_within(new, limit)
         _save(connection, new)

@@ -1,7 +1,7 @@
 """An API key as it is stored, and as the REST API shows it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from portal.credentials import privileges as can
@@ -29,6 +29,8 @@ class ApiKey:
     expires_at: int | None
     rotation_hash: str | None
     last_used_at: int | None
+    sources_since: dict[str, int] = field(default_factory=dict)
+    """From when each source has been allowed without a break. `*` stands for those not listed."""
 
     @property
     def label(self) -> str:
@@ -44,6 +46,13 @@ class ApiKey:
             return False
         allowed = not self.allowed_ips or is_within(address, self.allowed_ips)
         return allowed and not is_within(address, self.denied_ips)
+
+    def has_allowed(self, source: str, since: int) -> bool:
+        """Adding a source again does not revive the tokens that ended when it was taken away."""
+        return (not self.sources or source in self.sources) and self._allowed_since(source) <= since
+
+    def source_history(self, now: int) -> dict[str, int]:
+        return {source: self._allowed_since(source) for source in self.sources} | {"*": now}
 
     def excess_over(self, other: "ApiKey") -> str | None:
         """Something that this key allows and `other` does not."""
@@ -79,6 +88,9 @@ class ApiKey:
             "sources": list(self.sources) or None,
         }
         return {name: value for name, value in shown.items() if value is not None}
+
+    def _allowed_since(self, source: str) -> int:
+        return self.sources_since.get(source, self.sources_since.get("*", 0))
 
     @property
     def _last_moment(self) -> float:

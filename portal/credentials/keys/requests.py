@@ -9,6 +9,7 @@ from msgspec import Meta
 from portal.clock import DAY_MILLIS
 from portal.credentials import privileges as can
 from portal.credentials.keys.durations import after
+from portal.credentials.keys.model import ApiKey
 from portal.credentials.keys.templates import KeyTemplate
 from portal.credentials.privileges import Privilege
 from portal.errors import InvalidInput
@@ -106,8 +107,11 @@ def expiry(template_id: str | None, duration: str | None, name: str, now: int) -
     return expires_at
 
 
-def successor_expiry(template_id: str | None, duration: str | None, now: int) -> int | None:
-    expires_at = expiry(template_id, duration, "newKeyExpirationPeriod", now)
+def successor_expiry(old: ApiKey, duration: str | None, now: int) -> int | None:
+    if old.template == "ViewAllContent" and old.expires_at and not duration:
+        # It must expire, so it lasts as long as the old one was to. An edit may have stretched that.
+        return now + min(max(old.expires_at - old.created_at, DAY_MILLIS), MAX_VIEW_ALL_DAYS * DAY_MILLIS)
+    expires_at = expiry(old.template, duration, "newKeyExpirationPeriod", now)
     if expires_at and expires_at > after(now, "P1Y", ""):
         raise InvalidInput("newKeyExpirationPeriod can be one year at most: P1Y.")
     return expires_at

@@ -22,6 +22,7 @@ GRANTS = ("authorization_code", "refresh_token", "client_credentials", "implicit
 
 _RESPONSE_GRANTS = {"code": "authorization_code", "token": "implicit"}
 _URI = re.compile(r"[a-z][a-z0-9+.-]*:[\w\-.~:/?\[\]@!$&'()*+,;=%]{1,2000}", re.ASCII)
+_WITH_PORT = re.compile(r"http://(?P<host>[\w.]+|\[::1\]):(?P<port>[0-9]{1,5})(?P<rest>[/?].*)?", re.ASCII)
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,7 +52,7 @@ class Client:
         return " ".join(name for name in dict.fromkeys((scope or "").split()) if name in self.scopes) or None
 
     def check_redirect_uri(self, redirect_uri: str) -> bool:
-        return redirect_uri in self.redirect_uris
+        return _without_loopback_port(redirect_uri) in map(_without_loopback_port, self.redirect_uris)
 
     def check_client_secret(self, secret: str) -> bool:
         return hmac.compare_digest(self.secret_hash or "", hashed(secret))
@@ -152,6 +153,14 @@ def _is_safe_redirect(uri: str) -> bool:
         (scheme == "https" and bool(host)) or (scheme == "http" and is_loopback(host)) or "." in scheme
     )
     return is_allowed and bool(_URI.fullmatch(uri))
+
+
+def _without_loopback_port(uri: str) -> str:
+    """RFC 8252, section 7.3: an app on the user's machine listens on whichever port is free."""
+    parts = _WITH_PORT.fullmatch(uri)
+    if parts and is_loopback(parts["host"].strip("[]")) and 0 < int(parts["port"]) < 2**16:
+        return f"http://{parts['host']}{parts['rest'] or ''}"
+    return uri
 
 
 def _load(connection: Connection, condition: ColumnElement[bool]) -> list[Client]:

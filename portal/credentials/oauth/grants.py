@@ -8,10 +8,10 @@ from sqlalchemy import Connection, delete, insert, select, update
 from portal.access import identity
 from portal.clock import Clock
 from portal.credentials.oauth.clients import Client
-from portal.credentials.oauth.scopes import SCOPES, grantable
+from portal.credentials.oauth.scopes import SCOPES
 from portal.credentials.principal import Principal
 from portal.errors import InvalidCredential
-from portal.people.accounts import Account, Accounts
+from portal.people.accounts import Account, Accounts, require_unchanged
 from portal.secret_values import hashed, new_id, new_secret
 from portal.settings import DAY_SECONDS
 from portal.store.audit import Actor, AuditLog
@@ -68,6 +68,7 @@ class Grants:
         self._accounts = accounts
         self._audit = audit
         self._clock = clock
+        accounts.on_ending_access(self._end_those_of)
 
     def issue_code(
         self,
@@ -103,12 +104,16 @@ class Grants:
             self._end(connection, actor, spending.grant, f"its {spending.kind} token was used twice")
             return None
 
-    def find(self, value: str) -> Token | None:
-        """A live token, or a spent one, so that its reuse can be noticed."""
+    def stored(self, value: str) -> Token | None:
+        """Even an expired token, which can still be used to revoke its grant."""
         digest = hashed(value)
-        token = self._database.remember(
+        return self._database.remember(
             ("oauth token", digest), lambda connection: _load_token(connection, digest)
         )
+
+    def find(self, value: str) -> Token | None:
+        """A live token, or a spent one, so that its reuse can be noticed."""
+        token = self.stored(value)
         if token is None or not self._stands(token.grant):
             return None
         return token if token.spent or self._clock.millis() < token.expires_at else None
@@ -128,6 +133,7 @@ class Grants:
             privileges=frozenset(each for name in token.scope.split() for each in SCOPES[name].privileges),
             identities=frozenset([identity.user(grant.email)] if grant.email else []),
             user_name=grant.email,
+            issued_at=token.issued_at,
         )
 
     def stands_behind(self, grant_id: str, _issued_at: int) -> bool:
@@ -137,33 +143,29 @@ class Grants:
         return grant is not None and self._stands(grant)
 
     def of(self, account: Account) -> list[Grant]:
-        query = select(oauth_grants).where(
-            oauth_grants.c.org == account.org, oauth_grants.c.email == account.email
-        )
         with self._database.read() as connection:
-            found = [
-                Grant(*row) for row in connection.execute(query.order_by(oauth_grants.c.created_at.desc()))
-            ]
-        return list(filter(self._stands, found))
+            return list(filter(self._stands, _grants_of(connection, account)))
 
     def revoke(self, actor: Actor, grant: Grant) -> None:
         with self._database.write() as connection:
             self._end(connection, actor, grant, "on request")
 
     def _stands(self, grant: Grant) -> bool:
-        """A grant also ends when its user is disabled, or no longer holds what they granted."""
-        if self._clock.millis() >= grant.expires_at:
-            return False
-        if grant.email is None:
-            return True
-        account, names = self.account_of(grant), grant.scope.split()
-        if account is None or account.disabled or grant.created_at < account.revoked_at:
-            return False
-        return grantable(names, account) == names
+        """Whatever else ends a grant deletes it."""
+        return self._clock.millis() < grant.expires_at
+
+    def _end_those_of(
+        self, connection: Connection, actor: Actor, account: Account, only_as_admin: bool
+    ) -> None:
+        for grant in _grants_of(connection, account):
+            if not only_as_admin or any(SCOPES[name].needs_admin for name in grant.scope.split()):
+                self._end(connection, actor, grant, "with a change to the account")
 
     def _begin(
         self, connection: Connection, actor: Actor, client: Client, account: Account | None, scope: str
     ) -> Grant:
+        if account:
+            require_unchanged(connection, account)
         now = self._clock.millis()
         connection.execute(delete(oauth_grants).where(oauth_grants.c.expires_at <= now))
         grant = Grant(new_id(), client.org, client.id, account.email if account else None, scope, now, now)
@@ -205,6 +207,13 @@ class Grants:
         if connection.execute(delete(oauth_grants).where(oauth_grants.c.id == grant.id)).rowcount:
             detail = f"client {grant.client_id} for {grant.email or 'itself'}: {reason}"
             self._audit.record(actor, "access revoked", detail, connection)
+
+
+def _grants_of(connection: Connection, account: Account) -> list[Grant]:
+    query = select(oauth_grants).where(
+        oauth_grants.c.org == account.org, oauth_grants.c.email == account.email
+    )
+    return [Grant(*row) for row in connection.execute(query.order_by(oauth_grants.c.created_at.desc()))]
 
 
 def _load_grant(connection: Connection, grant_id: str) -> Grant | None:

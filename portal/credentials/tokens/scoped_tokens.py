@@ -87,7 +87,7 @@ class ScopedTokens:
         if (
             key is None
             or not self._api_keys.stands_behind(key.id, payload.issued_at_millis)
-            or (key.sources and payload.index_slug not in key.sources)
+            or not key.has_allowed(payload.index_slug, payload.issued_at_millis)
         ):
             raise InvalidCredential(
                 "The key behind this scoped token no longer allows it. Request a new one."

@@ -38,7 +38,6 @@ class VerifiedToken:
     claims: TokenClaims
     key_id: str
     issued_at: int
-    """In milliseconds, unlike `iat`: it is compared with the times of revocations."""
     expires_at: int
 
 
@@ -146,6 +145,7 @@ class SearchTokens:
             search_hub=claims.search_hub or None,
             pipeline=claims.pipeline,
             is_search_token=True,
+            issued_at=payload["issuedAt"],
             claims_digests=tuple(payload.get("providerClaims", ())),
         )
         return VerifiedToken(principal, claims, key.id, payload["issuedAt"], payload["exp"] * 1000)

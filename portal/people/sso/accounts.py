@@ -1,5 +1,6 @@
 """Finds or creates the account of someone whom the provider has identified."""
 
+import logging
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -9,29 +10,36 @@ from portal.access import identity
 from portal.access.directory import Directory, Link
 from portal.access.identity import Identity
 from portal.errors import Conflict, Unavailable
-from portal.people.accounts import Account, Accounts, end_sessions, insert_user
+from portal.people.accounts import Account, Accounts, existing_account, is_user
+from portal.people.sso.addresses import believed_address, check_domain
 from portal.people.sso.attempts import Refused
-from portal.people.sso.claims import Claims, groups_in, is_text, verified_email
+from portal.people.sso.claims import Claims, groups_in, is_text
 from portal.settings import Settings
 from portal.store.audit import Actor, AuditLog
+from portal.store.database import Database
+from portal.store.nonces import spend
 from portal.store.organizations import Organizations
 from portal.store.tables import identity_links as links
-from portal.store.tables import users
+from portal.store.tables import sessions, users
 
 if TYPE_CHECKING:
-    from portal.people.sso.provider import Provider
+    from portal.people.sso.provider import Logout, Provider
+
+log = logging.getLogger(__name__)
 
 
 class SingleSignOn:
     def __init__(
         self,
         settings: Settings,
+        database: Database,
         organizations: Organizations,
         accounts: Accounts,
         directory: Directory,
         audit: AuditLog,
     ) -> None:
         self._settings = settings
+        self._database = database
         self._organizations = organizations
         self._accounts = accounts
         self._directory = directory
@@ -57,38 +65,87 @@ class SingleSignOn:
 
     def admit(self, org: str, claims: Claims, address: str) -> Account:
         """Find, link or create the account, and replace its groups. A refusal changes nothing."""
-        subject = f"{self._settings.oidc_issuer.rstrip('/')} {claims['sub']}"
+        settings, subject = self._settings, self._subject(claims["sub"])
         with self._directory.changing(org) as connection:
-            email = connection.scalar(
+            known = connection.scalar(
                 select(users.c.email).where(users.c.org == org, users.c.sso_subject == subject)
-            ) or self._bind(connection, org, subject, claims, address)
-            self._check_domain(email)
-            if connection.scalar(select(users.c.disabled).where(users.c.org == org, users.c.email == email)):
+            )
+            email = known or believed_address(claims, settings)
+            check_domain(email, claims, settings, is_first=not known)
+            actor = Actor(org, email, address)
+            if not known:
+                self._bind(connection, actor, subject, claims)
+            account = existing_account(connection, org, email)
+            if account.disabled:
                 raise Refused("disabled user", "Your account is disabled. Ask an administrator.", email)
-            person, groups = identity.user(email), groups_in(claims, self._settings.oidc_groups_claim, email)
-            _drop_groups(connection, org, person)
-            self._directory.insert(connection, org, [Link(person, group, "sso") for group in groups])
-        return self._accounts.get(org, email)
+            groups = (
+                groups_in(claims, settings.oidc_groups_claim, email) if settings.oidc_reads_groups else None
+            )
+            self._replace_groups(connection, actor, account, groups or set())
+            sent = groups is not None if settings.oidc_reads_groups else None
+            connection.execute(update(users).where(is_user(org, email)).values(sso_sent_groups=sent))
+        # Keycloak leaves the claim out for someone who is in no group, so one absence alone says little.
+        if sent is False and (account.sso_sent_groups or self.missing_groups_claim(org)):
+            log.warning(
+                "Single sign-on brought no %r claim for %s, so denials of the provider's groups do not apply to "
+                "them. Have the provider send it, or set PORTAL_OIDC_GROUPS_CLAIM to its name or to off.",
+                settings.oidc_groups_claim,
+                email,
+            )
+        return account
+
+    def missing_groups_claim(self, org: str) -> str | None:
+        """The claim's name, if people have signed in and it came with nobody's latest sign-in."""
+        if not (self._settings.oidc_issuer and self._settings.oidc_reads_groups):
+            return None
+        query = select(users.c.sso_sent_groups).distinct().where(users.c.org == org, ~users.c.disabled)
+        seen = self._database.remember(
+            ("groups claim", org), lambda connection: set(connection.scalars(query))
+        )
+        return self._settings.oidc_groups_claim if seen - {None} == {False} else None
+
+    def end_sessions(self, org: str, logout: "Logout", address: str, now: int) -> None:
+        """End the sessions that came from one of the provider's, or from any of a person's."""
+        ending = delete(sessions).where(sessions.c.org == org, sessions.c.sso_session.is_not(None))
+        if logout.subject:
+            person = select(users.c.email).where(
+                users.c.org == org, users.c.sso_subject == self._subject(logout.subject)
+            )
+            ending = ending.where(sessions.c.email.in_(person))
+        if logout.session:
+            # A session that does not know its counterpart may be the one.
+            ending = ending.where(
+                sessions.c.sso_session.in_([logout.session, *([""] if logout.subject else [])])
+            )
+        with self._database.write() as connection:
+            # A token that is sent again must not end the sessions begun since.
+            if spend(self._database, connection, f"logout {logout.token_id}", logout.expires_at, now):
+                for email in sorted(set(connection.scalars(ending.returning(sessions.c.email)))):
+                    self._audit.record(
+                        Actor(org, email, address), "signed out", "by the identity provider", connection
+                    )
 
     def unlink(self, actor: Actor, email: str) -> None:
         """The next identity that signs in with this verified email gets the account."""
-        org, account = actor.org, self._accounts.get(actor.org, email)
-        this_user = (users.c.org == org, users.c.email == account.email)
-        with self._directory.changing(org) as connection:
-            subject = connection.scalar(select(users.c.sso_subject).where(*this_user))
+        with self._directory.changing(actor.org) as connection:
+            account = existing_account(connection, actor.org, email)
+            this_user = is_user(account.org, account.email)
+            subject = connection.scalar(select(users.c.sso_subject).where(this_user))
             if not subject:
                 raise Conflict(f"{account.email} is not linked to single sign-on, so nothing was changed.")
-            connection.execute(update(users).where(*this_user).values(sso_subject=None))
-            _drop_groups(connection, org, account.identity)
-            end_sessions(connection, org, account.email)
+            connection.execute(update(users).where(this_user).values(sso_subject=None, sso_sent_groups=None))
+            self._replace_groups(connection, actor, account, set())
+            self._accounts.end_access(connection, actor, account)
             self._audit.record(
                 actor, "unlinked from single sign-on", f"{account.email}: {subject}", connection
             )
 
-    def _bind(self, connection: Connection, org: str, subject: str, claims: Claims, address: str) -> str:
-        email = verified_email(claims)
-        this_user = (users.c.org == org, users.c.email == email)
-        existing = connection.execute(select(users.c.sso_subject).where(*this_user)).first()
+    def _subject(self, sub: str) -> str:
+        return f"{self._settings.oidc_issuer.rstrip('/')} {sub}"
+
+    def _bind(self, connection: Connection, actor: Actor, subject: str, claims: Claims) -> None:
+        org, email = actor.org, actor.name
+        existing = connection.execute(select(users.c.sso_subject).where(is_user(org, email))).first()
         if existing and existing.sso_subject:
             raise Refused(
                 "account bound to another subject",
@@ -96,24 +153,26 @@ class SingleSignOn:
                 email,
             )
         if not existing:
-            name = " ".join(claims["name"].split())[:200] if is_text(claims.get("name")) else ""
-            insert_user(connection, org, email, name)
-        connection.execute(update(users).where(*this_user).values(sso_subject=subject))
-        action = "linked to single sign-on" if existing else "created by single sign-on"
-        self._audit.record(Actor(org, email, address), action, subject, connection)
-        return email
-
-    def _check_domain(self, email: str) -> None:
-        allowed = [domain.lower() for domain in self._settings.oidc_allowed_domains]
-        if allowed and email.rpartition("@")[2] not in allowed:
-            raise Refused(
-                "email domain not allowed",
-                f"{email} is not in a domain that may sign in here. Use your work account.",
-                email,
+            self._accounts.insert(
+                connection, org, email, claims["name"][:200] if is_text(claims.get("name")) else ""
             )
+        connection.execute(update(users).where(is_user(org, email)).values(sso_subject=subject))
+        action = "linked to single sign-on" if existing else "created by single sign-on"
+        self._audit.record(actor, action, subject, connection)
 
-
-def _drop_groups(connection: Connection, org: str, person: Identity) -> None:
-    connection.execute(
-        delete(links).where(links.c.org == org, links.c.holder == person, links.c.kind == "sso")
-    )
+    def _replace_groups(
+        self, connection: Connection, actor: Actor, account: Account, groups: set[Identity]
+    ) -> None:
+        theirs = delete(links).where(
+            links.c.org == account.org, links.c.holder == account.identity, links.c.kind == "sso"
+        )
+        before = set(connection.scalars(theirs.returning(links.c.held)))
+        self._directory.insert(
+            connection, account.org, [Link(account.identity, group, "sso") for group in groups]
+        )
+        for verb, changed in (("left", before - groups), ("joined", groups - before)):
+            if changed:
+                names = ", ".join(sorted(identity.parts(group).name for group in changed))
+                self._audit.record(
+                    actor, f"{verb} groups of the identity provider", f"{account.email}: {names}", connection
+                )

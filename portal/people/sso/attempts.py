@@ -26,3 +26,5 @@ class Attempt:
     nonce: str
     code_verifier: str
     redirect_uri: str
+    added_scope: bool = False
+    """Whether `groups` was asked for only because the provider advertises it."""

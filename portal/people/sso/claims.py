@@ -1,44 +1,24 @@
-"""Reads the email and the groups out of what the provider says about a person."""
+"""Reads what the provider says about a person: their groups, and claims by their path."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from portal.access import identity
 from portal.access.identity import Identity
 from portal.errors import InvalidInput
-from portal.people.accounts import EMAIL
 from portal.people.sso.attempts import Refused
 
 MAX_GROUPS = 5000
 
-
 Claims = Mapping[str, Any]
 
-
-def verified_email(claims: Claims) -> str:
-    email, verified = claims.get("email"), claims.get("email_verified")
-    # Some providers send the flag as text.
-    if not email or not (verified is True or verified == "true"):
-        raise Refused(
-            "no verified email",
-            "Your identity provider gave no verified email address. Verify yours there, then try again.",
-        )
-    if not (
-        is_text(email)
-        and EMAIL.fullmatch(email)
-        and len(email.lower().encode()) <= identity.MAX_NAME_BYTES
-        # The Kelvin sign's lower case is a plain "k", which would make this someone else's address.
-        and all(letter.isascii() == letter.lower().isascii() for letter in email)
-    ):
-        raise Refused(
-            "unusable email",
-            "Your identity provider gave an email address that cannot be used. Ask an administrator.",
-        )
-    return str(email).lower()
+# Keycloak can write a slash within a group's own name as `~/`.
+_PATH_SEPARATOR = re.compile("(?<!~)/")
 
 
-def groups_in(claims: Claims, path: str, email: str) -> set[Identity]:
-    """A list that is known to be incomplete is refused, since a lost group may be a denial."""
+def groups_in(claims: Claims, path: str, email: str) -> set[Identity] | None:
+    """None without the claim. A list that is known to be incomplete is refused: a lost group may be a denial."""
     names = look_up(claims, path)
     elsewhere = claims.get("_claim_names")
     if (
@@ -53,11 +33,13 @@ def groups_in(claims: Claims, path: str, email: str) -> set[Identity]:
             email,
         )
     if names is None:
-        return set()
+        return None
     names = names if isinstance(names, list) else [names]
     try:
         if all(isinstance(name, str) for name in names):
-            return {identity.group(name) for name in names if name.strip()}
+            return {
+                identity.group(each) for name in names if name.strip() for each in _meanings(name.strip())
+            }
     except InvalidInput:
         pass
     raise Refused(
@@ -66,6 +48,15 @@ def groups_in(claims: Claims, path: str, email: str) -> set[Identity]:
         "Ask an administrator to check PORTAL_OIDC_GROUPS_CLAIM.",
         email,
     )
+
+
+def _meanings(name: str) -> Iterator[str]:
+    """A member of `/a/b` is in `/a` too, but not in `b`, which is another group."""
+    yield name
+    if name.startswith("/"):
+        for path in (*(name[: slash.start()] for slash in _PATH_SEPARATOR.finditer(name)), name):
+            if path[1:].strip():
+                yield from (path, path[1:])
 
 
 def look_up(claims: Claims, path: str) -> Any:

@@ -3,15 +3,25 @@
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
 
 import requests
 from authlib.common.errors import AuthlibBaseError
+from authlib.common.urls import add_params_to_uri
 from authlib.integrations.base_client import BaseApp, OAuth2Mixin, OpenIDMixin
 from authlib.integrations.requests_client import OAuth2Session
+from joserfc import jwt
 from joserfc.errors import JoseError
+from joserfc.jwk import KeySet
+from joserfc.jws import JWSRegistry
 
+from portal.errors import InvalidInput
+from portal.people.sessions import ProviderSession
+from portal.people.sso.addresses import VERIFYING_CLAIMS, states_address
 from portal.people.sso.attempts import Attempt, ProviderFailure
 from portal.people.sso.claims import Claims, completed, is_text, look_up
+from portal.secret_values import hashed
 from portal.settings import Settings, is_protected_url
 
 log = logging.getLogger(__name__)
@@ -19,6 +29,10 @@ log = logging.getLogger(__name__)
 
 TIMEOUT_SECONDS = 5
 
+_MAX_HINT_LENGTH = 6000
+_LEEWAY_SECONDS = 120
+_MAX_LOGOUT_AGE_SECONDS = 3600
+_LOGOUT_EVENT = "http://schemas.openid.net/event/backchannel-logout"
 
 # Never "none", nor a shared secret, whatever the provider offers.
 _ALGORITHMS = [f"{family}{bits}" for family in ("RS", "PS", "ES") for bits in (256, 384, 512)] + ["EdDSA"]
@@ -28,18 +42,42 @@ class _Client(OAuth2Mixin, OpenIDMixin, BaseApp):  # type: ignore[misc]
     client_cls = OAuth2Session
 
 
+@dataclass(frozen=True, slots=True)
+class Logout:
+    """A verified request from the provider to end sessions. It names a person, a session or both."""
+
+    subject: str | None
+    session: str | None
+    token_id: str
+    expires_at: int
+
+
 class Provider:
     """Nothing is cached, so new keys and endpoints take effect at once."""
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
 
-    def begin(self, redirect_uri: str) -> tuple[str, Attempt]:
+    def begin(self, redirect_uri: str, *, may_add_scope: bool = True) -> tuple[str, Attempt]:
         """The address to send the browser to."""
-        made = self._discover().create_authorization_url(redirect_uri)
-        return made["url"], Attempt(made["state"], made["nonce"], made["code_verifier"], redirect_uri)
+        client, scopes = self._discover(), dict.fromkeys(("openid", *self._settings.oidc_scopes))
+        offered = client.server_metadata.get("scopes_supported")
+        # Dex and Okta send groups only for this scope.
+        adds_scope = (
+            may_add_scope
+            and self._settings.oidc_reads_groups
+            and "groups" not in scopes
+            and isinstance(offered, list)
+            and "groups" in offered
+        )
+        made = client.create_authorization_url(
+            redirect_uri, scope=" ".join([*scopes, *["groups"] * adds_scope])
+        )
+        return made["url"], Attempt(
+            made["state"], made["nonce"], made["code_verifier"], redirect_uri, adds_scope
+        )
 
-    def claims(self, attempt: Attempt, code: str) -> Claims:
+    def finish(self, attempt: Attempt, code: str) -> tuple[Claims, ProviderSession]:
         client = self._discover()
         with _asking("token endpoint"):
             token = client.fetch_access_token(
@@ -51,21 +89,77 @@ class Provider:
         }
         with _asking("ID token"):
             claims = dict(client.parse_id_token(token, attempt.nonce, expected) or {})
-            if not (is_text(claims.get("sub")) and 0 < len(claims["sub"]) <= 255):
+            if not _name_in(claims, "sub"):
                 raise ValueError
-        has_email = "email" in claims and "email_verified" in claims
-        has_groups = look_up(claims, self._settings.oidc_groups_claim) is not None
-        if (has_email and has_groups) or not client.server_metadata.get("userinfo_endpoint"):
+        # The token is kept only to be shown at sign-out, in a URL.
+        is_kept = self._settings.oidc_sign_out and len(token["id_token"]) <= _MAX_HINT_LENGTH
+        session = ProviderSession(_name_in(claims, "sid") or "", token["id_token"] if is_kept else None)
+        return self._completed(client, token, claims), session
+
+    def sign_out_url(self, session: ProviderSession, back: str) -> str:
+        endpoint = self._discover().server_metadata.get("end_session_endpoint")
+        if not (isinstance(endpoint, str) and is_protected_url(endpoint)):
+            raise _failure(
+                "The identity provider offers no way to sign out, which PORTAL_OIDC_SIGN_OUT needs."
+            )
+        sent = {"client_id": self._settings.oidc_client_id, "post_logout_redirect_uri": back}
+        return str(
+            add_params_to_uri(
+                endpoint, sent | ({"id_token_hint": session.id_token} if session.id_token else {})
+            )
+        )
+
+    def read_logout(self, logout_token: str, now: int) -> Logout:
+        """The checks of OpenID Connect Back-Channel Logout 1.0, section 2.6."""
+        if logout_token.count(".") != 2:
+            raise InvalidInput("Send a signed JWT in the form field logout_token.")
+        client = self._discover()
+        with _asking("signing keys"):
+            keys = KeySet.import_key_set(client.fetch_jwk_set())
+        expected = jwt.JWTClaimsRegistry(
+            now=now // 1000,
+            leeway=_LEEWAY_SECONDS,
+            iss={"essential": True, "value": client.server_metadata["issuer"]},
+            aud={"essential": True, "value": self._settings.oidc_client_id},
+            iat={"essential": True},
+            jti={"essential": True},
+        )
+        try:
+            registry = JWSRegistry(algorithms=_ALGORITHMS, strict_check_header=False)
+            claims = jwt.decode(logout_token, keys, registry=registry).claims
+            expected.validate(claims)
+        except (JoseError, ValueError, TypeError, AttributeError, RecursionError) as error:
+            cause = error.error if isinstance(error, JoseError) else "malformed"
+            raise InvalidInput(f"The logout token is not valid ({cause}).") from None
+        # Older providers state no expiry, and a token is remembered as spent only for so long.
+        expires_at = int(claims["iat"] + _MAX_LOGOUT_AGE_SECONDS) * 1000
+        logout = Logout(
+            _name_in(claims, "sub"), _name_in(claims, "sid"), hashed(str(claims["jti"])), expires_at
+        )
+        events = claims.get("events")
+        # An ID token has the same issuer, audience and signature, and must not pass for one.
+        is_logout = isinstance(events, dict) and _LOGOUT_EVENT in events and "nonce" not in claims
+        if not (is_logout and (logout.subject or logout.session) and now < expires_at):
+            raise InvalidInput("That is not a fresh logout token for a subject or a session.")
+        return logout
+
+    def _completed(self, client: _Client, token: Claims, claims: dict[str, Any]) -> Claims:
+        settings = self._settings
+        has_groups = not settings.oidc_reads_groups or look_up(claims, settings.oidc_groups_claim) is not None
+        if (states_address(claims, settings) and has_groups) or not client.server_metadata.get(
+            "userinfo_endpoint"
+        ):
             return claims
         # A failure here stops the sign-in: going on would lose groups, and a group may be a denial.
         with _asking("userinfo endpoint"):
             more = client.userinfo(token={"access_token": token["access_token"], "token_type": "Bearer"})
         if more.get("sub") != claims["sub"]:
             raise _failure("The identity provider's userinfo is about someone other than its ID token.")
-        if "email" in claims and claims["email"] != more.get("email"):
-            more.pop("email_verified", None)  # It vouches for another address.
-        if "email" not in claims:
-            claims.pop("email_verified", None)
+        for flag in VERIFYING_CLAIMS:
+            if "email" in claims and claims["email"] != more.get("email"):
+                more.pop(flag, None)  # It vouches for another address.
+            if "email" not in claims:
+                claims.pop(flag, None)
         return completed(claims, more)
 
     def _discover(self) -> _Client:
@@ -77,7 +171,6 @@ class Provider:
             client_secret=settings.oidc_client_secret,
             server_metadata_url=f"{issuer}/.well-known/openid-configuration",
             client_kwargs={
-                "scope": " ".join(dict.fromkeys(("openid", *settings.oidc_scopes))),
                 "code_challenge_method": "S256",
                 "default_timeout": TIMEOUT_SECONDS,
             },
@@ -97,6 +190,11 @@ class Provider:
                 client.client_kwargs["token_endpoint_auth_method"] = "client_secret_post"
         metadata["id_token_signing_alg_values_supported"] = _ALGORITHMS
         return client
+
+
+def _name_in(claims: Claims, claim: str) -> str | None:
+    name = claims.get(claim)
+    return name if is_text(name) and 0 < len(str(name)) <= 255 else None
 
 
 def _failure(problem: str) -> ProviderFailure:

@@ -1,10 +1,12 @@
 """The admin console. A page is a module with a blueprint, and a line in `PAGES`."""
 
+from contextlib import suppress
 from typing import Any
 
 from flask import Blueprint
 
 from portal.clock import from_millis
+from portal.errors import Unavailable
 from portal.web.admin import (
     analytics,
     audit,
@@ -22,6 +24,7 @@ from portal.web.admin import (
 )
 from portal.web.admin.guard import admit_administrators
 from portal.web.admin.listing import page_url
+from portal.web.context import current_portal, current_session
 
 # In the order of the side navigation, which links to each blueprint's `index`.
 PAGES = (
@@ -49,5 +52,16 @@ for _, _page in PAGES:
 
 
 @blueprint.context_processor
-def _navigation() -> dict[str, Any]:
-    return {"console_pages": [(label, f"admin.{page.name}") for label, page in PAGES]}
+def _page_variables() -> dict[str, Any]:
+    return {
+        "console_pages": [(label, f"admin.{page.name}") for label, page in PAGES],
+        "missing_groups_claim": _missing_groups_claim(),
+    }
+
+
+def _missing_groups_claim() -> str | None:
+    # The error page of a console route comes through here too, and must render without a database.
+    with suppress(Unavailable):
+        if session := current_session():
+            return current_portal().sso.missing_groups_claim(session.account.org)
+    return None

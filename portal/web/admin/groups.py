@@ -4,11 +4,10 @@ from flask import Blueprint, render_template, url_for
 from flask.typing import ResponseReturnValue
 
 from portal.access import identity
-from portal.access.directory import Link
 from portal.access.identity import DEFAULT_PROVIDER, Identity
 from portal.errors import InvalidInput, NotFound
 from portal.web.admin.forms import confirmation, done, errors_shown_on, is_confirmed, typed, typed_lines
-from portal.web.admin.guard import own_org, record
+from portal.web.admin.guard import administrator, own_org
 from portal.web.admin.listing import listing_of
 from portal.web.context import current_portal
 
@@ -63,9 +62,8 @@ def remove() -> ResponseReturnValue:
             "From the next search, what the group allows or denies no longer applies through this membership."
         )
         return confirmation("Remove", f"{described} from {_name(group)}", consequence, _url(group))
-    if current_portal().directory.remove(own_org(), [Link(member, group)]):
+    if current_portal().groups.remove(administrator(), group, [member]):
         raise NotFound(f"Nothing was removed: {described} is not a direct member. Check the list.")
-    record("members removed", f"{_name(group)}: {described}")
     return done(f"Removed {described}.", _url(group))
 
 
@@ -75,8 +73,7 @@ def _add_members() -> ResponseReturnValue:
     members = (*map(identity.user, users), *(identity.group(name, provider) for name in groups))
     if not members:
         raise InvalidInput("Nothing was added. Name at least one person or group.")
-    current_portal().directory.add(own_org(), [Link(member, group) for member in members])
-    record("members added", f"{_name(group)}: {', '.join((*users, *groups))}")
+    current_portal().groups.add(administrator(), group, members)
     return done(f"Added to {_name(group)}.", _url(group))
 
 

@@ -6,15 +6,15 @@ from flask.typing import ResponseReturnValue
 from portal.errors import Forbidden, InvalidCredential
 from portal.people.sessions import Session
 from portal.store.audit import Actor
-from portal.web.context import actor_for, current_portal, current_session
+from portal.web.context import actor_for, current_portal, current_session, here
 
 
 def admit_administrators() -> ResponseReturnValue | None:
     """Runs before every console route."""
     # A script cannot use the sign-in page, so it gets a 401 instead.
     if current_session() is None and "X-CSRFToken" not in request.headers:
-        here = request.full_path.rstrip("?") if request.method == "GET" else url_for("admin.sources.index")
-        return redirect(url_for("sign_in.form", next=here))
+        target = here() if request.method == "GET" else url_for("admin.sources.index")
+        return redirect(url_for("sign_in.form", next=target))
     admin_session()
     return None
 

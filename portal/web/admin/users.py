@@ -5,10 +5,11 @@ from flask.typing import ResponseReturnValue
 
 from portal.access import identity
 from portal.errors import InvalidInput
-from portal.people.accounts import MIN_PASSWORD_LENGTH, Account, hash_password
+from portal.people.accounts import Account
+from portal.people.passwords import MIN_PASSWORD_LENGTH, hash_password
 from portal.validation import Line, convert
 from portal.web.admin.forms import confirmation, done, errors_shown_on, is_confirmed, typed, typed_lines
-from portal.web.admin.guard import admin_session, own_org, record
+from portal.web.admin.guard import admin_session, administrator, own_org
 from portal.web.admin.listing import listing_of
 from portal.web.context import current_portal
 
@@ -31,17 +32,17 @@ def new(error: str | None = None) -> str:
 @blueprint.post("/new")
 @errors_shown_on(new)
 def add() -> ResponseReturnValue:
-    groups = typed_lines("groups")
+    password, needs_none = request.form.get("password", ""), "no_password" in request.form
+    if password and needs_none:
+        raise InvalidInput("Either type a password or choose single sign-on only, not both.")
     account = current_portal().accounts.add(
-        own_org(),
+        administrator(),
         typed("email"),
-        password_hash=hash_password(request.form.get("password", "")),
+        password_hash=None if needs_none else hash_password(password),
         name=convert(typed("name"), Line, "The name"),
-        groups=groups,
+        groups=typed_lines("groups"),
         is_admin="admin" in request.form,
     )
-    role = " as an administrator" if account.is_admin else ""
-    record("user added", account.email + role + (f", in {', '.join(groups)}" if groups else ""))
     return done(f"Added {account.email}.", _url(account))
 
 
@@ -67,8 +68,7 @@ def show(error: str | None = None) -> str:
 @errors_shown_on(show)
 def set_password() -> ResponseReturnValue:
     account = _account()
-    current_portal().accounts.set_password(account.org, account.email, request.form.get("password", ""))
-    record("password changed", account.email)
+    current_portal().accounts.set_password(administrator(), account.email, request.form.get("password", ""))
     return done(f"Changed the password of {account.email} and signed them out.", _url(account))
 
 
@@ -79,16 +79,30 @@ def disable() -> ResponseReturnValue:
     if not is_confirmed():
         consequence = "They can no longer sign in. Their sessions and tokens end at once."
         return confirmation("Disable", account.email, consequence, _url(account))
-    current_portal().accounts.disable(account.org, account.email)
-    record("user disabled", account.email)
+    current_portal().accounts.disable(administrator(), account.email)
     return done(f"Disabled {account.email}.", _url(account))
+
+
+@blueprint.post("/remove")
+@errors_shown_on(show)
+def remove() -> ResponseReturnValue:
+    account = _someone_else("remove yourself")
+    if not is_confirmed():
+        consequence = "Their account, memberships, sessions and tokens go for good. Documents stay."
+        if current_portal().settings.oidc_issuer:
+            consequence += (
+                " If your identity provider still lets them in, their next sign-in makes a new account."
+                " To keep them out, disable them instead."
+            )
+        return confirmation("Remove", account.email, consequence, _url(account))
+    current_portal().accounts.remove(administrator(), account.email)
+    return done(f"Removed {account.email}.", url_for(".index"))
 
 
 @blueprint.post("/enable")
 def enable() -> ResponseReturnValue:
     account = _account()
-    current_portal().accounts.enable(account.org, account.email)
-    record("user enabled", account.email)
+    current_portal().accounts.enable(administrator(), account.email)
     return done(f"Enabled {account.email}.", _url(account))
 
 
@@ -98,8 +112,7 @@ def promote() -> ResponseReturnValue:
     if not is_confirmed():
         consequence = "As an administrator they can manage keys and users, and search as anyone."
         return confirmation("Promote", account.email, consequence, _url(account))
-    current_portal().accounts.set_admin(account.org, account.email, True)
-    record("admin granted", account.email)
+    current_portal().accounts.set_admin(administrator(), account.email, True)
     return done(f"{account.email} is now an administrator.", _url(account))
 
 
@@ -108,10 +121,12 @@ def promote() -> ResponseReturnValue:
 def demote() -> ResponseReturnValue:
     account = _someone_else("remove your own administrator role")
     if not is_confirmed():
-        consequence = "They lose the console and are signed out. Keys that they created keep working."
+        consequence = (
+            "They lose the console, are signed out, and the administrator's access that they gave to "
+            "applications ends. Keys that they created keep working."
+        )
         return confirmation("Demote", account.email, consequence, _url(account))
-    current_portal().accounts.set_admin(account.org, account.email, False)
-    record("admin removed", account.email)
+    current_portal().accounts.set_admin(administrator(), account.email, False)
     return done(f"{account.email} is no longer an administrator.", _url(account))
 
 

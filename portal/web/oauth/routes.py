@@ -2,7 +2,7 @@
 
 import re
 from typing import Any, cast
-from urllib.parse import urlsplit
+from urllib.parse import urlencode, urlsplit
 
 from authlib.common.security import is_secure_transport
 from authlib.oauth2 import OAuth2Error
@@ -14,7 +14,7 @@ from flask.typing import ResponseReturnValue
 from portal.credentials.oauth.clients import GRANTS
 from portal.credentials.oauth.scopes import SCOPES
 from portal.errors import Forbidden, InvalidInput, Throttled
-from portal.web.context import client_address, current_portal, current_session, public_url
+from portal.web.context import client_address, current_portal, current_session, here, public_url
 from portal.web.oauth.server import WITH_OR_WITHOUT_SECRET, WITH_SECRET, build_server, granted_scope
 from portal.web.replies import json_reply
 
@@ -54,7 +54,7 @@ def _refuse(error: Any) -> ResponseReturnValue:
         return render_template(
             "error.html", status=400, title="This request cannot be authorized", message=message
         ), 400
-    return cast(Response, server.handle_error_response(None, error))
+    return _with_issuer(server.handle_error_response(None, error))
 
 
 @blueprint.errorhandler(Throttled)
@@ -70,7 +70,7 @@ def authorize() -> ResponseReturnValue:
     grant = server.get_consent_grant(end_user=session.account if session else None)
     client, sent = grant.request.client, grant.request.payload
     if session is None:
-        return redirect(url_for("sign_in.form", next=request.full_path, org=client.org))
+        return redirect(url_for("sign_in.form", next=here(), org=client.org))
     if session.account.org != client.org:
         raise Forbidden("This application belongs to another organization. Sign in to that one.")
     back = {
@@ -90,7 +90,14 @@ def authorize() -> ResponseReturnValue:
     current_app.extensions["csrf"].protect()
     if request.form.get("decision") != "allow":
         raise errors.AccessDeniedError("User denied access", **back)
-    return cast(Response, server.create_authorization_response(grant_user=session.account, grant=grant))
+    return _with_issuer(server.create_authorization_response(grant_user=session.account, grant=grant))
+
+
+def _with_issuer(reply: Response) -> Response:
+    """RFC 9207: every redirect to the client says who answered, next to its other parameters."""
+    if location := reply.headers.get("Location"):
+        reply.headers["Location"] = f"{location}&{urlencode({'iss': public_url()})}"
+    return reply
 
 
 @blueprint.post("/oauth/token")
@@ -132,6 +139,7 @@ def metadata() -> Response:
             "scopes_supported": list(SCOPES),
             "response_types_supported": ["code", "token"],
             "grant_types_supported": GRANTS,
+            "authorization_response_iss_parameter_supported": True,
             "code_challenge_methods_supported": ["S256"],
             "token_endpoint_auth_methods_supported": WITH_OR_WITHOUT_SECRET,
             "revocation_endpoint_auth_methods_supported": WITH_OR_WITHOUT_SECRET,

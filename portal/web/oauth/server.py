@@ -46,7 +46,10 @@ class _Issuing:
         scope = granted_scope(client, user, scope)
         with_refresh = options.get("include_refresh_token", True) and client.check_grant_type("refresh_token")
         if (spending := request.authorization_code or request.refresh_token) is None:
-            return grants.issue_tokens(actor, client, user, scope, with_refresh=with_refresh)
+            try:
+                return grants.issue_tokens(actor, client, user, scope, with_refresh=with_refresh)
+            except InvalidCredential as refusal:
+                raise errors.InvalidGrantError(str(refusal)) from None
         if tokens := grants.exchange(actor, spending, scope, with_refresh=with_refresh):
             return tokens
         raise errors.InvalidGrantError("This was used already, so its tokens are revoked. Authorize again.")
@@ -139,18 +142,26 @@ class _Pkce(rfc7636.CodeChallenge):  # type: ignore[misc]
         super().validate_code_challenge(grant, redirect_uri)
 
 
-class _Revocation(rfc7009.RevocationEndpoint):  # type: ignore[misc]
+class _IgnoringHints:
+    """A token is found by its value alone, so no `token_type_hint` is a reason to leave it alive."""
+
+    def check_params(self, request: Any, _client: Client) -> None:
+        if "token" not in request.form:
+            raise errors.InvalidRequestError("Send the token in the form field token.")
+
+
+class _Revocation(_IgnoringHints, rfc7009.RevocationEndpoint):  # type: ignore[misc]
     CLIENT_AUTH_METHODS = WITH_OR_WITHOUT_SECRET
 
     def query_token(self, value: str, _hint: str | None) -> Token | None:
-        return current_portal().grants.find(value)
+        return current_portal().grants.stored(value)
 
     def revoke_token(self, token: Token, _request: object) -> None:
         grant = token.grant
         current_portal().grants.revoke(Actor(grant.org, f"client {grant.client_id}", client_address()), grant)
 
 
-class _Introspection(rfc7662.IntrospectionEndpoint):  # type: ignore[misc]
+class _Introspection(_IgnoringHints, rfc7662.IntrospectionEndpoint):  # type: ignore[misc]
     CLIENT_AUTH_METHODS = WITH_SECRET
 
     def query_token(self, value: str, _hint: str | None) -> Token | None:

@@ -8,7 +8,7 @@ _CLIENT = {"client_id": TEXT, "client_secret": TEXT}
 _ABOUT_A_TOKEN = fields(
     "token",
     token=TEXT,
-    token_type_hint={"type": "string", "enum": ["access_token", "refresh_token"]},
+    token_type_hint=TEXT,
     **_CLIENT,
 )
 _TOKEN_REQUEST = fields(

@@ -14,7 +14,14 @@ from portal.credentials.principal import Principal
 from portal.errors import Forbidden, InvalidCredential, InvalidInput
 from portal.store.audit import Actor
 from portal.validation import convert
-from portal.web.context import client_address, current_portal, current_session, is_https, public_url
+from portal.web.context import (
+    client_address,
+    cookie_path,
+    current_portal,
+    current_session,
+    is_https,
+    public_url,
+)
 from portal.web.cors import trusted_origins
 from portal.web.replies import json_reply
 from portal.web.rest.guard import actor_of, authenticate, presented_credential, requires
@@ -140,6 +147,7 @@ def _hand_back(provider: ClaimsProvider, trip: Trip, obtained: Obtained) -> Resp
         cookie_name(provider),
         cookie,
         max_age=-((portal.clock.millis() - obtained.expires_at) // 1000) if provider.expiration else None,
+        path=cookie_path(),
         httponly=True,
         secure=is_https(),
         samesite="None" if is_https() else "Lax",

@@ -3,6 +3,7 @@ import re
 
 import pytest
 
+from portal.store.audit import Actor
 from portal.web.context import SESSION_SECRET
 from tests.support.http import csrf_token
 
@@ -50,7 +51,7 @@ def visitor(portal, instance):
     def arrive(email=None, *, admin=False, org=portal.org):
         if email is None:
             return Visitor(portal.app)
-        account = instance.accounts.add(org, email, password_hash=None, is_admin=admin)
+        account = instance.accounts.add(Actor(org, "test"), email, password_hash=None, is_admin=admin)
         return Visitor(portal.app, instance.sessions.start(account))
 
     return arrive

@@ -51,7 +51,7 @@ def test_removing_admin_ends_their_sessions_and_impersonations(admin, visitor, p
     assert {(ROOT, "admin granted", ANN), (ROOT, "admin removed", ANN)} <= set(audited())
 
 
-@pytest.mark.parametrize("action", ["disable", "demote"])
+@pytest.mark.parametrize("action", ["disable", "demote", "remove"])
 def test_administrators_cannot_lock_themselves_out(admin, action):
     assert "You cannot" in admin.post(f"/users/{action}", email=" Root@Example.com", confirmed="yes").text
     assert admin.get("/").status_code == 200
@@ -76,8 +76,8 @@ def test_nested_membership_gives_access_until_it_is_removed(admin, portal, audit
     assert admin.confirm(question).status_code == 404
     assert [entry for entry in audited() if entry[1].startswith("members")] == [
         (ROOT, "members removed", "staff: group r&d / eu"),
-        (ROOT, "members added", "staff: R&D / EU"),
-        (ROOT, "members added", f"r&d / eu: {ANN}"),
+        (ROOT, "members added", "staff: group r&d / eu"),
+        (ROOT, "members added", f"r&d / eu: user {ANN}"),
     ]
 
 
@@ -90,3 +90,20 @@ def test_searching_as_someone_is_audited_and_ends_with_the_session(admin, portal
     assert (ROOT, "impersonation", ANN) in audited()
     admin.client.post("/logout", data={"csrf_token": admin.csrf})
     assert search_status(portal, token) == 401
+
+
+def test_a_user_is_removed_after_confirmation(admin, visitor, portal, audited):
+    token = page_token(visitor(ANN).client)
+    question = admin.post(f"/users/remove?email={ANN}")
+    assert search_status(portal, token) == 200
+    admin.confirm(question)
+    assert search_status(portal, token) == 401
+    assert admin.get("/users/user", email=ANN).status_code == 404
+    assert (ROOT, "user removed", ANN) in audited()
+
+
+def test_a_password_is_left_out_only_on_purpose(admin, instance):
+    assert admin.post("/users/new", email=ANN).status_code == 400
+    assert admin.post("/users/new", email=ANN, password=PASSWORD, no_password="on").status_code == 400
+    assert admin.post("/users/new", email=ANN, no_password="on").status_code == 303
+    assert not instance.accounts.get("test", ANN).has_password

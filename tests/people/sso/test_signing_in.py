@@ -1,121 +1,24 @@
-import threading
 from urllib.parse import parse_qs, urlsplit
 
-import jwt
-import oidc_provider_mock
 import pytest
-import requests
-from flask import jsonify, request
 from joserfc.jwk import RSAKey
-from sqlalchemy import select
-from werkzeug.serving import make_server
 
 from portal import Settings
 from portal.errors import InvalidInput
-from portal.store.tables import users
 from portal.testing.sandbox import Sandbox
 from tests.support.http import PASSWORD, page_token, sign_in
+from tests.support.identity_provider import (
+    ANN,
+    CONFIGURED,
+    KEY,
+    SECRET,
+    VERIFIED,
+    MockProvider,
+    groups_of,
+    stored_users,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning")
-
-ANN = "ann@example.com"
-VERIFIED = {"email": ANN, "email_verified": True}
-SECRET = "a-fictional-client-secret"
-CONFIGURED = {"oidc_issuer": "https://id.example.com", "oidc_client_id": "a", "oidc_client_secret": SECRET}
-
-
-class MockProvider:
-    """`edits` maps a path to a function that alters its JSON reply, or gives None for an outage."""
-
-    def __init__(self):
-        self.edits, self.forms = {}, {}
-        app = oidc_provider_mock.app(require_nonce=True)
-        app.after_request(self._edit)
-        self.server = make_server("127.0.0.1", 0, app, threaded=True)
-        self.url = f"http://localhost:{self.server.port}"
-        threading.Thread(target=self.server.serve_forever, args=(0.02,), daemon=True).start()
-
-    def _edit(self, response):
-        self.forms[request.path] = request.form.to_dict()
-        if request.path in self.edits:
-            body = self.edits[request.path](response.json)
-            response = jsonify(body)
-            response.status_code = 503 if body is None else 200
-        return response
-
-    def reissue_id_token(self, key, *, without=(), **changes):
-        def edit(reply):
-            claims = jwt.decode(reply["id_token"], options={"verify_signature": False}) | changes
-            kept = {name: value for name, value in claims.items() if name not in without}
-            return reply | {"id_token": jwt.encode(kept, key.private_key, "RS256", {"kid": "test"})}
-
-        self.edits["/oauth2/token"] = edit
-        self.edits["/jwks"] = lambda _: {"keys": [KEY.as_dict(private=False)]}
-
-    def stop(self):
-        self.server.shutdown()
-        self.server.server_close()
-
-
-KEY = RSAKey.generate_key(2048, {"kid": "test"})
-
-
-@pytest.fixture(scope="module")
-def running_provider():
-    provider = MockProvider()
-    yield provider
-    provider.stop()
-
-
-@pytest.fixture
-def provider(running_provider):
-    running_provider.edits.clear()
-    return running_provider
-
-
-@pytest.fixture
-def portal_settings(portal_settings, request, provider):
-    more = request.node.callspec.params.get("more", {}) if hasattr(request.node, "callspec") else {}
-    return portal_settings | CONFIGURED | {"oidc_issuer": provider.url} | more
-
-
-@pytest.fixture
-def leave(portal, provider):
-    """Goes to the provider, and gives the address that it sends the browser back to."""
-
-    def run(claims=VERIFIED, *, sub="ann", client=portal.client, form=None, **query):
-        requests.put(f"{provider.url}/users/{sub}", json=claims, timeout=10).raise_for_status()
-        url = client.get("/login/sso", query_string=query).location
-        return requests.post(url, form or {"sub": sub}, allow_redirects=False, timeout=10).headers["Location"]
-
-    return run
-
-
-@pytest.fixture
-def sso(portal, leave):
-    def run(*claims, client=portal.client, **more):
-        return client.get(leave(*claims, client=client, **more))
-
-    return run
-
-
-@pytest.fixture
-def refused(portal, instance):
-    def check(reply, words, reason, status=403):
-        assert (reply.status_code, words in reply.text) == (status, True), reply.text
-        assert portal.client.get("/account").status_code == 302
-        assert instance.audit.latest(portal.org, containing=f"single sign-on: {reason}")
-
-    return check
-
-
-def stored_users(instance):
-    with instance.database.read() as connection:
-        return connection.execute(select(users)).all()
-
-
-def groups_of(instance):
-    return sorted(group.split("\t")[2] for group in instance.directory.members("test"))
 
 
 def test_the_first_sign_in_creates_a_plain_user_without_a_password(sso, portal, instance, provider):
@@ -229,9 +132,9 @@ def test_a_bound_account_is_never_taken_by_another_subject(sso, refused, portal)
     refused(sso(sub="other"), "belongs to another", "account bound to another subject")
 
 
-def test_a_disabled_user_stays_out(sso, refused, portal, instance):
+def test_a_disabled_user_stays_out(sso, refused, cli):
     sso()
-    instance.accounts.disable("test", ANN)
+    cli("user", "disable", ANN)
     refused(sso(), "is disabled", "disabled user")
 
 

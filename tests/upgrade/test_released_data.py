@@ -1,0 +1,111 @@
+"""What each released commit wrote, taken from this repository's history, opens whole."""
+
+import io
+import json
+import shutil
+import sqlite3
+import subprocess
+import sys
+import tarfile
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+from click.testing import CliRunner
+
+from portal.cli import main
+from portal.instance import Instance
+from portal.settings import Settings
+from portal.store.audit import Actor
+from portal.web.app import build_app
+from tests.support.http import bearer, sign_in
+from tests.support.server import environment, eventually
+
+RELEASES = ["d7d0de8"]
+HERE = Path(__file__).parent
+
+
+@pytest.fixture(scope="module", params=RELEASES)
+def written(request, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("released").resolve()
+    archive = subprocess.run(["git", "archive", request.param], cwd=HERE.parents[1], capture_output=True)
+    if archive.returncode:
+        pytest.skip("This test needs the repository's history.")
+    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+        files.extractall(folder / "code", filter="data")
+    env = environment(folder / "data", PYTHONPATH=str(folder / "code"))
+    done = subprocess.run(
+        [sys.executable, HERE / "write_with_release.py", folder], env=env, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    return folder, json.loads(done.stdout)
+
+
+def run(data, *arguments):
+    result = CliRunner().invoke(main, list(map(str, arguments)), env={"PORTAL_DATA": str(data)})
+    assert result.exit_code == 0, result.output
+    return result.output
+
+
+@pytest.fixture(params=["data folder", "backup"])
+def upgraded(request, written, tmp_path):
+    if request.param == "backup":
+        run(tmp_path / "data", "restore", written[0] / "portal.backup")
+    else:
+        shutil.copytree(written[0] / "data", tmp_path / "data")
+    with Instance(Settings(data=tmp_path / "data")) as instance:
+        yield instance
+
+
+@pytest.fixture
+def client(upgraded):
+    upgraded.index_in_background()
+    client = build_app(upgraded).test_client()
+    eventually(lambda: client.get("/healthz").status_code == 200)
+    return client
+
+
+def found(client, credential, q=""):
+    reply = client.get("/rest/search", query_string={"q": q}, headers=bearer(credential))
+    return (
+        sorted(each["title"] for each in reply.json["results"])
+        if reply.status_code == 200
+        else reply.status_code
+    )
+
+
+def test_no_row_is_lost(written, upgraded):
+    # The counter and the index's state move on; the demoted user's grant had ended.
+    changing = {"state", "alembic_version", "organizations", "oauth_grants", "oauth_tokens"}
+    with closing(sqlite3.connect(written[0] / "portal.backup")) as old, upgraded.database.read() as new:
+        tables = {name for (name,) in old.execute("SELECT name FROM sqlite_master WHERE type = 'table'")}
+        for table in tables - changing:
+            rows = old.execute(f"SELECT * FROM {table}")
+            columns = ", ".join(f'"{column[0]}"' for column in rows.description)
+            assert set(rows) <= set(map(tuple, new.exec_driver_sql(f"SELECT {columns} FROM {table}"))), table
+
+
+def test_every_credential_finds_what_it_did(written, upgraded, client):
+    folder, credentials = written
+    public = ["Canteen menu", "Pencil"]
+    assert found(client, credentials["key"]) == public
+    assert found(client, credentials["scoped"]) == ["Canteen menu"]
+    for anns in (credentials["search"], credentials["access"]):
+        assert found(client, anns) == sorted([*public, "Leave policy", "Salary bands"])
+    [leave] = client.get("/rest/search?q=thirty", headers=bearer(credentials["search"])).json["results"]
+    assert (
+        client.get(leave["downloadUri"], headers=bearer(credentials["search"])).text
+        == "Thirty days of leave."
+    )
+
+    client.set_cookie("portal_session", credentials["cookie"])
+    assert "written by the release" in client.get("/admin/audit").text
+    assert sign_in(client, "ann@example.com").status_code == 302
+    again = run(upgraded.settings.data, "index", folder / "share", "--source", "files", "--allow-group", "hr")
+    assert "added" not in again and "removed" not in again
+
+
+def test_access_that_should_have_ended_has(written, upgraded, client):
+    assert found(client, written[1]["carl"], "salary") == []
+    upgraded.accounts.set_admin(Actor("test", "test"), "demoted@example.com", True)
+    assert found(client, written[1]["demoted"]) == 401
