@@ -7,10 +7,13 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 import psycopg
-from sqlalchemy import ColumnElement, Connection, Table, create_engine, func, make_url, select
+from sqlalchemy import URL, ColumnElement, Connection, Table, create_engine, func, make_url, select
 from sqlalchemy.dialects import postgresql
+from sqlalchemy.exc import ArgumentError
 
+from portal.errors import InvalidInput
 from portal.store.backend import LOCK_WAIT_SECONDS, Upsert
+from portal.store.postgres_causes import connection_cause
 from portal.store.postgres_connection import WatchfulConnection
 from portal.store.tables import metadata
 
@@ -32,7 +35,7 @@ class Postgres:
     elsewhere = "set PORTAL_DATABASE_URL to another database"
 
     def __init__(self, url: str) -> None:
-        given = make_url(url)
+        given = _parsed(url)
         options = {
             **_CLIENT_OPTIONS,
             **given.query,
@@ -94,8 +97,7 @@ class Postgres:
                 connection.execute(select(func.setval(sequence, func.max(column))))
 
     def describe(self, error: BaseException) -> str:
-        # The driver's own text names hosts and users.
-        return getattr(getattr(error, "diag", None), "message_primary", None) or "no connection to PostgreSQL"
+        return getattr(getattr(error, "diag", None), "message_primary", None) or connection_cause(error)
 
     def close(self) -> None:
         if self._watcher:
@@ -105,6 +107,17 @@ class Postgres:
     def _connect(self, *, autocommit: bool = True) -> psycopg.Connection[Any]:
         _, arguments = self.engine.dialect.create_connect_args(self.engine.url)
         return WatchfulConnection.open(dict(arguments), autocommit=autocommit)
+
+
+def _parsed(url: str) -> URL:
+    """The parser's error, or a host that holds an @, would show part of the password."""
+    with suppress(ArgumentError, ValueError):
+        if "@" not in ((parsed := make_url(url)).host or ""):
+            return parsed
+    raise InvalidInput(
+        "PORTAL_DATABASE_URL must look like postgresql://user:password@host:5432/database. "
+        "Percent-encode special characters in the password, such as %40 for @."
+    )
 
 
 @contextmanager

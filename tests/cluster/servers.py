@@ -5,7 +5,8 @@ import shutil
 import subprocess
 import tempfile
 import zipfile
-from contextlib import contextmanager
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from tests.support.server import free_port, wait_until_ready
@@ -41,14 +42,35 @@ _UNPRIVILEGED = {"user": "nobody", "group": "nogroup", "extra_groups": []} if os
 
 
 @contextmanager
-def running(kind):
+def running(kind, **options):
     """Tuned for a short life: a benchmark should make its own."""
-    server = kind(short_lived=True)
+    server = kind(short_lived=True, **options)
     try:
         server.start()
         yield server
     finally:
         server.remove()
+
+
+@contextmanager
+def two_opensearch_nodes(settings):
+    """Both hold data. Only the first manages the cluster, since two managers could not outlive one of them."""
+    with ExitStack() as made:
+        pair = [OpenSearch("512m", short_lived=True) for _ in range(2)]
+        for node, name, roles in zip(
+            pair, ("first", "second"), ("cluster_manager,data", "data"), strict=True
+        ):
+            made.callback(node.remove)
+            node.settings |= settings | {
+                "node.name": name,
+                "node.roles": roles,
+                "discovery.type": "zen",
+                "discovery.seed_hosts": f"127.0.0.1:{pair[0].settings['transport.port']}",
+                "cluster.initial_cluster_manager_nodes": "first",
+            }
+        with ThreadPoolExecutor() as pool:
+            list(pool.map(OpenSearch.start, pair))
+        yield pair
 
 
 def _hand_over(folder):
@@ -57,7 +79,8 @@ def _hand_over(folder):
 
 
 class Postgres:
-    def __init__(self, *, short_lived=False):
+    def __init__(self, *, short_lived=False, files=None):
+        """`files` replace or join those of the data folder, by name."""
         self._tuning = "-c fsync=off" if short_lived else ""
         found = sorted(Path("/usr/lib/postgresql").glob("*/bin/initdb")) or filter(
             None, [shutil.which("initdb")]
@@ -71,6 +94,10 @@ class Postgres:
         self._run(
             "initdb", "--auth=trust", "--username=portal", "--encoding=UTF8", "--locale=C.UTF-8", "--no-sync"
         )
+        for name, content in (files or {}).items():
+            (self._folder / "data" / name).write_text(content)
+            (self._folder / "data" / name).chmod(0o600)
+        _hand_over(self._folder)
 
     def start(self):
         options = f"-p {self._port} -h 127.0.0.1 -k '' -N 300 {self._tuning}"
@@ -94,29 +121,33 @@ class Postgres:
 
 
 class OpenSearch:
-    def __init__(self, heap="1g", *, short_lived=False):
+    def __init__(self, heap="1g", *, short_lived=False, settings=None):
         self._tuning = "-XX:TieredStopAtLevel=1" if short_lived else ""
         self._folder = Path(tempfile.mkdtemp(prefix="portal-opensearch-"))
         self.home = shutil.copytree(_distribution(), self._folder / "home")
-        self._port, self._heap, self._process = free_port(), heap, None
-        self.url = f"http://127.0.0.1:{self._port}"
+        port, self._heap, self._process = free_port(), heap, None
+        self.url = f"http://127.0.0.1:{port}"
+        self.settings = {
+            "network.host": "127.0.0.1",
+            "http.port": port,
+            "transport.port": port + 1,
+            "discovery.type": "single-node",
+            "cluster.routing.allocation.disk.threshold_enabled": "false",
+            **(settings or {}),
+        }
         _hand_over(self._folder)
 
     def start(self):
-        settings = {
-            "network.host": "127.0.0.1",
-            "http.port": self._port,
-            "transport.port": self._port + 1,
-            "discovery.type": "single-node",
-            "cluster.routing.allocation.disk.threshold_enabled": "false",
-        }
         java = Path(shutil.which("java") or "").resolve()
         env = {
             "PATH": os.environ["PATH"],
             "OPENSEARCH_JAVA_HOME": str(java.parents[1]),
             "OPENSEARCH_JAVA_OPTS": f"-Xms{self._heap} -Xmx{self._heap} {self._tuning}",
         }
-        command = [self.home / "bin/opensearch", *(f"-E{name}={value}" for name, value in settings.items())]
+        command = [
+            self.home / "bin/opensearch",
+            *(f"-E{name}={value}" for name, value in self.settings.items()),
+        ]
         log = self._folder / "log"
         with log.open("ab") as output:
             self._process = subprocess.Popen(
