@@ -55,7 +55,7 @@ class Instance:
         self.audit = audit = AuditLog(database, self.journal, clock, settings.audit_retention_days)
         self.directory = Directory(database, self.organizations)
 
-        engine = open_engine(settings)
+        self.engine = engine = open_engine(settings)
         self.library = Library(database, clock)
         self.sources = Sources(database, self.library, audit)
         self.field_declarations = FieldDeclarations(database)
@@ -63,7 +63,7 @@ class Instance:
         self.containers = Containers(database, clock)
         self.pushed_documents = PushedDocuments(self.library, self.sources, self.containers, self.failures)
         self.pushed_identities = PushedIdentities(database, self.directory, clock)
-        self.indexer = Indexer(database, self.organizations, self.library, engine)
+        self.indexer = Indexer(database, self.organizations, self.library, self.failures, engine)
         self.index = IndexReader(database, self.organizations, self.library, self.indexer, engine)
         self.pipelines = Pipelines(database, audit, clock)
         self.inquiries = Inquiries(self.pipelines, clock)

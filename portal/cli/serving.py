@@ -35,6 +35,7 @@ def serve(demo: bool, host: str, port: int, workers: int | None, expose_demo: bo
     settings = Settings.from_environment()
     settings = replace(settings, demo=settings.demo or demo, expose_demo=settings.expose_demo or expose_demo)
     with Instance(settings) as portal:
+        portal.engine.check()
         if (settings.demo or portal.organizations.has_demo()) and not (
             is_loopback(host) or settings.expose_demo
         ):

@@ -1,17 +1,25 @@
 """The latest documents that were refused, for the console."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import logging
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
-from sqlalchemy import delete, insert, select
+from sqlalchemy import ColumnElement, Connection, delete, insert, select
 
 from portal.clock import Clock
 from portal.content.problems import Problem
-from portal.store.database import Database
-from portal.store.tables import failures
+from portal.store.database import Database, in_chunks
+from portal.store.tables import documents, failures
 from portal.validation import printable
 
+log = logging.getLogger(__name__)
+
 MAX_KEPT = 1000
+
+# Marks the documents that are stored but not searchable. Their `place` is their whole id.
+_LEFT_OUT = "Left out of search, with any earlier version. "
+_IS_LEFT_OUT = failures.c.cause.startswith(_LEFT_OUT)
+_REMEDY = "Change the document, or raise the limit and run `portal reindex`."
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,16 +45,41 @@ class Failures:
             common | {"place": printable(each.place[:500]), "cause": printable(each.cause[:500])}
             for each in problems[-MAX_KEPT:]
         ]
-        newest = (
-            select(failures.c.id).where(failures.c.org == org).order_by(failures.c.id.desc()).limit(MAX_KEPT)
-        )
         with self._database.write(affects_lookups=False) as connection:
             connection.execute(insert(failures), rows)
-            connection.execute(delete(failures).where(failures.c.org == org, failures.c.id.not_in(newest)))
+            _keep_newest(connection, org, ~_IS_LEFT_OUT)
+
+    def record_indexing(
+        self, connection: Connection, org: str, after: int, causes: Mapping[int, str]
+    ) -> None:
+        """The changes since the revision `after` were indexed, except the documents whose keys have a cause."""
+        changed = select(documents.c.key).where(
+            documents.c.org == org,
+            documents.c.source == failures.c.source,
+            documents.c.document_id == failures.c.place,
+            documents.c.revision > after,
+        )
+        connection.execute(delete(failures).where(failures.c.org == org, _IS_LEFT_OUT, changed.exists()))
+        names = select(documents.c.key, documents.c.source, documents.c.document_id)
+        for keys in in_chunks(list(causes)):
+            rows = []
+            for key, source, document_id in connection.execute(names.where(documents.c.key.in_(keys))):
+                cause = printable(f"{_LEFT_OUT}{causes[key][:350].rstrip('.')}. {_REMEDY}")
+                log.error("%s, in the source %s of %s: %s", printable(document_id), source, org, cause)
+                rows.append({"source": source, "place": document_id, "cause": cause})
+            connection.execute(insert(failures).values(org=org, at=self._clock.millis()), rows)
+            _keep_newest(connection, org, _IS_LEFT_OUT)
 
     def latest(self, org: str) -> list[Failure]:
         with self._database.read() as connection:
             rows = connection.execute(
                 select(failures).where(failures.c.org == org).order_by(failures.c.id.desc())
             )
-            return [Failure(*row) for row in rows]
+            return [replace(Failure(*row), place=printable(row.place)) for row in rows]
+
+
+def _keep_newest(connection: Connection, org: str, kind: ColumnElement[bool]) -> None:
+    """Each kind has room of its own, so that refused pushes do not crowd out what is missing from search."""
+    chosen = (failures.c.org == org) & kind
+    newest = select(failures.c.id).where(chosen).order_by(failures.c.id.desc()).limit(MAX_KEPT)
+    connection.execute(delete(failures).where(chosen, failures.c.id.not_in(newest)))

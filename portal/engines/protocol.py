@@ -151,14 +151,20 @@ class Engine(Protocol):
         Only words that start with its first or second letter are considered.
         """
 
+    def check(self) -> None:
+        """Raises `Unavailable` if the engine is known to be unfit for Portal. An outage passes."""
+
     def create(self, name: str) -> None:
         """Make an empty index, for `apply` to fill."""
 
     def revision(self, name: str) -> int:
         """The revision that the index holds. Raises `IndexDamaged`."""
 
-    def apply(self, name: str, changes: Iterable[Entry | int], revision: int) -> None:
-        """Add or replace entries and remove bare keys, all searchable on return. One writer at a time."""
+    def apply(self, name: str, changes: Iterable[Entry | int], revision: int) -> dict[int, str]:
+        """Add or replace entries and remove bare keys, all searchable on return. One writer for each index.
+
+        An entry that the engine can never take is removed instead. Returns the causes for those, by key.
+        """
 
     def compact(self, name: str) -> bool:
         """Do one step of housekeeping, if any is due, and say whether it was."""

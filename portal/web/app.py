@@ -39,6 +39,7 @@ from portal.web.rest.inputs import MAX_BODY_BYTES
 def open_app(settings: Settings) -> Flask:
     log_as_json()
     portal = Instance(settings)
+    portal.engine.check()
     portal.close_at_exit()
     if settings.demo:
         load_demo(portal)

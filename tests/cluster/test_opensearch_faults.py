@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from portal.engines.opensearch import client, layout
+from portal.engines.opensearch import bulk, layout
 from portal.errors import Unavailable
 from tests.cluster.storage import opensearch
 from tests.support.http import search_status
@@ -62,7 +62,7 @@ def test_a_document_refused_for_good_is_hidden_and_holds_up_no_other(portal, ins
 
 @pytest.mark.parametrize("block", ["index.blocks.write", "index.blocks.read_only_allow_delete"])
 def test_a_write_block_delays_indexing_but_not_revocation(portal, configure, monkeypatch, block):
-    monkeypatch.setattr(client, "_BULK_ATTEMPTS", 2)
+    monkeypatch.setattr(bulk, "_ATTEMPTS", 2)
     push = Pusher(portal)
     push.add("revoked")
     assert push.titles() == ["revoked"]
@@ -86,6 +86,36 @@ def test_items_refused_for_now_are_sent_again(portal, configure, monkeypatch):
         configure({"index.blocks.read_only_allow_delete": len(pauses) == 1})
 
     push.add("patient")
-    monkeypatch.setattr(client, "time", SimpleNamespace(sleep=pause))
+    monkeypatch.setattr(bulk, "time", SimpleNamespace(sleep=pause))
     assert push.titles() == ["patient"]
     assert pauses[1] > 0
+
+
+@pytest.mark.parametrize("noticed_by", ["a search", "the indexer"])
+def test_one_shard_from_an_older_copy_is_an_error_until_the_index_is_rebuilt(
+    portal, instance, storage, index, noticed_by
+):
+    push, call = Pusher(portal), opensearch(storage)
+    push.add("first")
+    assert push.titles() == ["first"]
+    older = {"shard_revision": instance.organizations.get("test").revision - 1}
+    call("PUT", f"/{index}/_doc/marker0", older, refresh="true")
+
+    if noticed_by == "a search":
+        assert search_status(portal, portal.token_for("ann")) == 503
+    push.add("second")
+    assert push.titles() == ["first", "second"]
+    assert f"portal-{instance.organizations.get('test').index_name}" != index
+
+
+def test_an_index_of_the_first_release_with_no_room_for_markers_is_rebuilt(portal, instance, storage, index):
+    call, definition = opensearch(storage), layout.index_definition(1, 0)
+    portal.add_document("Kept")
+    definition["settings"]["mapping.total_fields.limit"] = 1
+    definition["mappings"]["properties"] = {"key": {"type": "long"}}
+    call("DELETE", f"/{index}")
+    call("PUT", f"/{index}", definition | {"aliases": {f"{index}.write": {}}})
+    call("PUT", f"/{index}/_doc/revision", {"revision": instance.organizations.get("test").revision})
+
+    portal.wait_for_index()
+    assert portal.titles() == ["Kept"]

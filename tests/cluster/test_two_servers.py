@@ -86,7 +86,7 @@ def test_a_revocation_on_one_holds_on_the_others_next_request_without_the_indexe
         one.push(key, "PUT", DOCUMENTS, record("revoked", permissions=permitting("staff")))
         portal.wait_for_index()
         assert [other.titles(token, q="revoked") for _ in range(6)] == [["revoked"]] * 6
-        with instance.database.exclusive("indexer"):
+        with instance.indexer.taking_turns("test"):
             one.push(key, *revocation)
             assert [other.titles(token, q="revoked") for _ in range(6)] == [[]] * 6
 
@@ -172,7 +172,7 @@ def test_reindexing_moves_the_alias_while_searches_go_on(pair, portal, instance,
 def test_a_deleted_index_is_an_error_until_it_is_rebuilt(pair, portal, instance, storage):
     portal.add_document("Phoenix")
     token = portal.token_for(ANN)
-    with instance.database.exclusive("indexer"):
+    with instance.indexer.taking_turns("test"):
         opensearch(storage)("DELETE", f"/portal-{instance.organizations.get('test').index_name}")
         assert [node.search(token).status_code for node in pair] == [503] * 2
     eventually(lambda: pair[0].search(token).ok)
@@ -183,7 +183,7 @@ def test_a_deleted_index_is_an_error_until_it_is_rebuilt(pair, portal, instance,
 def test_the_other_server_takes_over_from_one_that_stops_while_indexing(pair, portal, instance, fate):
     """The kill comes last in this file, since it leaves one server."""
     (one, other), token = pair, portal.token_for(ANN)
-    with instance.database.exclusive("indexer"):
+    with instance.indexer.taking_turns("test"):
         records = ({"documentId": f"{fate}{number}", "data": fate, "public": True} for number in range(4000))
         instance.library.put("test", "docs", [read_record(each, None) for each in records])
         eventually(lambda: len(indexer_ports(instance, granted=False)) == 2)

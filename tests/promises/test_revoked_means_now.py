@@ -75,12 +75,12 @@ def test_each_way_of_taking_access_away_holds_on_the_next_request(running):
 
 def test_revocation_does_not_wait_for_the_indexer(running):
     with Instance(Settings.from_environment(running.server.env)) as instance:
-        with instance.database.exclusive("indexer"):
+        with instance.indexer.taking_turns("acme"):
             instance.library.put("acme", "docs", [read_record(PLAN | {"allow_groups": ["board"]}, None)])
             assert running.answers() == HIDDEN
         instance.library.put("acme", "docs", [read_record(PLAN, None)])
         eventually(lambda: running.answers() == SEEN)
 
-        with instance.database.exclusive("indexer"):
+        with instance.indexer.taking_turns("acme"):
             instance.library.remove("acme", "docs", ["plan"])
             assert running.answers() == HIDDEN

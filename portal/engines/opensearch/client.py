@@ -1,7 +1,6 @@
 """Calls OpenSearch, and turns every incomplete answer into an error."""
 
 import logging
-import time
 from collections.abc import Sequence
 from typing import Any, TypeAlias
 
@@ -17,9 +16,16 @@ log = logging.getLogger(__name__)
 
 Json: TypeAlias = dict[str, Any]
 
+BROKEN_VERSIONS = (
+    "Versions 3.0 to 3.3 fail keyword searches with a null pointer in script_score (OpenSearch issue 18446). "
+    "Run 3.4 or newer, or 2.19, on every node."
+)
+
 _SEARCH_SECONDS = 10
+_UNAVAILABLE = (
+    "OpenSearch is not available, or answered only in part. Try again; the cause is in Portal's log."
+)
 _WRITE_SECONDS = 120
-_BULK_ATTEMPTS = 6
 _NDJSON = {"content-type": "application/x-ndjson"}
 _TOO_COMPLEX = (
     "too_many_clauses",
@@ -31,6 +37,15 @@ _TOO_COMPLEX = (
     "nested depth",
     "length of regex",
 )
+
+
+class Refused(Unavailable):
+    """OpenSearch, or a proxy before it, answered a whole request with a status from 400 to 499."""
+
+    def __init__(self, answered: int, detail: str) -> None:
+        super().__init__(_UNAVAILABLE)
+        self.answered = answered
+        self.detail = detail
 
 
 class _Serializer(JSONSerializer):
@@ -54,12 +69,20 @@ class Client:
         # It logs each failure with a traceback. Ours are logged once, where they are answered.
         logging.getLogger("opensearch").setLevel(logging.ERROR)
 
-    def call(self, method: str, path: str, body: Json | None = None, **parameters: str) -> Any:
-        return self._send(method, path, body and msgspec.json.encode(body), parameters, _WRITE_SECONDS)
+    def call(
+        self,
+        method: str,
+        path: str,
+        body: Json | None = None,
+        *,
+        seconds: int = _WRITE_SECONDS,
+        **parameters: str,
+    ) -> Any:
+        return self._send(method, path, body and msgspec.json.encode(body), parameters, seconds)
 
-    def search(self, index: str, bodies: Sequence[Json]) -> list[Json]:
+    def search(self, index: str, bodies: Sequence[Json], preference: str | None = None) -> list[Json]:
         """Several searches in one round trip."""
-        header = {"allow_partial_search_results": False}
+        header = {"allow_partial_search_results": False} | ({"preference": preference} if preference else {})
         lines = [line for body in bodies for line in (header, body | {"timeout": f"{_SEARCH_SECONDS}s"})]
         reply = self._send(
             "POST", f"/{index}/_msearch", _encoder.encode_lines(lines), {}, _SEARCH_SECONDS + 1, _NDJSON
@@ -76,35 +99,13 @@ class Client:
                 raise failure(each["_shards"])
         return replies
 
-    def bulk(self, alias: str, actions: Sequence[bytes]) -> dict[int, str]:
-        """Retries what can be retried. Returns the causes for the actions that were refused for good, by place."""
-        waiting, refused = list(range(len(actions))), {}
-        for attempt in range(_BULK_ATTEMPTS):
-            time.sleep(0.1 * (2**attempt - 1))
-            # Without require_alias, writing to an index that someone deleted would create an empty one.
-            reply = self._send(
-                "POST",
-                f"/{alias}/_bulk",
-                b"".join(actions[place] for place in waiting),
-                {"require_alias": "true"},
-                _WRITE_SECONDS,
-                _NDJSON,
-            )
-            outcomes = [(place, item["index"]) for place, item in zip(waiting, reply["items"], strict=True)]
-            waiting = []
-            for place, outcome in outcomes:
-                status = outcome["status"]
-                if status == 400:
-                    refused[place] = outcome["error"]["reason"]
-                elif status == 429 or status >= 500:
-                    waiting.append(place)
-                    last_error = outcome["error"]
-                # 409 means that a later revision of the document is there already.
-                elif status >= 300 and status != 409:
-                    raise failure(outcome["error"])
-            if not waiting:
-                return refused
-        raise failure(last_error)
+    def bulk(self, alias: str, actions: bytes) -> list[Json]:
+        """The outcome of each action."""
+        # Without require_alias, writing to an index that someone deleted would create an empty one.
+        reply = self._send(
+            "POST", f"/{alias}/_bulk", actions, {"require_alias": "true"}, _WRITE_SECONDS, _NDJSON
+        )
+        return [item["index"] for item in reply["items"]]
 
     def _send(
         self,
@@ -120,13 +121,13 @@ class Client:
                 method, path, parameters | {"request_timeout": seconds}, body, headers=headers
             )
         except TransportError as error:
-            raise failure(error.args) from error
+            raise failure(error.args, error.status_code) from error
 
 
 _encoder = msgspec.json.Encoder()
 
 
-def failure(detail: object) -> Exception:
+def failure(detail: object, status: int | str | None = None) -> Exception:
     text = str(detail)
     if "index_not_found_exception" in text:
         return IndexDamaged()
@@ -135,6 +136,8 @@ def failure(detail: object) -> Exception:
             "The query passes OpenSearch's limit on clauses. Use fewer terms, wildcards or facets."
         )
     log.warning("OpenSearch failed: %s", text[:500])
-    return Unavailable(
-        "OpenSearch is not available, or answered only in part. Try again; the cause is in Portal's log."
-    )
+    if "null_pointer_exception" in text:
+        log.warning("Check OpenSearch's version. %s", BROKEN_VERSIONS)
+    if isinstance(status, int) and 400 <= status < 500:
+        return Refused(status, text)
+    return Unavailable(_UNAVAILABLE)

@@ -1,5 +1,6 @@
 """The Engine protocol over OpenSearch."""
 
+import logging
 from collections.abc import Iterable, Sequence
 
 import msgspec
@@ -8,14 +9,17 @@ from rapidfuzz.distance import OSA
 
 from portal.access.viewer import Viewer
 from portal.caching import BoundedCache
-from portal.engines.opensearch import access, layout, searching, writer
-from portal.engines.opensearch.client import Client, Json, failure
-from portal.engines.opensearch.view import REVISION_ID, View, escaped, values_aggregation
-from portal.engines.protocol import Entry, IndexDamaged, IndexState, Kind, Plan, Results
+from portal.engines.opensearch import access, layout, searching, versions, writer
+from portal.engines.opensearch.client import Client, Json, Refused
+from portal.engines.opensearch.markers import Markers
+from portal.engines.opensearch.view import View, escaped, values_aggregation
+from portal.engines.protocol import Entry, IndexState, Kind, Plan, Results
 from portal.engines.scoring import CorpusStatistics
 from portal.engines.values import KIND_ORDER
 from portal.query.tree import EVERYTHING
 from portal.settings import Settings
+
+log = logging.getLogger(__name__)
 
 _PREFIX = "portal-"
 _SHORTEST_RANGE = 500
@@ -25,6 +29,7 @@ _MAX_RANGES = 100
 class OpenSearchEngine:
     def __init__(self, settings: Settings) -> None:
         self._client = Client(settings)
+        self._markers = Markers(self._client)
         self._definition = layout.index_definition(settings.opensearch_shards, settings.opensearch_replicas)
         self._encoded: BoundedCache[msgspec.Raw] = BoundedCache(64_000_000, lambda raw: len(raw) + 1000)
         self._statistics: BoundedCache[CorpusStatistics] = BoundedCache(10_000)
@@ -59,21 +64,30 @@ class OpenSearchEngine:
             if OSA.distance(word, key.partition("|")[0]) <= distance
         }
 
+    def check(self) -> None:
+        versions.check_versions(self._client)
+
     def create(self, name: str) -> None:
-        self._client.call(
-            "PUT", f"/{_PREFIX}{name}", self._definition | {"aliases": {_for_writing(name): {}}}
-        )
+        self.check()
+        index = _PREFIX + name
+        definition: Json = self._definition | {"aliases": {layout.for_writing(index): {}}}
+        # A refresh waits for replicas only under document replication.
+        pinned = definition["settings"] | {"replication.type": "DOCUMENT"}
+        try:
+            self._client.call("PUT", f"/{index}", definition | {"settings": pinned})
+        except Refused as refusal:
+            if "replication.type" not in refusal.detail:
+                raise
+            log.warning("OpenSearch chooses the kind of replication. Primaries answer while replicas lag.")
+            self._client.call("PUT", f"/{index}", definition)
 
     def revision(self, name: str) -> int:
-        (found,) = self._client.call("POST", f"/{_for_writing(name)}/_mget", {"ids": [REVISION_ID]})["docs"]
-        if "error" in found:
-            raise failure(found["error"])
-        if not found["found"]:
-            raise IndexDamaged
-        return int(found["_source"]["revision"])
+        return self._markers.revision(_PREFIX + name)
 
-    def apply(self, name: str, changes: Iterable[Entry | int], revision: int) -> None:
-        writer.apply_changes(self._client, _for_writing(name), changes, revision)
+    def apply(self, name: str, changes: Iterable[Entry | int], revision: int) -> dict[int, str]:
+        left_out = writer.apply_changes(self._client, layout.for_writing(_PREFIX + name), changes, revision)
+        self._markers.advance(_PREFIX + name, revision)
+        return left_out
 
     def compact(self, name: str) -> bool:
         """OpenSearch merges by itself."""
@@ -108,15 +122,11 @@ class OpenSearchEngine:
             ),
         )
         allowed = encoded({"bool": {"filter": permitted, "must_not": pending}})
-        return View(self._client, _PREFIX + index.name, index.indexed_revision, allowed, viewer.filter)
+        return View(self._markers, _PREFIX + index.name, index.indexed_revision, allowed, viewer.filter)
 
 
 def _state(index: IndexState) -> tuple[str, int, int]:
     return index.name, index.indexed_revision, index.revision
-
-
-def _for_writing(name: str) -> str:
-    return f"{_PREFIX}{name}.write"
 
 
 def _any_key(keys: Sequence[int]) -> list[Json]:

@@ -23,6 +23,7 @@ from portal.query.tree import MAX_NEAR_DISTANCE
 
 ZONES = ("title", "text")
 MAX_INDEXED_WORDS = 2_000_000
+MARKER_MAPPING = {"shard_revision": {"type": "long"}}
 
 _LONGEST_TOKEN = 100
 _LONGEST_VALUE = 4000
@@ -62,6 +63,7 @@ def index_definition(shards: int, replicas: int) -> Json:
                 **{f"{zone}_length": {"type": "integer", "index": False} for zone in ZONES},
                 **{name: {"type": "object", "dynamic": True} for name in columns},
                 **access.MAPPING,
+                **MARKER_MAPPING,
                 "field_tokens": tokens,
                 "free_words": counted,
                 "field_words": counted,
@@ -72,6 +74,11 @@ def index_definition(shards: int, replicas: int) -> Json:
             },
         },
     }
+
+
+def for_writing(index: str) -> str:
+    """The alias that writes go through."""
+    return f"{index}.write"
 
 
 @lru_cache(maxsize=4096)

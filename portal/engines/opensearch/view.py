@@ -6,13 +6,11 @@ from functools import cache
 
 import msgspec
 
-from portal.engines.opensearch.client import Client, Json
+from portal.engines.opensearch.client import Json
 from portal.engines.opensearch.compiler import Compiler
-from portal.engines.protocol import IndexDamaged
+from portal.engines.opensearch.markers import Markers
 from portal.errors import LimitExceeded
 from portal.query.tree import Query, Text, Word
-
-REVISION_ID = "revision"
 
 _MAX_WORDS = 50_000
 _MAX_VALUES = 500_000
@@ -22,9 +20,9 @@ _FIRST_VALUES = 500
 
 class View:
     def __init__(
-        self, client: Client, index: str, revision: int, allowed: msgspec.Raw, enforced: Query
+        self, markers: Markers, index: str, revision: int, allowed: msgspec.Raw, enforced: Query
     ) -> None:
-        self._client, self._index, self._revision = client, index, revision
+        self._markers, self._index, self._revision = markers, index, revision
         self._filters: list[object] = [allowed]
         # Wildcards in the enforced filter expand among the documents that permissions allow.
         self._filters.append(Compiler(self._words_fitting).matching(enforced))
@@ -37,13 +35,7 @@ class View:
         return {"query": self.within(query), "size": 0, "track_total_hits": True, "aggs": aggregations}
 
     def run(self, bodies: Sequence[Json]) -> list[Json]:
-        """Also makes sure that the index is not an older copy, whose permissions would be out of date."""
-        marker, *replies = self._client.search(
-            self._index, [{"query": {"ids": {"values": [REVISION_ID]}}}, *bodies]
-        )
-        if not any(hit["_source"]["revision"] >= self._revision for hit in marker["hits"]["hits"]):
-            raise IndexDamaged
-        return replies
+        return self._markers.search(self._index, self._revision, bodies)
 
     def every_value(self, column: str, query: Query, first: Json) -> Iterator[tuple[str, int]]:
         """Exact counts, given the result of `values_aggregation`, which is usually complete."""

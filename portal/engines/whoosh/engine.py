@@ -66,6 +66,9 @@ class WhooshEngine:
             self._visibility.views(self._snapshot(index).segments, viewer, current_budget()), word, distance
         )
 
+    def check(self) -> None:
+        """It is installed with Portal, in the one version that fits."""
+
     def create(self, name: str) -> None:
         (self._folder / name).mkdir(mode=0o700, parents=True)
         write_commit(self._folder / name, Commit())
@@ -73,8 +76,9 @@ class WhooshEngine:
     def revision(self, name: str) -> int:
         return self._open_for_writing(name)[0].revision
 
-    def apply(self, name: str, changes: Iterable[Entry | int], revision: int) -> None:
+    def apply(self, name: str, changes: Iterable[Entry | int], revision: int) -> dict[int, str]:
         writer.apply_changes(self._folder / name, *self._open_for_writing(name), changes, revision)
+        return {}
 
     def compact(self, name: str) -> bool:
         return writer.merge_some(self._folder / name, *self._open_for_writing(name))

@@ -1,0 +1,35 @@
+"""Refuses the versions of OpenSearch on which Portal is known to fail."""
+
+import logging
+import re
+
+from portal.engines.opensearch.client import BROKEN_VERSIONS, Client
+from portal.errors import Unavailable
+
+log = logging.getLogger(__name__)
+
+_SECONDS = 3
+
+
+def check_versions(client: Client) -> None:
+    """An outage is no reason to refuse: Portal must start without OpenSearch, and take revocations."""
+    if broken := sorted(filter(is_broken, _versions(client))):
+        raise Unavailable(f"OpenSearch {broken[0]} cannot be used. {BROKEN_VERSIONS}")
+
+
+def is_broken(version: str) -> bool:
+    return re.match(r"3\.[0-3]\.", version) is not None
+
+
+def _versions(client: Client) -> set[str]:
+    """Of every node, since any of them may run a search. A narrow role may only ask the node that answers."""
+    try:
+        nodes = client.call("GET", "/_nodes", seconds=_SECONDS, filter_path="nodes.*.version")
+        return {node["version"] for node in nodes["nodes"].values()}
+    except (Unavailable, KeyError):
+        pass
+    try:
+        return {client.call("GET", "/", seconds=_SECONDS)["version"]["number"]}
+    except (Unavailable, KeyError):
+        log.warning("OpenSearch did not tell its version, so that was not checked. %s", BROKEN_VERSIONS)
+        return set()
