@@ -3,7 +3,7 @@
 from flask import Blueprint, Response
 
 from portal.access.viewer import ANONYMOUS, Viewer
-from portal.engines.protocol import Plan
+from portal.engines.protocol import IndexDamaged, Plan
 from portal.query.tree import NOTHING
 from portal.web.context import current_portal
 from portal.web.replies import json_reply
@@ -13,7 +13,14 @@ blueprint = Blueprint("health", __name__)
 
 @blueprint.get("/healthz")
 def health() -> Response:
+    """One organization's rebuild must not take the server away from the others."""
     portal = current_portal()
-    for org in portal.organizations.all():
-        portal.index.search(Viewer(org, ANONYMOUS), Plan(NOTHING, limit=0))
-    return json_reply({"status": "ok"})
+    known, rebuilding = portal.organizations.all(), 0
+    for org in known:
+        try:
+            portal.index.search(Viewer(org, ANONYMOUS), Plan(NOTHING, limit=0))
+        except IndexDamaged:
+            rebuilding += 1
+            if rebuilding == len(known):
+                raise
+    return json_reply({"status": "degraded" if rebuilding else "ok"})

@@ -24,6 +24,7 @@ def test_a_scoped_token_from_the_console_searches_until_its_key_is_disabled(ui, 
     page.get_by_label("Name").fill("Storefront")
     page.get_by_role("button", name="Create key").click()
     expect(page.locator("#key-value")).to_contain_text("ss_search_")
+    page.wait_for_load_state()
     page.reload()
     expect(page.get_by_role("heading", name="Storefront")).to_be_visible()
 

@@ -46,8 +46,9 @@ class Site:
         """The resident megabytes of each "worker" or "indexer", by process id."""
         command = ["ps", "-ww", "-o", "pid=,rss=,args=", "--ppid", str(self.server.process.pid)]
         lines = subprocess.run(command, capture_output=True, text=True).stdout.splitlines()
-        word = {"worker": "serve", "indexer": "indexer"}[role]
-        return {int(pid): int(rss) // 1024 for pid, rss, *args in map(str.split, lines) if word in args}
+        # A forked worker has the server's command line, and a spawned one has Python's own.
+        words = {"worker": {"serve", "--multiprocessing-fork"}, "indexer": {"indexer"}}[role]
+        return {int(pid): int(rss) // 1024 for pid, rss, *args in map(str.split, lines) if words & set(args)}
 
     def reconnect(self):
         self._local = threading.local()

@@ -121,6 +121,7 @@ OTHERS = {
     "/login",
     "/login/sso",
     "/login/sso/callback",
+    "/login/sso/logout",
     "/logout",
     "/push/v1/upload",
     f"{S}/login/<name>",

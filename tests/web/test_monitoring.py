@@ -58,3 +58,16 @@ def test_logs_metrics_and_a_graceful_stop(start_server):
     assert key not in log and "private" not in log
     with Instance(Settings.from_environment(server.env)) as instance:
         assert sum(day.searches for day in instance.reports.report("acme", 2).days) == 13
+
+
+def test_the_server_is_healthy_while_any_organization_can_search(portal, instance):
+    instance.create_organization("other")
+    replies = [portal.client.get("/healthz")]
+    for org in ("other", "test"):
+        instance.indexer.report_damage(org, instance.organizations.get(org).index_name)
+        replies.append(portal.client.get("/healthz"))
+    assert [(each.status_code, each.json.get("status")) for each in replies] == [
+        (200, "ok"),
+        (200, "degraded"),
+        (503, None),
+    ]
