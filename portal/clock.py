@@ -31,3 +31,13 @@ def to_millis(moment: datetime) -> int:
 
 def from_millis(millis: float) -> datetime:
     return EPOCH + timedelta(milliseconds=millis)
+
+
+def is_whole_day(moment: datetime) -> bool:
+    """A date without a time is kept as midnight UTC."""
+    return not (moment - EPOCH) % timedelta(days=1)
+
+
+def as_instant(moment: datetime) -> datetime:
+    """Tells a time that happens to be midnight UTC from a whole day, by less than anything shows."""
+    return moment + timedelta(microseconds=1) if is_whole_day(moment) else moment

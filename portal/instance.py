@@ -66,7 +66,7 @@ class Instance:
         self.indexer = Indexer(database, self.organizations, self.library, self.failures, engine)
         self.index = IndexReader(database, self.organizations, self.library, self.indexer, engine)
         self.pipelines = Pipelines(database, audit, clock)
-        self.inquiries = Inquiries(self.pipelines, clock)
+        self.inquiries = Inquiries(self.pipelines, self.index, clock)
         self.documents = Documents(self.index, self.library)
         self.field_values = FieldValues(self.index)
         self.usage = UsageEvents(

@@ -26,26 +26,44 @@ _as_option = click.option(
 @click.argument("query", default="")
 @_as_option
 @click.option("--limit", default=10, show_default=True, help="How many results to show.")
+@click.option("--exact", is_flag=True, help="Read the query as programs do, without forgiving it.")
 @json_option
 @in_organization
-def search(portal: Instance, org: str, query: str, email: str | None, limit: int, as_json: bool) -> None:
+def search(
+    portal: Instance, org: str, query: str, email: str | None, limit: int, exact: bool, as_json: bool
+) -> None:
     """Search as a person would."""
     note_unknown(portal, org, users=filter(None, [email]))
     portal.indexer.catch_up(org)
     principal = Principal.of_person(org, email)
-    request = convert({"q": printable(query), "numberOfResults": limit, "wildcards": True}, SearchRequest)
+    request = convert(
+        {"q": printable(query), "numberOfResults": limit, "wildcards": True, "forgiving": not exact},
+        SearchRequest,
+    )
     found = service.search(
         portal.index, portal.inquiries.prepare(Caller(portal.gate.viewer(principal)), request)
     )
     if as_json:
         print_json(found)
         return
+    loosened = found.get("loosened", {})
+    if corrected := loosened.get("correctedQuery"):
+        click.echo(printable(f"Showing results for: {corrected}. To search as typed, add --exact.") + "\n")
+    for offered in found.get("queryCorrection", {}).get("corrections", ()):
+        click.echo(printable(f"Did you mean: {offered['correctedQuery']}") + "\n")
     for result in found["results"]:
-        click.secho(printable(result["title"]), bold=True)
+        absent = f", without {', '.join(result['absentTerms'])}" if result["absentTerms"] else ""
+        note = f" (partial match{absent})" if result["isPartialMatch"] else ""
+        click.echo(click.style(printable(result["title"]), bold=True) + printable(note))
         click.secho(printable(f"  {result['uri']}"), dim=True)
         click.echo(textwrap.indent(textwrap.fill(printable(result["excerpt"]), 96), "  ") + "\n")
     who = email or "an anonymous caller (use --as EMAIL to search as someone)"
-    click.echo(f"{found['totalCount']:,} found for {who}.")
+    partial = (
+        f" {count:,} of them match only some of the words."
+        if (count := loosened.get("partialMatches"))
+        else ""
+    )
+    click.echo(f"{found['totalCount']:,} found for {who}.{partial}")
 
 
 @click.command()

@@ -8,6 +8,7 @@ from typing import Any
 import msgspec
 
 from portal.access.permissions import Permissions
+from portal.content.headings import headings_in
 from portal.engines.protocol import Entry, Fields
 from portal.errors import InvalidInput
 
@@ -57,7 +58,7 @@ class Document(msgspec.Struct, frozen=True, omit_defaults=True):
         }
         if self.original:
             fields["download"] = self.original.name
-        return Entry(key, self.id, self.text, fields, self.permissions)
+        return Entry(key, self.id, self.text, fields, self.permissions, headings_in(self.html))
 
 
 @dataclass(frozen=True, slots=True)

@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 from functools import lru_cache
 from typing import Any
 
-from portal.clock import from_millis
+from portal.clock import as_instant, from_millis
 from portal.engines.protocol import Fields, Scalar
 from portal.errors import InvalidInput, LimitExceeded
 
@@ -60,7 +60,7 @@ def read_date(text: str) -> datetime | None:
         return None
     try:
         moment = datetime.fromisoformat(text.replace("/", "-"))
-        return moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
+        return as_instant(moment.astimezone(UTC)) if moment.tzinfo else moment.replace(tzinfo=UTC)
     except (ValueError, OverflowError):
         return None
 

@@ -50,6 +50,12 @@ def in_words(query: tree.Query) -> str:
             return f"NOT ({in_words(clause)})"
         case tree.Text(words, field):
             return f"{f'@{field}' if field else 'the text'} holds {_quoted(' '.join(w.text for w in words))}"
+        case tree.Spellings(texts):
+            return _joined(" OR ", texts)
+        case tree.WrittenIn(languages):
+            return f"the language is {' or '.join(languages)}"
+        case tree.TitleIs(title):
+            return f"the title is {_quoted(title)}"
         case tree.Near(left, right, distance):
             return f"{in_words(left)} within {distance} words of where {in_words(right)}"
         case tree.HasField(field):

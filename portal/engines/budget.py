@@ -1,10 +1,10 @@
 """Stops a request that would hold a worker for too long."""
 
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from portal.errors import LimitExceeded
 
@@ -19,6 +19,8 @@ class Budget:
     def __init__(self) -> None:
         self._deadline = time.thread_time() + SECONDS
         self._next_look = time.monotonic() + SECONDS
+        self.done: dict[Hashable, Any] = {}
+        """Work that a request's several reads can share."""
 
     def check(self) -> None:
         # The wall clock is far cheaper to read, and processor time cannot run ahead of it.

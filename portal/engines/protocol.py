@@ -13,7 +13,7 @@ import msgspec
 from portal.access.permissions import Permissions
 from portal.access.viewer import Viewer
 from portal.errors import Unavailable
-from portal.query.tree import EVERYTHING, Query, Scale, Text
+from portal.query.tree import EVERYTHING, Keyword, Query, Scale
 
 Scalar: TypeAlias = str | bool | int | float | datetime
 Fields: TypeAlias = dict[str, Scalar | list[Scalar]]
@@ -50,6 +50,8 @@ class Entry(msgspec.Struct, frozen=True):
     text: str
     fields: Fields
     permissions: Permissions
+    headings: str = ""
+    """One a line. They are part of `text` too."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -95,7 +97,7 @@ class Extent:
 @dataclass(frozen=True, slots=True)
 class Plan:
     query: Query = EVERYTHING
-    ranking: tuple[tuple[Text, float], ...] = ()
+    ranking: tuple[tuple[Keyword, float], ...] = ()
     """A document's score is the sum of each text's BM25 times its weight."""
     sort: tuple[SortKey, ...] = (BY_SCORE,)
     """Ties go to the lower document id, then the lower source."""
@@ -103,11 +105,15 @@ class Plan:
     limit: int = 10
     title_weight: float = 2.0
     """A text's BM25 is this times that of the title, plus that of the rest."""
+    heading_weight: float = 0.0
+    """For lenient words, this times their BM25 in headings is added, whatever the headings' length."""
     bonuses: tuple[tuple[Query, float], ...] = ()
     """Added to the score of the hits that match."""
     facets: tuple[ValueCounts, ...] = ()
     counts: tuple[Query, ...] = ()
     extents: tuple[Extent, ...] = ()
+    checks: tuple[Query, ...] = ()
+    """Each hit says which of these it matches."""
     most_text_bytes: int = 1_000_000
 
     @property
@@ -124,6 +130,7 @@ class Hit:
     """At most the first `Plan.text_bytes`."""
     fields: Fields
     score: float
+    checked: tuple[bool, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -146,10 +153,10 @@ class Engine(Protocol):
         """Each field of the viewer's documents, with the kinds of value that it has there."""
 
     def spellings(self, index: IndexState, viewer: Viewer, word: str, distance: int) -> dict[str, int]:
-        """Free-text words within an edit distance of a folded word, with their numbers of documents.
+        """Lenient words within an edit distance of a folded word, with their numbers of documents."""
 
-        Only words that start with its first or second letter are considered.
-        """
+    def languages(self, index: IndexState, viewer: Viewer) -> tuple[str, ...]:
+        """Those of the viewer's documents besides English, in the order of `languages.CODES`."""
 
     def check(self) -> None:
         """Raises `Unavailable` if the engine is known to be unfit for Portal. An outage passes."""

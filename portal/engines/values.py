@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from datetime import datetime
 
-from portal.clock import from_millis, to_millis
-from portal.engines.protocol import Kind, Scalar
+from portal.clock import from_millis, is_whole_day, to_millis
+from portal.engines.protocol import Fields, Kind, Scalar
 from portal.query.tree import Scale
 from portal.query.words import value_key
 
@@ -60,3 +60,15 @@ def _typed(value: Scalar) -> tuple[Kind, str | float]:
         # As floats, two long ids could become equal.
         return "text", str(value)
     return "number", value + 0.0
+
+
+def every_value(fields: Fields) -> list[tuple[str, Kind, str | float]]:
+    return [
+        (field, kind, value) for field, written in fields.items() for kind, value in typed_values(written)
+    ]
+
+
+def whole_days(value: Scalar | list[Scalar]) -> list[float]:
+    """The dates without a time among a field's values."""
+    listed = value if isinstance(value, list) else (value,)
+    return [float(to_millis(each)) for each in listed if isinstance(each, datetime) and is_whole_day(each)]

@@ -58,27 +58,32 @@ def parse_expression(text: str, options: Options) -> Query:
     limits.check_length(text, limits.MAX_EXPRESSION_LENGTH)
     if not text.strip():
         return EVERYTHING
-    return _Builder(options, strict=True).build(_GRAMMAR.parse(text)) or NOTHING
+    return TreeBuilder(options, strict=True).build(_GRAMMAR.parse(text)) or NOTHING
 
 
 def parse_typed(text: str, options: Options) -> Query:
     """Read what a person typed. What does not parse is searched as words; only a limit raises."""
     limits.check_length(text, limits.MAX_QUERY_LENGTH)
-    if options.syntax:
-        written = text
-        if options.lowercase_operators:
-            written = _LOWERCASE_OPERATOR.sub(lambda found: found[0].upper() if found[1] else found[0], text)
-        if _MAY_HOLD_SYNTAX.search(written):
-            try:
-                return _Builder(options, strict=False).build(_GRAMMAR.parse(written)) or EVERYTHING
-            except QuerySyntaxError:
-                # Half-typed syntax: its operators were never meant as words, unless they are all there is.
-                words_only = _OPERATOR.sub(lambda found: "" if found[1] else found[0], text)
-                text = words_only if split(words_only) else text
+    try:
+        if (parsed := parse_syntax(text, options)) is not None:
+            return TreeBuilder(options, strict=False).build(parsed) or EVERYTHING
+    except QuerySyntaxError:
+        # Half-typed syntax: its operators were never meant as words, unless they are all there is.
+        words_only = _OPERATOR.sub(lambda found: "" if found[1] else found[0], text)
+        text = words_only if split(words_only) else text
     return keywords.plain(text, options.wildcards)
 
 
-class _Builder:
+def parse_syntax(typed: str, options: Options) -> Any:
+    """Lark's tree for a `TreeBuilder`, or None when the text holds only words. Raises `QuerySyntaxError`."""
+    if not options.syntax:
+        return None
+    if options.lowercase_operators:
+        typed = _LOWERCASE_OPERATOR.sub(lambda found: found[0].upper() if found[1] else found[0], typed)
+    return _GRAMMAR.parse(typed) if _MAY_HOLD_SYNTAX.search(typed) else None
+
+
+class TreeBuilder:
     """One method for each rule of the grammar. None stands for typed punctuation, which is skipped."""
 
     def __init__(self, options: Options, *, strict: bool) -> None:

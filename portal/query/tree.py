@@ -4,6 +4,7 @@ import fnmatch
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Literal, NamedTuple, TypeAlias
 
 MAX_NEAR_DISTANCE = 100_000
@@ -11,19 +12,54 @@ MAX_NEAR_DISTANCE = 100_000
 Scale: TypeAlias = Literal["number", "date"]
 
 
+Match: TypeAlias = Literal["stem", "folded", "exact", "pattern", "part", "root", "beginning", "language"]
+
+# These compare with `spellings`: folded, stemmed, by their start, or stemmed in a document's own language.
+LENIENT: frozenset[Match] = frozenset({"part", "root", "beginning", "language"})
+
+
 class Word(NamedTuple):
-    """`text` is already in the form that `match` compares: stemmed, folded, exact or a pattern."""
+    """`text` is already in the form that `match` compares."""
 
     text: str
-    match: Literal["stem", "folded", "exact", "pattern"]
+    match: Match
 
 
 @dataclass(frozen=True, slots=True)
 class Text:
-    """One word, or words in a row. Without `field`: in the title, the body or free-text metadata."""
+    """One word, or words in a row. Without `field`: in the title, the body or free-text metadata.
+
+    Lenient words mix with no others and take no field. A `language` word stands alone.
+    """
 
     words: tuple[Word, ...]
     field: str | None = None
+
+    @property
+    def is_lenient(self) -> bool:
+        return self.words[0].match in LENIENT
+
+
+@dataclass(frozen=True, slots=True)
+class Spellings:
+    """Any of several ways to write one thing. They rank as one word, by the one that occurs most."""
+
+    texts: tuple[Text, ...]
+
+
+Keyword: TypeAlias = Text | Spellings
+
+
+@dataclass(frozen=True, slots=True)
+class WrittenIn:
+    languages: tuple[str, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class TitleIs:
+    """The whole title, whatever its case, accents, spaces and punctuation."""
+
+    title: str
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,6 +100,8 @@ class Range:
     scale: Scale
     low: float
     high: float
+    days: tuple[float, float] | None = None
+    """Other bounds for dates without a time. Those are kept as midnight UTC, but mean the asker's midnight."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -95,7 +133,20 @@ class Not:
 
 
 Query: TypeAlias = (
-    Text | Near | HasField | Equals | ValuePattern | Range | DocumentIs | AllOf | AnyOf | AtLeast | Not
+    Text
+    | Spellings
+    | WrittenIn
+    | TitleIs
+    | Near
+    | HasField
+    | Equals
+    | ValuePattern
+    | Range
+    | DocumentIs
+    | AllOf
+    | AnyOf
+    | AtLeast
+    | Not
 )
 
 EVERYTHING = AllOf(())
@@ -118,10 +169,19 @@ def any_of(clauses: Iterable[Query]) -> Query:
     return flat[0] if len(flat) == 1 else AnyOf(flat)
 
 
-def keywords(query: Query) -> Iterator[Text]:
+def one_keyword(texts: Iterable[Text]) -> Keyword:
+    distinct = tuple(dict.fromkeys(texts))
+    return distinct[0] if len(distinct) == 1 else Spellings(distinct)
+
+
+def texts_of(keyword: Keyword) -> tuple[Text, ...]:
+    return keyword.texts if isinstance(keyword, Spellings) else (keyword,)
+
+
+def keywords(query: Query) -> Iterator[Keyword]:
     """The free text that the query asks for: what ranks results and is highlighted."""
     match query:
-        case Text(field=None):
+        case Text(field=None) | Spellings():
             yield query
         case Near(left, right):
             yield left
@@ -149,6 +209,7 @@ def pattern_prefix(pattern: str) -> str:
     return "".join(prefix)
 
 
+@lru_cache(maxsize=256)
 def compile_pattern(pattern: str) -> re.Pattern[str]:
     # fnmatch builds an expression that cannot backtrack exponentially.
     glob = "".join(

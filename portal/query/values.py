@@ -3,7 +3,7 @@
 import math
 import re
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime, timedelta, tzinfo
 
 from portal.query.tree import Equals, Query, Range, Scale, any_of
 from portal.query.words import value_key
@@ -28,6 +28,8 @@ class Span:
     scale: Scale
     low: float
     high: float
+    zone: tzinfo | None = None
+    """The one that a date was written in, unless that is UTC."""
 
 
 def read_span(text: str, now: datetime) -> Span | None:
@@ -53,7 +55,7 @@ def comparison(field: str, operator: str, span: Span) -> Range:
         ">=": (span.low, math.inf),
         "=": (span.low, span.high),
     }[operator]
-    return Range(field, span.scale, low, high)
+    return range_of(field, low, high, span, span)
 
 
 def between(field: str, text: str, now: datetime) -> Range | None:
@@ -61,8 +63,25 @@ def between(field: str, text: str, now: datetime) -> Range | None:
     first, _, last = text.partition("..")
     start, end = read_span(first, now), read_span(last, now)
     if start and end and start.scale == end.scale:
-        return Range(field, start.scale, start.low, end.high)
+        return range_of(field, start.low, end.high, start, end)
     return None
+
+
+def range_of(field: str, low: float, high: float, start: Span, end: Span) -> Range:
+    """`start` and `end` are the values that the bounds come from."""
+    if not (start.zone or end.zone):
+        return Range(field, start.scale, low, high)
+    return Range(field, "date", low, high, (_on_the_wall(low, start), _on_the_wall(high, end)))
+
+
+def _on_the_wall(bound: float, span: Span) -> float:
+    if not math.isfinite(bound) or span.zone is None:
+        return bound
+    try:
+        offset = (_EPOCH + math.floor(bound) * _MILLISECOND).astimezone(span.zone).utcoffset()
+    except (OverflowError, ValueError):
+        return bound
+    return bound + (offset or timedelta()) // _MILLISECOND
 
 
 def whole_value(field: str, text: str, now: datetime) -> Query:
@@ -90,13 +109,14 @@ def _relative_span(relative: re.Match[str], now: datetime) -> Span:
     start = {"now": now, "today": midnight, "yesterday": midnight - timedelta(days=1)}[base]
     if amount:
         shift = timedelta(seconds=float(amount) * _UNIT_SECONDS[unit.lower()])
-        return _date_span(start.astimezone(UTC) + shift, _MILLISECOND)
+        return _date_span((start.astimezone(UTC) + shift).astimezone(now.tzinfo), _MILLISECOND)
     return _date_span(start, _MILLISECOND if base == "now" else timedelta(days=1))
 
 
 def _date_span(start: datetime, length: timedelta) -> Span:
     low = (start - _EPOCH) // _MILLISECOND
+    zone = None if start.tzinfo == UTC else start.tzinfo
     if length == _MILLISECOND:
-        return Span("date", low, low)
+        return Span("date", low, low, zone)
     # Wall-clock addition, so a day on which the clocks change has its real length.
-    return Span("date", low, (start + length - _EPOCH) // _MILLISECOND - 1)
+    return Span("date", low, (start + length - _EPOCH) // _MILLISECOND - 1, zone)

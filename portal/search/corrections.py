@@ -6,7 +6,7 @@ from rapidfuzz.distance import OSA
 
 from portal.engines.protocol import Plan
 from portal.query import words
-from portal.query.tree import Text, Word, keywords
+from portal.query.tree import Text, Word, keywords, texts_of
 from portal.search.highlighting import as_highlights
 from portal.search.index_reader import IndexReader
 from portal.search.inquiry import Inquiry
@@ -23,7 +23,8 @@ def correct(index: IndexReader, inquiry: Inquiry) -> dict[str, Any] | None:
     # Field names and operators are not keywords, so they are left alone.
     asked = {
         words.stem(word.text) if word.match == "folded" else word.text
-        for text in keywords(inquiry.parts.typed)
+        for keyword in keywords(inquiry.parts.typed)
+        for text in texts_of(keyword)
         for word in text.words
     }
     checked = [
@@ -53,13 +54,15 @@ def correct(index: IndexReader, inquiry: Inquiry) -> dict[str, Any] | None:
 
 
 def _unknown(index: IndexReader, inquiry: Inquiry, candidates: list[str]) -> list[str]:
-    queries = tuple(Text((Word(words.stem(word), "stem"),)) for word in candidates)
-    counts = index.search(inquiry.viewer, Plan(limit=0, counts=queries)).counts if queries else []
+    counts = index.count(inquiry.viewer, [Text((Word(words.stem(word), "stem"),)) for word in candidates])
     return [word for word, count in zip(candidates, counts, strict=True) if not count]
 
 
 def _closest(index: IndexReader, inquiry: Inquiry, word: str) -> str | None:
     close = index.spellings(inquiry.viewer, word, 1 if len(word) <= 5 else 2)
-    return min(
-        close, key=lambda each: (OSA.distance(word, words.fold(each)), -close[each], each), default=None
-    )
+    ranked = sorted(close, key=lambda each: (OSA.distance(word, words.fold(each)), -close[each], each))[
+        :_MAX_WORDS_CHECKED
+    ]
+    # An exact query cannot find what is only a lenient word, such as a part of one.
+    unknown = _unknown(index, inquiry, ranked)
+    return next((each for each in ranked if each.isalpha() and each not in unknown), None)

@@ -13,7 +13,6 @@ from portal.search.highlighting import Highlighter
 from portal.search.index_reader import IndexReader
 from portal.search.inquiry import Inquiry
 from portal.search.preview import render_preview
-from portal.search.relevance import worth_highlighting
 from portal.search.results import ResultWriter, split_unique_id
 
 # One message for hidden and missing documents alike.
@@ -29,8 +28,9 @@ class Documents:
         return ResultWriter(inquiry).write(self._find(inquiry.viewer, unique_id)[0])
 
     def preview(self, inquiry: Inquiry, unique_id: str) -> str:
-        highlighter = Highlighter(worth_highlighting(inquiry.parts.typed))
-        return render_preview(self._stored(*self._find(inquiry.viewer, unique_id)), highlighter)
+        hit, revision = self._find(inquiry.viewer, unique_id)
+        highlighter = Highlighter(inquiry.parts.relevance.highlighted).for_document(hit.text, hit.fields)
+        return render_preview(self._stored(hit, revision), highlighter)
 
     def original(self, viewer: Viewer, unique_id: str) -> tuple[Original, Iterator[bytes]]:
         hit, revision = self._find(viewer, unique_id)

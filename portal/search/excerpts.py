@@ -1,27 +1,36 @@
 """Picks the part of a document that best shows why it matched."""
 
 from bisect import bisect_right
+from collections.abc import Iterator
+from typing import NamedTuple
 
-from portal.query import words
 from portal.search.highlighting import Highlighter, Match
 
 MAX_EXCERPT_LENGTH = 2000
 ELLIPSIS = "…"
 
-# Splitting text into words is the slow step, so a long text is first narrowed to a few passages.
-_PASSAGE = 1500
-_MAX_PASSAGES_READ = 6
+# A longer text is first narrowed to a few passages, each around one match.
+_SHORT_TEXT = 1500
+_MAX_PASSAGES_READ = 8
+_MAX_CHUNKS_TRIED = 200
+_MAX_PIECES_RATED = 200
 _MAX_WINDOWS_TRIED = 24
 
 
-def excerpt(text: str, highlighter: Highlighter, length: int) -> tuple[str, list[tuple[int, int]]]:
-    """At most `length` characters, plus ellipses, and the spans to highlight in them."""
+class Excerpt(NamedTuple):
+    text: str
+    highlights: list[tuple[int, int]]
+    offset: int
+    """About where its first match, or else its start, is in the document."""
+
+
+def excerpt(text: str, highlighter: Highlighter, length: int) -> Excerpt:
+    """At most `length` characters, plus ellipses."""
     length = min(length, MAX_EXCERPT_LENGTH)
     if not length:
-        return "", []
+        return Excerpt("", [], 0)
     best = None
-    for offset in _promising_passages(text, highlighter):
-        stop = _after_word(text, offset + _PASSAGE + length)
+    for offset, stop in _passages(text, highlighter, length):
         passage = " ".join(text[offset:stop].split())
         matches = highlighter.matches(passage)
         quality, first, last = _best_window(matches, length)
@@ -29,7 +38,9 @@ def excerpt(text: str, highlighter: Highlighter, length: int) -> tuple[str, list
             best = (quality, first, last, offset, stop, passage, matches)
         if quality[0] >= min(len(highlighter), 2):
             break
-    assert best is not None
+    if best is None or not best[0][0]:
+        stop = _after_word(text, 2 * length + _SHORT_TEXT)
+        best = ((0, 0), 0, 0, 0, stop, " ".join(text[:stop].split()), [])
     _, first, last, offset, stop, passage, matches = best
     start, end = _frame(passage, first, last, length)
     opening = ELLIPSIS if start or offset else ""
@@ -39,25 +50,40 @@ def excerpt(text: str, highlighter: Highlighter, length: int) -> tuple[str, list
     spans = [
         (match.start + shift, min(match.end, end) + shift) for match in matches if start <= match.start < end
     ]
-    return opening + passage[start:end] + closing, spans
+    # The passage has lost its extra spaces, so the way back is by counting words.
+    after_words = text[offset:stop].split(None, passage.count(" ", 0, first))
+    return Excerpt(
+        opening + passage[start:end] + closing, spans, min(stop, len(text)) - len((after_words or [""])[-1])
+    )
 
 
-def _promising_passages(text: str, highlighter: Highlighter) -> list[int]:
-    """Where to start reading: the passages with clues to the most keywords, then the beginning."""
-    if len(text) <= _PASSAGE or not highlighter:
-        return [0]
-    rated = []
-    for offset in range(0, len(text), _PASSAGE):
-        piece = text[offset : offset + _PASSAGE + 40]
-        folded = piece.lower() if piece.isascii() else words.fold(words.normalize.__wrapped__(piece))
-        counts = highlighter.rough_counts(folded)
-        if any(counts):
-            rated.append((counts.count(0), -sum(min(count, 4) for count in counts), offset))
-    offsets = [offset for _, _, offset in sorted(rated)[:_MAX_PASSAGES_READ]]
-    return [
-        max(text.rfind(" ", max(offset - 200, 0), max(offset - 60, 0)), offset - 200, -1) + 1
-        for offset in offsets
-    ] or [0]
+def _passages(text: str, highlighter: Highlighter, length: int) -> Iterator[tuple[int, int]]:
+    if not highlighter:
+        return
+    if len(text) <= _SHORT_TEXT:
+        yield 0, len(text)
+        return
+    read: list[range] = []
+    for place in highlighter.places(text, _MAX_CHUNKS_TRIED):
+        if not any(place in each for each in read):
+            yield _before_word(text, place - length), _after_word(text, place + length + 40)
+            read.append(range(place - length // 4, place + length // 2))
+            if len(read) == _MAX_PASSAGES_READ:
+                break
+    if read:
+        return
+    # The words are not written in plain ASCII, if they are there at all.
+    offsets = range(0, len(text), _SHORT_TEXT)[:_MAX_PIECES_RATED]
+    rated = sorted((-highlighter.clue_count(text[each : each + _SHORT_TEXT + 40]), each) for each in offsets)
+    for clues, offset in rated[:_MAX_PASSAGES_READ]:
+        if clues:
+            yield _before_word(text, offset - 100), _after_word(text, offset + _SHORT_TEXT + length)
+
+
+def _before_word(text: str, position: int) -> int:
+    if position <= 0:
+        return 0
+    return max(text.rfind(" ", max(position - 40, 0), position) + 1, position - 40)
 
 
 def _after_word(text: str, position: int) -> int:

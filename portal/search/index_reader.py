@@ -1,6 +1,6 @@
 """Runs reads against an organization's current index."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
@@ -20,7 +20,7 @@ from portal.engines.protocol import (
     ValueCounts,
 )
 from portal.query.legacy_fields import STANDARD_NAMES
-from portal.query.tree import NOTHING, HasField
+from portal.query.tree import HasField, Query
 from portal.store.database import Database
 from portal.store.organizations import Organizations
 
@@ -46,6 +46,15 @@ class IndexReader:
         plan = self._with_standard_names(viewer, plan)
         return self._read(viewer, lambda index: self._engine.search(index, viewer, plan))
 
+    def count(self, viewer: Viewer, queries: Sequence[Query]) -> list[int]:
+        if not queries:
+            return []
+        found = self.search(viewer, Plan(queries[0], limit=0, counts=tuple(queries[1:])))
+        return [found.total, *found.counts]
+
+    def languages(self, viewer: Viewer) -> tuple[str, ...]:
+        return self._read(viewer, lambda index: self._engine.languages(index, viewer))
+
     def fields(self, viewer: Viewer) -> dict[str, set[Kind]]:
         return self._read(viewer, lambda index: self._engine.fields(index, viewer))
 
@@ -58,7 +67,7 @@ class IndexReader:
         legacy = sorted({each.field for each in asked if each.field in STANDARD_NAMES})
         if not legacy:
             return plan
-        counts = self.search(viewer, Plan(NOTHING, limit=0, counts=tuple(map(HasField, legacy)))).counts
+        counts = self.count(viewer, list(map(HasField, legacy)))
         names = {name: STANDARD_NAMES[name] for name, count in zip(legacy, counts, strict=True) if not count}
 
         def renamed(parts: tuple[Any, ...]) -> tuple[Any, ...]:

@@ -7,6 +7,8 @@ from portal.clock import Clock
 from portal.query.coveo import Options, parse_expression
 from portal.query.tree import DocumentIs, Query, all_of
 from portal.search.caller import Caller
+from portal.search.forgiving.loosening import Loosening, with_prefix
+from portal.search.index_reader import IndexReader
 from portal.search.parts import QueryParts
 from portal.search.pipelines.model import Boost, Filter
 from portal.search.pipelines.routing import Route, route
@@ -33,11 +35,16 @@ class Inquiry:
     @property
     def bonuses(self) -> tuple[tuple[Query, float], ...]:
         featured = enumerate(reversed(self.parts.featured), 1)
-        return (*self.boosts, *((DocumentIs(each), rank * FEATURED_POINTS) for rank, each in featured))
+        return (
+            *self.boosts,
+            *self.parts.relevance.bonuses,
+            *((DocumentIs(each), rank * FEATURED_POINTS) for rank, each in featured),
+        )
 
 
 class Inquiries:
-    def __init__(self, pipelines: Pipelines, clock: Clock) -> None:
+    def __init__(self, pipelines: Pipelines, index: IndexReader, clock: Clock) -> None:
+        self._index = index
         self._pipelines = pipelines
         self._clock = clock
 
@@ -53,6 +60,11 @@ class Inquiries:
         if filters:
             # In the Viewer, a filter is beyond the reach of `dq`, facet overrides and previews.
             viewer = replace(viewer, filter=all_of([viewer.filter, *filters]))
-        return Inquiry(
-            viewer, request, routed, QueryParts(request, now, routed.rules), tuple(boosts), caller.base_url
-        )
+        parts = QueryParts(request, now, routed.rules)
+        if request.forgiving and request.q.strip():
+            parts = parts.loosened_to(Loosening(self._index, viewer, parts).loosened())
+        elif request.prefix:
+            parts = parts.loosened_to(with_prefix(parts))
+        # Any route refuses a query that cannot be read, whether or not it needs the query.
+        _ = parts.whole
+        return Inquiry(viewer, request, routed, parts, tuple(boosts), caller.base_url)

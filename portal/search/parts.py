@@ -1,8 +1,11 @@
 """Parses the parts of a query one by one and joins them as trees, never as text."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from copy import copy
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, tzinfo
+from functools import cached_property
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import msgspec
@@ -16,16 +19,35 @@ from portal.query.tree import EVERYTHING, DocumentIs, Query, all_of, any_of, con
 from portal.query.typesense import parse_filter
 from portal.search.pipelines.model import Rule
 from portal.search.pipelines.rewriting import featured_ids, rewrite
+from portal.search.relevance import Relevance, relevance_of
 from portal.search.request import SearchRequest
 
 _MAX_LONG_QUERY_KEYWORDS = 100
 _THRESHOLD = re.compile(r"\s*([0-9]{1,6}(?:\.[0-9]+)?)\s*(%?)\s*")
 
 
+@dataclass(frozen=True, slots=True)
+class Loosened:
+    """What `q` came to mean under `forgiving` or `prefix`."""
+
+    query: Query
+    relevance: Relevance
+    full: Query | None = None
+    """Set when `query` also takes partial matches, which follow these."""
+    terms: Mapping[str, Query] = field(default_factory=dict)
+    """The typed words that a partial match may lack."""
+    corrected: str | None = None
+    """What was searched in place of `q`."""
+    offered: str | None = None
+    """A correction that was not searched."""
+    is_unfinished: bool = False
+
+
 class QueryParts:
     def __init__(self, request: SearchRequest, now: datetime, rules: Sequence[Rule] = ()) -> None:
-        self._request = request
-        self._rules = rules
+        self.request = request
+        self.rules = rules
+        self.loosened: Loosened | None = None
         self._budget = current_budget()
         self._expressions: dict[str, Query] = {"": EVERYTHING}
         self.options = Options(
@@ -37,14 +59,47 @@ class QueryParts:
         )
         with named_errors("filterBy"):
             self._filter_by = parse_filter(request.filter_by, self.options.now)
-        self.typed = all_of([self.read_typed("q", request.q), self._long(request.lq)])
-        """What the person asked for: it ranks the results and is highlighted."""
+        self._long_query = self._long(request.lq)
         self.featured = featured_ids(request.q, rules) if rules else []
-        found = any_of([self.typed, *map(DocumentIs, self.featured)]) if self.featured else self.typed
-        self.whole = self.join(found, request.aq, request.dq, request.cq)
+
+    @cached_property
+    def typed(self) -> Query:
+        """What `q` asks for."""
+        return self.loosened.query if self.loosened else self.read_typed("q", self.request.q)
+
+    @cached_property
+    def whole(self) -> Query:
+        return self.with_featured(self.typed)
+
+    @cached_property
+    def relevance(self) -> Relevance:
+        if self.loosened is None:
+            return relevance_of(all_of([self.typed, self._long_query]))
+        own, long = self.loosened.relevance, relevance_of(self._long_query)
+        return replace(
+            own, ranking=own.ranking + long.ranking, highlighted=own.highlighted + long.highlighted
+        )
+
+    def narrowed(self, typed: Query) -> Query:
+        """By everything else in the request that narrows."""
+        return self.join(all_of([typed, self._long_query]), self.request.aq, "", self.request.cq)
+
+    def with_featured(self, typed: Query) -> Query:
+        """The whole query, with `typed` in place of `q`."""
+        request, found = self.request, all_of([typed, self._long_query])
+        if self.featured:
+            found = any_of([found, *map(DocumentIs, self.featured)])
+        return self.join(found, request.aq, request.dq, request.cq)
+
+    def loosened_to(self, loosened: Loosened) -> "QueryParts":
+        parts = copy(self)
+        for derived in ("typed", "whole", "relevance"):
+            vars(parts).pop(derived, None)
+        parts.loosened = loosened
+        return parts
 
     def with_q(self, q: str) -> "QueryParts":
-        return QueryParts(msgspec.structs.replace(self._request, q=q), self.options.now, self._rules)
+        return QueryParts(msgspec.structs.replace(self.request, q=q), self.options.now, self.rules)
 
     def check_budget(self) -> None:
         self._budget.check()
@@ -57,12 +112,14 @@ class QueryParts:
         return all_of([found, self.read_expression("cq", cq), self._filter_by])
 
     def read_typed(self, parameter: str, text: str) -> Query:
+        if self.loosened and text == self.request.q:
+            return self.loosened.query
         self._budget.check()
         with named_errors(parameter):
             query = parse_typed(text, self.options)
-        if self._rules:
-            query = rewrite(query, self._rules)
-        return self._partial(query) if self._request.partial_match else query
+        if self.rules:
+            query = rewrite(query, self.rules)
+        return self._partial(query) if self.request.partial_match else query
 
     def read_expression(self, parameter: str, text: str) -> Query:
         if text not in self._expressions:
@@ -80,11 +137,11 @@ class QueryParts:
         return self._partial(all_of(found[:_MAX_LONG_QUERY_KEYWORDS]))
 
     def _partial(self, query: Query) -> Query:
-        threshold = _THRESHOLD.fullmatch(str(self._request.partial_match_threshold or "50%"))
+        threshold = _THRESHOLD.fullmatch(str(self.request.partial_match_threshold or "50%"))
         if threshold is None:
             raise InvalidInput("partialMatchThreshold must be a number of keywords or a share such as 50%.")
         return keywords.partial_match(
-            query, self._request.partial_match_keywords, float(threshold[1]), is_percentage=bool(threshold[2])
+            query, self.request.partial_match_keywords, float(threshold[1]), is_percentage=bool(threshold[2])
         )
 
 

@@ -1,47 +1,48 @@
-"""Decides what a query's words count for in the score."""
+"""Decides what an exact query's words count for in the score."""
 
+from dataclasses import dataclass
 from itertools import pairwise
 
 from portal.query import words
-from portal.query.tree import Query, Text, Word, keywords
+from portal.query.languages import ENGLISH_FUNCTION_WORDS
+from portal.query.tree import Keyword, Query, Text, Word, keywords
 
 STOP_WORD_WEIGHT = 0.05
 NEIGHBOUR_WEIGHT = 0.15
 _MAX_NEIGHBOURS = 24
 
 # Rarity alone would overrate these: "what" is rare in reports, and says nothing about their subject.
-_FUNCTION_WORDS = """
-    a about above after again all also am an and any are as at be because been before being between both but by
-    can could did do does doing done during each for from had has have he her here him his how i if in into is it
-    its may me might more most much must my no nor not of on once only or other our out over shall she should so
-    some such than that the their them then there these they this those through to too under until up upon very
-    was we were what when where whether which while who whom whose why will with within would you your
-"""
-STOP_WORDS = frozenset(Text((Word(words.stem(word), "stem"),)) for word in _FUNCTION_WORDS.split())
+STOP_WORDS = frozenset(Text((Word(words.stem(word), "stem"),)) for word in ENGLISH_FUNCTION_WORDS)
 
 
-def ranking(typed: Query) -> tuple[tuple[Text, float], ...]:
+@dataclass(frozen=True, slots=True)
+class Relevance:
+    """The fields besides `highlighted` go into the engine's `Plan`."""
+
+    ranking: tuple[tuple[Keyword, float], ...]
+    highlighted: list[Keyword]
+    title_weight: float
+    heading_weight: float = 0.0
+    bonuses: tuple[tuple[Query, float], ...] = ()
+
+
+def relevance_of(typed: Query) -> Relevance:
     """Each keyword, and a bonus for each two that stand side by side as they were typed."""
     asked = list(keywords(typed))
-    if len(asked) == 1:
-        return ((asked[0], 1.0),)
-    telling = [text for text in asked if text not in STOP_WORDS]
-    weights = {text: STOP_WORD_WEIGHT if telling and text in STOP_WORDS else 1.0 for text in asked}
+    telling = list(dict.fromkeys(each for each in asked if each not in STOP_WORDS))
+    weights = {each: STOP_WORD_WEIGHT if telling and each in STOP_WORDS else 1.0 for each in asked}
+    highlighted = telling or list(weights)
     for first, second in pairwise(asked[: _MAX_NEIGHBOURS + 1]):
-        if weights[first] == weights[second] == 1.0 and _is_stemmed(first) and _is_stemmed(second):
-            weights.setdefault(Text(first.words + second.words), NEIGHBOUR_WEIGHT)
-    return tuple(weights.items())
+        if weights[first] == weights[second] == 1.0 and _stems(first) and _stems(second):
+            weights.setdefault(Text(_stems(first) + _stems(second)), NEIGHBOUR_WEIGHT)
+    return Relevance(tuple(weights.items()), highlighted, title_weight(len(highlighted)))
 
 
-def title_weight(ranked: tuple[tuple[Text, float], ...]) -> float:
+def title_weight(keyword_count: int) -> float:
     """A few words usually name a document. A whole question describes its content."""
-    return 2.0 if sum(weight == 1.0 for _, weight in ranked) <= 4 else 1.0
+    return 2.0 if keyword_count <= 4 else 1.0
 
 
-def worth_highlighting(typed: Query) -> list[Text]:
-    asked = list(dict.fromkeys(keywords(typed)))
-    return [text for text in asked if text not in STOP_WORDS] or asked
-
-
-def _is_stemmed(text: Text) -> bool:
-    return all(word.match == "stem" for word in text.words)
+def _stems(keyword: Keyword) -> tuple[Word, ...]:
+    is_stemmed = isinstance(keyword, Text) and all(word.match == "stem" for word in keyword.words)
+    return keyword.words if isinstance(keyword, Text) and is_stemmed else ()

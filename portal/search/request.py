@@ -78,6 +78,8 @@ class SearchRequest(Wire):
     dq: str = ""
     lq: str = ""
     filter_by: str = ""
+    forgiving: bool = False
+    prefix: bool = False
     enable_query_syntax: bool = True
     lowercase_operators: bool = False
     wildcards: bool = False
@@ -100,6 +102,11 @@ class SearchRequest(Wire):
     enable_did_you_mean: bool = False
     query_correction: QueryCorrection = msgspec.field(default_factory=QueryCorrection)
     analytics: Analytics = msgspec.field(default_factory=Analytics)
+
+    @property
+    def corrects_typos(self) -> bool:
+        """Under `forgiving`. Otherwise a correction is only offered."""
+        return self.query_correction.options.get("automaticallyCorrect") != "never"
 
     def __post_init__(self) -> None:
         if self.number_of_results > MAX_PAGE_SIZE:

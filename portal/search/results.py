@@ -1,5 +1,6 @@
 """A hit in the form that Coveo's clients read."""
 
+from collections.abc import Iterable
 from datetime import datetime
 from typing import Any
 from urllib.parse import quote
@@ -11,7 +12,6 @@ from portal.search.excerpts import excerpt
 from portal.search.field_text import field_lines
 from portal.search.highlighting import Highlighter, as_highlights
 from portal.search.inquiry import Inquiry
-from portal.search.relevance import worth_highlighting
 from portal.search.request import field_of
 
 # Clients fail to log a click without these.
@@ -30,7 +30,7 @@ def split_unique_id(text: str) -> tuple[str, str]:
 class ResultWriter:
     def __init__(self, inquiry: Inquiry) -> None:
         request = inquiry.request
-        self._highlighter = Highlighter(worth_highlighting(inquiry.parts.typed))
+        self._highlighter = Highlighter(inquiry.parts.relevance.highlighted)
         self._downloads = f"{inquiry.base_url}/rest/search/download?uniqueId="
         self._featured = inquiry.parts.featured
         self._excerpt_length = request.excerpt_length
@@ -42,10 +42,9 @@ class ResultWriter:
         title, link = str(hit.fields["title"]), _link(hit)
         identifier = unique_id(str(hit.fields["source"]), hit.document_id)
         download = self._downloads + quote(identifier, safe="") if "download" in hit.fields else None
-        text, spans = excerpt(
-            hit.text or " · ".join(field_lines(self._shown(hit.fields))),
-            self._highlighter,
-            self._excerpt_length,
+        highlighter = self._highlighter.for_document(hit.text, hit.fields)
+        text, spans, _ = excerpt(
+            hit.text or " · ".join(field_lines(self._shown(hit.fields))), highlighter, self._excerpt_length
         )
         return {
             "title": title,
@@ -57,15 +56,21 @@ class ResultWriter:
             "excerpt": text,
             "score": round(hit.score, 6),
             "isTopResult": hit.document_id in self._featured,
+            "isPartialMatch": False,
             "hasHtmlVersion": True,
             "flags": "HasHtmlVersion",
-            "titleHighlights": as_highlights(title, self._highlighter.matches(title)),
+            "titleHighlights": as_highlights(title, highlighter.matches(title)),
             "excerptHighlights": as_highlights(text, spans),
             "printableUriHighlights": [],
             "absentTerms": [],
             "childResults": [],
             "raw": self._raw(hit.fields),
         }
+
+    def write_partial(self, hit: Hit, terms: Iterable[str]) -> dict[str, Any]:
+        """`terms` are the typed words that the hit was checked for."""
+        absent = [term for term, is_held in zip(terms, hit.checked, strict=True) if not is_held]
+        return self.write(hit) | {"isPartialMatch": True, "absentTerms": absent}
 
     def _raw(self, fields: Fields) -> dict[str, Any]:
         return {

@@ -2,15 +2,17 @@
 
 import time
 import uuid
+from dataclasses import replace
 from typing import Any
 
 from portal.engines.protocol import Extent, Plan
-from portal.query.tree import NOTHING, all_of
+from portal.query.tree import NOTHING, Not, all_of
 from portal.search.corrections import correct
 from portal.search.facets.planning import Facets
 from portal.search.index_reader import IndexReader
 from portal.search.inquiry import Inquiry
-from portal.search.relevance import ranking, title_weight
+from portal.search.parts import Loosened
+from portal.search.request import SearchRequest
 from portal.search.results import ResultWriter
 from portal.search.sorting import read_sort
 
@@ -19,8 +21,11 @@ def search(index: IndexReader, inquiry: Inquiry) -> dict[str, Any]:
     started, request = time.perf_counter(), inquiry.request
     reply = _answer(index, inquiry)
     wants_help = request.enable_did_you_mean or request.query_correction.enabled
+    if loosened := inquiry.parts.loosened:
+        reply |= _corrections(request, loosened)
     if (
         wants_help
+        and not request.forgiving
         and (not reply["totalCount"] or request.partial_match)
         and (correction := correct(index, inquiry))
     ):
@@ -48,22 +53,42 @@ def _answer(index: IndexReader, inquiry: Inquiry) -> dict[str, Any]:
         return index.search(viewer, Plan(NOTHING, limit=0, extents=(extent,))).extents[0]
 
     facets = Facets(request, parts)
-    wanted, ranked, bonuses = facets.wanted(find_extent), ranking(parts.typed), inquiry.bonuses
+    wanted, relevance, bonuses = facets.wanted(find_extent), parts.relevance, inquiry.bonuses
     plan = Plan(
         query=all_of([parts.whole, *facets.selections]),
-        ranking=ranked,
-        title_weight=title_weight(ranked),
+        ranking=relevance.ranking,
+        title_weight=relevance.title_weight,
+        heading_weight=relevance.heading_weight,
         bonuses=bonuses,
-        sort=read_sort(request, is_ranked=bool(ranked), is_boosted=bool(bonuses)),
+        sort=read_sort(request, is_ranked=bool(relevance.ranking), is_boosted=bool(bonuses)),
         offset=request.first_result,
         limit=request.number_of_results,
         facets=tuple(wanted.values),
         counts=tuple(wanted.queries),
     )
-    found = index.search(viewer, plan)
+    writer, loosened = ResultWriter(inquiry), parts.loosened
+    if loosened is None or loosened.full is None:
+        found = index.search(viewer, plan)
+        total, results, partial_matches = found.total, list(map(writer.write, found.hits)), 0
+    else:
+        full = all_of([parts.with_featured(loosened.full), *facets.selections])
+        first = index.search(viewer, replace(plan, query=full, facets=(), counts=()))
+        following = replace(
+            plan,
+            query=all_of([plan.query, Not(full)]) if first.total else plan.query,
+            offset=max(plan.offset - first.total, 0),
+            limit=plan.limit - len(first.hits),
+            checks=tuple(loosened.terms.values()),
+        )
+        found = index.search(viewer, following)
+        total, partial_matches = first.total + found.total, found.total
+        results = [
+            *map(writer.write, first.hits),
+            *(writer.write_partial(hit, loosened.terms) for hit in found.hits),
+        ]
     return {
-        "totalCount": found.total,
-        "totalCountFiltered": found.total,
+        "totalCount": total,
+        "totalCountFiltered": total,
         "apiVersion": 2,
         "searchUid": str(uuid.uuid4()),
         "searchHub": inquiry.route.search_hub,
@@ -73,6 +98,27 @@ def _answer(index: IndexReader, inquiry: Inquiry) -> dict[str, Any]:
         "termsToHighlight": {},
         "phrasesToHighlight": {},
         "categoryFacets": [],
-        "results": list(map(ResultWriter(inquiry).write, found.hits)),
+        "results": results,
+        **({"loosened": _loosened(loosened, partial_matches)} if loosened else {}),
         **facets.replies(found),
     }
+
+
+def _loosened(loosened: Loosened, partial_matches: int) -> dict[str, Any]:
+    return {
+        "correctedQuery": loosened.corrected,
+        "prefix": loosened.is_unfinished,
+        "partialMatches": partial_matches,
+    }
+
+
+def _corrections(request: SearchRequest, loosened: Loosened) -> dict[str, Any]:
+    """In the form that Coveo's clients show by themselves."""
+    if loosened.corrected:
+        searched = {"originalQuery": request.q, "correctedQuery": loosened.corrected}
+        return {"queryCorrection": searched | {"corrections": []}}
+    if loosened.offered:
+        return {
+            "queryCorrection": {"corrections": [{"correctedQuery": loosened.offered, "wordCorrections": []}]}
+        }
+    return {}

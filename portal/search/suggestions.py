@@ -3,12 +3,17 @@
 import re
 from collections import Counter
 from collections.abc import Iterator
+from itertools import takewhile
+
+import msgspec
 
 from portal.engines.protocol import BY_SCORE, Hit, Plan
-from portal.query import words
-from portal.query.tree import Text, Word, all_of, keywords
+from portal.query import spellings, words
+from portal.query.tree import Query, Text, Word, all_of, keywords
+from portal.search.forgiving.terms import Term
 from portal.search.index_reader import IndexReader
 from portal.search.inquiry import Inquiry
+from portal.search.parts import QueryParts
 from portal.search.relevance import STOP_WORDS
 from portal.search.sorting import NEWEST_FIRST
 
@@ -27,8 +32,15 @@ def complete(index: IndexReader, inquiry: Inquiry, count: int) -> list[dict[str,
     found, bounds = words.locate(typed)
     is_mid_word = bool(found) and bounds[-1] == bounds[-2]
     prefix, settled = (words.fold(found[-1]), typed[: bounds[-3]]) if is_mid_word else ("", typed)
-    parts = inquiry.asking(settled).parts
-    beginning = [Text((Word(f"{prefix}*", "pattern"),))] if prefix else []
+    # In `lru_ca`, only a word that follows `lru` completes `ca`.
+    chunk = typed.split()[-1] if is_mid_word else ""
+    lead = words.split(chunk)[:-1]
+    parts = inquiry.asking(typed.removesuffix(chunk)).parts
+    beginning = [
+        Text((*(Word(words.fold(each), "folded") for each in lead), Word(f"{prefix}*", "pattern")))
+    ] * is_mid_word
+    if lead and (term := Term(chunk, 0, ())).parts:
+        beginning = term.beginnings()[:1]
     ranking = tuple((text, 1.0) for text in (*keywords(parts.typed), *beginning))
     plan = Plan(
         all_of([parts.whole, *beginning]),
@@ -40,12 +52,20 @@ def complete(index: IndexReader, inquiry: Inquiry, count: int) -> list[dict[str,
     said = set(map(words.stem, words.split(settled)))
     votes: Counter[str] = Counter()
     for hit in index.search(inquiry.viewer, plan).hits:
-        votes.update(_votes(hit, prefix, said))
-    best = sorted(votes, key=lambda ending: (-votes[ending], len(ending), ending))
+        votes.update(_votes(hit, prefix, said) if not lead else _votes_after(lead, hit, prefix))
+    best = _distinct(sorted(votes, key=lambda ending: (-votes[ending], len(ending), ending)))[:count]
+    # A suggestion is searched with syntax on, in which its text may mean something else.
+    searched = [_as_searched(inquiry, settled + ending) for ending in best]
     return [
         _completion(settled, len(typed) - len(settled), ending, votes[ending])
-        for ending in _distinct(best)[:count]
+        for ending, finds in zip(best, index.count(inquiry.viewer, searched), strict=True)
+        if finds
     ]
+
+
+def _as_searched(inquiry: Inquiry, text: str) -> Query:
+    request = msgspec.structs.replace(inquiry.request, q=text, enable_query_syntax=True)
+    return QueryParts(request, inquiry.parts.options.now, inquiry.parts.rules).whole
 
 
 def _votes(hit: Hit, prefix: str, said: set[str]) -> dict[str, int]:
@@ -55,6 +75,22 @@ def _votes(hit: Hit, prefix: str, said: set[str]) -> dict[str, int]:
     )
     for ending in _title_endings(str(hit.fields["title"]), prefix, said):
         votes[ending] = _TITLE_VOTES - (" " in ending)
+    return votes
+
+
+def _votes_after(lead: list[str], hit: Hit, prefix: str) -> dict[str, int]:
+    votes, wanted = {}, list(map(words.fold, lead))
+    for text, weight in ((hit.text, 1), (str(hit.fields["title"]), _TITLE_VOTES)):
+        found = words.split(text)
+        folded = list(map(words.fold, found))
+        for place in range(len(lead), len(found)):
+            if folded[place].startswith(prefix) and folded[place - len(lead) : place] == wanted:
+                # In a script without spaces, the typed character is already a whole word.
+                is_unspaced = spellings.is_unspaced(found[place])
+                following = (
+                    takewhile(spellings.is_unspaced, found[place + 1 : place + 2]) if is_unspaced else ()
+                )
+                votes[found[place] + "".join(following)] = weight
     return votes
 
 

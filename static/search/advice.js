@@ -1,17 +1,19 @@
-// What the person should know before the results: a better spelling, or that the matches are partial.
+// What the person should know before the results: that the spelling was corrected, or could be.
 import { button, el, fill } from "./dom.js";
 
-export function createAdvice(searchFor) {
+export function createAdvice(controller, searchFor) {
   const element = el("div", { class: "search-advice", "aria-live": "polite" });
+  const link = (text, onclick) => button({ class: "link-button", dir: "auto", onclick }, text);
 
-  function render(state, { correction, isPartial }) {
-    const onclick = () => searchFor(correction, state.prefix);
-    const corrected = button({ class: "link-button", dir: "auto", onclick }, correction);
+  function render(state, { queryCorrection }) {
+    const corrected = queryCorrection?.correctedQuery;
+    const offered = queryCorrection?.corrections?.[0]?.correctedQuery;
+    const original = link(state.q, () => controller.change({ asTyped: true }));
     fill(
       element,
-      correction && el("p", {}, "Did you mean ", corrected, "?"),
-      isPartial &&
-        el("p", { class: "notice" }, "Nothing matches all of your words. These match some of them."),
+      corrected &&
+        el("p", {}, "Showing results for ", el("strong", { dir: "auto" }, corrected), ". Search instead for ", original, "."),
+      offered && el("p", {}, "Did you mean ", link(offered, () => searchFor(offered)), "?"),
     );
   }
 

@@ -27,7 +27,7 @@ export function createAnalytics(report) {
       searchQueryUid: response.searchUid,
       queryText,
       // Nothing matched such a query whole, and that is what an administrator wants to hear of.
-      numberOfResults: response.isPartial ? 0 : response.totalCountFiltered,
+      numberOfResults: response.totalCountFiltered - (response.loosened?.partialMatches ?? 0),
     };
     if (isTyping) timer = setTimeout(settle, SETTLING_MS);
     else settle();

@@ -2,7 +2,6 @@
 import { button, el } from "./dom.js";
 import { createHelp } from "./help.js";
 import { icon } from "./icons.js";
-import { completableWord } from "./request.js";
 import { createSuggestions } from "./suggestions.js";
 
 const TYPING_PAUSE_MS = 160;
@@ -17,7 +16,7 @@ export function createBox(controller, client, exampleQueries) {
 
   function searchTyped() {
     cancelTyping();
-    controller.type({ q: input.value, prefix: Boolean(completableWord(input.value)) });
+    controller.type({ q: input.value });
   }
 
   function onInput(event) {
@@ -53,10 +52,10 @@ export function createBox(controller, client, exampleQueries) {
     submit(input.value);
   }
 
-  function searchFor(q, prefix = false) {
+  function searchFor(q) {
     stop();
     input.value = q;
-    controller.change({ q, prefix });
+    controller.change({ q });
     input.focus();
   }
 

@@ -1,6 +1,5 @@
 // Owns the state: keeps it in step with the browser's history and runs a search when it changes.
-import { answer } from "./answer.js";
-import { FACET_SIZE } from "./request.js";
+import { FACET_SIZE, searchRequest } from "./request.js";
 import { lastPage, readState, urlFor } from "./state.js";
 
 /** `view` is told of each search through loading(state), then loaded(state, response) or failed(error). */
@@ -17,7 +16,7 @@ export function createController(client, fields, view) {
     view.loading(state);
     let response;
     try {
-      response = await answer(client, state, facetSizes, signal);
+      response = await client.search(searchRequest(state, facetSizes), signal);
     } catch (error) {
       if (!signal.aborted) view.failed(error);
       return;
@@ -29,7 +28,8 @@ export function createController(client, fields, view) {
   }
 
   function go(changes, { replace = false, draft = false } = {}) {
-    state = { ...state, page: 1, ...changes };
+    const asTyped = state.asTyped && (changes.q ?? state.q) === state.q;
+    state = { ...state, page: 1, asTyped, ...changes };
     isTyping = draft;
     const url = urlFor(state, location.href, fields);
     if (url !== location.href) {
@@ -53,7 +53,7 @@ export function createController(client, fields, view) {
     change: (changes) => go(changes),
     // A run of typing, with the Enter that ends it, makes one history entry.
     type: (query) => go(query, { replace: entryIsDraft, draft: true }),
-    submit: (q) => go({ q, prefix: false }, { replace: entryIsDraft }),
+    submit: (q) => go({ q }, { replace: entryIsDraft }),
     endTyping() {
       entryIsDraft = false;
     },

@@ -39,7 +39,7 @@ export function mount(element, config) {
 
   const analytics = createAnalytics(config.analytics === false ? () => {} : client.report);
   const box = createBox(controller, client, config.exampleQueries ?? []);
-  const advice = createAdvice(box.searchFor);
+  const advice = createAdvice(controller, box.searchFor);
   const tabs = createTabs(controller);
   const toolbar = createToolbar(controller);
   const facets = createFacets(controller, facetList);

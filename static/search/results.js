@@ -3,7 +3,6 @@ import { downloadAction } from "./download.js";
 import { formatDate, formatPrice, sourceLabel, titleOf, valuesOf } from "./format.js";
 import { icon } from "./icons.js";
 import { blankState, failure, skeleton } from "./placeholders.js";
-import { completableWord } from "./request.js";
 import { NO_FILTERS, isNarrowed } from "./state.js";
 
 const MOST_TAGS = 4;
@@ -69,10 +68,30 @@ function resultItem(result, onOpen, download) {
           { class: "result-excerpt", dir: "auto" },
           highlighted(result.excerpt, result.excerptHighlights),
         ),
+      result.absentTerms?.length > 0 &&
+        el(
+          "p",
+          { class: "result-absent" },
+          "Missing: ",
+          result.absentTerms.flatMap((term) => [el("s", { dir: "auto" }, term), " "]),
+        ),
       tags.length > 0 && el("p", { class: "result-tags cluster" }, tags),
       download,
     ),
   );
+}
+
+function lists(items, { results, totalCountFiltered: total, loosened }) {
+  const full = results.filter((result) => !result.isPartialMatch).length;
+  const notice =
+    total > loosened?.partialMatches
+      ? "These match only some of your words."
+      : "Nothing matches all of your words. These match some of them.";
+  return [
+    full > 0 && el("ol", {}, items.slice(0, full)),
+    full < items.length && el("p", { class: "notice search-partial" }, notice),
+    full < items.length && el("ol", {}, items.slice(full)),
+  ];
 }
 
 function nothingFound(state, controller) {
@@ -87,13 +106,11 @@ function nothingFound(state, controller) {
   }
   const action = (label, changes) =>
     button({ class: "button", onclick: () => controller.change(changes) }, label);
-  const word = !state.prefix && completableWord(state.q);
   return blankState(
     "search",
     q ? `Nothing found for “${q}”` : "Nothing matches these filters",
     `${narrowed ? "Try removing a filter." : "Check the spelling or try fewer words."} Only documents shared with you are searched.`,
     narrowed && action("Clear filters", { ...NO_FILTERS, tab: "" }),
-    word && action(`Find words that start with “${word}”`, { prefix: true }),
   );
 }
 
@@ -119,7 +136,7 @@ export function createResults(controller, client, { onOpen, usesOf }) {
           downloadAction(client, result, "link-button", usesOf(result, state, response)),
         ),
       );
-      show(items.length ? el("ol", {}, items) : nothingFound(state, controller));
+      show(items.length ? lists(items, response) : nothingFound(state, controller));
     },
   };
 }

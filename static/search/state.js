@@ -16,8 +16,8 @@ export const PERIODS = {
   year: { label: "Past year", expression: "@date>=now-365d" },
 };
 
-// `prefix` says that the last word of `q` may be unfinished.
-const DEFAULTS = { q: "", prefix: false, tab: "", sort: "relevance", date: "any", page: 1 };
+// `asTyped` says that the person turned down a correction of `q`.
+const DEFAULTS = { q: "", asTyped: false, tab: "", sort: "relevance", date: "any", page: 1 };
 export const NO_FILTERS = { date: "any", selections: {} };
 
 const facetParameter = (field) => `f.${field}`;
@@ -52,7 +52,7 @@ export function readState(href, fields) {
     [...new Set(parameters.getAll(facetParameter(field)))].filter(Boolean);
   return {
     q: parameters.get("q") ?? "",
-    prefix: parameters.get("prefix") === "true",
+    asTyped: parameters.get("asTyped") === "true",
     tab: parameters.get("tab") ?? "",
     sort: oneOf("sort", SORTS),
     date: oneOf("date", PERIODS),

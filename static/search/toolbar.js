@@ -4,10 +4,18 @@ import { formatNumber } from "./format.js";
 import { icon } from "./icons.js";
 import { PAGE_SIZE, SORTS } from "./state.js";
 
-function countText({ page }, { totalCountFiltered: total, results, isPartial }) {
+const counted = (number, one, many) => `${formatNumber(number)} ${number === 1 ? one : many}`;
+
+function countText({ page }, { totalCountFiltered: total, results, loosened }) {
   if (total === 0) return "No results";
-  if (total === 1) return isPartial ? "1 partial match" : "1 result";
-  if (page === 1) return `${formatNumber(total)} ${isPartial ? "partial matches" : "results"}`;
+  if (page === 1) {
+    const partial = loosened?.partialMatches ?? 0;
+    const counts = [
+      total > partial && counted(total - partial, "result", "results"),
+      partial > 0 && counted(partial, "partial match", "partial matches"),
+    ];
+    return counts.filter(Boolean).join(" and ");
+  }
   const skipped = (page - 1) * PAGE_SIZE;
   return `${formatNumber(skipped + 1)}–${formatNumber(skipped + results.length)} of ${formatNumber(total)}`;
 }

@@ -14,8 +14,6 @@ from statistics import mean
 
 from portal.testing.sandbox import Sandbox
 
-ANY_KEYWORD = {"partialMatch": True, "partialMatchKeywords": 1, "partialMatchThreshold": 1}
-
 
 def lines(path):
     return [json.loads(line) for line in path.read_text().splitlines() if line.strip()]
@@ -42,7 +40,7 @@ def measure(portal, folder):
         if int(grade) > 0:
             relevant[query].add(document)
     return [
-        ndcg([result["uri"] for result in portal.search(query["text"], **ANY_KEYWORD)["results"]], wanted)
+        ndcg([result["uri"] for result in portal.search(query["text"], forgiving=True)["results"]], wanted)
         for query in lines(folder / "queries.jsonl")
         if (wanted := relevant[str(query["id"])])
     ]

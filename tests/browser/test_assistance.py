@@ -54,7 +54,7 @@ def test_suggestions_come_from_visible_documents_and_can_be_chosen_by_key_or_cli
     expect(ui.box).to_have_attribute("aria-activedescendant", ui.suggestions.nth(1).get_attribute("id"))
     ui.box.press("Enter")
     expect(ui.box).to_have_value("travel budget")
-    expect(ui.titles).to_have_text(["Travel budget"])
+    expect(ui.count).to_have_text("1 result and 1 partial match")
     expect(ui.box).to_have_attribute("aria-expanded", "false")
 
     ui.box.fill("travel pol")
@@ -88,13 +88,18 @@ def test_a_misspelling_is_corrected_in_the_words_that_were_typed(ui, page, is_su
     ui.box.fill("travel budgte")
     if is_submitted:
         ui.box.press("Enter")
-    expect(page.get_by_text("Did you mean")).to_have_text("Did you mean travel budget?")
+    advice = page.locator(".search-advice")
+    expect(advice).to_have_text("Showing results for travel budget. Search instead for travel budgte.")
+    expect(ui.titles.first).to_have_text("Travel budget")
 
+    page.get_by_role("button", name="travel budgte", exact=True).click()
+    expect(advice).to_have_text("Did you mean travel budget?")
+    expect(ui.count).to_have_text("2 partial matches")
     page.get_by_role("button", name="travel budget", exact=True).click()
 
     expect(ui.box).to_have_value("travel budget")
-    expect(ui.titles).to_have_text(["Travel budget"])
-    expect(page.get_by_text("Did you mean")).to_have_count(0)
+    expect(page).to_have_url(ui.url + "/?q=travel+budget")
+    expect(advice).to_be_empty()
 
 
 def test_a_question_that_nothing_matches_whole_shows_partial_matches_and_says_so(ui, page):
@@ -104,8 +109,9 @@ def test_a_question_that_nothing_matches_whole_shows_partial_matches_and_says_so
     ui.tab("Wiki").click()
     expect(ui.titles).to_have_text(["Hotel list"])
 
-    assert ui.search("travel hotels") == [], "Only the tab hides the whole match."
-    expect(ui.tab("All")).to_have_text("All 1")
+    assert ui.search("travel hotels") == ["Hotel list"]
+    expect(page.locator(".result-absent")).to_have_text("Missing: travel")
+    expect(ui.tab("All")).to_have_text("All 3")
     assert ui.search("quagga okapi") == []
     expect(page.get_by_text(PARTIAL)).to_have_count(0)
 

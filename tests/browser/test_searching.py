@@ -11,7 +11,7 @@ SEARCH_API = re.compile(r"/rest/search/v2\?")
 
 def test_an_unfinished_word_finds_results_that_survive_a_reload(ui, page):
     ui.sign_in("hr").box.press_sequentially("sala")
-    expect(page).to_have_url(re.compile("q=sala&"))
+    expect(page).to_have_url(re.compile("q=sala$"))
     titles = ui.shown_titles()
     assert "Salary bands for 2027" in titles
 
@@ -21,31 +21,15 @@ def test_an_unfinished_word_finds_results_that_survive_a_reload(ui, page):
     expect(ui.box).to_have_value("sala")
 
 
-def test_only_a_plain_last_word_is_matched_as_a_prefix(ui, page):
-    expected = {
-        "travel bud": "bud",
-        "café": "café",
-        '"parental leave" pol': "pol",
-        "a OR bud": "bud",
-        "b": "",
-        "b" * 41: "",
-        "bud ": "",
-        "bud*": "",
-        "travel OR": "",
-        '"parental lea': "",
-        "(travel OR bud": "",
-        "travel NOT bud": "",
-        "travel -bud": "",
-        "travel NEAR:3 bud": "",
-        "@author=pri": "",
-        "@author == pri": "",
-    }
-    page.goto(ui.url)
-    words = page.evaluate(
-        """async (texts) => texts.map((await import("/static/search/request.js")).completableWord)""",
-        list(expected),
-    )
-    assert dict(zip(expected, words, strict=True)) == expected
+def test_one_request_a_keystroke_and_enter_changes_nothing(ui, page):
+    ui.sign_in("hr")
+    sent = []
+    page.on("request", lambda request: SEARCH_API.search(request.url) and sent.append(request))
+    ui.box.fill("how many days of vacaton do I ge")
+    expect(page).to_have_url(re.compile("vacaton"))
+    titles = ui.shown_titles()
+    assert titles and len(sent) == 1
+    assert ui.search("how many days of vacaton do I ge") == titles
 
 
 def test_text_is_not_searched_while_an_input_method_composes_it(ui, page):
@@ -79,7 +63,7 @@ def test_the_back_button_undoes_one_search_at_a_time(ui, page):
     everything = ui.sign_in("ceo").shown_titles()
     for typed in ("bu", "budg", "budget"):
         ui.box.fill(typed)
-        expect(page).to_have_url(re.compile(f"q={typed}&"))
+        expect(page).to_have_url(re.compile(f"q={typed}$"))
     budgets = ui.search("budget")
     ui.tab("Finance").click()
     assert ui.shown_titles() != budgets
@@ -174,8 +158,6 @@ def test_an_empty_result_offers_a_way_out(ui, page):
     expect(page.get_by_role("heading", name="Nothing found for “sala”")).to_be_visible()
 
     page.get_by_role("button", name="Clear filters").click()
-    ui.settle()
-    page.get_by_role("button", name="Find words that start with").click()
 
     assert "Salary bands for 2027" in ui.shown_titles()
 

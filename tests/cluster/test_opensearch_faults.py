@@ -108,14 +108,14 @@ def test_one_shard_from_an_older_copy_is_an_error_until_the_index_is_rebuilt(
     assert f"portal-{instance.organizations.get('test').index_name}" != index
 
 
-def test_an_index_of_the_first_release_with_no_room_for_markers_is_rebuilt(portal, instance, storage, index):
+def test_an_index_in_an_older_format_is_refused_then_rebuilt(portal, instance, storage, index):
     call, definition = opensearch(storage), layout.index_definition(1, 0)
     portal.add_document("Kept")
-    definition["settings"]["mapping.total_fields.limit"] = 1
     definition["mappings"]["properties"] = {"key": {"type": "long"}}
     call("DELETE", f"/{index}")
     call("PUT", f"/{index}", definition | {"aliases": {f"{index}.write": {}}})
     call("PUT", f"/{index}/_doc/revision", {"revision": instance.organizations.get("test").revision})
 
+    assert search_status(portal, portal.token_for("ann")) == 503
     portal.wait_for_index()
     assert portal.titles() == ["Kept"]

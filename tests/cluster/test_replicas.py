@@ -6,8 +6,6 @@ from threading import Event
 
 import pytest
 
-from portal.engines.opensearch import bulk, layout
-from portal.engines.opensearch.client import Client
 from portal.testing.sandbox import Sandbox
 from tests.cluster.servers import two_opensearch_nodes
 from tests.cluster.storage import as_settings, fresh_storage, opensearch
@@ -125,29 +123,6 @@ def test_revocation_holds_while_replicas_lag(site, replication):
         site.portal.wait_for_index()
         assert [site.seen() for _ in range(8)] == [TITLES[12:]] * 8
         assert site.replicas_lag() == (replication == "SEGMENT")
-
-
-def test_an_index_of_the_first_release_is_kept_and_made_safe(site):
-    """That release left the kind of replication to the cluster, and wrote no markers."""
-    index, revision = site.index, site.instance.organizations.get("test").revision
-    definition = layout.index_definition(3, 1) | {"aliases": {f"{index}.write": {}}}
-    del definition["mappings"]["properties"]["shard_revision"]
-    site.call("DELETE", f"/{index}")
-    site.call("PUT", f"/{index}", definition)
-    with site.instance.library.changes("test", 0) as (_, _, entries):
-        sources = {str(each.key): layout.as_source(each) for each in entries}
-    actions = [
-        bulk.action(*each, revision) for each in (sources | {"revision": {"revision": revision}}).items()
-    ]
-    bulk.write_all(Client(site.instance.settings), f"{index}.write", actions)
-    site.call("POST", f"/{index}/_refresh")
-    site.wait_for_replicas()
-
-    assert site.seen() == TITLES
-    with site.slow_copying():
-        site.share(TITLES[:12], "bob@example.com")
-        assert [site.seen() for _ in range(8)] == [TITLES[12:]] * 8
-    assert (site.index, site.replication) == (index, "SEGMENT")
 
 
 def test_revocation_holds_while_a_node_is_killed(site, pair):

@@ -2,8 +2,9 @@ import shutil
 from random import Random
 
 import pytest
+from whoosh.filedb.filestore import ReadOnlyError
 from whoosh.index import open_dir
-from whoosh.query import Phrase, Prefix, Term
+from whoosh.qparser import QueryParser
 
 from portal.engines.whoosh.commits import read_commit
 from tests.support.http import search_status
@@ -31,17 +32,53 @@ def results(portal, q="plan OR zebra", **more):
     return portal.search(q, numberOfResults=200, wildcards=True, **more)["results"]
 
 
-def test_the_searcher_of_whoosh_finds_what_the_arrays_find(portal, folder):
-    with open_dir(folder).searcher() as searcher:
-        for q, query in [
-            ("reports", Term("content", "report")),
-            ("unheard", Term("content", "unheard")),
-            ("plans-zebra", Phrase("content", ["plan", "zebra"])),
-            ("pla*", Prefix("content", "pla")),
-        ]:
-            found = {hit["uri"] for hit in searcher.search(query, limit=None)}
-            assert found == {result["uri"] for result in results(portal, q)}, q
-            assert found or q == "unheard"
+@pytest.mark.parametrize(
+    ("q", "for_whoosh"),
+    [
+        ("reports", "reports"),
+        ("CAFÉ zebra", "CAFÉ zebra"),
+        ("unheard", "unheard"),
+        ("rarity", "rarity"),
+        ("rarity OR salary", "rarity OR salary"),
+        ("plans-zebra", '"plans zebra"'),
+        ("plan-rarity", '"plan rarity"'),
+        ("rarity-zebra", '"rarity zebra"'),
+        ("pla*", "pla*"),
+        ("@title=zebra", "title:zebra"),
+        ("@title=sal*", "title:sal*"),
+        ('@owner="ann lee"', 'owner:"Ann Lee"'),
+        ("@nobody=x", "nobody:x"),
+    ],
+)
+def test_whooshs_parser_and_searcher_find_what_the_arrays_find(portal, folder, q, for_whoosh):
+    portal.add_document("Last", "plan rarity", owner="Ann Lee")
+    expected = {result["uri"] for result in results(portal, q)}
+    index = open_dir(folder)
+    with index.searcher() as searcher:
+        query = QueryParser("content", index.schema).parse(for_whoosh)
+        assert {hit["uri"] for hit in searcher.search(query, limit=None)} == expected
+        assert searcher.search(query, limit=3).scored_length() == min(len(expected), 3)
+    assert bool(expected) != (q in ("unheard", "rarity-zebra", "@nobody=x"))
+
+
+def test_whoosh_searches_the_lenient_words_too(portal, folder):
+    portal.add_document("Code", "The RetryPolicy class")
+    index = open_dir(folder)
+    with index.searcher() as searcher:
+        query = QueryParser("spellings", index.schema).parse('"retry policies"')
+        assert [hit["title"] for hit in searcher.search(query)] == ["Code"]
+        assert index.doc_count() == portal.search()["totalCount"]
+
+
+def test_whooshs_writer_is_refused_and_changes_nothing(portal, instance, folder):
+    before = results(portal)
+    instance.create_organization("empty")
+    for each in (folder, folder.with_name(instance.organizations.get("empty").index_name)):
+        generation = open_dir(each).latest_generation()
+        with pytest.raises(ReadOnlyError, match="Only Portal writes"), open_dir(each).writer() as writer:
+            writer.add_document(title="Intruder", content="plan")
+        assert open_dir(each).latest_generation() == generation
+    assert results(portal) == before
 
 
 def test_merging_keeps_results_and_scores(portal, instance, folder):

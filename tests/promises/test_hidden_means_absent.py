@@ -107,6 +107,102 @@ def test_every_response_is_the_one_that_an_index_without_the_hidden_documents_gi
         assert one == other
 
 
+SENTENCES = [
+    "Die Rechnungen sind nicht bezahlt",
+    "Eine Stromrechnung für das Büro",
+    "Les factures sont payées",
+    "Los contratos firmados",
+    "Условия договора",
+    "договор",
+    "كتاب ۱۴۰۳",
+    "健康診断",
+    "The Wi-Fi helpdesk",
+    "wifi help desk",
+    "die cast",
+    "C++ and .NET",
+    "net C",
+    "INV-2024-001",
+    "INV-2024-002 -rf",
+    "RetryPolicy 415 555 0134",
+    "kingfisher",
+    "kingfishes",
+]
+TYPED = [
+    *(
+        "Rechnung",
+        "die Rechnung",
+        "facture payer",
+        "firmar contrato",
+        "договоры",
+        "کتاب 1403",
+        "健康",
+        "健康診断予約",
+    ),
+    *(
+        "wifi",
+        "help desk plan",
+        "C++",
+        ".NET",
+        "INV-2024-00",
+        "IVN-2024-001",
+        "plan -rf",
+        "4155550134",
+        "policy zebra",
+    ),
+    *(
+        "kingfishe",
+        "kingfishr",
+        "lingfisher report",
+        "p",
+        "salary r",
+        "tag:red",
+        "@secret",
+        "the",
+        "cafe planz zebra",
+    ),
+]
+
+
+def multilingual(rng, number):
+    document = strategies.document(rng, number)
+    heading, *others = strategies.some(rng, SENTENCES, 3, 1)
+    page = f"<h2>{heading}</h2><p>{'. '.join(others)} {document['data']}</p>"
+    return document | {"data": page, "fileExtension": ".html"} | ({"secret": 1} if rng.random() < 0.1 else {})
+
+
+@settings(max_examples=strategies.worlds() // 3)
+@given(rng=generators)
+def test_forgiving_and_prefix_searches_learn_nothing_from_hidden_documents(portal, rng):
+    links, person = strategies.links(rng), strategies.person(rng) | {"filter": None}
+    asked = [
+        (
+            "",
+            {
+                "q": q,
+                "forgiving": rng.random() < 0.9,
+                "prefix": rng.random() < 0.5,
+                "facets": [{"field": "tag"}],
+            },
+        )
+        for q in TYPED
+    ]
+    asked += [("/querySuggest", {"q": q}) for q in ("INV-2024-0", "king", "дог")]
+    asked += [
+        ("/html", {"q": q, "forgiving": True, "uniqueId": f"docs$doc-{rng.randrange(30)}"})
+        for q in TYPED[::4]
+    ]
+    full = World(portal, links)
+    for _ in range(2):
+        full.put([multilingual(rng, number) for number in rng.sample(range(30), 14)])
+        full.index()
+    trimmed = World(portal, links)
+    trimmed.put([each for each in full.searchable.values() if oracle.sees(person, links, each)])
+    trimmed.index()
+
+    for one, other in zip(answers(full, person, asked), answers(trimmed, person, asked), strict=True):
+        assert one == other
+
+
 def test_every_search_route_is_covered_or_reads_no_content(portal):
     rules = [rule.rule for rule in portal.app.url_map.iter_rules()]
     served = {rule.removeprefix(PREFIX) for rule in rules if rule.startswith(PREFIX)}

@@ -26,6 +26,10 @@ def test_no_parameter_reaches_outside_the_filter(portal, token):
         {"q": "x) OR (@uri", "dq": "@uri"},
         {"lq": "inside outside secret plan red blue"},
         {"q": "pl*", "wildcards": True},
+        *(
+            {"q": q, "forgiving": True, "prefix": True}
+            for q in ("outside plan", "outsdie pl", "out side plna", wide)
+        ),
         {"filter": "", "pipeline": "", "userIds": [{"name": "boss"}], "enableQuerySyntax": False},
     ]:
         reply = portal.search(token=token, **body)
@@ -75,3 +79,33 @@ def test_a_stranger_sees_only_public_documents_and_none_when_there_are_none(port
         for user in ("stranger", None):
             assert [portal.titles(user=user, **body) for body in asked] == [expected] * len(asked)
         portal.add_document("Public plan")
+
+
+# What a filter names, and values that only forgiving search takes for it.
+LOOKALIKES = {
+    "acme": ["AcmeCorp", "acme2", "ac-me", "acne", "acmeology"],
+    "helpdesk": ["help desk", "Help-Desk"],
+    "mueller": ["Müller"],
+    "1403": ["۱۴۰۳", "1,403", "z1403"],
+    "كتاب": ["کتاب", "الكتاب"],
+    "rechnung": ["Die Rechnungen sind da", "Die Stromrechnung ist da"],
+}
+
+
+@pytest.mark.parametrize("named", LOOKALIKES)
+def test_no_filter_admits_another_spelling(portal, named):
+    values = [named, *LOOKALIKES[named]]
+    portal.add_documents(
+        {"documentId": each, "title": "Memo", "data": each, "tenant": each} for each in values
+    )
+    portal.add_document("Memo", "<h1>Other</h1><p>words</p>", fileExtension=".html", folder=named, count=1403)
+
+    def found(**body):
+        reply = portal.search("memo", forgiving=True, prefix=True, **body)
+        return [result["uri"] for result in reply["results"]]
+
+    for expression in (f"@tenant={named}", f"@tenant=={named}", named, f'"{named}"'):
+        assert found(token=portal.token_for("ann", filter=expression)) == [named], expression
+        assert found(aq=expression) == found(cq=expression) == [named], expression
+    assert found(filterBy=f"tenant:{named}") == [named]
+    assert len(portal.titles(named, forgiving=True, prefix=True)) > 2

@@ -1,8 +1,10 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
-from portal.query import keywords
-from portal.search.highlighting import Highlighter
+from portal.query import keywords, words
+from portal.query.tree import Word
+from portal.search.forgiving.dictionary import _common_words
+from portal.search.highlighting import Highlighter, _clue
 
 WORDS = st.sampled_from(
     ["die", "Dying", "possible", "possibility", "policy", "policies", "a", "art", "party", "sky", "skies"]
@@ -21,3 +23,13 @@ def test_a_document_without_text_shows_its_fields(portal):
     (result,) = portal.search("pine")["results"]
     assert result["excerpt"] == "notes: Solid pine · sold on: 2025-03-04"
     assert result["excerptHighlights"] == [{"offset": 13, "length": 4}]
+
+
+def test_every_common_word_is_marked_for_its_own_stem():
+    """The highlighter looks only where a word holds its stem's clue."""
+    missed = [
+        word
+        for word in _common_words("en")
+        if word.isalpha() and _clue(Word(words.stem(word), "stem")) not in word
+    ]
+    assert missed == []

@@ -105,6 +105,18 @@ def test_every_credential_finds_what_it_did(written, upgraded, client):
     assert "added" not in again and "removed" not in again
 
 
+def test_the_old_index_is_refused_until_it_has_been_rebuilt(written, tmp_path, caplog):
+    shutil.copytree(written[0] / "data", tmp_path / "data")
+    with Instance(Settings(data=tmp_path / "data")) as instance:
+        client, key = build_app(instance).test_client(), bearer(written[1]["key"])
+        assert "being rebuilt" in client.get("/rest/search", headers=key).json["message"]
+        instance.index_in_background()
+        assert eventually(
+            lambda: client.get("/rest/search?q=wifi&forgiving=true", headers=key).json.get("results")
+        )
+    assert "Rebuilding the index of test" in caplog.text
+
+
 def test_access_that_should_have_ended_has(written, upgraded, client):
     assert found(client, written[1]["carl"], "salary") == []
     upgraded.accounts.set_admin(Actor("test", "test"), "demoted@example.com", True)

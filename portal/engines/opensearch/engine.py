@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterable, Sequence
+from itertools import pairwise
 
 import msgspec
 import numpy as np
@@ -32,17 +33,14 @@ class OpenSearchEngine:
         self._markers = Markers(self._client)
         self._definition = layout.index_definition(settings.opensearch_shards, settings.opensearch_replicas)
         self._encoded: BoundedCache[msgspec.Raw] = BoundedCache(64_000_000, lambda raw: len(raw) + 1000)
-        self._statistics: BoundedCache[CorpusStatistics] = BoundedCache(10_000)
+        self._statistics: BoundedCache[tuple[CorpusStatistics, tuple[str, ...]]] = BoundedCache(10_000)
 
     def search(self, index: IndexState, viewer: Viewer, plan: Plan) -> Results:
         view = self._view(index, viewer)
+        return searching.search(view, plan, lambda: self._corpus(index, viewer)[0], index.indexed_revision)
 
-        def statistics() -> CorpusStatistics:
-            return self._statistics.get(
-                (_state(index), viewer.digest), lambda: searching.corpus_statistics(view)
-            )
-
-        return searching.search(view, plan, statistics, index.indexed_revision)
+    def languages(self, index: IndexState, viewer: Viewer) -> tuple[str, ...]:
+        return self._corpus(index, viewer)[1]
 
     def fields(self, index: IndexState, viewer: Viewer) -> dict[str, set[Kind]]:
         view = self._view(index, viewer)
@@ -55,9 +53,12 @@ class OpenSearchEngine:
 
     def spellings(self, index: IndexState, viewer: Viewer, word: str, distance: int) -> dict[str, int]:
         # Not a fuzzy query: it keeps only the closest terms of the whole index, hidden ones included.
-        rest = len(word) - 1
-        expression = f"[{escaped(word[:2])}][^|]{{{max(rest - distance, 0)},{rest + distance}}}"
-        found = self._view(index, viewer).words_like(expression) or {}
+        expression = _maybe_within(word, distance)
+        among = [{"regexp": {f"{zone}_part": expression}} for zone in layout.ZONES]
+        found = (
+            self._view(index, viewer).words_like(expression, {"bool": {"should": among}}, "lenient_words")
+            or {}
+        )
         return {
             key.rpartition("|")[2]: count
             for key, count in found.items()
@@ -101,6 +102,11 @@ class OpenSearchEngine:
         if actions:
             self._client.call("POST", "/_aliases", {"actions": actions})
 
+    def _corpus(self, index: IndexState, viewer: Viewer) -> tuple[CorpusStatistics, tuple[str, ...]]:
+        return self._statistics.get(
+            (_state(index), viewer.digest), lambda: searching.corpus_statistics(self._view(index, viewer))
+        )
+
     def _view(self, index: IndexState, viewer: Viewer) -> View:
         def encoded(clause: object) -> msgspec.Raw:
             return msgspec.Raw(msgspec.json.encode(clause))
@@ -123,6 +129,24 @@ class OpenSearchEngine:
         )
         allowed = encoded({"bool": {"filter": permitted, "must_not": pending}})
         return View(self._markers, _PREFIX + index.name, index.indexed_revision, allowed, viewer.filter)
+
+
+def _maybe_within(word: str, distance: int) -> str:
+    """A regular expression for every word within the distance, and some more.
+
+    The word is cut into one piece more than there are edits, with a letter between the pieces, so that even
+    a swap spoils only one. One piece is then whole, near its place.
+    """
+
+    def about(letters: int) -> str:
+        return f"[^|]{{{max(letters - distance, 0)},{letters + distance}}}"
+
+    cuts = [round(number * (len(word) + 1) / (distance + 1)) for number in range(distance + 2)]
+    pieces = (
+        about(start) + escaped(word[start : stop - 1]) + about(len(word) - stop + 1)
+        for start, stop in pairwise(cuts)
+    )
+    return f"({'|'.join(pieces)})"
 
 
 def _state(index: IndexState) -> tuple[str, int, int]:

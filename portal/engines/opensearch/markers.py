@@ -11,14 +11,12 @@ from itertools import count
 
 from portal.caching import BoundedCache
 from portal.engines.opensearch import bulk
-from portal.engines.opensearch.client import Client, Json, Refused, failure
-from portal.engines.opensearch.layout import MARKER_MAPPING, for_writing
+from portal.engines.opensearch.client import Client, Json, failure
+from portal.engines.opensearch.layout import FORMAT, for_writing
 from portal.engines.protocol import IndexDamaged
 from portal.errors import Unavailable
 
 _REVISION_ID = "revision"
-# Kept under `fields`, because an index stores only the names that it was created with.
-_HAS_MARKERS = "marked"
 
 
 class Markers:
@@ -49,7 +47,8 @@ class Markers:
         ids, alias = self._ids.get(index, lambda: self._one_id_for_each_shard(index)), for_writing(index)
         marker = {"shard_revision": revision}
         bulk.write_all(self._client, alias, (bulk.action(each, marker, revision) for each in ids))
-        whole = {"revision": revision, "fields": _HAS_MARKERS}
+        # Under `fields`, because an index stores only the names that it was created with.
+        whole = {"revision": revision, "fields": FORMAT}
         bulk.write_all(self._client, alias, [bulk.action(_REVISION_ID, whole, revision)])
         self._refresh(index)
 
@@ -59,22 +58,9 @@ class Markers:
         (found,) = self._client.call("POST", f"/{for_writing(index)}/_mget", {"ids": [_REVISION_ID]})["docs"]
         if "error" in found:
             raise failure(found["error"])
-        if not found["found"]:
+        if not found["found"] or found["_source"].get("fields") != FORMAT:
             raise IndexDamaged
-        revision = int(found["_source"]["revision"])
-        if found["_source"].get("fields") != _HAS_MARKERS:
-            self._add_markers(index, revision)
-        return revision
-
-    def _add_markers(self, index: str, revision: int) -> None:
-        """To an index that an earlier version of Portal wrote, which saves rebuilding it."""
-        try:
-            self._client.call("PUT", f"/{index}/_mapping", {"properties": MARKER_MAPPING})
-        except Refused as refusal:
-            if "Limit of total fields" in refusal.detail:
-                raise IndexDamaged from refusal
-            raise
-        self.advance(index, revision)
+        return int(found["_source"]["revision"])
 
     def _refresh(self, index: str) -> None:
         if self._client.call("POST", f"/{for_writing(index)}/_refresh")["_shards"]["failed"]:

@@ -10,18 +10,21 @@ from portal.engines.opensearch.view import View, values_aggregation
 from portal.engines.protocol import Plan, Results, SortKey
 from portal.engines.scoring import CorpusStatistics
 from portal.engines.values import merge_counts
+from portal.query.languages import CODES
 from portal.query.tree import EVERYTHING, Not, Query
 
 # `_score` is how often the text occurs. Nothing here comes from OpenSearch's own statistics.
 _BM25 = "params.weight * _score / (_score + params.base + params.slope * doc[params.length].value)"
 
 
-def corpus_statistics(view: View) -> CorpusStatistics:
+def corpus_statistics(view: View) -> tuple[CorpusStatistics, tuple[str, ...]]:
+    """Of the viewer's documents, with their languages."""
     sums = {zone: {"sum": {"field": f"{zone}_length"}} for zone in layout.ZONES}
-    (reply,) = view.run([view.counting(EVERYTHING, **sums)])
-    return CorpusStatistics(
-        _total(reply), *(int(reply["aggregations"][zone]["value"]) for zone in layout.ZONES)
-    )
+    (reply,) = view.run([view.counting(EVERYTHING, languages=values_aggregation("languages"), **sums)])
+    found = reply["aggregations"]
+    languages = {bucket["key"] for bucket in found["languages"]["buckets"]}
+    statistics = CorpusStatistics(_total(reply), *(int(found[zone]["value"]) for zone in layout.ZONES))
+    return statistics, tuple(code for code in CODES if code in languages)
 
 
 def search(view: View, plan: Plan, statistics: Callable[[], CorpusStatistics], revision: int) -> Results:
@@ -40,7 +43,8 @@ def search(view: View, plan: Plan, statistics: Callable[[], CorpusStatistics], r
     if plan.limit:
         bodies[plan.query] |= {
             "query": view.within(
-                plan.query, _bm25_clauses(view, plan, statistics) + _bonus_clauses(view, plan)
+                plan.query,
+                _bm25_clauses(view, plan, statistics) + _bonus_clauses(view, plan) + _checks(view, plan),
             ),
             "from": plan.offset,
             "size": plan.limit,
@@ -56,7 +60,7 @@ def search(view: View, plan: Plan, statistics: Callable[[], CorpusStatistics], r
     return Results(
         total=_total(replies[plan.query]),
         hits=[
-            layout.as_hit(hit["_source"], hit["_score"] - lifted, plan.text_bytes)
+            layout.as_hit(hit["_source"], hit["_score"] - lifted, plan.text_bytes, _checked(hit, plan))
             for hit in replies[plan.query]["hits"]["hits"]
         ],
         facets=[
@@ -79,21 +83,25 @@ def _bm25_clauses(view: View, plan: Plan, statistics: Callable[[], CorpusStatist
     if not plan.ranking:
         return []
     corpus = statistics()
-    zones = (("title", plan.title_weight, corpus.title_words), ("text", 1.0, corpus.text_words))
+    base = scoring.K1 * (1 - scoring.B)
+    zones = [
+        ("title", plan.title_weight, base, corpus.slope(corpus.title_words), "title_length"),
+        ("text", 1.0, base, corpus.slope(corpus.text_words), "text_length"),
+        *[("heading", plan.heading_weight, scoring.K1, 0.0, "text_length")] * bool(plan.heading_weight),
+    ]
     holders = map(_total, view.run([view.counting(text) for text, _ in plan.ranking]))
     clauses = []
     for (text, weight), count in zip(plan.ranking, holders, strict=True):
         # A write may land between the two counts.
         rarity = corpus.rarity(min(count, corpus.documents))
-        for zone, zone_weight, words in zones if count else ():
-            parameters = {
-                "weight": weight * zone_weight * rarity * (scoring.K1 + 1),
-                "base": scoring.K1 * (1 - scoring.B),
-                "slope": corpus.slope(words),
-                "length": f"{zone}_length",
-            }
-            script = {"source": _BM25, "params": parameters}
-            clauses.append({"script_score": {"query": view.compiler.counting(text, zone), "script": script}})
+        for zone, zone_weight, base, slope, length in zones if count else ():
+            if counting := view.compiler.counting(text, zone):
+                scaled = weight * zone_weight * rarity * (scoring.K1 + 1)
+                script = {
+                    "source": _BM25,
+                    "params": {"weight": scaled, "base": base, "slope": slope, "length": length},
+                }
+                clauses.append({"script_score": {"query": counting, "script": script}})
     return clauses
 
 
@@ -110,12 +118,23 @@ def _bonus_clauses(view: View, plan: Plan) -> list[Json]:
     ]
 
 
+def _checks(view: View, plan: Plan) -> list[Json]:
+    return [
+        {"constant_score": {"filter": view.compiler.matching(query), "boost": 0, "_name": str(number)}}
+        for number, query in enumerate(plan.checks)
+    ]
+
+
+def _checked(hit: Json, plan: Plan) -> tuple[bool, ...]:
+    return tuple(str(number) in hit.get("matched_queries", ()) for number in range(len(plan.checks)))
+
+
 def _sort(key: SortKey) -> Json:
     order = "desc" if key.descending else "asc"
     if key.field is None:
         return {"_score": order}
     return {
-        layout.column("keys", key.field): {"order": order, "missing": "_last", "unmapped_type": "keyword"}
+        layout.column("order", key.field): {"order": order, "missing": "_last", "unmapped_type": "keyword"}
     }
 
 

@@ -75,14 +75,18 @@ class View:
             else {bucket["key"]: bucket["doc_count"] for bucket in found["buckets"]}
         )
 
-    def _words_fitting(self, pattern: str, in_field: bool) -> list[str]:
-        expression = "".join({"*": "[^|]*", "?": "[^|]"}.get(each) or escaped(each) for each in pattern)
-        among = (
-            None if in_field else Compiler(self._words_fitting).matching(Text((Word(pattern, "pattern"),)))
-        )
-        found = self.words_like(expression, among, "field_words" if in_field else "free_words")
-        if found is None:
-            raise LimitExceeded(f"A wildcard may stand for {_MAX_WORDS:,} words. Make {pattern} longer.")
+    def _words_fitting(self, word: Word, in_field: bool) -> list[str]:
+        among = None if in_field else Compiler(self._words_fitting).matching(Text((word,)))
+        if word.match == "beginning":
+            found = self.words_like(f"{escaped(word.text)}[^|]*", among, "lenient_words") or {}
+        else:
+            expression = "".join({"*": "[^|]*", "?": "[^|]"}.get(each) or escaped(each) for each in word.text)
+            fitting = self.words_like(expression, among, "field_words" if in_field else "free_words")
+            if fitting is None:
+                raise LimitExceeded(
+                    f"A wildcard may stand for {_MAX_WORDS:,} words. Make {word.text} longer."
+                )
+            found = fitting
         return list(
             dict.fromkeys(
                 word.partition("|")[0] for word in sorted(found, key=lambda word: (-found[word], word))

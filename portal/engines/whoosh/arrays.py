@@ -3,7 +3,7 @@
 import mmap
 import os
 import zlib
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import pairwise
 from pathlib import Path
@@ -17,6 +17,7 @@ Array: TypeAlias = NDArray[Any]
 Mask: TypeAlias = NDArray[np.bool_]
 
 _FOOTER_BYTES = 8
+_HEAD_BYTES = 8
 
 
 def write_arrays(path: Path, arrays: Mapping[str, Array], about: Any) -> int:
@@ -78,6 +79,11 @@ class ArrayFile:
     def strings(self, name: str) -> "Strings":
         return Strings(self._data, self._directory[name][1], self[f"{name}.ends"])
 
+    def sorted_strings(self, name: str) -> "SortedStrings":
+        return SortedStrings(
+            self._data, self._directory[name][1], self[f"{name}.ends"], self[f"{name}.heads"]
+        )
+
 
 class Strings:
     """A list of byte strings, stored end to end."""
@@ -105,14 +111,28 @@ class Strings:
         start = self._base + self._ends[number]
         return self._data[start : min(start + length, self._base + self._ends[number + 1])]
 
+
+class SortedStrings(Strings):
+    """Each string's first bytes are kept as a number too, so that most of a search runs in C."""
+
+    def __init__(self, data: mmap.mmap, base: int, ends: Array, heads: Array) -> None:
+        super().__init__(data, base, ends)
+        self._heads = heads.data
+
     def between(self, low: bytes, high: bytes) -> range:
-        """In a sorted list, the entries from `low` up to but not including `high`."""
-        start = bisect_left(self, low)
-        return range(start, bisect_left(self, high, start))
+        """The entries from `low` up to but not including `high`."""
+        return range(self._place(low), self._place(high))
 
     def find(self, wanted: bytes) -> int | None:
-        number = bisect_left(self, wanted)
-        return number if number < len(self) and self[number] == wanted else None
+        number = self._place(wanted)
+        return number if number < len(self._heads) and self[number] == wanted else None
+
+    def _place(self, wanted: bytes) -> int:
+        head = int.from_bytes(wanted[:_HEAD_BYTES].ljust(_HEAD_BYTES, b"\0"))
+        start = bisect_left(self._heads, head)
+        if len(wanted) < _HEAD_BYTES and wanted[-1:] != b"\0":
+            return start
+        return bisect_left(self, wanted, start, bisect_right(self._heads, head, start))
 
 
 def pack_strings(name: str, strings: Sequence[bytes]) -> dict[str, Array]:
@@ -121,6 +141,12 @@ def pack_strings(name: str, strings: Sequence[bytes]) -> dict[str, Array]:
 
 def pack_texts(name: str, texts: Iterable[str]) -> dict[str, Array]:
     return pack_strings(name, list(map(str.encode, texts)))
+
+
+def pack_sorted(name: str, texts: Iterable[str]) -> dict[str, Array]:
+    strings = list(map(str.encode, texts))
+    heads = np.array(strings, f"S{_HEAD_BYTES}").view(">u8").astype(np.uint64)
+    return {**pack_strings(name, strings), f"{name}.heads": heads}
 
 
 def bounds(lengths: Iterable[int] | Array) -> Array:

@@ -1,43 +1,30 @@
 """A Whoosh codec for segments that hold arrays.
 
 Whoosh's stock codec pickles postings in blocks of 128, which makes both writing and a word's first
-read slow. With this one, `whoosh.index.open_dir` still opens the index and Whoosh's searcher reads it:
-the field `content` holds the stems and positions of each document's free text.
+read slow. With this one, `whoosh.index.open_dir` still opens the index, and Whoosh's query parser and
+searcher work on the fields of `schema`.
 """
 
 from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from whoosh import analysis, fields
 from whoosh.codec import base
+from whoosh.filedb.filestore import ReadOnlyError
 from whoosh.matching import ListMatcher
 from whoosh.reading import TermInfo, TermNotFound
 
 from portal.engines.budget import Budget
 from portal.engines.protocol import Fields
-from portal.engines.whoosh.arrays import Array, Mask
+from portal.engines.whoosh.arrays import Array, Mask, run_starts
+from portal.engines.whoosh.schema import CONTENT, LENIENT_CONTENT, READ_ONLY
 from portal.engines.whoosh.segment import Segment
-from portal.query import words
+from portal.engines.whoosh.words_reader import WordsReader
 from portal.query.tree import Text, Word
 
 INDEX_NAME = "MAIN"
-CONTENT = "content"
-
-
-class StemTokenizer(analysis.Tokenizer):  # type: ignore[misc]
-    def __call__(self, value: str, **options: Any) -> Iterator[Any]:
-        token = analysis.Token(**options)
-        for token.pos, word in enumerate(words.split(value)):
-            token.text = words.stem(word)
-            yield token
-
-
-def schema() -> Any:
-    return fields.Schema(
-        uri=fields.STORED, title=fields.STORED, **{CONTENT: fields.TEXT(analyzer=StemTokenizer())}
-    )
 
 
 class ArraySegment(base.Segment):  # type: ignore[misc]
@@ -67,7 +54,11 @@ class ArraySegment(base.Segment):  # type: ignore[misc]
         return ArrayCodec()
 
     def doc_count_all(self) -> int:
-        return self.size
+        """Only Whoosh's writer asks a segment this, and it does so before it changes anything."""
+        raise ReadOnlyError(READ_ONLY)
+
+    def doc_count(self) -> int:
+        return self.size - self._deleted
 
     def deleted_count(self) -> int:
         return self._deleted
@@ -77,58 +68,106 @@ class ArrayCodec(base.Codec):  # type: ignore[misc]
     """The reading half. Segments are written whole by `write_segment`, not posting by posting."""
 
     def terms_reader(self, storage: Any, segment: ArraySegment) -> "_Terms":
-        return _Terms(segment.open(Path(storage.folder)))
+        self._segment = segment.open(Path(storage.folder))
+        self._lengths = _Lengths(self._segment)
+        return _Terms(self._segment.words, self._lengths)
 
     def per_document_reader(self, storage: Any, segment: ArraySegment) -> "_Documents":
-        return _Documents(segment.open(Path(storage.folder)), segment.alive())
+        return _Documents(self._segment, segment.alive(), self._lengths)
+
+
+class _Lengths:
+    """Each document's number of words in a field."""
+
+    def __init__(self, segment: Segment) -> None:
+        self._words, self._size = segment.words, segment.size
+        self.of = cache(self._counted)
+
+    def _counted(self, fieldname: str) -> Array:
+        words = self._words
+        if fieldname in (CONTENT, LENIENT_CONTENT):
+            return words.title_lengths + words.text_lengths
+        own = (np.diff(words.exact.gaps) - 1) * (words.run_fields == words.field_numbers.get(fieldname, -1))
+        return np.bincount(words.run_documents, own, self._size).astype(np.int64)
 
 
 class _Terms(base.TermsReader):  # type: ignore[misc]
-    def __init__(self, segment: Segment) -> None:
-        self._words = segment.words
+    def __init__(self, words: WordsReader, lengths: _Lengths) -> None:
+        self._words, self._lengths = words, lengths
 
     def __contains__(self, term: tuple[str, bytes]) -> bool:
-        return term[0] == CONTENT and self._words.stems.find(term[1]) is not None
+        return bool(len(self._occurrences(*term)[0]))
 
     def indexed_field_names(self) -> list[str]:
-        return [CONTENT]
+        return sorted({CONTENT, LENIENT_CONTENT, *filter(None, self._words.field_numbers)})
 
     def terms(self) -> Iterator[tuple[str, bytes]]:
-        return self.terms_from(CONTENT, b"")
+        return self.terms_from("", b"")
 
     def terms_from(self, fieldname: str, prefix: bytes) -> Iterator[tuple[str, bytes]]:
-        return ((CONTENT, self._words.stems[number]) for number in self._words.stems.between(prefix, b"\xff"))
+        for name in self.indexed_field_names():
+            if name >= fieldname:
+                stems = (self._words.lenient if name == LENIENT_CONTENT else self._words.exact).stems
+                numbers = stems.between(prefix if name == fieldname else b"", b"\xff")
+                yield from (term for number in numbers if (term := (name, stems[number])) in self)
+
+    def items(self) -> Iterator[tuple[tuple[str, bytes], Any]]:
+        return self.items_from("", b"")
+
+    def items_from(self, fieldname: str, prefix: bytes) -> Iterator[tuple[tuple[str, bytes], Any]]:
+        return ((term, self.term_info(*term)) for term in self.terms_from(fieldname, prefix))
 
     def term_info(self, fieldname: str, text: bytes) -> Any:
-        documents, counts = self._postings(fieldname, text)
+        documents, places = self._postings(fieldname, text)
+        counts, lengths = list(map(len, places)), self._lengths.of(fieldname)[documents]
+        shortest, longest = int(lengths.min()), int(lengths.max())
         return TermInfo(
-            int(counts.sum()), len(documents), 1, 1, int(counts.max()), *documents[[0, -1]].tolist()
+            sum(counts), len(documents), shortest, longest, max(counts), documents[0], documents[-1]
         )
 
+    def frequency(self, fieldname: str, text: bytes) -> int:
+        return len(self._occurrences(fieldname, text)[0])
+
+    def doc_frequency(self, fieldname: str, text: bytes) -> int:
+        return len(run_starts(self._occurrences(fieldname, text)[1]))
+
     def matcher(self, fieldname: str, text: bytes, format_: Any, scorer: Any = None) -> Any:
-        documents, counts = self._postings(fieldname, text)
-        positions = self._words.occurrences(_stem(text), Budget())
-        each = np.split(positions, np.flatnonzero(np.diff(self._words.run_documents[positions >> 32])) + 1)
-        values = [format_.encode(places.tolist()) for places in each]
+        documents, places = self._postings(fieldname, text)
+        values = [format_.encode(each) for each in places]
         info = self.term_info(fieldname, text)
-        return ListMatcher(documents.tolist(), counts.tolist(), values, format_, scorer, terminfo=info)
+        return _Matcher(
+            documents, list(map(len, places)), values, format_, scorer, term=(fieldname, text), terminfo=info
+        )
 
-    def _postings(self, fieldname: str, text: bytes) -> tuple[Array, Array]:
-        if (fieldname, text) not in self:
-            raise TermNotFound(text)
-        documents, in_title, in_text = self._words.postings(_stem(text), Budget())
-        return documents, in_title.astype(np.int64) + in_text
+    def _postings(self, fieldname: str, text: bytes) -> tuple[list[int], list[list[int]]]:
+        """The documents, and the positions in each."""
+        positions, documents = self._occurrences(fieldname, text)
+        if not len(positions):
+            raise TermNotFound(f"{fieldname}:{text!r}")
+        starts = run_starts(documents)
+        return documents[starts].tolist(), [each.tolist() for each in np.split(positions, starts[1:])]
+
+    def _occurrences(self, fieldname: str, text: bytes) -> tuple[Array, Array]:
+        word = Word(text.decode(), "root" if fieldname == LENIENT_CONTENT else "stem")
+        field = None if fieldname in (CONTENT, LENIENT_CONTENT) else fieldname
+        positions, runs = self._words.occurrences(Text((word,), field), Budget())
+        return positions, self._words.run_documents.take(runs)
 
 
-def _stem(text: bytes) -> Text:
-    return Text((Word(text.decode(), "stem"),))
+class _Matcher(ListMatcher):  # type: ignore[misc]
+    def supports_block_quality(self) -> bool:
+        """Whoosh's own takes the whole list for one block, and skips it once any hit is good enough."""
+        return False
+
+    def replace(self, minquality: float = 0) -> Any:
+        return super().replace()
 
 
 class _Documents(base.PerDocumentReader):  # type: ignore[misc]
-    def __init__(self, segment: Segment, alive: Mask) -> None:
+    def __init__(self, segment: Segment, alive: Mask, lengths: _Lengths) -> None:
         self._segment = segment
         self._alive = alive
-        self._lengths = segment.words.title_lengths + segment.words.text_lengths
+        self._lengths = lengths.of
 
     def doc_count(self) -> int:
         return int(self._alive.sum())
@@ -146,16 +185,16 @@ class _Documents(base.PerDocumentReader):  # type: ignore[misc]
         return iter(np.flatnonzero(~self._alive).tolist())
 
     def doc_field_length(self, docnum: int, fieldname: str, default: int = 0) -> int:
-        return int(self._lengths[docnum])
+        return int(self._lengths(fieldname)[docnum])
 
     def field_length(self, fieldname: str) -> int:
-        return int(self._lengths.sum())
+        return int(self._lengths(fieldname).sum())
 
     def min_field_length(self, fieldname: str) -> int:
-        return int(self._lengths.min())
+        return int(self._lengths(fieldname).min())
 
     def max_field_length(self, fieldname: str) -> int:
-        return int(self._lengths.max())
+        return int(self._lengths(fieldname).max())
 
     def stored_fields(self, docnum: int) -> Fields:
         return self._segment.fields(docnum)

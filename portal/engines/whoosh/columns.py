@@ -16,7 +16,8 @@ from portal.engines.budget import Budget
 from portal.engines.protocol import Kind
 from portal.engines.values import facet_label
 from portal.engines.whoosh.arrays import Array, ArrayFile, Mask, bounds, gather, pack_texts, run_starts
-from portal.query.tree import compile_pattern, pattern_prefix
+from portal.query.collation import sort_key
+from portal.query.tree import Range, compile_pattern, pattern_prefix
 from portal.query.words import value_key
 
 
@@ -25,11 +26,16 @@ class ColumnsWriter:
         self._columns: defaultdict[tuple[str, Kind], tuple[list[int], list[Any]]] = defaultdict(
             lambda: ([], [])
         )
+        self._days: defaultdict[str, list[bool]] = defaultdict(list)
 
     def add(self, document: int, field: str, kind: Kind, value: str | float) -> None:
         documents, values = self._columns[field, kind]
         documents.append(document)
         values.append(value)
+
+    def note_day(self, field: str, is_whole_day: bool) -> None:
+        """For each date that is added."""
+        self._days[field].append(is_whole_day)
 
     @property
     def kinds(self) -> dict[str, list[Kind]]:
@@ -51,6 +57,8 @@ class ColumnsWriter:
                 arrays[f"{name}:values"], ordinals = np.unique(np.array(values), return_inverse=True)
             by_value = np.argsort(ordinals, kind="stable")
             arrays[f"{name}:holders"] = np.array(documents, np.uint32)[by_value]
+            if kind == "date":
+                arrays[f"{name}:holders.day"] = np.array(self._days[field], np.bool_)[by_value]
             arrays[f"{name}:holders.ends"] = bounds(np.bincount(ordinals))
             arrays[f"{name}:document"] = np.array(documents, np.uint32)
             arrays[f"{name}:ordinal"] = ordinals.astype(np.uint32)
@@ -73,9 +81,11 @@ class Column:
             self._texts = file.strings(f"{name}:values")
         else:
             self._numbers = file[f"{name}:values"]
+        if kind == "date":
+            self._is_day = file[f"{name}:holders.day"]
 
     def sort_value(self, ordinal: int) -> str | float:
-        return self._key(ordinal) if self.kind == "text" else float(self._numbers[ordinal])
+        return sort_key(self._texts.text(ordinal)) if self.kind == "text" else float(self._numbers[ordinal])
 
     def label(self, ordinal: int) -> str:
         if self.kind == "text":
@@ -87,9 +97,13 @@ class Column:
         start = bisect_left(everything, key, key=self._key)
         return self._holding(start, bisect_right(everything, key, start, key=self._key))
 
-    def within(self, low: float, high: float) -> Array:
-        return self._holding(
-            int(np.searchsorted(self._numbers, low)), int(np.searchsorted(self._numbers, high, side="right"))
+    def within(self, wanted: Range) -> Array:
+        rows = self._rows_between(wanted.low, wanted.high)
+        if wanted.days is None:
+            return self._holders[rows]
+        days = self._rows_between(*wanted.days)
+        return np.concatenate(
+            (self._holders[rows][~self._is_day[rows]], self._holders[days][self._is_day[days]])
         )
 
     def fitting(self, pattern: str, budget: Budget) -> Array:
@@ -113,27 +127,40 @@ class Column:
         ordinals: Array = self._ordinals[matches if self._one_each else matching.take(self.documents)]
         return ordinals
 
-    def sort_ordinals(self, matches: Array, *, descending: bool) -> Array:
-        """The ordinal that each match sorts by, or -1. Of several values, the one that comes first."""
+    def sort_ranks(self, matches: Array, budget: Budget, *, descending: bool) -> Array:
+        """The rank that each match sorts by, or -1. Of several values, the one that comes first."""
+        with budget.paused():
+            ranks = self._order[0]
         if self._one_each:
-            return self._tie_ranks.take(self._ordinals[matches])
+            return ranks.take(self._ordinals[matches])
         starts = run_starts(self.documents)
         chosen = np.full(self._segment_size, -1, np.int64)
         reduce = np.maximum if descending else np.minimum
-        chosen[self.documents[starts]] = self._tie_ranks[reduce.reduceat(self._ordinals, starts)]
+        chosen[self.documents[starts]] = reduce.reduceat(ranks.take(self._ordinals), starts)
         return chosen[matches]
+
+    def value_ranked(self, rank: int) -> str | float:
+        return self.sort_value(int(self._order[1][rank]))
 
     @cached_property
     def _one_each(self) -> bool:
         return len(self.documents) == self._segment_size == len(run_starts(self.documents))
 
     @cached_property
-    def _tie_ranks(self) -> Array:
-        """Maps each ordinal to the first with the same key, so that "PDF" and "pdf" tie."""
+    def _order(self) -> tuple[Array, Array]:
+        """The rank of each ordinal, in which "PDF" and "pdf" tie, and an ordinal for each rank."""
         if self.kind != "text":
-            return np.arange(self._distinct)
+            return np.arange(self._distinct), np.arange(self._distinct)
+        keys = list(map(sort_key, self._texts.texts(range(self._distinct))))
+        order = sorted(range(self._distinct), key=keys.__getitem__)
         first: dict[str, int] = {}
-        return np.array([first.setdefault(self._key(ordinal), ordinal) for ordinal in range(self._distinct)])
+        for rank, ordinal in enumerate(order):
+            first.setdefault(keys[ordinal], rank)
+        return np.array([first[key] for key in keys]), np.array(order)
+
+    def _rows_between(self, low: float, high: float) -> slice:
+        start, stop = np.searchsorted(self._numbers, low), np.searchsorted(self._numbers, high, side="right")
+        return slice(self._holder_ends[start], self._holder_ends[stop])
 
     def _key(self, ordinal: int) -> str:
         return value_key(self._texts.text(ordinal))

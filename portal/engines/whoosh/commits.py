@@ -8,10 +8,11 @@ from whoosh.filedb.filestore import FileStorage
 from whoosh.index import TOC, clean_files
 
 from portal.disk import sync
-from portal.engines.whoosh.codec import INDEX_NAME, ArraySegment, schema
+from portal.engines.whoosh.codec import INDEX_NAME, ArraySegment
+from portal.engines.whoosh.schema import schema
 
 # Raise this when the arrays or the splitting of words change. Older indexes are then rebuilt.
-FORMAT = 2
+FORMAT = 3
 
 
 class Commit(list[ArraySegment]):

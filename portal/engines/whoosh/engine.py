@@ -4,6 +4,8 @@ import shutil
 import threading
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import reduce
+from operator import or_
 from pathlib import Path
 from weakref import WeakValueDictionary
 
@@ -19,11 +21,12 @@ from portal.engines.whoosh.ranking import top_hits
 from portal.engines.whoosh.segment import Segment
 from portal.engines.whoosh.visibility import LiveSegment, SegmentView, Visibility
 from portal.engines.whoosh.vocabulary import close_spellings, visible_fields
+from portal.query.languages import CODES
 
 _OPEN_ATTEMPTS = 5
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, slots=True, eq=False)
 class _Snapshot:
     generation: int
     indexed_revision: int
@@ -44,7 +47,7 @@ class WhooshEngine:
 
     def search(self, index: IndexState, viewer: Viewer, plan: Plan) -> Results:
         snapshot = self._snapshot(index)
-        views = self._visibility.views(snapshot.segments, viewer, current_budget())
+        views = self._views(snapshot, viewer)
         return Results(
             total=sum(len(view.find(plan.query)[1]) for view in views),
             hits=top_hits(views, plan),
@@ -57,14 +60,14 @@ class WhooshEngine:
         )
 
     def fields(self, index: IndexState, viewer: Viewer) -> dict[str, set[Kind]]:
-        return visible_fields(
-            self._visibility.views(self._snapshot(index).segments, viewer, current_budget())
-        )
+        return visible_fields(self._views(self._snapshot(index), viewer))
 
     def spellings(self, index: IndexState, viewer: Viewer, word: str, distance: int) -> dict[str, int]:
-        return close_spellings(
-            self._visibility.views(self._snapshot(index).segments, viewer, current_budget()), word, distance
-        )
+        return close_spellings(self._views(self._snapshot(index), viewer), word, distance)
+
+    def languages(self, index: IndexState, viewer: Viewer) -> tuple[str, ...]:
+        bits = reduce(or_, (view.languages for view in self._views(self._snapshot(index), viewer)), 0)
+        return tuple(code for bit, code in enumerate(CODES) if bits >> bit & 1) if bits else ()
 
     def check(self) -> None:
         """It is installed with Portal, in the one version that fits."""
@@ -88,6 +91,14 @@ class WhooshEngine:
         for folder in self._folder.glob(f"{family.partition('.')[0]}.*"):
             if folder.name != name:
                 shutil.rmtree(folder)
+
+    def _views(self, snapshot: _Snapshot, viewer: Viewer) -> list[SegmentView]:
+        """A forgiving search reads several times, and a view remembers what it has matched."""
+        budget, key = current_budget(), (snapshot, viewer.digest)
+        if key not in budget.done:
+            budget.done[key] = self._visibility.views(snapshot.segments, viewer, budget)
+        views: list[SegmentView] = budget.done[key]
+        return views
 
     def _snapshot(self, index: IndexState) -> _Snapshot:
         snapshot = self._intact_snapshot(index.name)

@@ -9,12 +9,14 @@ from portal.engines.budget import Budget
 from portal.engines.protocol import Kind
 from portal.engines.whoosh.arrays import Array, Mask, mask_of
 from portal.engines.whoosh.columns import Column
-from portal.engines.whoosh.postings import Postings
-from portal.engines.whoosh.segment import Segment
+from portal.engines.whoosh.postings import Postings, greatest
+from portal.engines.whoosh.segment import Segment, language_bits
+from portal.engines.zones import title_digest
 from portal.query import tree
-from portal.query.tree import Query, Text
+from portal.query.tree import Keyword, Query, Text
 
 _REMEMBERED = 64
+_REMEMBERED_POSTINGS = 200
 
 
 class Matcher:
@@ -23,7 +25,7 @@ class Matcher:
     def __init__(self, segment: Segment, budget: Budget) -> None:
         self.segment = segment
         self.budget = budget
-        self._postings: dict[Text, Postings] = {}
+        self._postings: dict[Keyword, Postings] = {}
         self._conjuncts: dict[Query, Mask] = {}
 
     def within(self, visible: Mask, query: Query) -> Mask:
@@ -38,24 +40,30 @@ class Matcher:
             visible = visible & mask
         return visible
 
-    def postings(self, text: Text) -> Postings:
-        postings = self._postings.get(text)
+    def postings(self, keyword: Keyword) -> Postings:
+        postings = self._postings.get(keyword)
         if postings is None:
-            postings = self.segment.words.postings(text, self.budget)
-            if len(self._postings) < _REMEMBERED:
-                self._postings[text] = postings
+            words = self.segment.words
+            each = [words.postings(text, self.budget) for text in tree.texts_of(keyword)]
+            postings = greatest(each, self.segment.size)
+            if len(self._postings) < _REMEMBERED_POSTINGS:
+                self._postings[keyword] = postings
         return postings
 
     def _matches(self, query: Query) -> Mask:
         self.budget.check()
         segment, size = self.segment, self.segment.size
         match query:
-            case Text(field=None):
+            case Text(field=None) | tree.Spellings():
                 return mask_of(size, self.postings(query).documents)
             case Text():
                 return mask_of(size, segment.words.documents_with(query, self.budget))
             case tree.Near():
                 return mask_of(size, segment.words.documents_near(query, self.budget))
+            case tree.WrittenIn(languages):
+                return (segment.languages & language_bits(languages)).astype(np.bool_)
+            case tree.TitleIs(title):
+                return mask_of(size, np.flatnonzero(segment.title_digests == title_digest(title)))
             case tree.HasField(field):
                 mask = np.zeros(size, np.bool_)
                 for column in segment.columns(field):
@@ -65,8 +73,8 @@ class Matcher:
                 return self._in_column(field, "text", lambda column: column.equal_to(key))
             case tree.ValuePattern(field, pattern):
                 return self._in_column(field, "text", lambda column: column.fitting(pattern, self.budget))
-            case tree.Range(field, scale, low, high):
-                return self._in_column(field, scale, lambda column: column.within(low, high))
+            case tree.Range(field, scale):
+                return self._in_column(field, scale, lambda column: column.within(query))
             case tree.DocumentIs(document_id):
                 return mask_of(size, np.array(segment.with_id(document_id), np.int64))
             case tree.AllOf(clauses):

@@ -9,11 +9,13 @@ from portal.engines.protocol import Hit, Plan, SortKey
 from portal.engines.scoring import CorpusStatistics
 from portal.engines.values import KIND_ORDER
 from portal.engines.whoosh.arrays import Array
+from portal.engines.whoosh.postings import in_headings, in_text, in_title
 from portal.engines.whoosh.visibility import SegmentView
 
 # A field's sort rank packs the kind of value above its ordinal.
 _KIND_SHIFT = 32
 _MISSING = 1 << 40
+_SATURATED_HEADINGS = np.arange(8) / (np.arange(8) + scoring.K1)
 
 
 def top_hits(views: list[SegmentView], plan: Plan) -> list[Hit]:
@@ -34,7 +36,13 @@ def top_hits(views: list[SegmentView], plan: Plan) -> list[Hit]:
             order = sorted(range(len(values)), key=values.__getitem__, reverse=key.descending)
             candidates = [candidates[number] for number in order]
     page = candidates[plan.offset : wanted]
-    return [view.segment.hit(document, score, plan.text_bytes) for view, document, score, _ in page]
+    checked = {view: [view.matching(query) for query in plan.checks] for view in {each[0] for each in page}}
+    return [
+        view.segment.hit(
+            document, score, plan.text_bytes, tuple(bool(mask[document]) for mask in checked[view])
+        )
+        for view, document, score, _ in page
+    ]
 
 
 def _scores(views: list[SegmentView], plan: Plan) -> list[Array]:
@@ -59,10 +67,18 @@ def _scores(views: list[SegmentView], plan: Plan) -> list[Array]:
             kept = np.flatnonzero(mask.take(postings.documents))
             if not len(kept):
                 continue
-            documents, words = postings.documents[kept], view.segment.words
-            title = _saturated(postings.in_title[kept], words.title_lengths.take(documents), title_slope)
-            body = _saturated(postings.in_text[kept], words.text_lengths.take(documents), text_slope)
-            gained = rarity * (plan.title_weight * title + body)
+            documents, counts, words = (
+                postings.documents.take(kept),
+                postings.counts.take(kept),
+                view.segment.words,
+            )
+            title = _saturated(in_title(counts), words.title_lengths.take(documents), title_slope)
+            gained = plan.title_weight * title + _saturated(
+                in_text(counts), words.text_lengths.take(documents), text_slope
+            )
+            if plan.heading_weight:
+                gained += plan.heading_weight * _SATURATED_HEADINGS.take(in_headings(counts))
+            gained *= rarity
             if len(kept) == len(matches):
                 total += gained
             else:
@@ -113,7 +129,7 @@ def _ranks(view: SegmentView, key: SortKey, matches: Array, scores: Array) -> Ar
     view.matcher.budget.check()
     ranks = np.full(len(matches), _MISSING)
     for column in view.segment.columns(key.field):
-        ordinals = column.sort_ordinals(matches, descending=key.descending)
+        ordinals = column.sort_ranks(matches, view.matcher.budget, descending=key.descending)
         packed = ordinals + (KIND_ORDER.index(column.kind) << _KIND_SHIFT)
         np.minimum(ranks, -packed if key.descending else packed, out=ranks, where=ordinals >= 0)
     return ranks
@@ -128,4 +144,4 @@ def _comparable(view: SegmentView, key: SortKey, rank: Any) -> Any:
     kind, ordinal = divmod(abs(rank), 1 << _KIND_SHIFT)
     column = view.segment.column(key.field, KIND_ORDER[kind])
     assert column is not None
-    return (kind, column.sort_value(ordinal))
+    return (kind, column.value_ranked(ordinal))

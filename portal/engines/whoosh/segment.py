@@ -8,11 +8,14 @@ import numpy as np
 
 from portal.caching import BoundedCache
 from portal.engines.protocol import Entry, Fields, Hit, Kind
-from portal.engines.values import KIND_ORDER, typed_values
-from portal.engines.whoosh.arrays import ArrayFile, pack_strings, pack_texts, write_arrays
+from portal.engines.values import KIND_ORDER, every_value, whole_days
+from portal.engines.whoosh.arrays import Array, ArrayFile, pack_sorted, pack_strings, pack_texts, write_arrays
 from portal.engines.whoosh.columns import Column, ColumnsWriter
 from portal.engines.whoosh.grants import GrantsReader, GrantsWriter
-from portal.engines.whoosh.postings import BODY, PostingsReader, PostingsWriter
+from portal.engines.whoosh.words_reader import WordsReader
+from portal.engines.whoosh.words_writer import BODY, WordsWriter
+from portal.engines.zones import Zone, entry_languages, lenient_runs, title_digest, zone_of
+from portal.query.languages import CODES
 
 
 def _tie_breaker(entry: Entry) -> str:
@@ -22,25 +25,39 @@ def _tie_breaker(entry: Entry) -> str:
 def write_segment(path: Path, entries: Iterable[Entry]) -> int:
     """Returns the file's checksum."""
     ordered = sorted(entries, key=_tie_breaker)
-    postings, columns, grants = PostingsWriter(), ColumnsWriter(), GrantsWriter()
+    words, columns, grants = WordsWriter(), ColumnsWriter(), GrantsWriter()
     for document, entry in enumerate(ordered):
         grants.add(entry.permissions)
-        postings.add(document, BODY, entry.text)
-        for field, written in entry.fields.items():
-            for kind, value in typed_values(written):
-                columns.add(document, field, kind, value)
-                if isinstance(value, str):
-                    postings.add(document, field, value)
-    arrays = {
+        words.add(document, BODY, Zone.TEXT, entry.text)
+        values = every_value(entry.fields)
+        for field, kind, value in values:
+            columns.add(document, field, kind, value)
+            if isinstance(value, str):
+                words.add(document, field, zone_of(field), value)
+            elif kind == "date":
+                columns.note_day(field, value in whole_days(entry.fields[field]))
+        for zone, text in lenient_runs(entry, values):
+            words.add(document, BODY, zone, text)
+    languages = np.array(
+        [language_bits(entry_languages(entry.text, entry.fields)) for entry in ordered], np.uint32
+    )
+    arrays: dict[str, Array] = {
         "keys": np.array([entry.key for entry in ordered], np.int64),
-        **pack_texts("ids", map(_tie_breaker, ordered)),
+        "languages": languages,
+        "titles": np.array([title_digest(str(entry.fields["title"])) for entry in ordered], np.int64),
+        **pack_sorted("ids", map(_tie_breaker, ordered)),
         **pack_texts("texts", (entry.text for entry in ordered)),
+        **pack_texts("headings", (entry.headings for entry in ordered)),
         **pack_strings("fields", [msgspec.msgpack.encode(entry.fields) for entry in ordered]),
-        **postings.arrays(len(ordered)),
+        **words.arrays(languages),
         **columns.arrays(),
         **grants.arrays(),
     }
-    return write_arrays(path, arrays, {"runs": postings.field_names, "columns": columns.kinds})
+    return write_arrays(path, arrays, {"runs": words.field_names, "columns": columns.kinds})
+
+
+def language_bits(codes: tuple[str, ...]) -> int:
+    return sum(1 << CODES.index(code) for code in set(codes)) if codes else 0
 
 
 class Segment:
@@ -49,8 +66,10 @@ class Segment:
         self.name = path.name
         self.keys = file["keys"]
         self.size = len(self.keys)
-        self.ids = file.strings("ids")
-        self.words = PostingsReader(file, file.about["runs"])
+        self.ids = file.sorted_strings("ids")
+        self.languages = file["languages"]
+        self.title_digests = file["titles"]
+        self.words = WordsReader(file, self.name, self.size)
         self.grants = GrantsReader(file)
         self.field_kinds: dict[str, list[Kind]] = file.about["columns"]
         self._texts = file.strings("texts")
@@ -75,9 +94,9 @@ class Segment:
         fields: Fields = msgspec.msgpack.decode(self._fields[document])
         return fields
 
-    def hit(self, document: int, score: float, text_bytes: int) -> Hit:
+    def hit(self, document: int, score: float, text_bytes: int, checked: tuple[bool, ...]) -> Hit:
         text = self._texts.head(document, text_bytes).decode(errors="ignore")
-        return Hit(int(self.keys[document]), self._id(document), text, self.fields(document), score)
+        return Hit(int(self.keys[document]), self._id(document), text, self.fields(document), score, checked)
 
     def entry(self, document: int) -> Entry:
         return Entry(
@@ -86,6 +105,7 @@ class Segment:
             self._texts.text(document),
             self.fields(document),
             self.grants.permissions(document),
+            self._file.strings("headings").text(document),
         )
 
     def _id(self, document: int) -> str:

@@ -35,6 +35,7 @@ class LiveSegment:
 class _Visible:
     mask: Mask
     statistics: CorpusStatistics
+    languages: int
 
 
 class SegmentView:
@@ -45,6 +46,7 @@ class SegmentView:
         self.matcher = matcher
         self.visible = visible.mask
         self.statistics = visible.statistics
+        self.languages = visible.languages
         self._found: dict[Query, tuple[Mask, Array]] = {}
 
     def matching(self, query: Query) -> Mask:
@@ -77,6 +79,7 @@ class Visibility:
             mask = matcher.within(mask, viewer.filter)
             documents, words = np.flatnonzero(mask), live.segment.words
             lengths = (int(each.take(documents).sum()) for each in (words.title_lengths, words.text_lengths))
-            return _Visible(mask, CorpusStatistics(len(documents), *lengths))
+            languages = int(np.bitwise_or.reduce(live.segment.languages.take(documents)))
+            return _Visible(mask, CorpusStatistics(len(documents), *lengths), languages)
 
         return SegmentView(matcher, self._cache.get((live.cache_key, viewer.digest), compute))

@@ -3,12 +3,9 @@
 from collections import Counter, defaultdict
 
 import numpy as np
-from rapidfuzz import process
 from rapidfuzz.distance import OSA
 
 from portal.engines.protocol import Kind
-from portal.engines.whoosh.arrays import run_starts
-from portal.engines.whoosh.postings import FIELD_ONLY
 from portal.engines.whoosh.visibility import SegmentView
 
 
@@ -25,24 +22,22 @@ def visible_fields(views: list[SegmentView]) -> dict[str, set[Kind]]:
 
 def close_spellings(views: list[SegmentView], word: str, distance: int) -> dict[str, int]:
     holders: Counter[str] = Counter()
+    letters = np.uint64(sum({1 << (ord(letter) & 63) for letter in word}))
     for view in views:
+        view.matcher.budget.check()
         words = view.segment.words
-        for initial in set(word[:2]):
-            view.matcher.budget.check()
-            numbers = words.words_starting(initial)
-            keys = words.vocabulary.texts(numbers)
-            folded = [key.partition("\0")[0] for key in keys]
-            for _, _, place in process.extract(
-                word, folded, scorer=OSA.distance, score_cutoff=distance, limit=None
-            ):
-                runs = (
-                    words.positions[
-                        words.position_ends[numbers[place]] : words.position_ends[numbers[place] + 1]
-                    ]
-                    >> 32
-                )
-                documents = words.run_documents[runs[words.run_zones[runs] != FIELD_ONLY]]
-                holders[keys[place].rpartition("\0")[2]] += int(
-                    np.count_nonzero(view.visible[documents[run_starts(documents)]])
-                )
+        # An edit takes away one letter at most, and adds one at most.
+        numbers = np.flatnonzero(np.bitwise_count(words.lenient_letters ^ letters) <= 2 * distance)
+        own, lengths = (
+            words.lenient_letters.take(numbers),
+            words.lenient_lengths.take(numbers).astype(np.int64),
+        )
+        is_close = (np.bitwise_count(own & ~letters) <= distance) & (
+            np.bitwise_count(letters & ~own) <= distance
+        )
+        for number in numbers[is_close & (np.abs(lengths - len(word)) <= distance)].tolist():
+            key = words.lenient.vocabulary.text(number)
+            if OSA.distance(word, key.partition("\0")[0], score_cutoff=distance) <= distance:
+                documents = words.lenient.word_postings.of(range(number, number + 1)).documents
+                holders[key.rpartition("\0")[2]] += int(np.count_nonzero(view.visible.take(documents)))
     return dict(+holders)

@@ -1,13 +1,11 @@
 """Orders a facet's values."""
 
 import heapq
-import re
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from portal.query.words import value_key
-
-_DIGITS = re.compile(r"([0-9]+)")
+from portal.query.collation import sort_key
+from portal.query.words import fold, value_key
 
 
 def first_values(
@@ -17,16 +15,11 @@ def first_values(
     name = (criteria or "").lower()
     if not name.startswith("alpha"):
         return heapq.nsmallest(limit, counts, key=lambda pair: (-pair[1], value_key(pair[0])))
-    key: Callable[[str], Any] = _natural if "natural" in name else value_key
+    key: Callable[[str], Any] = sort_key if "natural" in name else _alphabetical
     pick = heapq.nlargest if name.endswith("descending") else heapq.nsmallest
     return pick(limit, counts, key=lambda pair: key(pair[0]))
 
 
-def _natural(value: str) -> tuple[list[tuple[int, str]], str]:
-    """Orders "v2" before "v10"."""
-    pieces = _DIGITS.split(value_key(value))
-    padded = [
-        (len(piece.lstrip("0")), piece.lstrip("0")) if place % 2 else (0, piece)
-        for place, piece in enumerate(pieces)
-    ]
-    return padded, value
+def _alphabetical(value: str) -> tuple[str, str]:
+    key = value_key(value)
+    return fold(key), key

@@ -6,13 +6,13 @@ from datetime import datetime, timedelta
 from itertools import pairwise
 from typing import Any
 
-from portal.clock import from_millis
+from portal.clock import DAY_MILLIS, from_millis
 from portal.engines.protocol import Extent
 from portal.engines.values import facet_label
 from portal.errors import InvalidInput
 from portal.query.legacy_fields import in_any_spelling
 from portal.query.tree import EVERYTHING, Not, Query, Range, Scale, all_of, any_of
-from portal.query.values import read_span
+from portal.query.values import range_of, read_span
 from portal.search.facets.protocol import Counted, FindExtent, Wanted
 from portal.search.request import MAX_RANGES, FacetRequest, FacetValue, GroupByRequest, field_of
 
@@ -38,7 +38,7 @@ def read_bucket(field: str, written: FacetValue, now: datetime) -> Bucket:
             f"A range of {field} needs `start` and `end`: two numbers, or two dates such as 2026/01/31@00:00:00."
         )
     high = end.high if written.end_inclusive else math.nextafter(end.low, -math.inf)
-    return Bucket(written, Range(field, start.scale, start.low, high))
+    return Bucket(written, range_of(field, start.low, high, start, end))
 
 
 def automatic_buckets(
@@ -69,8 +69,17 @@ def _number_bounds(low: float, high: float, most: int) -> list[Any]:
 
 def _date_bounds(low: float, high: float, most: int, now: datetime) -> list[Any]:
     low, high = (min(max(bound, _DATE_BOUNDS[0]), _DATE_BOUNDS[1]) for bound in (low, high))
-    midnight = from_millis(low).astimezone(now.tzinfo).replace(hour=0, minute=0, second=0, microsecond=0)
-    last = from_millis(high).astimezone(now.tzinfo).replace(hour=23, minute=59, second=59, microsecond=0)
+
+    def on_the_wall(bound: float) -> list[datetime]:
+        moment = from_millis(bound)
+        # Midnight UTC may be a date without a time, which is that day everywhere.
+        return [
+            moment.astimezone(now.tzinfo),
+            *[moment.replace(tzinfo=now.tzinfo)] * (bound % DAY_MILLIS == 0),
+        ]
+
+    midnight = min(on_the_wall(low)).replace(hour=0, minute=0, second=0, microsecond=0)
+    last = max(on_the_wall(high)).replace(hour=23, minute=59, second=59, microsecond=0)
     days = (last.date() - midnight.date()).days + 1
     starts = [midnight + timedelta(days=day) for day in range(0, days, -(-days // most))]
     return [bound.strftime(_DATE_FORMAT) for bound in (*starts, last)]

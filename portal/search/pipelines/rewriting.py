@@ -12,12 +12,16 @@ Synonyms = dict[tuple[Query, ...], list[Query]]
 
 def rewrite(typed: Query, rules: Sequence[Rule]) -> Query:
     """Synonyms first, because a thesaurus term may hold a stop word."""
-    stop_words, synonyms = _tables(tuple(rule for rule in rules if isinstance(rule, StopWords | Thesaurus)))
+    stop_words, synonyms = word_rules(rules)
     if synonyms:
         typed = _with_synonyms(typed, synonyms, max(map(len, synonyms)))
     kept = [clause for clause in conjuncts(typed) if clause not in stop_words]
     # A query of nothing but stop words is searched as it is, not as "everything".
     return all_of(kept) if any(tree.keywords(all_of(kept))) else typed
+
+
+def word_rules(rules: Sequence[Rule]) -> tuple[frozenset[Query], Synonyms]:
+    return _tables(tuple(rule for rule in rules if isinstance(rule, StopWords | Thesaurus)))
 
 
 def featured_ids(text: str, rules: Sequence[Rule]) -> list[str]:

@@ -58,6 +58,8 @@ class Result(_Reply):
     excerpt: str
     score: float
     is_top_result: bool
+    is_partial_match: bool
+    absent_terms: list[str]
     has_html_version: bool
     title_highlights: list[Highlight]
     excerpt_highlights: list[Highlight]
@@ -98,6 +100,14 @@ class Correction(_Reply):
     corrected_query: str
 
 
+class Loosened(_Reply):
+    """What `forgiving` or `prefix` made of `q`."""
+
+    corrected_query: str | None
+    prefix: bool
+    partial_matches: int
+
+
 class Results(_Reply):
     total_count: int
     total_count_filtered: int
@@ -110,6 +120,7 @@ class Results(_Reply):
     facets: list[Facet] | UnsetType = UNSET
     group_by_results: list[GroupByResult] | UnsetType = UNSET
     query_correction: dict[str, Any] | UnsetType = UNSET
+    loosened: Loosened | UnsetType = UNSET
 
 
 class Completion(_Reply):

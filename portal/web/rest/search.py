@@ -63,7 +63,7 @@ def search(principal: Principal) -> Response:
 @requires(can.EXECUTE_QUERY)
 def suggest(principal: Principal) -> Response:
     sent = _sent()
-    inquiry = inquiry_for(principal, sent | {"enableQuerySyntax": False})
+    inquiry = inquiry_for(principal, sent | {"enableQuerySyntax": False, "forgiving": False, "prefix": False})
     return json_reply(
         {
             "completions": suggestions.complete(

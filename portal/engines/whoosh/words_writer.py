@@ -1,0 +1,213 @@
+"""Turns a segment's runs of text into the arrays of its two layers: exact words and lenient ones.
+
+Text is only cut at spaces here. The analysers see each distinct chunk once, and NumPy spreads their
+results over its occurrences.
+"""
+
+from array import array
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from itertools import chain, count
+
+import numpy as np
+
+from portal.engines.whoosh.arrays import Array, bounds, gather, pack_sorted
+from portal.engines.whoosh.postings import IN_HEADING, IN_TEXT, IN_TITLE, table_arrays
+from portal.engines.zones import Zone
+from portal.query import spellings, words
+from portal.query.languages import CODES, indexed_stems
+
+BODY = ""  # No field has this name.
+
+# Ends each run. No chunk or word is empty, so it sorts first and gets the number 0.
+_GAP = ""
+_COUNTS = {Zone.TITLE: IN_TITLE, Zone.HEADING: IN_HEADING, Zone.FIELD_ONLY: 0}
+ZONE_COUNTS = np.array([_COUNTS.get(zone, IN_TEXT) for zone in Zone], np.uint16)
+
+
+class WordsWriter:
+    def __init__(self) -> None:
+        self._chunk_numbers: defaultdict[str, int] = defaultdict(count().__next__)
+        self._field_numbers: defaultdict[str, int] = defaultdict(count().__next__)
+        self._chunks = array("I", [self._chunk_numbers[_GAP]])
+        self._runs = array("q")
+
+    def add(self, document: int, field: str, zone: Zone, text: str) -> None:
+        """Documents must come in ascending order."""
+        found = text.split()
+        found.append(_GAP)
+        self._chunks.extend(map(self._chunk_numbers.__getitem__, found))
+        self._runs.extend((document, self._field_numbers[field], zone, len(found)))
+
+    @property
+    def field_names(self) -> list[str]:
+        return list(self._field_numbers)
+
+    def arrays(self, languages: Array) -> dict[str, Array]:
+        """`languages` has one bit for each of a document's languages."""
+        documents, fields, zones, lengths = np.frombuffer(self._runs, np.int64).reshape(-1, 4).T
+        stream, distinct = np.frombuffer(self._chunks, np.uint32), list(self._chunk_numbers)
+        chunk_zones = np.concatenate(
+            ([0], np.repeat(zones.astype(np.uint8), lengths)), dtype=np.uint8, casting="unsafe"
+        )
+        runs = _Runs(documents.astype(np.uint32), ZONE_COUNTS[zones])
+
+        exact = _Layer("exact", runs, stream[(chunk_zones < Zone.LENIENT_TEXT) | (stream == 0)], distinct)
+        exact.analyse(lambda chunk: (words.split(chunk), ()), words.FOLDING)
+        lenient = _Layer("lenient", runs, stream[(chunk_zones != Zone.FIELD_ONLY) | (stream == 0)], distinct)
+        lenient.analyse(_lenient_words, spellings.FOLDING)
+
+        word_counts = np.diff(exact.arrays["exact.runs"].astype(np.int64)) - 1
+
+        def lengths_in(zone: Zone) -> Array:
+            return np.bincount(documents, word_counts * (zones == zone), len(languages)).astype(np.uint32)
+
+        return {
+            **exact.arrays,
+            **lenient.arrays,
+            **lenient.language_arrays(languages),
+            **lenient.letter_arrays(),
+            "runs.document": runs.documents,
+            "runs.field": fields.astype(np.uint32),
+            "runs.count": runs.counts,
+            "lengths.title": lengths_in(Zone.TITLE),
+            "lengths.text": lengths_in(Zone.TEXT),
+        }
+
+
+class _Runs:
+    def __init__(self, documents: Array, counts: Array) -> None:
+        self.documents = documents
+        self.counts = counts
+
+    def of_each(self, lengths: Array) -> tuple[Array, Array]:
+        """The document and the count of each item, given how many each run has."""
+        return np.repeat(self.documents, lengths), np.repeat(self.counts, lengths)
+
+
+def _lenient_words(chunk: str) -> tuple[list[str], Sequence[str]]:
+    parts, joins, marks = spellings.analyse_once(chunk)
+    return [part[0] for part in parts], [each[0] for each in joins + marks] if joins or marks else ()
+
+
+class _Layer:
+    def __init__(self, name: str, runs: _Runs, chunks: Array, distinct: list[str]) -> None:
+        self._name, self._runs, self._chunks, self._distinct = name, runs, chunks, distinct
+        self.arrays: dict[str, Array] = {}
+
+    def analyse(
+        self, words_of: Callable[[str], tuple[Sequence[str], Sequence[str]]], folding: words.Filters
+    ) -> None:
+        """`words_of` gives the words that stand in a row, and others that have no position."""
+        name = self._name
+        in_a_row: list[Sequence[str]] = [()] * len(self._distinct)
+        others = in_a_row.copy()
+        for number in np.flatnonzero(np.bincount(self._chunks)).tolist():
+            in_a_row[number], others[number] = words_of(self._distinct[number]) if number else ((_GAP,), ())
+        found = list(dict.fromkeys(chain.from_iterable(chain(in_a_row, others))))
+        # Sorting by this key puts a word's accented spellings, and every word with a prefix, side by side.
+        keys = [
+            word if word == folded else f"{folded}\0{word}"
+            for word, folded in zip(found, folding.beyond_ascii(found), strict=True)
+        ]
+        order = sorted(range(len(keys)), key=keys.__getitem__)
+        self._words = [found[number] for number in order]
+        self._folded = [keys[number].partition("\0")[0] for number in order]
+        numbers = dict(zip(self._words, count()))
+
+        tokens = gather(*_numbered(in_a_row, numbers), self._chunks)
+        gaps = np.flatnonzero(tokens == 0)
+        places = tokens.astype(np.int64) << 32
+        places |= np.arange(len(tokens))
+        places.sort()
+        self.arrays |= {
+            **pack_sorted(f"{name}.words", (keys[number] for number in order)),
+            f"{name}.tokens": tokens,
+            f"{name}.runs": gaps.astype(np.uint32),
+            f"{name}.positions": places.astype(np.uint32),
+            f"{name}.positions.ends": bounds(np.bincount(tokens, minlength=len(found))),
+        }
+        del places
+        self._add_postings(tokens[1:], np.diff(gaps), *_numbered(others, numbers))
+        self._add_stems()
+
+    def language_arrays(self, languages: Array) -> dict[str, Array]:
+        """Postings of the stems that words have in their own document's languages."""
+        numbers: defaultdict[str, int] = defaultdict(count().__next__)
+        keys, rows = [np.empty(0, np.int64)], [np.empty(0, np.int64)]
+        held, documents, counts = self._postings
+        present = int(np.bitwise_or.reduce(languages))
+        for bit, code in enumerate(CODES):
+            if present >> bit & 1:
+                own = np.flatnonzero((languages >> bit & 1).astype(np.bool_).take(documents))
+                used, each = np.unique(held[own], return_inverse=True)
+                stems, ends = _numbered(
+                    [indexed_stems(self._words[word], code) for word in used.tolist()], numbers
+                )
+                keys.append(gather(stems, ends, each))
+                rows.append(np.repeat(own, np.diff(ends)[each]))
+        ordered, chosen = sorted(numbers), np.concatenate(rows)
+        ranks = np.argsort(np.array([numbers[stem] for stem in ordered], np.int64))
+        return {
+            **pack_sorted("languages.stems", ordered),
+            **table_arrays(
+                "languages.postings",
+                ranks[np.concatenate(keys)],
+                documents[chosen],
+                counts[chosen],
+                len(ordered),
+            ),
+        }
+
+    def letter_arrays(self) -> dict[str, Array]:
+        """Each word's length and set of letters, which rule out nearly all words as a typo's correction."""
+        lengths = np.fromiter(map(len, self._folded), np.int64, len(self._folded))
+        # Each word is followed by a separator, which sets no bit.
+        codes = np.frombuffer("\0".join([*self._folded, ""]).encode("utf-32-le"), np.uint32)
+        bits = np.where(codes, np.uint64(1) << (codes & 63).astype(np.uint64), np.uint64(0))
+        return {
+            "lenient.lengths": np.minimum(lengths, 255).astype(np.uint8),
+            "lenient.letters": np.bitwise_or.reduceat(bits, bounds(lengths + 1)[:-1]),
+        }
+
+    def _add_postings(self, tokens: Array, run_lengths: Array, others: Array, other_ends: Array) -> None:
+        documents, counts = self._runs.of_each(run_lengths)
+        is_counted = (tokens != 0) & (counts != 0)
+        rows = [tokens[is_counted], documents[is_counted], counts[is_counted]]
+        if len(others):
+            lengths = np.diff(other_ends)
+            places = np.flatnonzero((lengths > 0).take(self._chunks))
+            runs = np.flatnonzero(self._chunks == 0).searchsorted(places) - 1
+            runs = np.repeat(runs, lengths[self._chunks[places]])
+            more = (
+                gather(others, other_ends, self._chunks[places]),
+                self._runs.documents[runs],
+                self._runs.counts[runs],
+            )
+            rows = [np.concatenate(pair) for pair in zip(rows, more, strict=True)]
+        name = f"{self._name}.postings"
+        self.arrays |= table_arrays(name, rows[0], rows[1], rows[2], len(self._words))
+        held = np.repeat(np.arange(len(self._words), dtype=np.uint32), np.diff(self.arrays[f"{name}.ends"]))
+        self._postings = held, self.arrays[f"{name}.document"], self.arrays[f"{name}.count"]
+
+    def _add_stems(self) -> None:
+        word_stems = words.STEMMING(self._folded)
+        stems = sorted(set(word_stems))
+        numbers = np.fromiter(
+            map(dict(zip(stems, count())).__getitem__, word_stems), np.uint32, len(word_stems)
+        )
+        name, (held, documents, counts) = f"{self._name}.stems", self._postings
+        self.arrays |= {
+            **pack_sorted(name, stems),
+            # The gap is no word, even for a query whose word folds to nothing.
+            f"{name}.words": np.argsort(numbers[1:], kind="stable") + 1,
+            f"{name}.words.ends": bounds(np.bincount(numbers[1:], minlength=len(stems))),
+            **table_arrays(f"{name}.postings", numbers.take(held), documents, counts, len(stems)),
+        }
+
+
+def _numbered(lists: Sequence[Sequence[str]], numbers: dict[str, int]) -> tuple[Array, Array]:
+    """The lists as numbers, end to end, and where each ends."""
+    return np.fromiter(map(numbers.__getitem__, chain.from_iterable(lists)), np.uint32), bounds(
+        map(len, lists)
+    )

@@ -1,0 +1,155 @@
+"""The languages besides English: how each is recognised in one document, and how its words are stemmed.
+
+A document's languages follow from that document alone, so they tell nothing about any other.
+"""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+from functools import lru_cache
+
+from whoosh.lang.stopwords import stoplists
+
+from portal.query import spellings, words
+
+# By code: Snowball's name for it, then its own.
+_NAMES = {
+    "de": "german deutsch",
+    "fr": "french francais",
+    "es": "spanish espanol",
+    "pt": "portuguese portugues",
+    "it": "italian italiano",
+    "nl": "dutch nederlands",
+    "ru": "russian русскии",
+    "sv": "swedish svenska",
+    "da": "danish dansk",
+    "no": "norwegian norsk nb nn",
+    "fi": "finnish suomi",
+    "hu": "hungarian magyar",
+    "tr": "turkish turkce",
+    "el": "greek",
+    "ar": "arabic",
+    "he": "hebrew",
+}
+# The index stores a language as its place in this list.
+CODES = tuple(_NAMES)
+_BY_NAME = {name: code for code, names in _NAMES.items() for name in (code, *names.split())}
+
+# Whoosh's lists lack the words that questions start with.
+_MORE_FUNCTION_WORDS = {
+    "en": "also could done may many might much must shall upon us whether whose within would",
+    "de": "viele wieviel wann warum wer wen wem gibt",
+    "fr": "les ils elles comment combien quand pourquoi quoi",
+    "es": "cuantos cuantas cuanto cuanta cuales",
+    "pt": "quantos quantas quanto quais onde é",
+    "it": "quando",
+    "nl": "hoeveel wanneer waar waarom welke",
+    "ru": "сколько почему",
+}
+_CONTENT_WORDS = {"estado", "estados", "sentido", "sentidos"}
+_FUNCTION_WORDS = {
+    code: frozenset(stoplists.get(code, ())).union(_MORE_FUNCTION_WORDS.get(code, "").split())
+    - _CONTENT_WORDS
+    for code in ("en", *CODES)
+}
+ENGLISH_FUNCTION_WORDS = _FUNCTION_WORDS.pop("en")
+
+# Function words elsewhere that English text also holds, as words, names or abbreviations.
+_ALSO_ENGLISH = """
+    ad ai al ali als alt ana ben bin bir bis che ci col come con cui da dal dan das dei del dem den des det di die dig
+    din dit dog doch door dos du dus ed eg ei ela ele em end er era es esa ese est et ett eu fora fosse fra fur gli ha
+    had ham han hat hay hem hen hep her hit ho hun ich id ill im ins io ja je jo kan ki kim kom la las le lei les li lo
+    los ma mai man mas med meg men mer mes met mi mia mid mig min mine mint mis mit mod mon most mot mu na ne ned nem
+    ni nl no nog nos nu ob od ok ole om on ons op os oss par para pas pelo per plus por pour qu sa sans se seg sei sem
+    sera ses si sie sig sin sit so som son sono sta su sua sue sur ta te tem ti til to toe ton tu tua tue tuo tus ty
+    ud um un unter ut uw va van var ve ved vi vid vil vos war was wer wie wil ya ye yo comment quality
+"""
+_CLUES: defaultdict[str, list[str]] = defaultdict(list)
+_FUNCTION_WORD_IN: defaultdict[str, set[str]] = defaultdict(set)
+for _code, _listed in _FUNCTION_WORDS.items():
+    for _word in _listed:
+        _FUNCTION_WORD_IN[spellings.fold(words.normalize(_word))].add(_code)
+        if len(_word) > 1 and _word not in ENGLISH_FUNCTION_WORDS:
+            _CLUES[words.normalize(_word)].append(_code)
+_WEAK_CLUES = frozenset(_ALSO_ENGLISH.split())
+_ANY_CLUE = frozenset(_CLUES)
+
+_LETTERS = {
+    "de": "äöüß", "fr": "éèêàçùûôîœ", "es": "ñáéíóú¿¡", "pt": "ãõçáéíóêô", "it": "àèìòù", "nl": "ëï", "sv": "åäö",
+    "da": "æøå", "no": "æøå", "fi": "äö", "hu": "őű", "tr": "ğış",
+}  # fmt: skip
+_SCRIPTS = {
+    code: re.compile(f"[{letters}]{{3}}")
+    for code, letters in {"ru": "а-яё", "el": "ά-ώ", "ar": "\u0621-\u06d3", "he": "\u05b0-\u05ea"}.items()
+}
+
+_SAMPLE = 500
+_MOST_LANGUAGES = 3
+_COMPOUNDING = ("de", "nl", "sv", "da", "no")
+_HEBREW_PREFIXES = re.compile("ו?ש?[בכלמ]?ה?")
+
+
+def languages_of(text: str, stated: Iterable[object] = ()) -> tuple[str, ...]:
+    """Those that are stated, as in `de-CH` or `German`, and those that the text shows."""
+    named = (_BY_NAME.get(spellings.fold(re.split("[-_ ]", str(each).lower())[0])) for each in stated)
+    return tuple(dict.fromkeys((*filter(None, named), *_detected(text))))
+
+
+def function_word_in(folded: str, languages: Iterable[str] = CODES) -> tuple[str, ...]:
+    found = _FUNCTION_WORD_IN.get(folded, ())
+    return tuple(code for code in languages if code in found)
+
+
+def asked_stems(word: str, language: str) -> list[str]:
+    """What a query looks up. Accents matter to a stemmer, and either side may have left them out."""
+    folded = spellings.fold(word)
+    if language == "he":
+        stems = [folded, re.sub("^ו?ה?(?=...)", "", folded)]
+    else:
+        name = _NAMES[language].partition(" ")[0]
+        stems = [spellings.fold(words.snowball(each, name)) for each in dict.fromkeys((word, folded))]
+    return [f"{language}:{stem}" for stem in dict.fromkeys(stems)]
+
+
+@lru_cache(maxsize=50_000)
+def indexed_stems(word: str, language: str) -> tuple[str, ...]:
+    """What a word can be found by. With no dictionary, a compound is cut at every place where it could be."""
+    if not word.isalpha() and not spellings.fold(word).isalpha():
+        return ()
+    pieces = [word]
+    if language in _COMPOUNDING and 9 <= len(word) <= 40:
+        pieces += [word[cut:] for cut in range(4, len(word) - 3)]
+        pieces += [word[:cut] for cut in range(5, len(word) - 3)]
+    elif language == "he":
+        folded = spellings.fold(word)
+        longest = _HEBREW_PREFIXES.match(folded)
+        pieces += [
+            folded[cut:] for cut in range(1, min(longest.end() if longest else 0, len(folded) - 3) + 1)
+        ]
+    return tuple(dict.fromkeys(stem for piece in pieces for stem in asked_stems(piece, language)))
+
+
+def _detected(text: str) -> list[str]:
+    middle = len(text) // 2
+    sample = (
+        text
+        if len(text) <= 3 * _SAMPLE
+        else f"{text[:_SAMPLE]} {text[middle : middle + _SAMPLE]} {text[-_SAMPLE:]}"
+    )
+    found = set(words.split(sample))
+    clues = found & _ANY_CLUE
+    if sample.isascii() and len(clues) < 2 and clues <= _WEAK_CLUES:
+        return []
+    votes: Counter[str] = Counter()
+    for clue in clues:
+        votes.update(dict.fromkeys(_CLUES[clue], 1 if clue in _WEAK_CLUES else 2))
+    by_script = []
+    if not sample.isascii():
+        lower = sample.lower()
+        letters = set(lower)
+        votes.update({code: 2 for code, own in _LETTERS.items() if not letters.isdisjoint(own)})
+        by_script = [code for code, script in _SCRIPTS.items() if script.search(lower)]
+    # Against English text, a few foreign names count for nothing.
+    needed = max(2, len(found & ENGLISH_FUNCTION_WORDS) // 2 + 1, max(votes.values(), default=0) * 2 / 3)
+    ranked = sorted((code for code in CODES if votes[code] >= needed), key=lambda code: -votes[code])
+    return by_script + ranked[:_MOST_LANGUAGES]
