@@ -40,7 +40,7 @@ def test_forgiving_searches_score_as_on_the_embedded_engine(portal, tmp_path):
             [(hit["uri"], round(hit["score"], 3), hit["absentTerms"]) for hit in reply["results"]]
             for q in (
                 "plan",
-                "red pl",
+                "pl",
                 "wifi",
                 "help desk",
                 "C++ wine",
