@@ -9,8 +9,8 @@ from portal.content.document import Incoming
 from portal.content.jsonl import read_jsonl
 from portal.content.library import Library
 from portal.content.problems import Problem
-from portal.content.readers.formats import extension_of
 from portal.content.revision import Tally
+from portal.readers.formats import extension_of
 
 
 def is_jsonl(path: Path) -> bool:

@@ -7,9 +7,9 @@ from pathlib import Path
 from portal.access.permissions import Permissions
 from portal.content.document import MAX_DOCUMENT_BYTES, Incoming
 from portal.content.problems import Problem
-from portal.content.readers.encoding import marked_encoding
 from portal.content.records import read_record
 from portal.errors import InvalidInput, TooLarge
+from portal.readers.encoding import marked_encoding
 from portal.validation import parse_json
 
 

@@ -12,10 +12,10 @@ from portal.content.compression import decompress
 from portal.content.document import MAX_DOCUMENT_BYTES, Document, Incoming, Original, checked_id, tidy_title
 from portal.content.metadata import read_fields
 from portal.content.permission_keys import permission_key, read_short_permissions
-from portal.content.readers.content import Content
-from portal.content.readers.formats import markup_in, read_text_as
-from portal.content.readers.isolation import read_safely
 from portal.errors import InvalidInput, TooLarge
+from portal.readers.content import Content
+from portal.readers.formats import markup_in, read_text_as
+from portal.readers.isolation import read_safely
 
 _OWN_KEYS = frozenset(
     {

@@ -10,9 +10,9 @@ import psutil
 import pytest
 import requests
 
-from portal.content.readers.isolation import Limits, Readers
 from portal.errors import InvalidInput, Unavailable
 from portal.instance import Instance
+from portal.readers.isolation import Limits, Readers
 from portal.settings import Settings
 from tests.support.http import bearer
 from tests.support.server import PORTAL, environment, eventually

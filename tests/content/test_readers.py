@@ -3,9 +3,9 @@ import zipfile
 
 import pytest
 
-from portal.content.readers.encoding import decode_text
-from portal.content.readers.isolation import read_safely
 from portal.errors import InvalidInput, TooLarge
+from portal.readers.encoding import decode_text
+from portal.readers.isolation import read_safely
 from tests.support import files
 
 MAIL = b"""From: Ann Lee <ann@example.com>

@@ -9,8 +9,8 @@ import msgspec
 
 from portal.access.permissions import Permissions, single_set
 from portal.content.permission_keys import KEYS
-from portal.content.readers.encoding import decode_text
 from portal.errors import InvalidInput
+from portal.readers.encoding import decode_text
 
 FILE_NAME = "portal-permissions.toml"
 NO_ONE: Permissions = ()

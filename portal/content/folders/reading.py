@@ -11,9 +11,9 @@ from portal.content.folders.stamps import Stamp
 from portal.content.folders.survey import File
 from portal.content.metadata import read_fields
 from portal.content.problems import Problem
-from portal.content.readers.formats import extension_of
-from portal.content.readers.isolation import PROCESSES, read_safely
 from portal.errors import InvalidInput, TooLarge
+from portal.readers.formats import extension_of
+from portal.readers.isolation import PROCESSES, read_safely
 
 _MAX_FILES_AHEAD = 200
 

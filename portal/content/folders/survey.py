@@ -11,8 +11,8 @@ from portal.access.permissions import Permissions
 from portal.content.folders.permissions import FILE_NAME, NO_ONE, narrowed
 from portal.content.links import as_named, link_uri
 from portal.content.problems import Problem
-from portal.content.readers.formats import EXTENSIONS, extension_of
 from portal.errors import InvalidInput
+from portal.readers.formats import EXTENSIONS, extension_of
 
 # Hidden files, and the lock files that Office keeps beside an open document.
 IGNORED_PREFIXES = (".", "~$")

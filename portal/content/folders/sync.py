@@ -17,9 +17,9 @@ from portal.content.importing import store_all
 from portal.content.library import Library
 from portal.content.links import VIA, as_named
 from portal.content.problems import Problem
-from portal.content.readers.formats import EXTENSIONS, extension_of
 from portal.content.revision import Tally
 from portal.errors import InvalidInput
+from portal.readers.formats import EXTENSIONS, extension_of
 
 Track = Callable[[Iterable[Incoming | Problem], int], Iterator[Incoming | Problem]]
 

@@ -1,8 +1,8 @@
 """Decodes a table's bytes, and notes whether the encoding was a guess."""
 
-from portal.content.readers.encoding import decode_text, likeliest_code_page, marked_encoding
 from portal.content.tables.grid import Grid
 from portal.errors import InvalidInput
+from portal.readers.encoding import decode_text, likeliest_code_page, marked_encoding
 
 
 def decode_into(grid: Grid, data: bytes, stated: str | None) -> str:

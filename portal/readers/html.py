@@ -4,8 +4,8 @@ import re
 
 from selectolax.lexbor import LexborHTMLParser, LexborNode
 
-from portal.content.readers.content import Content
-from portal.content.readers.properties import real_title
+from portal.readers.content import Content
+from portal.readers.properties import real_title
 
 _DECLARED = re.compile(rb"""(?:<meta[^>]+charset|<\?xml[^>]+encoding)\s*=\s*["']?([\w-]+)""", re.IGNORECASE)
 _NEVER_TEXT = "script, style, noscript, template, svg, iframe, select, button, [hidden]"

@@ -4,11 +4,11 @@ from email import message_from_bytes, policy
 from email.message import MIMEPart
 from typing import Any, cast
 
-from portal.content.readers.content import Content
-from portal.content.readers.encoding import decode_text, marked_encoding
-from portal.content.readers.html import read_html
-from portal.content.readers.properties import properties
 from portal.errors import InvalidInput
+from portal.readers.content import Content
+from portal.readers.encoding import decode_text, marked_encoding
+from portal.readers.html import read_html
+from portal.readers.properties import properties
 
 
 class _Policy(policy.EmailPolicy):

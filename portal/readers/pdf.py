@@ -10,10 +10,10 @@ from itertools import groupby
 import pypdfium2 as pdfium
 import pypdfium2.raw as raw
 
-from portal.content.readers.content import Content
-from portal.content.readers.pages import running_text
-from portal.content.readers.properties import LONGEST_HEADING, properties, real_title
 from portal.errors import InvalidInput
+from portal.readers.content import Content
+from portal.readers.pages import running_text
+from portal.readers.properties import LONGEST_HEADING, properties, real_title
 
 _DATE = re.compile(r"(?:D:)?(\d{8})(\d{6})?(?:([+-]\d\d)'?(\d\d))?")
 _CHARACTERS_MEASURED = 3000

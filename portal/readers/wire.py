@@ -5,7 +5,7 @@ import struct
 
 import msgspec
 
-from portal.content.readers.content import Content
+from portal.readers.content import Content
 
 _LENGTH = struct.Struct("!I")
 

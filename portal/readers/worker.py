@@ -12,9 +12,9 @@ from contextlib import suppress
 from msgspec import msgpack
 
 from portal.content.document import MAX_DOCUMENT_BYTES
-from portal.content.readers.formats import read_bytes_as
-from portal.content.readers.wire import Reply, Request, receive, send
 from portal.errors import InvalidInput, TooLarge
+from portal.readers.formats import read_bytes_as
+from portal.readers.wire import Reply, Request, receive, send
 
 
 def serve(channel: socket.socket, parent: int, seconds: float, idle_seconds: float, memory: int) -> None:

@@ -3,14 +3,14 @@
 import re
 from pathlib import Path
 
-from portal.content.readers.containers import binary_format, looks_like_mail
-from portal.content.readers.content import Content
-from portal.content.readers.delimited import read_delimited
-from portal.content.readers.encoding import decode_text
-from portal.content.readers.html import declared_encoding, read_html
-from portal.content.readers.mail import read_mail
-from portal.content.readers.markdown import read_markdown
 from portal.errors import InvalidInput
+from portal.readers.containers import binary_format, looks_like_mail
+from portal.readers.content import Content
+from portal.readers.delimited import read_delimited
+from portal.readers.encoding import decode_text
+from portal.readers.html import declared_encoding, read_html
+from portal.readers.mail import read_mail
+from portal.readers.markdown import read_markdown
 
 _HTML = frozenset({"html", "htm", "xhtml"})
 _MARKDOWN = frozenset({"md", "markdown"})
@@ -48,11 +48,11 @@ def _read(extension: str, data: bytes) -> Content:
     # These libraries are imported late, so that only reader processes load them.
     kind = binary_format(data) or extension
     if kind == "pdf":
-        from portal.content.readers.pdf import read_pdf
+        from portal.readers.pdf import read_pdf
 
         return read_pdf(data)
     if kind in _BINARY:
-        from portal.content.readers import office
+        from portal.readers import office
 
         return {"docx": office.read_docx, "pptx": office.read_pptx, "xlsx": office.read_xlsx}[kind](data)
     if kind == "eml" or (not kind and looks_like_mail(data)):

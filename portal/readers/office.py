@@ -14,9 +14,9 @@ from docx.oxml import parse_xml
 from pptx.enum.shapes import PP_PLACEHOLDER
 from python_calamine import CalamineWorkbook
 
-from portal.content.readers.content import Content
-from portal.content.readers.delimited import row_text
-from portal.content.readers.properties import LONGEST_HEADING, properties, real_title
+from portal.readers.content import Content
+from portal.readers.delimited import row_text
+from portal.readers.properties import LONGEST_HEADING, properties, real_title
 
 _WORD = "{http://schemas.openxmlformats.org/wordprocessingml/2006/main}"
 _FALLBACK = "{http://schemas.openxmlformats.org/markup-compatibility/2006}Fallback"

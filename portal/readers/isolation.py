@@ -13,9 +13,9 @@ from dataclasses import dataclass
 from msgspec import DecodeError, msgpack
 
 from portal.content.document import MAX_DOCUMENT_BYTES
-from portal.content.readers.content import Content
-from portal.content.readers.wire import Reply, Request, receive, send
 from portal.errors import InvalidInput, TooLarge
+from portal.readers.content import Content
+from portal.readers.wire import Reply, Request, receive, send
 
 PROCESSES = min(os.cpu_count() or 1, 4)
 
@@ -41,7 +41,7 @@ class _Reader:
         environment = {name: value for name, value in os.environ.items() if not name.startswith("PORTAL_")}
         with theirs:
             self._process = subprocess.Popen(
-                [sys.executable, "-P", "-m", "portal.content.readers.worker", *arguments],
+                [sys.executable, "-P", "-m", "portal.readers.worker", *arguments],
                 stdin=theirs.fileno(),
                 stdout=subprocess.DEVNULL,
                 stderr=subprocess.DEVNULL,

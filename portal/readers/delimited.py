@@ -5,7 +5,7 @@ import io
 import re
 from collections.abc import Iterable
 
-from portal.content.readers.content import Content
+from portal.readers.content import Content
 
 _SEPARATOR_LINE = re.compile(r'\A"?sep=(.)"?\n')
 

@@ -7,9 +7,9 @@ from markdown_it import MarkdownIt
 from msgspec.structs import replace
 
 from portal.content.permission_keys import permission_key
-from portal.content.readers.content import Content
-from portal.content.readers.html import read_html
 from portal.errors import InvalidInput
+from portal.readers.content import Content
+from portal.readers.html import read_html
 
 _FRONT_MATTER = re.compile(r"\A---[ \t]*\n(\w[^\n]*:.*?)\n---[ \t]*(?:\n|\Z)", re.DOTALL)
 _ENTRY = re.compile(r"^(\w[\w -]*):[ \t]*(.*(?:\n[ \t]*- .*)*)", re.MULTILINE)
