@@ -4,7 +4,7 @@ import re
 
 from portal.query import spellings, words
 
-_NUMBER = re.compile("[0-9]+")
+_NUMBER = re.compile(r"[0-9]{1,3}(?:,[0-9]{3})+(?![0-9])|[0-9]+")
 _LEADING_PUNCTUATION = re.compile(r"^[\W_]+")
 # Cyrillic letters that Unicode puts after я, each behind the one that it follows in its alphabet.
 _MISPLACED = {
@@ -32,5 +32,5 @@ def sort_key(value: str) -> str:
 
 
 def _by_size(number: re.Match[str]) -> str:
-    digits = number[0].lstrip("0")
+    digits = number[0].replace(",", "").lstrip("0")
     return f"{min(len(digits), 99):02}{digits}"

@@ -86,6 +86,12 @@ _SCRIPTS = {
 _SAMPLE = 500
 _MOST_LANGUAGES = 3
 _COMPOUNDING = ("de", "nl", "sv", "da", "no")
+# Endings that Snowball does not bring together, without their accents: reuniões and reunião, ошибок and ошибка.
+_IRREGULAR = {
+    "pt": {"oes": "ao", "aes": "ao", "ns": "m", "ais": "al", "eis": "el", "ois": "ol"},
+    "es": {"ces": "z"},
+    "ru": {"ок": "ка", "ек": "ка", "ец": "ца"},
+}
 _HEBREW_PREFIXES = re.compile("ו?ש?[בכלמ]?ה?")
 
 
@@ -107,7 +113,13 @@ def asked_stems(word: str, language: str) -> list[str]:
         stems = [folded, re.sub("^ו?ה?(?=...)", "", folded)]
     else:
         name = _NAMES[language].partition(" ")[0]
-        stems = [spellings.fold(words.snowball(each, name)) for each in dict.fromkeys((word, folded))]
+        regular = (
+            folded.removesuffix(ending) + usual
+            for ending, usual in _IRREGULAR.get(language, {}).items()
+            if folded.endswith(ending) and len(folded) > len(ending) + 1
+        )
+        forms = dict.fromkeys((word, folded, *regular))
+        stems = [spellings.fold(words.snowball(each, name)) for each in forms]
     return [f"{language}:{stem}" for stem in dict.fromkeys(stems)]
 
 

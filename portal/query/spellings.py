@@ -45,6 +45,8 @@ _PART = regex.compile(
 )
 _IS_UNSPACED = regex.compile(UNSPACED, regex.V1).match
 _HAS_DIGIT_GAP = re.compile(r"\d[.,'’]\d").search
+_HAS_LONE_DIGIT = re.compile(r"\D\d\D").search
+_IS_IP_ADDRESS = re.compile(r"\d{1,3}(\.\d{1,3}){3}").fullmatch
 _THOUSANDS = re.compile(r"(?<![\d.,])(\d{1,3}([,.'’])\d{3}(?:\2\d{3})*)(?!\d|\2\d)(?:[.,](\d+))?")
 _DOTTED_NUMBER = re.compile(r"\d+(?:\.\d+)+")
 _LEADS = re.compile(
@@ -58,7 +60,7 @@ _SYMBOL = regex.compile(
     regex.V1,
 )
 _HAS_SIGNS = re.compile(r"[-+_@#$.:=<>!&|*~^?%]").search
-_TRANSLITERATED = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue", "å": "aa", "ø": "oe"})
+_TRANSLITERATED = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue", "å": "aa", "ø": "oe", "œ": "oe", "æ": "ae"})
 
 _ALIKE = str.maketrans("یىۍېکڪةۀہەٱ", "ييييككهههها") | {
     code: ord(str(digit))
@@ -185,11 +187,13 @@ def _joined(spans: list[Span]) -> Span:
 
 
 def _may_join(written: str) -> bool:
-    """415-555-0134 is one number, but neither 2.1 nor 2-1 is 21."""
+    """415-555-0134 is one number, but neither 2.1 nor 2-1 is 21, nor is 1/12/2026 the same as 11/2/2026."""
     if len(written) > _MAX_JOIN_LENGTH or is_unspaced(written):
         return False
     digits = sum(map(str.isdecimal, written)) if written[0].isdecimal() else 0
     if digits and not any(map(str.isalpha, written)):
+        if _IS_IP_ADDRESS(written) or (digits < 10 and _HAS_LONE_DIGIT(written)):
+            return False
         return digits >= (9 if _HAS_DIGIT_GAP(written) else 5)
     return not _HAS_DIGIT_GAP(written)
 

@@ -3,12 +3,12 @@
 import re
 from collections import Counter
 from collections.abc import Iterator
-from itertools import takewhile
 
 import msgspec
+import regex
 
 from portal.engines.protocol import BY_SCORE, Hit, Plan
-from portal.query import spellings, words
+from portal.query import words
 from portal.query.tree import Query, Text, Word, all_of, keywords
 from portal.search.forgiving.terms import Term
 from portal.search.index_reader import IndexReader
@@ -21,21 +21,28 @@ _DOCUMENTS_READ = 30
 _CHARACTERS_READ = 3000
 _MAX_TYPED_LENGTH = 200
 _TITLE_VOTES = 3
+_SETTLED_WORD = re.compile(r"(?<!\S)(?!(?:OR|NOT|AND) )([A-Za-z']+) +")
 _WORD_GAP = re.compile(" +")
+# Where a word has no spaces around it, a change of script is the best sign of its end.
+_REST_OF_WORD = regex.compile(
+    r"(?<=[ァ-ー])[ァ-ー]{1,12}|(?<=\p{Han})\p{Han}{1,2}|(?<=[\p{Thai}\p{Hangul}\p{Hiragana}])\p{Lo}\p{M}*"
+    r"|(?:[-._/][A-Za-z]*[0-9][A-Za-z0-9]{0,20}){1,4}"
+)
 _MARKUP = str.maketrans("{}[]()", "      ")
 
 
-def complete(index: IndexReader, inquiry: Inquiry, count: int) -> list[dict[str, object]]:
+def complete(index: IndexReader, inquiry: Inquiry, count: int, *, forgiving: bool) -> list[dict[str, object]]:
     typed = inquiry.request.q.lstrip()
     if len(typed) > _MAX_TYPED_LENGTH:
         return []
+    required = _without_function_words if forgiving and '"' not in typed else str
     found, bounds = words.locate(typed)
     is_mid_word = bool(found) and bounds[-1] == bounds[-2]
     prefix, settled = (words.fold(found[-1]), typed[: bounds[-3]]) if is_mid_word else ("", typed)
     # In `lru_ca`, only a word that follows `lru` completes `ca`.
     chunk = typed.split()[-1] if is_mid_word else ""
     lead = words.split(chunk)[:-1]
-    parts = inquiry.asking(typed.removesuffix(chunk)).parts
+    parts = inquiry.asking(required(typed.removesuffix(chunk))).parts
     beginning = [
         Text((*(Word(words.fold(each), "folded") for each in lead), Word(f"{prefix}*", "pattern")))
     ] * is_mid_word
@@ -55,12 +62,17 @@ def complete(index: IndexReader, inquiry: Inquiry, count: int) -> list[dict[str,
         votes.update(_votes(hit, prefix, said) if not lead else _votes_after(lead, hit, prefix))
     best = _distinct(sorted(votes, key=lambda ending: (-votes[ending], len(ending), ending)))[:count]
     # A suggestion is searched with syntax on, in which its text may mean something else.
-    searched = [_as_searched(inquiry, settled + ending) for ending in best]
+    searched = [_as_searched(inquiry, required(settled) + ending) for ending in best]
     return [
         _completion(settled, len(typed) - len(settled), ending, votes[ending])
         for ending, finds in zip(best, index.count(inquiry.viewer, searched), strict=True)
         if finds
     ]
+
+
+def _without_function_words(text: str) -> str:
+    """A forgiving search does not ask for the function words of "how do I reset"."""
+    return _SETTLED_WORD.sub(lambda word: "" if Term(word[1], 0, ()).is_function_word else word[0], text)
 
 
 def _as_searched(inquiry: Inquiry, text: str) -> Query:
@@ -81,16 +93,12 @@ def _votes(hit: Hit, prefix: str, said: set[str]) -> dict[str, int]:
 def _votes_after(lead: list[str], hit: Hit, prefix: str) -> dict[str, int]:
     votes, wanted = {}, list(map(words.fold, lead))
     for text, weight in ((hit.text, 1), (str(hit.fields["title"]), _TITLE_VOTES)):
-        found = words.split(text)
+        found, bounds = words.locate(text)
         folded = list(map(words.fold, found))
         for place in range(len(lead), len(found)):
             if folded[place].startswith(prefix) and folded[place - len(lead) : place] == wanted:
-                # In a script without spaces, the typed character is already a whole word.
-                is_unspaced = spellings.is_unspaced(found[place])
-                following = (
-                    takewhile(spellings.is_unspaced, found[place + 1 : place + 2]) if is_unspaced else ()
-                )
-                votes[found[place] + "".join(following)] = weight
+                rest = _REST_OF_WORD.match(text, bounds[2 * place + 1])
+                votes[found[place] + (rest[0] if rest else "")] = weight
     return votes
 
 

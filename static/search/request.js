@@ -51,7 +51,7 @@ export function searchRequest(state, facetSizes) {
   };
 }
 
-export const suggestRequest = (q) => ({ q, count: MOST_SUGGESTIONS });
+export const suggestRequest = (q) => ({ q, count: MOST_SUGGESTIONS, forgiving: true });
 
 export function previewRequest(state, result) {
   return { ...queryOf(state), uniqueId: result.uniqueId };

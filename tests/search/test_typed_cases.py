@@ -59,3 +59,20 @@ def test_what_people_type(portal, kind):
         except AssertionError as failure:
             failures.append(f"{case['request']}: {failure}")
     assert not failures, "\n".join(failures)
+
+
+@pytest.mark.parametrize(
+    ("typed", "title", "offered"),
+    [
+        ("how do I res", "Reset password", "how do I reset"),
+        ("INV-20", "INV-2024-0043", "INV-2024-0043"),
+        ("パス", "パスワードの変更", "パスワード"),
+    ],
+)
+def test_a_suggestion_is_a_whole_word_or_code(portal, typed, title, offered):
+    portal.add_documents([{"documentId": "a", "title": title}])
+    asked = {"q": typed, "forgiving": True}
+    reply = portal.client.post(
+        "/rest/search/querySuggest", json=asked, headers=bearer(portal.token_for("ann"))
+    )
+    assert offered in [each["expression"] for each in reply.json["completions"]]

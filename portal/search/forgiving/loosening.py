@@ -115,7 +115,7 @@ class Loosening:
             # `-1603` alone is a quotation if anything holds it, not a wish for everything else.
             full = reading.as_written
         elif matches < FEW_MATCHES:
-            for choice in reading.partial(with_pieces=has_unknown):
+            for choice in reading.partial(with_pieces=has_unknown, is_last_resort=not matches):
                 some = any_of([full, choice]) if matches else choice
                 if (found := self._matches(some)) >= FEW_MATCHES:
                     break

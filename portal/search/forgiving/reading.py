@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import chain, pairwise
+from itertools import chain, groupby, pairwise
 
 from portal.query import keywords, spellings, tree, words
 from portal.query.spellings import CAPITALS
@@ -115,14 +115,17 @@ class Reading:
             return NOTHING
         return as_written(self.text, unfinished=self.is_unfinished, with_colons=typed.names_fields) or NOTHING
 
-    def partial(self, *, with_pieces: bool) -> list[Query]:
+    def partial(self, *, with_pieces: bool, is_last_resort: bool) -> list[Query]:
         """Queries for partial matches, the stricter first."""
-        some = [_evidence(each) for each in self.wanted] + self._groups
+        some, conditions = [_evidence(each) for each in self.wanted] + self._groups, self._conditions
+        if is_last_resort and len(self.wanted) > 1:
+            # A pasted message quotes values that are the person's own, as in: no such user "bob".
+            some, conditions = some + self.typed.phrases, self.typed.conditions
         if with_pieces or len(some) > 1:
             some += [piece for each in self.wanted if not each.signs for piece in self._pieces(each.term)]
-        if len(some) + len(self._conditions) < 2 or not some:
+        if len(some) + len(conditions) < 2 or not some:
             return []
-        some, kept = list(dict.fromkeys(some)), [*self._conditions, *self.typed.exclusions]
+        some, kept = list(dict.fromkeys(some)), [*conditions, *self.typed.exclusions]
         choices = [AtLeast(2, tuple(some))] * (3 < len(self.wanted) <= _JOINED_UP_TO) + [any_of(some)]
         return [all_of([choice, *kept]) for choice in choices]
 
@@ -152,6 +155,7 @@ class Reading:
                 # Only lenient words count in headings, and only exact ones tell Java from JavaScript.
                 add(term.exact, weight * typed_form / 2)
                 add(term.as_parts, weight * typed_form / 2)
+                add(term.with_accents, weight * typed_form / 4)
             for piece in pieces:
                 add(piece, weight * (_PIECE_WEIGHT * any_form if typed_form else 1.0))
         for keyword in self._other_keywords:
@@ -159,6 +163,8 @@ class Reading:
         if typed_form:
             for mark in self._marks:
                 add(mark, _MARK_WEIGHT)
+            for name in self._possible_names:
+                add(name, _MARK_WEIGHT)
             if len(self.typed.terms) > 1 or not self.wanted:
                 finished = as_written(self.text) if self.is_unfinished else None
                 for keyword in tree.keywords(all_of([self.as_written, finished or EVERYTHING])):
@@ -179,6 +185,7 @@ class Reading:
                 if not (each.term.function_word_in and len(self.wanted) > 1)
             ),
             *self._other_keywords,
+            *self._possible_names,
             *(mark for mark in self._marks if not mark.words[0].text.endswith(":")),
         ]
         if not found or self.typed.exclusions:
@@ -193,6 +200,12 @@ class Reading:
     def _other_keywords(self) -> list[Keyword]:
         clauses = (*self._groups, *self._conditions, *self.typed.exclusions)
         return list(dict.fromkeys(keyword for clause in clauses for keyword in tree.keywords(clause)))
+
+    @cached_property
+    def _possible_names(self) -> list[Text]:
+        """Among a few keywords, May is more often a month than a verb, and Will a person."""
+        terms = self._terms if len(self._terms) <= _SHORT_QUERY + 1 else ()
+        return [text for term in terms if term.folded in (["may"], ["will"]) and (text := term.as_parts)]
 
     @cached_property
     def _marks(self) -> list[Text]:
@@ -247,12 +260,15 @@ class Reading:
 
     def _joined(self) -> dict[Term, list[Text]]:
         found: dict[Term, list[Text]] = {term: [] for term in self._terms}
-        for length in (2, 3) if len(self._terms) <= 4 else (2,):
-            for place in range(len(self._terms) - length + 1):
-                first, *others = run = self._terms[place : place + length]
-                texts = first.joined_with(others, unfinished=self._may_go_on(run[-1]))
-                for term in run:
-                    found[term] += texts
+        terms = self._terms
+        lengths = (2, 3) if len(terms) <= 4 else (2,)
+        runs = [terms[place : place + size] for size in lengths for place in range(len(terms) - size + 1)]
+        # An account or a telephone number has any number of groups.
+        codes = (list(run) for is_code, run in groupby(terms, _is_code_group) if is_code)
+        for run in (*(each for each in codes if len(each) > lengths[-1]), *runs):
+            texts = run[0].joined_with(run[1:], unfinished=self._may_go_on(run[-1]))
+            for term in run:
+                found[term] += texts
         return found
 
     def _neighbours(self) -> list[Text]:
@@ -304,6 +320,10 @@ def _evidence(wanted: Wanted) -> Query:
     """A word is no reason to match a document in whose language it is a function word."""
     languages = wanted.term.function_word_in
     return all_of([wanted.query, Not(WrittenIn(languages))]) if languages else wanted.query
+
+
+def _is_code_group(term: Term) -> bool:
+    return any(map(str.isdecimal, term.text)) or term.text.isupper()
 
 
 def _is_pictured(term: Term) -> bool:

@@ -20,6 +20,7 @@ _IN_NUMBER = re.compile(r"(?<=\d),(?=\d{3}(?!\d))")
 _PLACEHOLDER = "\ue000"
 _QUOTED_OR_CHUNK = re.compile(r'"([^"]*)"|((?:[^\s",;，、；]|(?<=\d),(?=\d))+)')
 _FIELD = re.compile(r"@?([\w.]+)")
+_TELEPHONE = re.compile(r"\+?\d[\d-]{7,}")
 _ABOUT_FIELDS = ("comparison", "has_field", "shorthand")
 
 KnownFields = Callable[[Sequence[str]], set[str]]
@@ -69,8 +70,10 @@ class Splitter(TreeBuilder):
         for node in nodes:
             start, end = _bounds(node)
             # `@Override` and `C:\Users` name no field of the viewer's, so they are words.
-            if node.data in ("term", "quoted") or (
-                node.data in _ABOUT_FIELDS and _field_of(node) not in known
+            if (
+                node.data in ("term", "quoted")
+                or (node.data in _ABOUT_FIELDS and _field_of(node) not in known)
+                or (node.data == "exact" and _TELEPHONE.fullmatch(self._text[start:end]))
             ):
                 self._add_plain(start, end)
             elif node.data == "negation":

@@ -95,6 +95,13 @@ class Term:
         return Text(tuple(Word(words.fold(word), "folded") for word in found))
 
     @property
+    def with_accents(self) -> Text | None:
+        found = words.split(self.text)
+        return (
+            Text((Word(found[0], "exact"),)) if len(found) == 1 and words.fold(found[0]) != found[0] else None
+        )
+
+    @property
     def pieces(self) -> list["Term"]:
         """Its words, unless it is a code or an address, whose pieces mean nothing apart."""
         if len(self.parts) < 2 or re.search(r"[\d@\\]|://", self.text):
@@ -158,16 +165,19 @@ class Term:
         return [_part(mark, unfinished=unfinished and mark[2] == len(self.text)) for mark in marks]
 
     def digit_groupings(self) -> list[Text]:
-        """4155550134 as 415 555 0134, and in the other ways that people space a long number."""
-        digits = self.folded[0] if len(self.parts) == 1 and self.folded[0].isdecimal() else ""
-        if not 5 <= len(digits) <= 16:
+        """4155550134 as 415 555 0134, and in the other ways that people space a long number or code."""
+        code = spellings.fold(self.as_one_word or "")
+        if not 5 <= len(code) <= 34 or sum(map(str.isdecimal, code)) * 2 < len(code):
             return []
-        thousands = re.findall(r"\d{1,3}?(?=(?:\d{3})*$)", digits)
-        even = (re.findall(rf"\d{{1,{size}}}", digits) for size in (2, 4))
-        others = sorted(_groupings(digits), key=len) if len(digits) >= 7 else []
-        return [Text(tuple(Word(each, "part") for each in groups)) for groups in (thousands, *even, *others)][
-            :_MAX_GROUPINGS
-        ]
+        groupings = [re.findall(rf".{{1,{size}}}", code) for size in (2, 4)]
+        if code.isdecimal() and len(code) <= 16:
+            groupings.append(re.findall(r"\d{1,3}?(?=(?:\d{3})*$)", code))
+            if len(code) >= 7:
+                # A country's code, one digit, then pairs.
+                groupings += [[code[:cut], code[cut], *re.findall("..?", code[cut + 1 :])] for cut in (2, 3)]
+                groupings += sorted(_groupings(code), key=len)
+        spaced = (re.findall(r"\d+|[^\d ]+", " ".join(groups)) for groups in groupings[:_MAX_GROUPINGS])
+        return [Text(tuple(Word(each, "part") for each in parts)) for parts in spaced]
 
     def _forms(self, parts: Sequence[str]) -> list[Text]:
         found = [Text(tuple(Word(spellings.root(each), "root") for each in parts))]

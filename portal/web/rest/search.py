@@ -33,6 +33,7 @@ class DocumentRequest(Wire):
 
 class SuggestRequest(Wire):
     count: Annotated[int, msgspec.Meta(ge=0, le=100)] = 5
+    forgiving: bool = False
 
 
 class ValuesBatch(Wire):
@@ -64,13 +65,9 @@ def search(principal: Principal) -> Response:
 def suggest(principal: Principal) -> Response:
     sent = _sent()
     inquiry = inquiry_for(principal, sent | {"enableQuerySyntax": False, "forgiving": False, "prefix": False})
-    return json_reply(
-        {
-            "completions": suggestions.complete(
-                current_portal().index, inquiry, convert(sent, SuggestRequest).count
-            )
-        }
-    )
+    asked = convert(sent, SuggestRequest)
+    found = suggestions.complete(current_portal().index, inquiry, asked.count, forgiving=asked.forgiving)
+    return json_reply({"completions": found})
 
 
 @blueprint.post("/facet")
