@@ -61,7 +61,9 @@ class Instance:
         self.field_declarations = FieldDeclarations(database)
         self.failures = Failures(database, clock)
         self.containers = Containers(database, clock)
-        self.pushed_documents = PushedDocuments(self.library, self.sources, self.containers, self.failures)
+        self.pushed_documents = PushedDocuments(
+            self.library, self.sources, self.containers, self.failures, settings
+        )
         self.pushed_identities = PushedIdentities(database, self.directory, clock)
         self.indexer = Indexer(database, self.organizations, self.library, self.failures, engine)
         self.index = IndexReader(database, self.organizations, self.library, self.indexer, engine)

@@ -42,6 +42,7 @@ class Settings:
     rate_limit: int = 50
     access_log: bool = True
     background_indexer: bool = True
+    ocr_languages: tuple[str, ...] = ("eng",)
     oidc_issuer: str = ""
     oidc_client_id: str = ""
     oidc_client_secret: str = field(default="", repr=False)

@@ -7,12 +7,14 @@ from pathlib import Path
 
 import click
 
-from portal.access.permissions import single_set
+from portal.access.names import read_names, written_set
 from portal.cli.common import in_organization, json_option
 from portal.cli.doubts import note_unknown
 from portal.cli.index_run import IndexRun
 from portal.cli.progress import Bars
 from portal.cli.tables import print_dry_run, print_notes, table_options
+from portal.content.files import FileOptions
+from portal.content.folders.selection import Selection
 from portal.content.folders.sync import FolderSync
 from portal.content.importing import is_jsonl, read_paths
 from portal.content.tables.options import TableOptions
@@ -20,9 +22,12 @@ from portal.content.tables.outdated import outdated_rows
 from portal.content.tables.reading import is_table, read_tables
 from portal.errors import InvalidInput, NotFound
 from portal.instance import Instance
+from portal.readers.content import Options
+from portal.readers.recognition import usable_languages
 from portal.validation import checked_slug
 
 _WATCH_SECONDS = 2
+_RECOGNITION_SECONDS = 2 * 60 * 60
 
 _source_option = click.option("--source", required=True, metavar="SLUG", help="The source, such as handbook.")
 
@@ -37,6 +42,9 @@ _source_option = click.option("--source", required=True, metavar="SLUG", help="T
 @click.option(
     "--allow-empty", is_flag=True, help="Remove the documents of a folder that is empty or missing."
 )
+@click.option("--include", multiple=True, metavar="PATTERN", help="Keep only such files, as in '*.pdf'.")
+@click.option("--exclude", multiple=True, metavar="PATTERN", help="Leave out such files or folders.")
+@click.option("--list-skipped", is_flag=True, help="Name every file that was passed over or has no text.")
 @click.option("--dry-run", is_flag=True, help="Show how the input is understood, and store nothing.")
 @json_option
 @in_organization
@@ -51,6 +59,9 @@ def index(
     groups: tuple[str, ...],
     watch: bool,
     allow_empty: bool,
+    include: tuple[str, ...],
+    exclude: tuple[str, ...],
+    list_skipped: bool,
     dry_run: bool,
     as_json: bool,
     table_flags: TableOptions,
@@ -62,19 +73,36 @@ def index(
     """
     checked_slug(source, "a source")
     stated = public or users or groups
-    flags = single_set(public=public, allow_users=users, allow_groups=groups) if stated else None
-    note_unknown(portal, org, users=users, groups=groups)
+    flags = written_set(public=public, allow_users=users, allow_groups=groups) if stated else None
+    note_unknown(
+        portal,
+        org,
+        users=read_names("user", users, is_denial=False),
+        groups=read_names("group", groups, is_denial=False),
+    )
     records = read_paths([path for path in paths if is_jsonl(path)], flags)
     others = [path for path in paths if not is_jsonl(path) and not is_table(path)]
     if watch and len(others) < len(paths):
         raise InvalidInput("--watch follows folders and documents. Index JSONL files and tables without it.")
-    folders = FolderSync(portal.library, portal.settings.data, org, source, others, flags, allow_empty)
+    if not any(map(is_table, paths)):
+        _check_flags_for_folders(table_flags, has_folders=bool(others))
+    selection, options = (
+        Selection(include, exclude),
+        _file_options(portal, table_flags, has_folders=bool(others)),
+    )
+    folders = FolderSync(
+        portal.library, portal.settings.data, org, source, others, flags, allow_empty, selection, options
+    )
     tables = read_tables([path for path in paths if is_table(path)], flags, table_flags)
     outdated, notes = outdated_rows(portal.library, org, source, tables)
     print_notes(tables, notes)
     if dry_run:
-        raise SystemExit(1 if print_dry_run(tables, len(outdated), records, folders, as_json) else 0)
-    run = IndexRun(portal, folders, as_json)
+        raise SystemExit(
+            1 if print_dry_run(tables, len(outdated), records, folders, as_json, list_skipped) else 0
+        )
+    run = IndexRun(
+        portal, folders, list(filter(is_jsonl, paths)), as_json=as_json, lists_skipped=list_skipped
+    )
     run.once(chain(*(table.documents for table in tables), records), outdated)
     if watch:
         click.echo("Watching for changes. Press Ctrl+C to stop.", err=True)
@@ -84,6 +112,21 @@ def index(
                 run.again()
     elif run.problems:
         raise SystemExit(1)
+
+
+def _check_flags_for_folders(flags: TableOptions, *, has_folders: bool) -> None:
+    ordinary = {role: headers for role, headers in flags.mapped.items() if role == "ordinary"}
+    if flags != (TableOptions(ordinary, encoding=flags.encoding) if has_folders else TableOptions()):
+        raise InvalidInput(
+            "The table flags apply only to CSV, TSV, XLSX and JSON files named on the command line. "
+            "Name the table, or leave those flags out."
+        )
+
+
+def _file_options(portal: Instance, flags: TableOptions, *, has_folders: bool) -> FileOptions:
+    languages = usable_languages(portal.settings.ocr_languages) if has_folders else ""
+    reading = Options(flags.encoding or "", languages, _RECOGNITION_SECONDS)
+    return FileOptions(reading, tuple(flags.mapped.get("ordinary", ())))
 
 
 @click.command()

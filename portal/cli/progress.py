@@ -17,8 +17,11 @@ class Bars(Progress):
         columns = (TextColumn("{task.description:9}"), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
         super().__init__(*columns, console=console, transient=True, disable=not console.is_terminal)
 
-    def reading(self, items: Iterable[T], count: int | None) -> Iterator[T]:
-        return iter(self.track(items, count, description="Reading"))
+    def reading(self, items: Iterable[T], count: int | None, description: str = "Reading") -> Iterator[T]:
+        # A bar for each turn at the scans would pile up.
+        for task in self.task_ids:
+            self.remove_task(task)
+        return iter(self.track(items, count, description=description))
 
     def indexing(self, items: Iterable[T], count: int) -> Iterable[T]:
         return self.track(items, count, description="Indexing")

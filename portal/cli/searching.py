@@ -56,7 +56,9 @@ def search(
         note = f" (partial match{absent})" if result["isPartialMatch"] else ""
         click.echo(click.style(printable(result["title"]), bold=True) + printable(note))
         click.secho(printable(f"  {result['uri']}"), dim=True)
-        click.echo(textwrap.indent(textwrap.fill(printable(result["excerpt"]), 96), "  ") + "\n")
+        units = (unit for unit in ("Page", "Slide") if f"excerpt{unit}" in result)
+        place = "".join(f"{unit} {result[f'excerpt{unit}']}: " for unit in units)
+        click.echo(textwrap.indent(textwrap.fill(printable(place + result["excerpt"]), 96), "  ") + "\n")
     who = email or "an anonymous caller (use --as EMAIL to search as someone)"
     partial = (
         f" {count:,} of them match only some of the words."

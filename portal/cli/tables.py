@@ -1,6 +1,5 @@
 """The table flags of `portal index`, and what --dry-run prints."""
 
-from collections import Counter
 from collections.abc import Iterable, Sequence
 from functools import wraps
 from typing import Any
@@ -11,11 +10,12 @@ import msgspec
 from portal.access.identity import Identity, describe
 from portal.access.permissions import Permissions
 from portal.cli.common import Command, print_json, print_table
+from portal.cli.index_run import described_skips, print_skips
 from portal.content.document import Document, Incoming
 from portal.content.folders.survey import survey
 from portal.content.folders.sync import FolderSync
 from portal.content.permission_keys import LIST_KEYS
-from portal.content.problems import Problem
+from portal.content.problems import Note, Problem
 from portal.content.tables.dates import ORDERS
 from portal.content.tables.options import TableOptions, flag_for
 from portal.content.tables.reading import Table
@@ -60,7 +60,9 @@ _OPTIONS = (
     ),
     click.option("--sheet", "sheets", multiple=True, metavar="NAME", help="A workbook's sheet to read."),
     click.option("--header-row", type=click.IntRange(1), metavar="N", help="The line of a table's header."),
-    click.option("--encoding", callback=_encoding, help="A table's encoding, such as cp1252."),
+    click.option(
+        "--encoding", callback=_encoding, help="The encoding of text that is not Unicode, such as cp1252."
+    ),
     click.option("--delimiter", callback=_delimiter, help="What parts a table's cells, such as ; or tab."),
     click.option("--decimal", type=click.Choice(["point", "comma"]), help="A table's decimal mark."),
     click.option("--date-order", type=click.Choice(ORDERS), help="How to read 03/04/2025 in a table."),
@@ -98,48 +100,53 @@ def print_dry_run(
     records: Iterable[Incoming | Problem],
     folders: FolderSync,
     as_json: bool,
+    lists_skipped: bool,
 ) -> list[Problem]:
     """Returns the problems that it met. The files in folders are counted, not opened."""
-    files, passed_over, problems = _surveyed(folders)
+    files, skipped, problems = _surveyed(folders)
     lines = 0
     for record in records:
-        if isinstance(record, Problem):
+        if isinstance(record, Note):
+            click.echo(printable(record), err=True)
+        elif isinstance(record, Problem):
             problems.append(record)
         else:
             lines += 1
     problems = [Problem(printable(each.place), printable(each.cause)) for each in problems]
     counts = {"rows": sum(len(table.documents) for table in tables), "lines": lines, "files": files}
     if as_json:
-        kinds = {printable(kind): count for kind, count in passed_over.items()}
-        details = {"tables": list(map(_described, tables)), "passed_over": kinds, "problems": problems}
+        kinds = described_skips(skipped, lists_paths=lists_skipped)
+        details = {"tables": list(map(_described, tables)), **kinds, "problems": problems}
         print_json({"source": folders.source, **counts, "outdated_rows": outdated, **details})
         return problems
     for table in tables:
         _print_understanding(table)
     for problem in problems:
         click.echo(str(problem), err=True)
-    counts |= {"outdated rows to remove": outdated, "passed over": passed_over.total()}
+    counts |= {"outdated rows to remove": outdated, "passed over": len(skipped)}
     summary = ", ".join(f"{count:,} {what}" for what, count in counts.items() if count)
     click.echo(f"{folders.source}: {summary or 'no documents found'}. Nothing was stored.")
+    if lists_skipped:
+        print_skips(skipped, lists_paths=True)
     return problems
 
 
-def _surveyed(folders: FolderSync) -> tuple[int, Counter[str], list[Problem]]:
+def _surveyed(folders: FolderSync) -> tuple[int, dict[str, str], list[Problem]]:
     files: set[str] = set()
-    passed_over: Counter[str] = Counter()
+    skipped: dict[str, str] = {}
     problems: list[Problem] = []
     for path in folders.paths:
         try:
             if not path.exists():
                 raise InvalidInput("It does not exist. Check the path.")
-            found = survey(path, folders.flags, folders.data_folder)
+            found = survey(path, folders.flags, folders.data_folder, folders.selection)
         except InvalidInput as error:
             problems.append(Problem(str(path), str(error)))
             continue
         files.update(found.files)
-        passed_over += found.passed_over
+        skipped |= found.skipped
         problems += found.problems
-    return len(files), passed_over, problems
+    return len(files), skipped, problems
 
 
 def _described(table: Table) -> dict[str, Any]:

@@ -11,8 +11,9 @@ from portal.access.permissions import Permissions
 from portal.content.headings import headings_in
 from portal.engines.protocol import Entry, Fields
 from portal.errors import InvalidInput
+from portal.readers.content import MAX_BYTES
 
-MAX_DOCUMENT_BYTES = 100 * 1024 * 1024
+MAX_DOCUMENT_BYTES = MAX_BYTES
 MAX_ID_BYTES = 2000
 MAX_TITLE_LENGTH = 1000
 
@@ -71,6 +72,8 @@ class Incoming:
     """What a folder run notes about the file, to recognise it as unchanged next time."""
     follows_source: bool = False
     """It stated no permissions, and is public only for as long as its source is shared."""
+    notes: tuple[str, ...] = ()
+    """What its reader has to say, such as which encoding it guessed."""
 
 
 def checked_id(document_id: str) -> str:

@@ -1,7 +1,7 @@
 """The latest documents that were refused, for the console."""
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from sqlalchemy import ColumnElement, Connection, delete, insert, select
@@ -42,12 +42,26 @@ class Failures:
             return
         common = {"org": org, "at": self._clock.millis(), "source": source}
         rows = [
-            common | {"place": printable(each.place[:500]), "cause": printable(each.cause[:500])}
+            common | {"place": as_recorded(each.place), "cause": printable(each.cause[:500])}
             for each in problems[-MAX_KEPT:]
         ]
         with self._database.write(affects_lookups=False) as connection:
             connection.execute(insert(failures), rows)
             _keep_newest(connection, org, ~_IS_LEFT_OUT)
+
+    def forget(self, org: str, source: str, is_mended: Callable[[str], bool]) -> None:
+        """`is_mended` is asked about each failure's place."""
+        own = (failures.c.org == org) & (failures.c.source == source) & ~_IS_LEFT_OUT
+        with self._database.read() as connection:
+            rows = connection.execute(select(failures.c.id, failures.c.place).where(own))
+            mended = [key for key, place in rows if is_mended(place)]
+        if mended:
+            with self._database.write(affects_lookups=False) as connection:
+                for keys in in_chunks(mended):
+                    connection.execute(delete(failures).where(failures.c.id.in_(keys)))
+
+    def forget_places(self, org: str, source: str, places: Iterable[str]) -> None:
+        self.forget(org, source, set(map(as_recorded, places)).__contains__)
 
     def record_indexing(
         self, connection: Connection, org: str, after: int, causes: Mapping[int, str]
@@ -76,6 +90,10 @@ class Failures:
                 select(failures).where(failures.c.org == org).order_by(failures.c.id.desc())
             )
             return [replace(Failure(*row), place=printable(row.place)) for row in rows]
+
+
+def as_recorded(place: str) -> str:
+    return printable(place[:500])
 
 
 def _keep_newest(connection: Connection, org: str, kind: ColumnElement[bool]) -> None:

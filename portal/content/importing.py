@@ -10,11 +10,11 @@ from portal.content.jsonl import read_jsonl
 from portal.content.library import Library
 from portal.content.problems import Problem
 from portal.content.revision import Tally
-from portal.readers.formats import extension_of
+from portal.readers.kinds import extension_of
 
 
 def is_jsonl(path: Path) -> bool:
-    return path.is_file() and extension_of(path) in ("jsonl", "ndjson")
+    return path.is_file() and extension_of(path.name) in ("jsonl", "ndjson")
 
 
 def read_paths(paths: Sequence[Path], permissions: Permissions | None) -> Iterator[Incoming | Problem]:

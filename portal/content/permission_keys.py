@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any
 
+from portal.access.names import written_set
 from portal.access.permissions import Permissions, PermissionSet, single_set
 from portal.errors import InvalidInput
 
@@ -27,6 +28,10 @@ _WHO = re.compile(r"(user|usr|group|grp|role|team|member|email|principal|reader|
 _RULE_ALONE = re.compile(
     r"(deny|allow|block|black|white)list|(visible|restricted|denied)to|hid(e|den)from|sharedwith|noaccess"
     r"|access(denied|groups?|users?|list|control)|(not|non)public|publicaccess|(dis|not)?allowed|denials?"
+)
+_RULE_AND_WHO = re.compile(
+    r"(allow|allowed|deny|denied)permissions|permissionsets|(users?|groups?)(allowed|denied)"
+    r"|(visible|restricted|denied)to|hid(e|den)from"
 )
 _YES = {"true", "yes", "y", "1", "x", "wahr", "ja", "vrai", "oui", "verdadero", "sí"}
 _NO = {"false", "no", "n", "0", "", "falsch", "nein", "faux", "non", "falso"}
@@ -69,6 +74,24 @@ def resembles_permission(header: str) -> bool:
     )
 
 
+def says_who_may(header: str) -> bool:
+    """Less suspicious than `resembles_permission`, for tables that were not meant for import."""
+    letters, words = spelling(header), words_of(header)
+    if len(header) > 40 or len(words) > 3:
+        return False
+    meant = _BY_LETTERS.get(letters) or _probably_meant(letters)
+    return bool(
+        meant in LIST_KEYS
+        or _RULE_AND_WHO.fullmatch(letters)
+        or (
+            len(words) == 2
+            and _RULE.fullmatch(words[0])
+            and _WHO.fullmatch(words[1])
+            and letters.endswith("s")
+        )
+    )
+
+
 def _is_rule(word: str) -> bool:
     return bool(_RULE.fullmatch(word)) or sorted(word) in (sorted("deny"), sorted("denied"), sorted("allow"))
 
@@ -81,19 +104,16 @@ def _probably_meant(letters: str) -> str | None:
     return f"one of {', '.join(KEYS)}" if _SOUNDS_LIKE_ACCESS.fullmatch(letters) else None
 
 
-def split_names(text: str) -> list[str]:
-    return re.split(r"[;,|\n\r；，]", text)
-
-
-def read_short_permissions(stated: Mapping[str, Any], defaults: Permissions | None) -> Permissions | None:
+def read_short_permissions(
+    stated: Mapping[str, Any], defaults: Permissions | None, *, by_people: bool
+) -> Permissions | None:
     """One permission set. With nothing stated, `defaults`; with only denials, `defaults` narrowed by them."""
-    names = {key: _names(key, stated.get(key)) for key in LIST_KEYS}
+    names = {key: _names(key, stated.get(key), by_people) for key in LIST_KEYS}
     public = stated.get("public")
-    says_who_may = public not in (None, "") or names["allow_users"] or names["allow_groups"]
+    permissions = (written_set if by_people else single_set)(public=_is_true(public), **names)
     # An empty list says "no one", where a blank cell or a null says nothing.
     says_no_one = any(stated.get(key) == [] for key in ("allow_users", "allow_groups"))
-    permissions = single_set(public=_is_true(public), **names)  # type: ignore[arg-type]
-    if says_who_may or says_no_one:
+    if public not in (None, "") or permissions[0][0].allowed or says_no_one:
         return permissions
     if defaults is None or not (denied := permissions[0][0].denied):
         return defaults
@@ -101,8 +121,10 @@ def read_short_permissions(stated: Mapping[str, Any], defaults: Permissions | No
     return tuple(level + refusal if level else level for level in defaults)
 
 
-def _names(key: str, value: Any) -> list[str]:
-    listed = split_names(value) if isinstance(value, str) else [] if value is None else value
+def _names(key: str, value: Any, by_people: bool) -> str | list[str]:
+    if isinstance(value, str) and by_people:
+        return value
+    listed = re.split(r"[;,|\n\r；，]", value) if isinstance(value, str) else [] if value is None else value
     if not isinstance(listed, list) or not all(isinstance(name, str) for name in listed):
         raise InvalidInput(f'`{key}` must be a list of names, such as ["a", "b"].')
     return [name for name in listed if name.strip()]

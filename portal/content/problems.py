@@ -10,3 +10,11 @@ class Problem:
 
     def __str__(self) -> str:
         return f"{self.place}: {self.cause}"
+
+
+class Unread(Problem):
+    """A file that could not be read, and is found by its name alone."""
+
+
+class Note(Problem):
+    """Worth saying, though nothing was left out."""

@@ -6,14 +6,18 @@ from collections.abc import Callable
 from typing import Any
 from urllib.parse import unquote
 
+from msgspec.structs import replace
+
+from portal.access.names import with_every_denial
 from portal.access.permissions import Permissions
 from portal.access.push_format import read_permissions
 from portal.content.compression import decompress
 from portal.content.document import MAX_DOCUMENT_BYTES, Document, Incoming, Original, checked_id, tidy_title
+from portal.content.files import FileOptions, check_front_matter, read_file
 from portal.content.metadata import read_fields
 from portal.content.permission_keys import permission_key, read_short_permissions
 from portal.errors import InvalidInput, TooLarge
-from portal.readers.content import Content
+from portal.readers.content import Content, Findings
 from portal.readers.formats import markup_in, read_text_as
 from portal.readers.isolation import read_safely
 
@@ -28,6 +32,7 @@ _OWN_KEYS = frozenset(
         "compressiontype",
     }
 )
+_AS_STATED = FileOptions(checks_inner_permissions=False)
 _NO_SPACES = str.maketrans("", "", " \t\r\n")
 # Markup longer than this may take long to parse, so it goes to the isolated reader.
 _LONGEST_READ_IN_PROCESS = 200_000
@@ -46,35 +51,49 @@ def _no_uploads(_file_id: str) -> bytes:
 
 
 def read_record(
-    record: Any, default_permissions: Permissions | None, read_upload: Callable[[str], bytes] = _no_uploads
+    record: Any,
+    default_permissions: Permissions | None,
+    read_upload: Callable[[str], bytes] = _no_uploads,
+    *,
+    by_people: bool = False,
+    options: FileOptions = _AS_STATED,
 ) -> Incoming:
+    """`by_people` has names read as people write them, where a program's are exact."""
     if not isinstance(record, dict):
         raise InvalidInput('A document must be a JSON object, such as {"documentId": "a", "data": "text"}.')
     own, access, metadata = _sort_keys(record)
     document_id = _text(own, "documentid")
     if not document_id:
         raise InvalidInput("`documentId` is missing. Give each document a unique id, such as its URL.")
-    permissions = _permissions(access, default_permissions)
+    permissions = _permissions(access, default_permissions, by_people)
     extension = _text(own, "fileextension").lower().lstrip(".")
     file = _binary(own, read_upload)
-    content = _text_content(extension, _text(own, "data")) if file is None else read_safely(extension, file)
+    if file is None:
+        content, findings = _text_content(extension, _text(own, "data")), Findings()
+        check_front_matter(content)
+    else:
+        content, findings = read_file(extension, file, options)
+    title = tidy_title(_text(own, "title"), content.title, document_id)
+    if content.title and content.title != title:
+        content = replace(content, title=title).with_margins(content.title)
     fields = read_fields(metadata)
     if extension:
         fields.setdefault("filetype", extension)
     if file is not None:
         fields.setdefault("size", len(file))
+    file = None if findings.has_private_key else file
     parent_id = fields.get("parentid")
     document = Document(
         id=document_id,
-        title=tidy_title(_text(own, "title"), content.title, document_id),
-        text=content.text,
+        title=title,
+        text=content.searchable,
         permissions=permissions,
         fields=read_fields(content.metadata) | fields if content.metadata else fields,
         html=content.html,
         parent_id=None if parent_id is None else checked_id(str(parent_id)),
         original=None if file is None else Original.of(_file_name(document_id, extension), file),
     )
-    return Incoming(document, file)
+    return Incoming(document, file, notes=tuple(findings.notes))
 
 
 def _text_content(extension: str, data: str) -> Content:
@@ -83,7 +102,7 @@ def _text_content(extension: str, data: str) -> Content:
     if len(encoded := data.encode()) > MAX_DOCUMENT_BYTES:
         raise TooLarge("`data` passes the limit of 100 MB. Split the document.")
     markup = markup_in(extension, data)
-    return read_safely(markup, encoded) if markup else Content(data)
+    return read_safely(markup, encoded).content if markup else Content(data)
 
 
 def _binary(own: dict[str, Any], read_upload: Callable[[str], bytes]) -> bytes | None:
@@ -127,15 +146,15 @@ def _sort_keys(record: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any], 
     return own, access, metadata
 
 
-def _permissions(access: dict[str, Any], defaults: Permissions | None) -> Permissions:
+def _permissions(access: dict[str, Any], defaults: Permissions | None, by_people: bool) -> Permissions:
     full = access.pop("permissions", None)
     if full is None:
-        if (permissions := read_short_permissions(access, defaults)) is None:
+        if (permissions := read_short_permissions(access, defaults, by_people=by_people)) is None:
             raise NoPermissions
         return permissions
     if short := [key for key, value in access.items() if value not in (None, "", [])]:
         raise InvalidInput(f"`permissions` and `{short[0]}` cannot be used together. Keep one form.")
-    return read_permissions(full)
+    return with_every_denial(read_permissions(full)) if by_people else read_permissions(full)
 
 
 def _text(own: dict[str, Any], key: str) -> str:

@@ -20,8 +20,11 @@ Fields: TypeAlias = dict[str, Scalar | list[Scalar]]
 Kind: TypeAlias = Literal["text", "number", "date"]
 
 # Bookkeeping that plain keywords do not match: "html" should not find every web page.
+# The field that says why a file yielded no text.
+NO_TEXT_REASON = "no_text_reason"
 NOT_FREE_TEXT = frozenset(
     {
+        NO_TEXT_REASON,
         "source",
         "uri",
         "clickableuri",

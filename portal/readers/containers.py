@@ -2,47 +2,96 @@
 
 import io
 import re
-from zipfile import BadZipFile, ZipFile
+from contextlib import suppress
+from zipfile import BadZipFile, ZipFile, ZipInfo
 
-from portal.content.document import MAX_DOCUMENT_BYTES
-from portal.errors import InvalidInput, TooLarge
+from portal.readers.job import Job
+from portal.readers.refusals import Damaged, Encrypted
 
-_ZIP = b"PK\x03\x04"
+_ZIP = (b"PK\x03\x04", b"PK\x05\x06")
 _COMPOUND_FILE = b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"
+_PICTURE = re.compile(rb"\x89PNG\r\n|\xff\xd8\xff|II\*\0|MM\0\*|GIF8[79]a|RIFF....WEBP", re.DOTALL)
 _OFFICE_FOLDERS = {"word": "docx", "ppt": "pptx", "xl": "xlsx"}
-_MAIL_HEADERS = re.compile(rb"(?:[\w-]+:.*\n(?:[ \t].*\n)*){2,}")
+_STREAMS = {
+    "worddocument": "doc",
+    "powerpoint document": "ppt",
+    "workbook": "xls",
+    "book": "xls",
+    "__properties_version1.0": "msg",
+}
+_EXCELS_OWN_PASSWORD = "VelvetSweatshop"
+_MAIL_HEADERS = re.compile(rb"(?:from .*\n)?(?:[\w-]+:.*\n(?:[ \t].*\n)*){2,}")
 
 
-def binary_format(data: bytes) -> str | None:
-    """pdf, docx, pptx or xlsx, if the bytes say so. Refuses containers that cannot or must not be read."""
-    if data[:1024].lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"%PDF-"):
-        return "pdf"
+def binary_kind(data: bytes, job: Job) -> str | None:
+    """The kind, if the bytes say so. Refuses containers that cannot or must not be read."""
+    start = data[:1024].lstrip(b"\xef\xbb\xbf \t\r\n")
+    if start.startswith((b"%PDF-", b"{\\rtf")):
+        return "pdf" if start.startswith(b"%") else "rtf"
     if data.startswith(_COMPOUND_FILE):
-        if "EncryptedPackage".encode("utf-16-le") in data:
-            raise InvalidInput("It is encrypted. Save a copy without the password.")
-        raise InvalidInput("It is in an old Office format. Save it as DOCX, PPTX or XLSX.")
-    return _office_format(data) if data.startswith(_ZIP) else None
+        return _compound_kind(data)
+    if data.startswith(_ZIP):
+        return _zipped_kind(data, job)
+    if start.startswith(b"<?xml") and b"<?mso-application" in start[:200]:
+        return "office-xml"
+    return "image" if _PICTURE.match(data) else None
+
+
+def unlocked(data: bytes) -> bytes:
+    """Excel encrypts a workbook whose structure is protected, but under a fixed password, and opens it unasked."""
+    if data.startswith(_COMPOUND_FILE) and "EncryptedPackage".encode("utf-16-le") in data:
+        from msoffcrypto.format.ooxml import OOXMLFile
+
+        with suppress(Exception):
+            locked, opened = OOXMLFile(io.BytesIO(data)), io.BytesIO()
+            locked.load_key(password=_EXCELS_OWN_PASSWORD, verify_password=True)
+            locked.decrypt(opened)
+            return opened.getvalue()
+    return data
 
 
 def looks_like_mail(data: bytes) -> bool:
-    headers = _MAIL_HEADERS.match(data[:20_000].lower())
-    return headers is not None and all(name in b"\n" + headers[0] for name in (b"\nfrom:", b"\ndate:"))
+    headers = _MAIL_HEADERS.match(data[:50_000].lower())
+    block = b"\n" + headers[0] if headers else b""
+    return (b"\nfrom:" in block and b"\ndate:" in block) or b"\nmime-version:" in block
 
 
-def _office_format(data: bytes) -> str:
+def unpacked(package: ZipFile, member: str | ZipInfo) -> bytes:
+    """No more than its stated size, which `binary_kind` has counted."""
+    info = package.getinfo(member) if isinstance(member, str) else member
+    if info.flag_bits & 1:
+        raise Encrypted
     try:
-        with ZipFile(io.BytesIO(data)) as package:
-            members = package.infolist()
-    except BadZipFile:
-        raise InvalidInput("It is damaged or incomplete. Save or copy it again.") from None
-    # A member that lies about its size meets the reader's memory limit.
-    if sum(member.file_size for member in members) > MAX_DOCUMENT_BYTES:
-        raise TooLarge("It passes the limit of 100 MB after decompression. Split it.")
-    if any(member.flag_bits & 1 for member in members):
-        raise InvalidInput("It is encrypted. Save a copy without the password.")
-    for member in members:
-        if kind := _OFFICE_FOLDERS.get(member.filename.partition("/")[0]):
-            return kind
-    raise InvalidInput(
-        "It is an archive, not a DOCX, PPTX or XLSX file. Unpack it, or save it as one of those."
+        with package.open(info) as stream:
+            return stream.read(info.file_size + 1)
+    except NotImplementedError:
+        raise Damaged("It is compressed by a method that Portal lacks. Zip it again with Deflate.") from None
+
+
+def _compound_kind(data: bytes) -> str:
+    import olefile
+
+    with olefile.OleFileIO(io.BytesIO(data)) as storage:
+        names = {entry.name.lower() for entry in storage.root.kids}
+    if names & {"encryptedpackage", "encryptedsummary"}:
+        raise Encrypted
+    if kind := next((kind for stream, kind in _STREAMS.items() if stream in names), None):
+        return kind
+    raise Damaged(
+        "It is not a Word, Excel, PowerPoint or Outlook file. Save it as one of those, or as a PDF."
     )
+
+
+def _zipped_kind(data: bytes, job: Job) -> str:
+    try:
+        package = ZipFile(io.BytesIO(data))
+    except BadZipFile:
+        raise Damaged("It is damaged or incomplete. Save or copy it again.") from None
+    job.unpack(sum(member.file_size for member in package.infolist()))
+    names = [name.lower().replace("\\", "/") for name in package.namelist()]
+    if "[content_types].xml" in names:
+        folders = (_OFFICE_FOLDERS.get(name.partition("/")[0]) for name in names)
+        return next(filter(None, folders), "zip")
+    if "meta-inf/container.xml" in names:
+        return "epub"
+    return "odf" if "content.xml" in names and {"mimetype", "meta-inf/manifest.xml"} & set(names) else "zip"

@@ -2,6 +2,8 @@
 
 import codecs
 import re
+from contextlib import suppress
+from typing import NamedTuple
 
 from portal.errors import InvalidInput
 
@@ -14,9 +16,41 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _WESTERN = "cp1252"
-_LATIN_CODE_PAGES = [_WESTERN, "cp1250", "cp1254"]
+# Rarer ones would win on short texts by chance. They can be named.
+_LATIN_CODE_PAGES = "cp1252 cp1250 cp1254 cp1257"
+_OTHER_CODE_PAGES = (
+    "cp1251 cp1253 cp1255 cp1256 cp874 cp932 euc-jp gb18030 big5 cp949 cp850 mac-roman cp866 koi8-r iso8859-2"
+)
+_NEARLY = 0.7
 _STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode(_WESTERN, "replace") for byte in range(128, 256)}
-_HIGH_BYTES = re.compile(rb"[\x80-\xff]+")
+_CONTROLS = re.compile("[\x01-\x06\x0e-\x19\x1c-\x1f]")
+_HIGH_BYTE = re.compile(rb"[\x80-\xff]")
+_WESTERN_LETTERS = "àáâãäåæçèéêëìíîïñòóôõöøùúûüßœ"
+# In Western text a sign does not stand inside a word, and accented letters are the few among plain ones.
+_NOT_WESTERN = re.compile(
+    rf"[^\W\d_][^\0-\x7f{_WESTERN_LETTERS}{_WESTERN_LETTERS.upper()}’´–—…\xa0\xad·][^\W\d_]"
+    rf"|[^\0-\x7f]{{3}}|[a-z][À-Þðþý]|[ðþýšžŠŽÐÞÝ£³¹¥¿][a-z]"
+)
+_LABELS = {"gb2312": "gb18030", "shift_jis": "cp932", "euc-kr": "cp949", "windows-874": "cp874"}
+_LABELS |= dict.fromkeys(("iso-8859-1", "latin1", "us-ascii"), _WESTERN)
+_NUMBERED = {
+    10000: "mac-roman",
+    20866: "koi8-r",
+    50220: "cp932",
+    51932: "euc-jp",
+    51949: "cp949",
+    54936: "gb18030",
+}
+_NUMBERED |= {28591: _WESTERN, 20127: _WESTERN, 28592: "cp1250", 28595: "cp1251"}
+_SAMPLE = 200_000
+
+
+class Decoded(NamedTuple):
+    text: str
+    is_unmarked: bool = False
+    """It is not Unicode, and does not say what it is."""
+    guess: str = ""
+    """If the encoding was guessed, a sentence that says so."""
 
 
 def marked_encoding(start: bytes) -> str | None:
@@ -31,21 +65,68 @@ def marked_encoding(start: bytes) -> str | None:
     return None
 
 
+def is_text(start: bytes) -> bool:
+    text = start.decode(marked_encoding(start) or "latin-1", errors="replace")
+    is_wide = marked_encoding(start) in ("utf-16-le", "utf-16-be")
+    if is_wide and sum(map(str.isascii, text)) * 2 < len(text):
+        return False
+    return len(_CONTROLS.findall(text)) * 100 <= len(text) and text.rstrip("\0").count("\0") * 10 <= len(text)
+
+
+def decode(data: bytes, declared: str | None = None, stated: str = "") -> Decoded:
+    """Try the byte-order mark, UTF-8, what the file declares, what the person states, then a guess."""
+    if marked := marked_encoding(data):
+        return Decoded(_tidied(data.decode(marked, errors="replace")))
+    with suppress(UnicodeError):
+        return Decoded(_tidied(data.decode()))
+    with suppress(UnicodeError):
+        return Decoded(_tidied(_mostly_utf8(data)), guess="It is UTF-8 with stray bytes, read as cp1252.")
+    for encoding in filter(None, (declared, stated)):
+        with suppress(UnicodeError, LookupError):
+            return Decoded(_tidied(data.decode(encoding)), is_unmarked=encoding != declared)
+    encoding = likeliest_code_page(data)
+    text = _tidied(data.decode(encoding, errors="replace"))
+    return Decoded(text, is_unmarked=True, guess=describe_guess(encoding, text))
+
+
 def decode_text(data: bytes, declared: str | None = None) -> str:
-    """Try the byte-order mark, UTF-8, the encoding that the file declares, then the likeliest code page."""
-    marked = marked_encoding(data)
-    for encoding in (marked,) if marked else ("utf-8", declared, None):
-        try:
-            text = (
-                _mostly_utf8(data)
-                if encoding == "utf-8"
-                else data.decode(encoding or likeliest_code_page(data))
-            )
-        except (UnicodeError, LookupError):
-            continue
-        if "\0" not in text.rstrip("\0"):
-            return text.rstrip("\0\x1a").lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
-    raise InvalidInput("It is not text in any known encoding. Save it as UTF-8.")
+    return decode(data, declared).text
+
+
+def decode_name(name: bytes, stated: str = "") -> str:
+    """A file's name, which older systems wrote in a code page."""
+    with suppress(InvalidInput):
+        return decode(name, stated=stated).text
+    return name.decode(errors="replace")
+
+
+def as_labelled(label: str | None) -> str | None:
+    """The encoding that browsers and mail programs take a label to mean."""
+    label = (label or "").lower()
+    # Real UTF-16 has given itself away before any label is looked at.
+    return None if label.startswith(("utf-16", "unicode")) else _LABELS.get(label, label) or None
+
+
+def windows_encoding(code_page: int) -> str:
+    return _NUMBERED.get(code_page, f"cp{code_page}")
+
+
+def describe_guess(encoding: str, text: str) -> str:
+    sample = next((word for word in text.replace(",", " ").split() if not word.isascii()), "")
+    return (
+        f"The encoding was guessed as {encoding}, which gives {sample[:40]!r}. "
+        "If that is wrong, name another with --encoding."
+    )
+
+
+def _tidied(text: str) -> str:
+    text = text.rstrip("\0\x1a")
+    # Logs and exports are padded with zeros. Other files have more control characters than those.
+    controls, zeros = len(_CONTROLS.findall(sample := text[:_SAMPLE])), sample.count("\0")
+    if controls * (100 if zeros else 20) > max(len(sample) - zeros, 0 if zeros else 100):
+        raise InvalidInput("It is not text in any known encoding. Save it as UTF-8.")
+    text = re.sub("\0+", " ", text) if "\0" in text else text
+    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _mostly_utf8(data: bytes) -> str:
@@ -62,22 +143,21 @@ def _mostly_utf8(data: bytes) -> str:
 
 def likeliest_code_page(data: bytes) -> str:
     """A guess, for text that is not Unicode and does not say what it is."""
-    from charset_normalizer import from_bytes
+    import chardet
 
-    if _is_mostly_other_script(data):
-        best = from_bytes(data).best()
-        return best.encoding if best else _WESTERN
-    # Accents are too few for statistics, so Western wins unless it reads worse than another.
-    matches = from_bytes(data, cp_isolation=_LATIN_CODE_PAGES)
-    best = matches.best()
-    if best is None or any(
-        _WESTERN in each.could_be_from_charset and each.chaos <= best.chaos for each in matches
-    ):
+    first = _HIGH_BYTE.search(data)
+    start = data.rfind(b"\n", 0, first.start()) + 1 if first else 0
+    lines = data[start : start + _SAMPLE].splitlines()
+    sample = b"\n".join(line for line in lines if not line.isascii())
+    western = sample.decode(_WESTERN, errors="replace")
+    is_plausible = "\ufffd" not in western and not _NOT_WESTERN.search(western)
+    names = _LATIN_CODE_PAGES if is_plausible else f"{_LATIN_CODE_PAGES} {_OTHER_CODE_PAGES}"
+    ranked = chardet.detect_all(
+        sample, ignore_threshold=True, include_encodings=names.split(), compat_names=False
+    )
+    found, best = ranked[0]["encoding"], ranked[0]["confidence"]
+    # Accents are too few for statistics, so Western wins unless another reads clearly better.
+    as_western = next((each["confidence"] for each in ranked if each["encoding"] == _WESTERN), 0)
+    if is_plausible and (as_western >= best * _NEARLY or len(_HIGH_BYTE.findall(sample)) < 3):
         return _WESTERN
-    return best.encoding
-
-
-def _is_mostly_other_script(data: bytes) -> bool:
-    """Accented letters stand among plain ones, where other scripts make whole words of high bytes."""
-    runs = [len(run) for run in _HIGH_BYTES.findall(data[:100_000])]
-    return sum(length for length in runs if length > 2) * 2 > sum(runs)
+    return codecs.lookup(found or _WESTERN).name

@@ -1,36 +1,64 @@
 """Chooses a reader by a file's bytes and its extension."""
 
 import re
-from pathlib import Path
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
+from importlib import import_module
 
-from portal.errors import InvalidInput
-from portal.readers.containers import binary_format, looks_like_mail
-from portal.readers.content import Content
+from msgspec.structs import replace
+
+from portal.errors import InvalidInput, TooLarge
+from portal.readers.containers import binary_kind, looks_like_mail, unlocked
+from portal.readers.content import MARGINS_START, MAX_BYTES, Content, Options, Result
 from portal.readers.delimited import read_delimited
-from portal.readers.encoding import decode_text
 from portal.readers.html import declared_encoding, read_html
-from portal.readers.mail import read_mail
+from portal.readers.job import MAX_NESTING, Job
+from portal.readers.kinds import KINDS, MAY_BE_TEXT
 from portal.readers.markdown import read_markdown
+from portal.readers.plain import read_plain
+from portal.readers.private_keys import holds_private_key, without_private_keys
+from portal.readers.refusals import Damaged, Encrypted, PrivateKey
 
-_HTML = frozenset({"html", "htm", "xhtml"})
-_MARKDOWN = frozenset({"md", "markdown"})
-_DELIMITED = frozenset({"csv", "tsv"})
-_BINARY = frozenset({"pdf", "docx", "pptx", "xlsx"})
-EXTENSIONS = _HTML | _MARKDOWN | _DELIMITED | _BINARY | {"eml", "txt", "text", "rst"}
-
+# By kind: the module, and its function. They are imported late, so that only reader processes load their libraries.
+_READERS = {
+    "pdf": ("pdf", "read_pdf"),
+    "docx": ("word", "read_docx"),
+    "office-xml": ("word", "read_office_xml"),
+    "pptx": ("slides", "read_pptx"),
+    "xlsx": ("sheets", "read_xlsx"),
+    "xls": ("sheets", "read_xls"),
+    "doc": ("legacy", "read_doc"),
+    "ppt": ("legacy", "read_ppt"),
+    "odf": ("opendocument", "read_opendocument"),
+    "rtf": ("converted", "read_rtf"),
+    "epub": ("converted", "read_epub"),
+    "zip": ("archive", "read_zip"),
+    "msg": ("outlook", "read_msg"),
+    "eml": ("mail", "read_mail"),
+    "mht": ("mail", "read_saved_page"),
+    "image": ("pictures", "read_picture"),
+}
 _STARTS_AS_HTML = re.compile(r"\s*(?:<\?xml[^>]*>\s*)?<(?:!doctype html|html)\b", re.IGNORECASE)
+_SAYS_ENCRYPTED = re.compile("encrypt|password", re.IGNORECASE)
 
 
-def extension_of(path: Path) -> str:
-    return path.suffix.lower().lstrip(".")
-
-
-def read_bytes_as(extension: str, data: bytes) -> Content:
+def read_bytes_as(
+    extension: str,
+    data: bytes,
+    options: Options,
+    off_the_clock: Callable[[], AbstractContextManager[None]] = nullcontext,
+) -> Result:
     """Runs parsers in this process. Everything but the reader process calls `read_safely`."""
-    content = _read(extension, data) if data else Content("")
-    if not content.text.strip():
-        raise InvalidInput("It has no text. Add some, or leave the file out.")
-    return content
+    job = Job(_read, options, off_the_clock)
+    content = _read(extension, data, job)
+    if len(content.text) + len(content.margins) > MAX_BYTES:
+        raise TooLarge("Its text passes the limit of 100 MB. Split it.")
+    content = replace(content, text=content.text.replace(MARGINS_START, " "))
+    if holds_private_key(content.searchable):
+        job.findings.has_private_key = True
+        text, margins = without_private_keys(content.text), without_private_keys(content.margins)
+        content = replace(content, text=text, margins=margins, html="")
+    return Result(content, job.findings)
 
 
 def read_text_as(extension: str, text: str) -> Content:
@@ -39,23 +67,59 @@ def read_text_as(extension: str, text: str) -> Content:
 
 
 def markup_in(extension: str, text: str) -> str | None:
-    if extension in _HTML or (not extension and _STARTS_AS_HTML.match(text)):
+    kind = KINDS.get(extension)
+    if kind == "html" or (not extension and _STARTS_AS_HTML.match(text)):
         return "html"
-    return "md" if extension in _MARKDOWN else None
+    return "md" if kind == "md" else None
 
 
-def _read(extension: str, data: bytes) -> Content:
-    # These libraries are imported late, so that only reader processes load them.
-    kind = binary_format(data) or extension
-    if kind == "pdf":
-        from portal.readers.pdf import read_pdf
+def _read(extension: str, data: bytes, job: Job) -> Content:
+    try:
+        return _read_kind(extension, data, job) if data else Content("")
+    except (InvalidInput, MemoryError, KeyboardInterrupt, SystemExit):
+        raise
+    except RecursionError:
+        raise TooLarge(f"Its parts are nested far more than {MAX_NESTING} deep. Unpack it.") from None
+    # Parsers raise all sorts on damaged input, and a panic in Rust is no Exception.
+    except BaseException as error:
+        raise (Encrypted if _SAYS_ENCRYPTED.search(str(error)) else Damaged)() from None
 
-        return read_pdf(data)
-    if kind in _BINARY:
-        from portal.readers import office
 
-        return {"docx": office.read_docx, "pptx": office.read_pptx, "xlsx": office.read_xlsx}[kind](data)
-    if kind == "eml" or (not kind and looks_like_mail(data)):
-        return read_mail(data)
-    text = decode_text(data, declared_encoding(data) if not kind or kind in _HTML else None)
-    return read_delimited(text) if kind in _DELIMITED else read_text_as(kind, text)
+def _read_kind(extension: str, data: bytes, job: Job) -> Content:
+    named = KINDS.get(extension)
+    data = unlocked(data)
+    kind = binary_kind(data, job)
+    if kind == "zip" and named not in (None, "zip"):
+        raise Damaged
+    if kind is None and (named is None or named in MAY_BE_TEXT):
+        kind = "mht" if looks_like_mail(data) else None
+    else:
+        kind = kind or named
+    if kind in _READERS:
+        module, function = _READERS[kind]
+        content: Content = getattr(import_module(f"portal.readers.{module}"), function)(data, job)
+        return content
+    return _read_text(extension, data, job)
+
+
+def _read_text(extension: str, data: bytes, job: Job) -> Content:
+    named = KINDS.get(extension)
+    try:
+        text = job.text_of(data, declared_encoding(data) if named not in ("md", "csv") else None)
+    except InvalidInput:
+        if named in MAY_BE_TEXT:
+            raise Damaged from None
+        raise
+    # Programs export web pages and tables under the names of Office files.
+    is_exported = named in MAY_BE_TEXT
+    if markup := "html" if is_exported and text.lstrip().startswith("<") else markup_in(extension, text):
+        content = (
+            read_html(text, job.note_table if named == "xls" else None)
+            if markup == "html"
+            else read_markdown(text)
+        )
+        job.findings.keys += content.metadata
+        return content
+    if holds_private_key(text):
+        raise PrivateKey
+    return read_delimited(text, job) if named in ("csv", "xls") else read_plain(extension, text, job)

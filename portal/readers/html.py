@@ -1,22 +1,34 @@
 """Reads a web page's own text, without its navigation."""
 
 import re
+from collections.abc import Callable, Iterable
 
 from selectolax.lexbor import LexborHTMLParser, LexborNode
 
 from portal.readers.content import Content
+from portal.readers.encoding import as_labelled
 from portal.readers.properties import real_title
 
 _DECLARED = re.compile(rb"""(?:<meta[^>]+charset|<\?xml[^>]+encoding)\s*=\s*["']?([\w-]+)""", re.IGNORECASE)
-_NEVER_TEXT = "script, style, noscript, template, svg, iframe, select, button, [hidden]"
+_NEVER_TEXT = "script, style, iframe"
+# Words about other pages.
 _NAVIGATION = (
-    "nav, body > header, body > footer, [role=navigation], [role=banner], [role=contentinfo], [role=search], "
-    ".headerlink, .navheader, .navfooter, .nav-panel, .sphinxsidebar, .breadcrumb, .breadcrumbs, .navbar, "
-    "div.toc, .toctree-wrapper, div[class^=list-of-], #toc, #footer, #sidebar, #navigation"
+    "nav, [role=navigation], [role=search], .headerlink, .navheader, .navfooter, .nav-panel, .sphinxsidebar, "
+    ".breadcrumb, .breadcrumbs, .navbar, .toctree-wrapper, #navigation"
 )
+_MARGINS = (
+    "noscript, template, svg, select, [hidden], body > header, body > footer, [role=banner], [role=contentinfo], "
+    "div.toc, div[class^=list-of-], #toc, #footer, #sidebar"
+)
+_DESCRIPTIONS = {
+    "img[alt]": "alt",
+    "meta[name=description i], meta[name=keywords i]": "content",
+    "input[value]:not([type]), input[value][type=text i]": "value",
+}
 _BLOCKS = (
     "p, div, br, li, dt, dd, tr, td, th, pre, blockquote, section, article, aside, header, footer, table, "
-    "ul, ol, dl, hr, caption, figcaption, summary, address, h1, h2, h3, h4, h5, h6"
+    "ul, ol, dl, hr, caption, figcaption, summary, address, h1, h2, h3, h4, h5, h6, "
+    "button, option, label, legend, text, details, figure, center, main, nav, row, cell"
 )
 _METADATA = {
     "author": "meta[name=author i]",
@@ -26,12 +38,10 @@ _METADATA = {
 
 def declared_encoding(data: bytes) -> str | None:
     declared = _DECLARED.search(data[:2048])
-    name = declared[1].decode().lower() if declared else None
-    # Browsers read these labels as Windows-1252.
-    return "cp1252" if name in ("iso-8859-1", "latin1", "us-ascii") else name
+    return as_labelled(declared[1].decode()) if declared else None
 
 
-def read_html(html: str) -> Content:
+def read_html(html: str, note_table: Callable[[Iterable[list[str]]], None] | None = None) -> Content:
     page = LexborHTMLParser(html)
     metadata = {
         name: node.attributes.get("content")
@@ -40,12 +50,17 @@ def read_html(html: str) -> Content:
     }
     head_title = page.css_first("head > title")
     stated = (head_title and real_title(head_title.text())) or ""
-    for node in reversed(page.css(f"{_NEVER_TEXT}, {_NAVIGATION}")):
-        node.remove(recursive=False)
-    main = page.css_first("main, [role=main]") or page.body
-    if main is None:
+    if page.body is None:
         return Content("", stated)
-    heading = main.css_first("h1")
+    if note_table:
+        note_table([_one_line(cell) for cell in row.css("td, th, cell")] for row in page.css("tr, row"))
+    _take_out(page.css(_NEVER_TEXT))
+    navigation = _take_out(page.css(_NAVIGATION))
+    margins = [
+        node.attributes.get(name) for selector, name in _DESCRIPTIONS.items() for node in page.css(selector)
+    ]
+    main = page.css_first("main, [role=main]") or page.body
+    heading = main.css_first("h1") or page.css_first("h1")
     title = _one_line(heading) if heading else ""
     # A page's title often repeats its heading and adds the site's name.
     if heading and title and (not stated or stated.startswith(title)):
@@ -53,8 +68,23 @@ def read_html(html: str) -> Content:
             heading.remove(recursive=False)
     else:
         title = stated
-    markup = main.html or ""
-    return Content(visible_text(main), title, metadata, markup)
+    margins += map(visible_text, _take_out(page.css(_MARGINS), but=main))
+    markup, text = main.html or "", visible_text(main)
+    if main.mem_id != page.body.mem_id:
+        main.remove(recursive=False)
+        margins.append(visible_text(page.body))
+    if not text:
+        margins += map(visible_text, navigation)
+    return Content(text, title, metadata, markup).with_margins(*margins, stated)
+
+
+def _take_out(nodes: list[LexborNode], but: LexborNode | None = None) -> list[LexborNode]:
+    taken = [
+        node for node in nodes if node.tag not in ("body", "html") and not (but and node.mem_id == but.mem_id)
+    ]
+    for node in reversed(taken):
+        node.remove(recursive=False)
+    return taken
 
 
 def visible_text(root: LexborNode) -> str:
@@ -63,7 +93,7 @@ def visible_text(root: LexborNode) -> str:
         if block.mem_id != root.mem_id:
             block.insert_before("\u2029")
             block.insert_after("\u2029")
-    lines = (" ".join(line.split()) for line in root.text().split("\u2029"))
+    lines = (" ".join(line.split()) for line in root.text().replace("\xad", "").split("\u2029"))
     return "\n".join(filter(None, lines))
 
 

@@ -8,19 +8,22 @@ import subprocess
 import sys
 import threading
 import time
+from contextlib import suppress
 from dataclasses import dataclass
 
 from msgspec import DecodeError, msgpack
 
-from portal.content.document import MAX_DOCUMENT_BYTES
 from portal.errors import InvalidInput, TooLarge
-from portal.readers.content import Content
-from portal.readers.wire import Reply, Request, receive, send
+from portal.readers import refusals
+from portal.readers.content import MAX_BYTES, Options, Result
+from portal.readers.recognition import PAGE_SECONDS
+from portal.readers.wire import STILL_WORKING, Reply, Request, receive, send
 
 PROCESSES = min(os.cpu_count() or 1, 4)
 
 # The reader keeps its own time limit. The parent waits this much longer, for it to start.
 _GRACE_SECONDS = 10
+_PLAIN = Options()
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,7 +38,6 @@ class _Reader:
         self._limits = limits
         self._used_at = time.monotonic()
         self._channel, theirs = socket.socketpair()
-        self._channel.settimeout(limits.seconds + _GRACE_SECONDS)
         arguments = map(str, (os.getpid(), limits.seconds, limits.idle_seconds, limits.memory))
         # Settings hold secrets, which a reader has no use for.
         environment = {name: value for name, value in os.environ.items() if not name.startswith("PORTAL_")}
@@ -56,18 +58,26 @@ class _Reader:
 
     def ask(self, request: Request) -> Reply:
         try:
+            self._channel.settimeout(self._limits.seconds + _GRACE_SECONDS)
             send(self._channel, msgpack.encode(request))
-            reply = msgpack.decode(receive(self._channel), type=Reply)
+            last_page = time.monotonic() + request.options.recognition_seconds + self._limits.seconds
+            while (message := receive(self._channel)) == STILL_WORKING and time.monotonic() < last_page:
+                self._channel.settimeout(self._limits.seconds + 2 * PAGE_SECONDS)
+            reply = msgpack.decode(message, type=Reply)
         except (OSError, DecodeError) as error:
             self.stop()
+            cause = "Its reader crashed or ran out of memory. Save the file again, or split it."
             if isinstance(error, TimeoutError) or self._process.returncode == -signal.SIGALRM:
-                return Reply(refusal=f"Reading it took over {self._limits.seconds:g} seconds. Split it.")
-            return Reply(refusal="Its reader crashed or ran out of memory. Save the file again, or split it.")
+                cause = f"Reading it took over {self._limits.seconds:g} seconds. Split it."
+            return Reply(refusal=cause, kind=refusals.Interrupted.__name__)
         self._used_at = time.monotonic()
         return reply
 
     def stop(self) -> None:
-        self._process.kill()
+        # With its group, which may include Tesseract. Once it has been waited for, its id may be another's.
+        if self._process.returncode is None:
+            with suppress(ProcessLookupError, PermissionError):
+                os.killpg(self._process.pid, signal.SIGKILL)
         self._process.wait()
         self._channel.close()
 
@@ -79,17 +89,17 @@ class Readers:
         self._limits = limits
         self.forget()
 
-    def read(self, extension: str, data: bytes) -> Content:
-        if len(data) > MAX_DOCUMENT_BYTES:
+    def read(self, extension: str, data: bytes, options: Options = _PLAIN) -> Result:
+        if len(data) > MAX_BYTES:
             raise TooLarge("The file passes the limit of 100 MB. Split it.")
         with self._turns:
             reader = self._take()
-            reply = reader.ask(Request(extension, data))
+            reply = reader.ask(Request(extension, data, options))
             with self._lock:
                 self._idle.append(reader)
-        if reply.content is None:
-            raise (TooLarge if reply.too_large else InvalidInput)(reply.refusal)
-        return reply.content
+        if reply.result is None:
+            raise refusals.BY_NAME.get(reply.kind, InvalidInput)(reply.refusal)
+        return reply.result
 
     def close(self) -> None:
         with self._lock:
@@ -118,6 +128,6 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_shared.forget)
 
 
-def read_safely(extension: str, data: bytes) -> Content:
+def read_safely(extension: str, data: bytes, options: Options = _PLAIN) -> Result:
     """Raises `InvalidInput` with the cause. Without an extension, the format is told from the bytes."""
-    return _shared.read(extension, data)
+    return _shared.read(extension, data, options)

@@ -1,14 +1,27 @@
-"""Reads one email message. Attachments are named, not read."""
+"""Reads an email message, with its attachments and the messages that it forwards."""
 
+import mimetypes
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from email import message_from_bytes, policy
 from email.message import MIMEPart
+from functools import partial
 from typing import Any, cast
+
+from msgspec.structs import replace
 
 from portal.errors import InvalidInput
 from portal.readers.content import Content
-from portal.readers.encoding import decode_text, marked_encoding
+from portal.readers.encoding import as_labelled, decode_text, marked_encoding
 from portal.readers.html import read_html
+from portal.readers.job import Job, with_members
+from portal.readers.kinds import KINDS, extension_of
 from portal.readers.properties import properties
+from portal.readers.refusals import Encrypted
+
+_PEOPLE = ("from", "sender", "reply-to", "to", "cc", "bcc")
+# A smaller picture in a message is a logo or part of a signature.
+_SMALLEST_PICTURE = 8000
 
 
 class _Policy(policy.EmailPolicy):
@@ -19,34 +32,113 @@ class _Policy(policy.EmailPolicy):
 _ENCRYPTED = ("multipart/encrypted", "application/pkcs7-mime", "application/x-pkcs7-mime")
 
 
-def read_mail(data: bytes) -> Content:
-    if marked_encoding(data):
-        data = decode_text(data).encode()
-    message = cast(MIMEPart, message_from_bytes(data.lstrip(), policy=_Policy()))
+@dataclass
+class Letter:
+    """A message's parts, whatever its format."""
+
+    job: Job
+    bodies: list[Content] = field(default_factory=list)
+    attachments: list[tuple[str, Content]] = field(default_factory=list)
+
+    def attach(self, name: str, data: bytes, extension: str) -> None:
+        if KINDS.get(extension) != "image" or len(data) >= _SMALLEST_PICTURE:
+            self.attachments.append((name, self.job.file(name or "an attachment", data, extension)))
+
+    def content(self, subject: str, metadata: dict[str, Any], people: list[str]) -> Content:
+        if names := [name for name, _ in self.attachments if name]:
+            metadata["attachments"] = names[:1000]
+        first, *others = [body for body in self.bodies if body.searchable.strip()] or [Content("")]
+        whole = with_members(
+            replace(first, title=subject or first.title, metadata=metadata),
+            [*(("", each) for each in others), *self.attachments],
+        )
+        return replace(whole, text=whole.text or subject).with_margins(first.title, *people)
+
+
+def best_body(choices: list[Content]) -> Content:
+    """The first, unless it is only a stub that points to another. The others' words are kept too."""
+    longest = max(choices, key=lambda each: len(each.text))
+    is_stub = len(choices[0].text) * 2 < len(longest.text) or (
+        len(choices[0].text) < 300 and "html" in choices[0].text.lower()
+    )
+    best = max(choices[1:], key=lambda each: len(each.text), default=longest) if is_stub else choices[0]
+    return best.with_margins(*(each.searchable for each in choices if each is not best))
+
+
+def read_mail(data: bytes, job: Job) -> Content:
+    message = _parsed(data)
     if not any(header in message for header in ("from", "subject", "date")):
         raise InvalidInput("It is not an email message: it has no sender, subject or date. Export it again.")
+    return _read_message(message, job)
+
+
+def read_saved_page(data: bytes, job: Job) -> Content:
+    return _read_message(_parsed(data), job)
+
+
+def _parsed(data: bytes) -> MIMEPart:
+    if marked_encoding(data):
+        data = decode_text(data).encode()
+    return cast(MIMEPart, message_from_bytes(data.lstrip(), policy=_Policy()))
+
+
+def _read_message(message: MIMEPart, job: Job) -> Content:
     if message.get_content_type() in _ENCRYPTED:
-        raise InvalidInput("It is encrypted, or sealed by its signature. Save a plain copy.")
-    subject = str(message.get("subject", "")).strip()
-    senders = getattr(message["from"], "addresses", ())
+        raise Encrypted("It is encrypted, or sealed by its signature. Save a plain copy.")
+    letter = Letter(job)
+    _collect(message, letter)
+    senders = getattr(_header(message, "from"), "addresses", ())
     author = (senders[0].display_name or senders[0].addr_spec) if senders else None
-    metadata = properties(author, getattr(message["date"], "datetime", None))
-    if attachments := [name for part in message.iter_attachments() if (name := part.get_filename())]:
-        metadata["attachments"] = attachments
-    plain, rich = _body(message, "plain"), _body(message, "html")
-    body = read_html(rich) if rich and not plain else Content(plain)
-    return Content(body.text or subject, subject, metadata, body.html)
+    metadata = properties(author, getattr(_header(message, "date"), "datetime", None))
+    people = [str(_header(message, name)) for name in _PEOPLE]
+    return letter.content(str(_header(message, "subject")).strip(), metadata, people)
 
 
-def _body(message: MIMEPart, kind: str) -> str:
-    part = message.get_body((kind,))
-    if part is None or not isinstance(payload := part.get_payload(decode=True), bytes):
-        return ""
-    charset = part.get_content_charset()
+def _header(message: MIMEPart, name: str) -> Any:
+    try:
+        return message.get(name, "")
+    except (ValueError, IndexError, AttributeError, TypeError):
+        # The parser stumbles over some malformed addresses, whose words still count.
+        return " ".join(_mended(value) for key, value in message.raw_items() if key.lower() == name)
+
+
+def _collect(part: MIMEPart, letter: Letter) -> None:
+    kind, name, job = part.get_content_type(), part.get_filename() or "", letter.job
+    if kind in ("message/rfc822", "message/global") and part.is_multipart():
+        for inner in _children(part):
+            letter.attachments.append(
+                (name, job.member(name or "a forwarded message", partial(_read_message, inner, job)))
+            )
+    elif kind == "multipart/alternative" and part.is_multipart():
+        choices = []
+        for child in _children(part):
+            _collect(child, choice := Letter(job, attachments=letter.attachments))
+            if choice.bodies:
+                choices.append(with_members(choice.bodies[0], (("", each) for each in choice.bodies[1:])))
+        letter.bodies += [best_body(choices)] if choices else []
+    elif part.is_multipart():
+        for child in _children(part):
+            _collect(child, letter)
+    elif isinstance(payload := part.get_payload(decode=True), bytes) and not kind.endswith("-signature"):
+        if not name and kind.startswith(("text/", "multipart/", "message/")):
+            if kind not in ("text/css", "text/javascript"):
+                text = _text(payload, part.get_content_charset(), job)
+                letter.bodies.append(read_html(text) if kind == "text/html" else Content(text))
+            return
+        if kind.startswith("text/") and (charset := part.get_content_charset()):
+            payload = _text(payload, charset, job).encode()
+        letter.attach(name, payload, extension_of(name) or (mimetypes.guess_extension(kind) or "")[1:])
+
+
+def _children(part: MIMEPart) -> Iterator[MIMEPart]:
+    return iter(cast(list[MIMEPart], part.get_payload()))
+
+
+def _text(payload: bytes, charset: str | None, job: Job) -> str:
     # These use only ASCII's bytes, so they would pass for UTF-8.
     if charset in ("iso-2022-jp", "iso-2022-kr", "utf-7"):
         return payload.decode(charset, errors="replace").strip()
-    return decode_text(payload, charset).strip()
+    return job.text_of(payload, as_labelled(charset)).strip()
 
 
 def _mended(header: str) -> str:

@@ -6,8 +6,6 @@ from functools import cache
 from markdown_it import MarkdownIt
 from msgspec.structs import replace
 
-from portal.content.permission_keys import permission_key
-from portal.errors import InvalidInput
 from portal.readers.content import Content
 from portal.readers.html import read_html
 
@@ -20,16 +18,14 @@ def read_markdown(markdown: str) -> Content:
     if front := _FRONT_MATTER.match(markdown):
         markdown = markdown[front.end() :]
         metadata = {key.lower(): _value(text.strip()) for key, text in _ENTRY.findall(front[1])}
-    for key in metadata:
-        if permission_key(key):
-            raise InvalidInput(
-                f"Its front matter has `{key}`, but permissions are not read from there. Remove it."
-            )
-    content = read_html(_renderer().render(markdown))
+    content = render_markdown(markdown)
     title = metadata.pop("title", None)
-    return replace(
-        content, title=title if isinstance(title, str) and title else content.title, metadata=metadata
-    )
+    shown = title if isinstance(title, str) and title else content.title
+    return replace(content, title=shown, metadata=metadata).with_margins(content.title)
+
+
+def render_markdown(markdown: str) -> Content:
+    return read_html(_renderer().render(markdown))
 
 
 def _value(text: str) -> str | list[str]:

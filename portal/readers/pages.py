@@ -3,29 +3,42 @@
 import re
 from collections import Counter, defaultdict
 
+from portal.readers.content import PAGE_END, Content
+
 _LIGATURES = str.maketrans({"ﬀ": "ff", "ﬁ": "fi", "ﬂ": "fl", "ﬃ": "ffi", "ﬄ": "ffl"})
 # PDFium puts one of these in place of a hyphen at the end of a line.
-_BREAK = re.compile(r"(?<!\w)(\w+)(?:[\ufffe\x02]\n?|[-\xad]\n)(\w+)")
-_UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\xad\ufffe\uffff\ud800-\udfff]")
+_BREAK = re.compile(r"(?<!\w)(\w+)(?:[\ufffe\x02][\n\f]?|[-\xad][\n\f])(\w+)")
+_UNPRINTABLE = re.compile("[\x00-\x08\x0b\x0d-\x1f\xad\ufffe\uffff\ud800-\udfff]")
 _CONTENTS_LINE = re.compile(r"(?:\. ?){3}\s*(?:(\d{1,5})(?:, \d+)*|[ivxl]+)$")
 _ROMAN = re.compile(r"(?<!\S)(?=[ivx])x{0,3}(?:ix|iv|v?i{0,3})(?!\S)")
 _OUTER_NUMBERS = re.compile(r"^(\d{1,5})\b|\b(\d{1,5})(?: ?(?:/|of) ?\d+)?$")
+# Higher numbers that keep step with the pages are those of invoices or orders.
+_LATEST_FIRST_PAGE = 1000
 _EDGE_LINES = 2
 _REPEATS = 3
 _FEWEST_PAGES_WITH_CONTENTS = 5
 
 
-def running_text(pages: list[str]) -> str:
+def running_text(pages: list[str]) -> Content:
+    """Whatever is taken out of the text, or respelt in it, goes to the margins."""
     lined = [
         [" ".join(words) for line in page.translate(_LIGATURES).splitlines() if (words := line.split())]
         for page in pages
     ]
+    before = [list(page) for page in lined]
     for edge in (0, -1):
         _drop_numbered_lines(lined, edge)
         for _ in range(_EDGE_LINES):
             _drop_repeated_lines(lined, edge)
-    text = "\n".join(line for page in lined for line in _without_contents(page, len(pages)))
-    return _UNPRINTABLE.sub("", _mend_words(text)).strip()
+    lined = [_without_contents(page, len(pages)) for page in lined]
+    margins = [
+        line for old, new in zip(before, map(set, lined), strict=True) for line in old if line not in new
+    ]
+    text = "".join("\n".join(page) + PAGE_END for page in lined)
+    text = _mend_words(text, margins)
+    return Content(
+        _UNPRINTABLE.sub("", text), margins=_UNPRINTABLE.sub("", "\n".join(dict.fromkeys(margins)))
+    )
 
 
 def _drop_numbered_lines(pages: list[list[str]], edge: int) -> None:
@@ -34,7 +47,8 @@ def _drop_numbered_lines(pages: list[list[str]], edge: int) -> None:
     for index, page in enumerate(pages):
         if len(page) > 1:
             for first, last in _OUTER_NUMBERS.findall(page[edge]):
-                by_offset[int(first or last) - index].add(index)
+                if (offset := int(first or last) - index) < _LATEST_FIRST_PAGE:
+                    by_offset[offset].add(index)
     numbered = max(by_offset.values(), key=len, default=set())
     if len(numbered) < max(_REPEATS, len(pages) / 2):
         return
@@ -75,7 +89,7 @@ def _drop_repeated_lines(pages: list[list[str]], edge: int) -> None:
             del page[edge]
 
 
-def _mend_words(text: str) -> str:
+def _mend_words(text: str, margins: list[str]) -> str:
     """A hyphen stays where the rest of the text suggests a compound, such as "third-party"."""
     lowered = text.lower()
     words = set(re.findall(r"\w+", lowered))
@@ -84,6 +98,10 @@ def _mend_words(text: str) -> str:
     def mend(broken: re.Match[str]) -> str:
         start, end = broken.groups()
         is_compound = f"{start}-{end}".lower() in compounds or not (start[-1].isalpha() and end[0].islower())
-        return f"{start}-{end}" if is_compound and (start + end).lower() not in words else start + end
+        keeps_hyphen = is_compound and (start + end).lower() not in words
+        # A word that stands whole elsewhere in the text was surely only broken.
+        if (start + end).lower() not in words:
+            margins.append(start + end if keeps_hyphen else f"{start}-{end}")
+        return (f"{start}-{end}" if keeps_hyphen else start + end) + PAGE_END * (PAGE_END in broken[0])
 
     return _BREAK.sub(mend, text)

@@ -1,48 +1,154 @@
-"""Reads a PDF's text layer."""
+"""Reads a PDF: its text, form values, notes, scanned pages and attachments."""
 
+import ctypes
 import math
 import re
 import sys
-from contextlib import closing
+from collections.abc import Callable, Iterator
+from contextlib import closing, suppress
 from datetime import datetime
-from itertools import groupby
+from functools import partial
+from itertools import groupby, islice
+from typing import Any
 
 import pypdfium2 as pdfium
 import pypdfium2.raw as raw
 
-from portal.errors import InvalidInput
-from portal.readers.content import Content
+from portal.readers.accents import page_text
+from portal.readers.content import PAGE_END, Content
+from portal.readers.job import Job, with_members
 from portal.readers.pages import running_text
+from portal.readers.pictures import for_recognition
 from portal.readers.properties import LONGEST_HEADING, properties, real_title
+from portal.readers.recognition import MAX_PIXELS, recognise
+from portal.readers.refusals import Damaged, Encrypted
 
 _DATE = re.compile(r"(?:D:)?(\d{8})(\d{6})?(?:([+-]\d\d)'?(\d\d))?")
 _CHARACTERS_MEASURED = 3000
+_LONGEST_STAMP = 250
+_OBJECTS_MEASURED = 2000
+_FEWEST_OUTLINES = 10
+_DOTS_AN_INCH = 300
 
 
-def read_pdf(data: bytes) -> Content:
+def read_pdf(data: bytes, job: Job) -> Content:
     try:
         document = pdfium.PdfDocument(data)
     except pdfium.PdfiumError as error:
-        if error.err_code in (raw.FPDF_ERR_PASSWORD, raw.FPDF_ERR_SECURITY):
-            raise InvalidInput("It is encrypted. Save a copy without the password.") from None
-        raise
+        raise (
+            Encrypted if error.err_code in (raw.FPDF_ERR_PASSWORD, raw.FPDF_ERR_SECURITY) else Damaged
+        )() from None
     with closing(document):
-        stated = document.get_metadata_dict()
-        title = real_title(stated["Title"])
-        pages = []
+        document.init_forms()
+        stated = _stated(document)
+        title = real_title(stated.get("Title"))
+        pages, remarks = [], []
         for number in range(len(document)):
-            with closing(document[number]) as page, closing(page.get_textpage()) as layer:
-                pages.append(layer.get_text_range())
+            try:
+                page = document[number]
+            except pdfium.PdfiumError:
+                job.note(f"Page {number + 1} is damaged. Save the file again.")
+                pages.append("")
+                remarks.append("")
+                continue
+            with closing(page), closing(page.get_textpage()) as layer:
+                text = page_text(layer)
                 if number == 0 and not title:
                     title = real_title(_largest_print(layer))
-    if not (text := running_text(pages)):
-        raise InvalidInput("It has no text, as a scan has none. Run it through text recognition (OCR).")
+                    # The title is read letter by letter, without its accents put in place.
+                    title = title if text == layer.get_text_range() or (title and title in text) else None
+                remarks.append("\n".join(dict.fromkeys(filter(None, _annotations(document, page)))))
+                if _is_scan(page, text):
+                    text = Content(recognise(partial(_drawn, page), job)).with_margins(text).searchable
+                pages.append(text)
+        attached = [
+            (each.get_name(), each)
+            for each in map(document.get_attachment, range(document.count_attachments()))
+        ]
+        members = [(name, job.file(name, partial(_bytes_of, each, job))) for name, each in attached]
+    body = running_text(pages)
+    texts = zip(body.text.split(PAGE_END), remarks, strict=False)
+    text = "".join("\n".join(filter(None, each)) + PAGE_END for each in texts)
     if title:
         opening = text[: len(title) + 1]
-        if opening.endswith("\n") and opening.split() == title.split():
+        if opening.endswith("\n") and PAGE_END not in opening and opening.split() == title.split():
             text = text[len(opening) :]
-    date = _date(stated["ModDate"]) or _date(stated["CreationDate"])
-    return Content(text, title, properties(stated["Author"], date))
+    date = _date(stated.get("ModDate", "")) or _date(stated.get("CreationDate", ""))
+    content = Content(text, title, properties(stated.get("Author"), date), margins=body.margins)
+    return with_members(content, members).with_margins(
+        *map(real_title, (stated.get("Subject"), stated.get("Keywords")))
+    )
+
+
+def _stated(document: pdfium.PdfDocument) -> dict[str, str]:
+    with suppress(UnicodeError):
+        return dict(document.get_metadata_dict())
+    return {}
+
+
+def _bytes_of(attachment: pdfium.PdfAttachment, job: Job) -> bytes:
+    data = bytes(attachment.get_data())
+    job.unpack(len(data))
+    return data
+
+
+def _annotations(document: pdfium.PdfDocument, page: pdfium.PdfPage) -> Iterator[str]:
+    for index in range(raw.FPDFPage_GetAnnotCount(page)):
+        if not (annotation := raw.FPDFPage_GetAnnot(page, index)):
+            continue
+        yield _wide_text(partial(raw.FPDFAnnot_GetStringValue, annotation, b"Contents"))
+        if raw.FPDFAnnot_GetSubtype(annotation) == raw.FPDF_ANNOT_WIDGET:
+            value = _wide_text(partial(raw.FPDFAnnot_GetStringValue, annotation, b"V"))
+            # A field that shows in several places keeps its value apart from them.
+            if not value and document.formenv:
+                value = _wide_text(partial(raw.FPDFAnnot_GetFormFieldValue, document.formenv, annotation))
+            yield "" if value == "Off" else value
+            yield from _chosen_labels(document.formenv, annotation) if document.formenv else ()
+        raw.FPDFPage_CloseAnnot(annotation)
+
+
+def _chosen_labels(form: Any, field: Any) -> Iterator[str]:
+    """A list stores a code for what was chosen, and shows a label."""
+    for option in range(raw.FPDFAnnot_GetOptionCount(form, field)):
+        if raw.FPDFAnnot_IsOptionSelected(form, field, option):
+            yield _wide_text(partial(raw.FPDFAnnot_GetOptionLabel, form, field, option))
+
+
+def _wide_text(fill: Callable[[Any, int], int]) -> str:
+    buffer = ctypes.create_string_buffer(size := fill(None, 0))
+    fill(ctypes.cast(buffer, ctypes.POINTER(raw.FPDF_WCHAR)), size)
+    return " ".join(buffer.raw.decode("utf-16-le", errors="replace").replace("\0", "").split())
+
+
+def _is_scan(page: pdfium.PdfPage, text: str) -> bool:
+    """Mostly picture, with no more text than a scanner's stamp. Or drawn, with no letters that can be read."""
+    letters = sum(map(str.isalnum, text[: 20 * _LONGEST_STAMP]))
+    if letters > _LONGEST_STAMP:
+        return False
+    covered, objects = 0.0, 0
+    for each in islice(page.get_objects(max_depth=1), _OBJECTS_MEASURED):
+        objects += 1
+        if each.type in (raw.FPDF_PAGEOBJ_IMAGE, raw.FPDF_PAGEOBJ_FORM) and _shows_picture(page, each):
+            left, bottom, right, top = each.get_bounds()
+            covered += (right - left) * (top - bottom)
+    width, height = page.get_size()
+    return (
+        covered > width * height / 4
+        if letters
+        else covered > 0 or objects > _FEWEST_OUTLINES or bool(text.strip())
+    )
+
+
+def _shows_picture(page: pdfium.PdfPage, drawn: pdfium.PdfObject) -> bool:
+    return drawn.type == raw.FPDF_PAGEOBJ_IMAGE or any(
+        each.type == raw.FPDF_PAGEOBJ_IMAGE for each in page.get_objects(form=drawn.raw, level=1)
+    )
+
+
+def _drawn(page: pdfium.PdfPage) -> bytes:
+    width, height = page.get_size()
+    scale = min(_DOTS_AN_INCH / 72, math.sqrt(MAX_PIXELS / max(width * height, 1)))
+    return for_recognition(page.render(scale=scale, grayscale=True).to_pil())
 
 
 def _largest_print(layer: pdfium.PdfTextPage) -> str | None:
@@ -58,7 +164,7 @@ def _largest_print(layer: pdfium.PdfTextPage) -> str | None:
                 size = printed
         letters.append((size, letter))
     runs = [
-        (size, running_text(["".join(letter for _, letter in run)]))
+        (size, running_text(["".join(letter for _, letter in run)]).text.strip())
         for size, run in groupby(letters, key=lambda each: each[0])
     ]
     runs = [run for run in runs if len(run[1]) > 2]

@@ -1,15 +1,35 @@
 """Tells a file's real title and author from what a program left there."""
 
 import re
+from collections.abc import Mapping
+from contextlib import suppress
 from datetime import UTC, datetime
 from typing import Any
 
+from portal.readers.content import Content
+
+# A title made only of these words, and of numbers, was left by a program or a scanner.
+_PLACEHOLDERS = """
+    untitled unknown unspecified no none title new default blank microsoft office word excel powerpoint document doc
+    presentation slide book workbook sheet print page pdf file image img dsc scan scans scanned
+    unbenannt ohne kein titel neues dokument präsentation folie mappe tabelle gescanntes
+    sans titre nouveau présentation diapositive classeur feuil feuille numérisation numérisé
+    sin sem senza título titolo nuevo documento presentación presentazione apresentação standard de di do del
+    diapositiva diapositivo libro livro cartel hoja foglio planilha folha escaneado digitalizado scansione
+    naamloos geen presentatie dia blad namnlös navnløs uten uden nimetön névtelen adsız başlıksız sunusu
+    bez tytułu názvu prezentacja programu prezentace aplikace slajd snímek arkusz zeszyt sešit
+    без имени названия безымянный документ презентация слайд книга лист скан
+    无标题 未命名 無標題 文档 文件 演示文稿 簡報 幻灯片 投影片 工作簿 工作表 無題 文書 プレゼンテーション スライド
+    제목 없음 문서 프레젠테이션 슬라이드
+"""
+_PLACEHOLDER_WORDS = frozenset(_PLACEHOLDERS.split())
 _JUNK_TITLE = re.compile(
-    r"(untitled|unknown|no title|title|new|(powerpoint |word )?(document|presentation)|slide|book|sheet|print)"
-    r"( document| page)?[\s\d-]*"
-    r"|microsoft (word|powerpoint|excel) - .*"
-    r"|.*\.(docx?|pptx?|xlsx?|pdf|dvi|tex|ps|rtf|txt|odt|indd|qxd|html?)"
-    r"|[a-z]:\\.*|[\W\d_]*",
+    r"generated (by|using) \S+|microsoft (office )?(word|powerpoint|excel) - .*"
+    r"|.*\.(docx?|pptx?|xlsx?|pdf|dvi|tex|ps|rtf|txt|odt|indd|qxd|html?|jpe?g|tiff?|png|cdr|pub)"
+    r"|[a-z]:\\.*|(scanned (from|by|with|using)|camscanner|adobe scan|microsoft lens|office lens)\b.*"
+    # A scanner's model and the time, such as SKM_C224e19031210120.
+    r"|(s?km(bt)?|cc[efi]|brn|brw|rnp|[ma][xr]-?\d|xerox|canon|epson|ricoh|toshiba|kyocera)\S*\d{6}\S*"
+    r"|\S*\d{12}\S*",
     re.IGNORECASE,
 )
 _JUNK_AUTHOR = re.compile(
@@ -21,7 +41,24 @@ LONGEST_HEADING = 200
 
 def real_title(stated: str | None) -> str | None:
     title = " ".join((stated or "")[:2000].split())
-    return None if _JUNK_TITLE.fullmatch(title) else title
+    is_placeholder = _PLACEHOLDER_WORDS.issuperset(re.findall(r"[^\W\d_]+", title.lower()))
+    return None if is_placeholder or _JUNK_TITLE.fullmatch(title) else title
+
+
+def described(
+    text: str, stated: Mapping[str, str], shown: str | None = None, heading: str | None = None
+) -> Content:
+    """`stated` has Dublin Core's names. A title on the page beats the stated one, often left over from a template."""
+    titles = (real_title(each) for each in (shown, stated.get("title"), heading))
+    title = next((each for each in titles if each and len(each) <= LONGEST_HEADING), None)
+    if title and text.startswith(f"{title}\n"):
+        text = text[len(title) + 1 :]
+    date = None
+    with suppress(ValueError):
+        date = datetime.fromisoformat(stated.get("modified") or stated.get("created") or "")
+    others = (real_title(stated.get(name)) for name in ("subject", "keywords", "description"))
+    content = Content(text, title, properties(stated.get("creator"), date))
+    return content.with_margins(real_title(stated.get("title")), *others)
 
 
 def properties(author: str | None, date: datetime | None) -> dict[str, Any]:

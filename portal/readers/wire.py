@@ -5,7 +5,10 @@ import struct
 
 import msgspec
 
-from portal.readers.content import Content
+from portal.readers.content import Options, Result
+
+# Sent before each page of a scan, to have the parent wait on.
+STILL_WORKING = b""
 
 _LENGTH = struct.Struct("!I")
 
@@ -13,12 +16,14 @@ _LENGTH = struct.Struct("!I")
 class Request(msgspec.Struct, frozen=True):
     extension: str
     data: bytes
+    options: Options
 
 
 class Reply(msgspec.Struct, frozen=True):
-    content: Content | None = None
+    result: Result | None = None
     refusal: str = ""
-    too_large: bool = False
+    kind: str = ""
+    """The name of the refusal's class."""
 
 
 def send(channel: socket.socket, message: bytes) -> None:

@@ -7,14 +7,17 @@ import socket
 import sys
 import threading
 import time
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, suppress
+from functools import partial
 
 from msgspec import msgpack
 
-from portal.content.document import MAX_DOCUMENT_BYTES
 from portal.errors import InvalidInput, TooLarge
 from portal.readers.formats import read_bytes_as
-from portal.readers.wire import Reply, Request, receive, send
+from portal.readers.recognition import PAGE_SECONDS
+from portal.readers.refusals import Damaged
+from portal.readers.wire import STILL_WORKING, Reply, Request, receive, send
 
 
 def serve(channel: socket.socket, parent: int, seconds: float, idle_seconds: float, memory: int) -> None:
@@ -29,24 +32,32 @@ def serve(channel: socket.socket, parent: int, seconds: float, idle_seconds: flo
             signal.setitimer(signal.ITIMER_REAL, idle_seconds)
             request = msgpack.decode(receive(channel), type=Request)
             signal.setitimer(signal.ITIMER_REAL, seconds)
-            send(channel, _answer(request))
+            send(channel, _answer(request, partial(_off_the_clock, channel)))
 
 
-def _answer(request: Request) -> bytes:
+@contextmanager
+def _off_the_clock(channel: socket.socket) -> Iterator[None]:
+    """A page's recognition has a limit of its own, so that a long scan is not lost to the file's."""
+    send(channel, STILL_WORKING)
+    left, _ = signal.setitimer(signal.ITIMER_REAL, 2 * PAGE_SECONDS)
     try:
-        content = read_bytes_as(request.extension, request.data)
-        if len(content.text) > MAX_DOCUMENT_BYTES:
-            raise TooLarge("Its text passes the limit of 100 MB. Split it.")
-        return msgpack.encode(Reply(content))
+        yield
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, left)
+
+
+def _answer(request: Request, off_the_clock: Callable[[], AbstractContextManager[None]]) -> bytes:
+    try:
+        return msgpack.encode(
+            Reply(read_bytes_as(request.extension, request.data, request.options, off_the_clock))
+        )
     except InvalidInput as error:
-        reply = Reply(refusal=str(error), too_large=isinstance(error, TooLarge))
+        refusal = error
     except MemoryError:
-        reply = Reply(refusal="Reading it takes more memory than is allowed. Split it.", too_large=True)
-    except Exception as error:
-        # Parsers raise all sorts on damaged input.
-        cause = f"{type(error).__name__}: {error}"[:120].rstrip(".")
-        reply = Reply(refusal=f"It is damaged, or not what its name says ({cause!a}). Save or copy it again.")
-    return msgpack.encode(reply)
+        refusal = TooLarge("Reading it takes more memory than is allowed. Split it.")
+    except UnicodeError:
+        refusal = Damaged()
+    return msgpack.encode(Reply(refusal=str(refusal), kind=type(refusal).__name__))
 
 
 def _watch(parent: int, memory: int) -> None:
@@ -57,7 +68,8 @@ def _watch(parent: int, memory: int) -> None:
         if system != "linux" and resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit > memory:
             break
         time.sleep(1 if system == "linux" else 0.05)
-    os._exit(1)
+    # The whole group, which may include Tesseract.
+    os.killpg(os.getpid(), signal.SIGKILL)
 
 
 if __name__ == "__main__":

@@ -2,10 +2,12 @@
 
 from datetime import datetime
 
-from portal.engines.protocol import NOT_FREE_TEXT, Fields, Scalar
+from portal.engines.protocol import NO_TEXT_REASON, NOT_FREE_TEXT, Fields, Scalar
 
 
 def field_lines(fields: Fields) -> list[str]:
+    if NO_TEXT_REASON in fields:
+        return [str(fields[NO_TEXT_REASON])]
     return [
         f"{name.replace('_', ' ')}: {', '.join(map(_written, value if isinstance(value, list) else [value]))}"
         for name, value in fields.items()

@@ -6,6 +6,7 @@ import re
 import nh3
 
 from portal.content.document import Document
+from portal.readers.content import MARGINS_START, PAGE_END
 from portal.search.field_text import field_lines
 from portal.search.highlighting import Highlighter
 
@@ -16,6 +17,7 @@ _TAGS = nh3.ALLOWED_TAGS - {"img", "map", "area"} | {"section", "tfoot"}
 _ATTRIBUTES = {"a": {"href"}, "td": {"colspan", "rowspan"}, "th": {"colspan", "rowspan"}, "*": set()}
 # Safe only on the sanitiser's output, in which every attribute is in double quotes.
 _TAG = re.compile(r'(<(?:[^>"]|"[^"]*")*>)')
+_BREAKS = re.compile(f"[{PAGE_END}{MARGINS_START}]")
 _MAX_DEPTH = 200
 _ELEMENT = re.compile(r'<!--.*?(?:-->|$)|<(/?)([a-zA-Z][^\s/>]*+)(?:[^>"]++|"[^"]*+"?)*+', re.DOTALL)
 _NEVER_CLOSED = frozenset(
@@ -36,7 +38,7 @@ def render_preview(document: Document, highlighter: Highlighter) -> str:
         pieces[::2] = [_marked(html.unescape(text), highlighter) for text in pieces[::2]]
         body = "".join(pieces)
     else:
-        plain = document.text or "\n".join(field_lines(document.fields))
+        plain = _BREAKS.sub("\n\n", document.text) or "\n".join(field_lines(document.fields))
         paragraphs = re.split(r"\n\s*\n", plain[:MAX_PREVIEW_CHARACTERS].strip())
         body = "".join(f"<p>{_marked(text, highlighter)}</p>" for text in paragraphs).replace("\n", "<br>")
     if len(document.html or document.text) > MAX_PREVIEW_CHARACTERS:

@@ -8,7 +8,9 @@ from urllib.parse import quote
 from portal.clock import to_millis
 from portal.engines.protocol import Fields, Hit
 from portal.query.legacy_fields import spellings
-from portal.search.excerpts import excerpt
+from portal.readers.content import MARGINS_START, PAGE_END
+from portal.readers.kinds import KINDS
+from portal.search.excerpts import Excerpt, excerpt
 from portal.search.field_text import field_lines
 from portal.search.highlighting import Highlighter, as_highlights
 from portal.search.inquiry import Inquiry
@@ -16,6 +18,11 @@ from portal.search.request import field_of
 
 # Clients fail to log a click without these.
 _ALWAYS_INCLUDED = frozenset({"source", "permanentid", "uri", "title"})
+_PAGE_UNITS = {"pdf": "excerptPage", "tif": "excerptPage", "tiff": "excerptPage"} | {
+    extension: "excerptSlide"
+    for extension, kind in KINDS.items()
+    if kind in ("ppt", "pptx") or extension in ("odp", "otp")
+}
 
 
 def unique_id(source: str, document_id: str) -> str:
@@ -43,9 +50,7 @@ class ResultWriter:
         identifier = unique_id(str(hit.fields["source"]), hit.document_id)
         download = self._downloads + quote(identifier, safe="") if "download" in hit.fields else None
         highlighter = self._highlighter.for_document(hit.text, hit.fields)
-        text, spans, _ = excerpt(
-            hit.text or " · ".join(field_lines(self._shown(hit.fields))), highlighter, self._excerpt_length
-        )
+        (text, spans, _), place = self._excerpt(hit, highlighter)
         return {
             "title": title,
             "uri": hit.document_id,
@@ -54,6 +59,7 @@ class ResultWriter:
             "uniqueId": identifier,
             "downloadUri": download,
             "excerpt": text,
+            **place,
             "score": round(hit.score, 6),
             "isTopResult": hit.document_id in self._featured,
             "isPartialMatch": False,
@@ -71,6 +77,21 @@ class ResultWriter:
         """`terms` are the typed words that the hit was checked for."""
         absent = [term for term, is_held in zip(terms, hit.checked, strict=True) if not is_held]
         return self.write(hit) | {"isPartialMatch": True, "absentTerms": absent}
+
+    def _excerpt(self, hit: Hit, highlighter: Highlighter) -> tuple[Excerpt, dict[str, int]]:
+        """With the page or slide that it is from. The margins serve only if nothing else matches."""
+        body, _, margins = hit.text.partition(MARGINS_START)
+        shown = body or " · ".join(field_lines(self._shown(hit.fields)))
+        best = excerpt(shown, highlighter, self._excerpt_length)
+        if margins and not best.highlights and not highlighter.matches(str(hit.fields["title"])):
+            other = excerpt(margins, highlighter, self._excerpt_length)
+            if other.highlights:
+                return other, {}
+        unit = _PAGE_UNITS.get(str(hit.fields.get("filetype")))
+        # What follows the last page is an attachment.
+        if unit and best.text and body.find(PAGE_END, best.offset) >= 0:
+            return best, {unit: body.count(PAGE_END, 0, best.offset) + 1}
+        return best, {}
 
     def _raw(self, fields: Fields) -> dict[str, Any]:
         return {

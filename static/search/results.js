@@ -7,9 +7,18 @@ import { NO_FILTERS, isNarrowed } from "./state.js";
 
 const MOST_TAGS = 4;
 const ICONS_BY_KIND = [
-  [/\b(case|ticket|message|email|eml|minutes)\b/i, "message"],
+  [/\b(case|ticket|message|minutes)\b/i, "message"],
   [/\b(product|quote|price)\b/i, "tag"],
-  [/\b(spreadsheet|csv|xlsx?|ods)\b/i, "table"],
+  [/\b(email|eml|msg|oft)\b/i, "mail"],
+  [/\b(spreadsheet|[ct]sv|xl[st][xmb]?|o[dt]s)\b/i, "table"],
+  [/\bpdf\b/i, "pdf"],
+  [/\b(do[ct][xm]?|rtf|o[dt]t)\b/i, "writing"],
+  [/\b(presentation|(pp[ts]|pot)[xm]?|o[dt]p)\b/i, "slides"],
+  [/\b(png|jpe?g|tiff?|bmp|gif|webp|svg|odg)\b/i, "picture"],
+  [/\bzip\b/i, "archive"],
+  [/\bepub\b/i, "book"],
+  [/\b(x?html?|mht(ml)?)\b/i, "web"],
+  [/\b(jsonl?|xml|ya?ml|toml|ini|log|sql|sh|py|[jt]sx?|java|c|h|cpp|cs|go|rs|rb|php|css)\b/i, "code"],
 ];
 
 function iconFor(raw) {
@@ -31,6 +40,11 @@ export function factsOf({ raw = {} }) {
     { class: "result-facts" },
     facts.filter(Boolean).map((fact) => el("span", {}, fact)),
   );
+}
+
+function placeOf({ excerptPage: page, excerptSlide: slide }) {
+  const place = page ? `Page ${page}` : slide && `Slide ${slide}`;
+  return place && el("span", { class: "result-place" }, place);
 }
 
 function resultItem(result, onOpen, download) {
@@ -66,6 +80,7 @@ function resultItem(result, onOpen, download) {
         el(
           "p",
           { class: "result-excerpt", dir: "auto" },
+          placeOf(result),
           highlighted(result.excerpt, result.excerptHighlights),
         ),
       result.absentTerms?.length > 0 &&

@@ -21,35 +21,6 @@ ONLY_ANN = f'allow_users = ["{ANN}"]'
 
 
 @pytest.fixture
-def root(tmp_path_factory):
-    return tmp_path_factory.mktemp("shared").resolve()
-
-
-@pytest.fixture
-def write(root):
-    def write(name, content="Some words."):
-        path = root / name
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return path
-
-    return write
-
-
-@pytest.fixture
-def index(cli, root):
-    def index(*flags, path=root, status=0):
-        return cli("index", path, "--source", "docs", *flags, status=status)
-
-    return index
-
-
-@pytest.fixture
-def seen(portal):
-    return lambda user=None: sorted(portal.titles(user=user))
-
-
-@pytest.fixture
 def sync(instance, portal, root):
     def run(flags, track):
         FolderSync(instance.library, instance.settings.data, "test", "docs", [root], flags).run(
@@ -76,34 +47,44 @@ def test_a_file_is_described_by_its_fields(portal, write, index):
 
 
 def test_bad_files_are_named_others_are_counted_and_the_rest_go_on(instance, write, index, seen):
-    for name in ("good.txt", "a.png", "b.png", "bad.pdf", ".hidden.txt", "~$lock.docx"):
+    for name in ("good.txt", "bad.pdf", ".hidden.txt", "~$lock.docx"):
         write(name)
+    for number in range(10):
+        write(f"program.x{number}", b"\x7fELF\2\1\1\0\0\0\3\0")
     os.truncate(write("huge.txt"), 101 * 2**20)
 
-    result = index("--public", status=1)
+    for counted in ("3 added", "3 unchanged"):
+        result = index("--public", status=1)
 
-    assert (
-        result.stdout
-        == "docs: 1 added, 2 left out.\nPassed over, as kinds of file that Portal does not read: png (2).\n"
-    )
-    assert "bad.pdf: It is damaged" in result.stderr
-    assert "huge.txt: The file passes the limit of 100 MB" in result.stderr
-    assert {Path(each.place).name for each in instance.failures.latest("test")} == {"bad.pdf", "huge.txt"}
-    assert seen() == ["good"]
+        kinds = ", ".join(f"x{number} (1)" for number in range(10))
+        assert result.stdout.splitlines() == [
+            f"docs: {counted}.",
+            "Found by name only, having no text: 2.",
+            f"Passed over: hidden (2), {kinds}. --list-skipped names them.",
+        ]
+        assert "bad.pdf: It is damaged" in result.stderr
+        assert "huge.txt: The file passes the limit of 100 MB" in result.stderr
+        assert sorted(Path(each.place).name for each in instance.failures.latest("test")) == [
+            "bad.pdf",
+            "huge.txt",
+        ]
+    assert seen() == ["bad", "good", "huge"]
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="Other systems refuse such names.")
 def test_a_name_that_is_not_utf8_is_read_and_reported(write, index, seen):
     write("caf\udce9.txt")
     write("bad\udce9.pdf")
-    assert json.loads(index("--public", "--json", status=1).stdout)["added"] == 1
-    assert seen() == ["caf\ufffd"]
+    assert json.loads(index("--public", "--json", status=1).stdout)["added"] == 2
+    assert seen() == ["badé", "café"]
+    index("--public", "--encoding", "cp1251", status=1)
+    assert "cafй" in seen()
 
 
 def test_unchanged_files_are_not_read_even_when_their_permissions_change(write, index, seen, monkeypatch):
     write("a.txt")
     index("--public")
-    monkeypatch.delattr(reading, "read_safely")
+    monkeypatch.delattr(reading, "read_file")
 
     assert index("--public").stdout == "docs: 1 unchanged.\n"
     assert index("--allow-user", ANN).stdout == "docs: 1 updated.\n"
@@ -126,7 +107,7 @@ def test_only_this_folders_own_documents_are_removed(portal, root, write, index,
     portal.add_documents([{"documentId": (root / "a/p.txt").as_uri(), "title": "pushed", "public": True}])
     gone.unlink()
 
-    assert index("--public", path=root / "a").stdout == "docs: 1 unchanged, 1 removed.\n"
+    assert index("--public", path=root / "a").stdout.startswith("docs: 1 unchanged, 1 removed.\n")
     assert seen() == ["apart", "kept", "neighbour", "pushed"]
 
 

@@ -4,8 +4,8 @@ import zipfile
 import pytest
 
 from portal.errors import InvalidInput, TooLarge
+from portal.readers import isolation
 from portal.readers.encoding import decode_text
-from portal.readers.isolation import read_safely
 from tests.support import files
 
 MAIL = b"""From: Ann Lee <ann@example.com>
@@ -24,6 +24,10 @@ LOCKED = files.pdf(
 )
 
 
+def read_safely(extension, data):
+    return isolation.read_safely(extension, data).content
+
+
 def zipped(name, data):
     stream = io.BytesIO()
     with zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as package:
@@ -39,9 +43,9 @@ def short(value):
 @pytest.mark.parametrize(
     ("extension", "data", "title", "text"),
     [
-        ("pdf", REPORT, "Report", "Sales rose."),
+        ("pdf", REPORT, "Report", "Sales rose.\f"),
         ("docx", files.word(), "Leave policy", "You get 28 days.\nIn a cell"),
-        ("pptx", files.slides(), "Road map", "Ship it\nGrouped\nSpeak slowly"),
+        ("pptx", files.slides(), "Road map", "Ship it\nGrouped\nSpeak slowly\f"),
         ("xlsx", files.workbook(), "Budget", "Rent · 1200 · 0.5\nTravel\nTrain"),
         ("eml", MAIL, "Café plans", "Crème at noon"),
         ("html", PAGE, "Guide", "Words"),
@@ -75,7 +79,7 @@ def test_a_pdf_loses_running_heads_page_numbers_and_contents():
 
     text = read_safely("pdf", files.pdf(contents, *pages, info="/Title(Book)")).text
 
-    assert text == "Welcome\nAlpha text.\nBeta text.\nGamma text.\nDelta text."
+    assert text == "Welcome\fAlpha text.\fBeta text.\fGamma text.\fDelta text.\f"
 
 
 def test_a_price_list_is_not_taken_for_contents():
@@ -85,7 +89,7 @@ def test_a_price_list_is_not_taken_for_contents():
 
 def test_words_broken_at_a_line_end_are_mended_and_compounds_keep_their_hyphen():
     data = files.pdf(["A third-party docu-", "ment by a third-", "party firm."])
-    assert read_safely("pdf", data).text == "A third-party document by a third-party firm."
+    assert read_safely("pdf", data).text == "A third-party document by a third-party firm.\f"
 
 
 @pytest.mark.parametrize(
@@ -93,16 +97,12 @@ def test_words_broken_at_a_line_end_are_mended_and_compounds_keep_their_hyphen()
     [
         ("pdf", b"%PDF-1.4 nonsense", "damaged"),
         ("pdf", LOCKED, "encrypted"),
-        ("pdf", files.pdf([]), "OCR"),
         ("docx", files.word()[:2000], "damaged"),
         ("docx", b"plain words", "damaged"),
         ("docx", zipped("word/document.xml", "<"), "damaged"),
-        ("xlsx", b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1" + "EncryptedPackage".encode("utf-16-le"), "encrypted"),
-        ("", zipped("notes.txt", "words"), "archive"),
+        ("xlsx", files.with_password(files.workbook(), "secret"), "encrypted"),
         ("eml", b"just words", "not an email"),
         ("txt", b"\x89PNG\0\0\0\rIHDR\0\0\1\0", "not text"),
-        ("txt", b" \n", "no text"),
-        ("html", b"<nav>Menu</nav>", "no text"),
     ],
     ids=short,
 )

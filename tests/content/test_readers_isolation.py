@@ -20,7 +20,7 @@ def start():
 
     def start(**limits):
         started.append(Readers(Limits(**limits)))
-        assert started[-1].read("txt", b"first").text == "first"
+        assert started[-1].read("txt", b"first").content.text == "first"
         return started[-1], started[-1]._idle[0]._process
 
     yield start
@@ -40,7 +40,7 @@ def test_a_hang_costs_one_file(start):
     readers, _ = start(seconds=0.5)
     with pytest.raises(InvalidInput, match=r"over 0\.5 seconds"):
         readers.read("md", SLOW)
-    assert readers.read("txt", b"next").text == "next"
+    assert readers.read("txt", b"next").content.text == "next"
 
 
 def test_a_crash_costs_one_file(start):
@@ -48,7 +48,7 @@ def test_a_crash_costs_one_file(start):
     threading.Timer(0.3, os.kill, (process.pid, signal.SIGSEGV)).start()
     with pytest.raises(InvalidInput, match="crashed"):
         readers.read("md", SLOW)
-    assert readers.read("txt", b"next").text == "next"
+    assert readers.read("txt", b"next").content.text == "next"
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="Only Linux limits memory.")
@@ -56,20 +56,20 @@ def test_running_out_of_memory_costs_one_file(start):
     readers, _ = start(memory=400 * 2**20)
     with pytest.raises(InvalidInput, match="memory"):
         readers.read("csv", b"ab," * 10_000_000)
-    assert readers.read("txt", b"next").text == "next"
+    assert readers.read("txt", b"next").content.text == "next"
 
 
 def test_an_idle_process_leaves_and_is_replaced(start):
     readers, process = start(idle_seconds=0.3)
     process.wait(30)
-    assert readers.read("txt", b"next").text == "next"
+    assert readers.read("txt", b"next").content.text == "next"
 
 
 def test_threads_get_their_own_answers(start):
     readers, _ = start()
     texts = [f"file {number}" for number in range(100)]
     with ThreadPoolExecutor(8) as threads:
-        assert list(threads.map(lambda text: readers.read("txt", text.encode()).text, texts)) == texts
+        assert list(threads.map(lambda text: readers.read("txt", text.encode()).content.text, texts)) == texts
 
 
 def test_a_busy_process_leaves_with_its_parent():

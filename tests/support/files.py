@@ -1,11 +1,14 @@
 """Makes small files of each format."""
 
 import io
+import zipfile
 from datetime import UTC, datetime
 
 import docx
 import pptx
 import xlsxwriter
+from msoffcrypto.format.ooxml import OOXMLFile
+from PIL import Image, ImageDraw, ImageFont
 
 WRITTEN = datetime(2024, 3, 5, 12, tzinfo=UTC)
 
@@ -67,4 +70,30 @@ def _saved(document):
     document.core_properties.modified = WRITTEN
     stream = io.BytesIO()
     document.save(stream)
+    return stream.getvalue()
+
+
+def with_password(data, password):
+    stream = io.BytesIO()
+    OOXMLFile(io.BytesIO(data)).encrypt(password, stream)
+    return stream.getvalue()
+
+
+def archive(members):
+    stream = io.BytesIO()
+    with zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as package:
+        for name, data in members.items():
+            package.writestr(name, data)
+    return stream.getvalue()
+
+
+def scan(*pages, kind="PDF", turned=0):
+    """A picture of each page's words."""
+    pictures = []
+    for words in pages:
+        picture = Image.new("L", (1200, 600), 255)
+        ImageDraw.Draw(picture).multiline_text((60, 60), words, font=ImageFont.load_default(44), spacing=20)
+        pictures.append(picture.rotate(turned, expand=True))
+    stream = io.BytesIO()
+    pictures[0].save(stream, kind, save_all=len(pictures) > 1, append_images=pictures[1:], resolution=200)
     return stream.getvalue()

@@ -1,42 +1,57 @@
 """The file that narrows who may see a folder and everything under it."""
 
 import difflib
+import os
+import re
 import stat
 import tomllib
+from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 
 import msgspec
 
-from portal.access.permissions import Permissions, single_set
-from portal.content.permission_keys import KEYS
+from portal.access.names import written_set
+from portal.access.permissions import Permissions
+from portal.content.permission_keys import KEYS, spelling
 from portal.errors import InvalidInput
-from portal.readers.encoding import decode_text
+from portal.readers.encoding import decode
+from portal.readers.kinds import KINDS, extension_of
 
 FILE_NAME = "portal-permissions.toml"
 NO_ONE: Permissions = ()
 
 _MAX_BYTES = 1_000_000
+_MAX_BYTES_SEARCHED = 20_000
+_LETTERS = "portalpermissions"
+_MAY_RESEMBLE = re.compile("perm|iss?ion|portal.?p", re.IGNORECASE)
+_MAY_BE_ONE = re.compile(r"perm|iss?ion|portal|access|acl|\.toml", re.IGNORECASE)
+_BACKUP = re.compile(r"(~|#|\.(bak|orig|old|sw[a-p]|tmp))$", re.IGNORECASE)
 
 
 class _Stated(msgspec.Struct, forbid_unknown_fields=True):
     public: bool | None = None
-    allow_users: list[str] | None = None
-    allow_groups: list[str] | None = None
-    deny_users: list[str] = []
-    deny_groups: list[str] = []
+    allow_users: str | list[str] | None = None
+    allow_groups: str | list[str] | None = None
+    deny_users: str | list[str] = []
+    deny_groups: str | list[str] = []
 
 
-def narrowed(inherited: Permissions | None, folder: Path, names: list[str]) -> Permissions | None:
-    """The permissions inside `folder`, which holds `names`. None while nothing says who may see it."""
+def narrowed(inherited: Permissions | None, folder: Path, names: Iterable[str]) -> Permissions | None:
+    """The permissions inside `folder`, whose files are `names`. None while nothing says who may see it."""
     stated = _read(folder / FILE_NAME)
+    for name in names:
+        # Where letter case is ignored, the file was just read under its right name.
+        is_read = name.lower() == FILE_NAME and _is_same(folder / name, folder / FILE_NAME)
+        if not is_read and _is_meant_as_one(folder, name) and not (stated and _BACKUP.search(name)):
+            remedy = f"Name it {FILE_NAME}" if stated is None else f"Merge it into {FILE_NAME}"
+            raise InvalidInput(f"{name} looks like a misnamed permissions file. {remedy}, or move it away.")
     if stated is None:
-        if misnamed := next(filter(_resembles_file_name, names), None):
-            raise InvalidInput(f"{misnamed} looks like a misnamed permissions file. Name it {FILE_NAME}.")
         return inherited
     only_denies = stated.public is None and stated.allow_users is None and stated.allow_groups is None
     if only_denies and not stated.deny_users and not stated.deny_groups:
         raise InvalidInput(f"It states nothing. Use {', '.join(KEYS)}, or delete it.")
-    own = single_set(
+    own = written_set(
         public=only_denies or bool(stated.public),
         allow_users=stated.allow_users or (),
         allow_groups=stated.allow_groups or (),
@@ -56,17 +71,54 @@ def _read(path: Path) -> _Stated | None:
         status = path.lstat()
         if not stat.S_ISREG(status.st_mode) or status.st_size > _MAX_BYTES:
             raise InvalidInput("It must be an ordinary file of at most 1 MB, and not a link.")
-        return msgspec.convert(tomllib.loads(decode_text(path.read_bytes())), _Stated)
+        decoded = decode(path.read_bytes())
+        stated = msgspec.convert(tomllib.loads(decoded.text), _Stated)
+        if decoded.guess and not msgspec.json.encode(stated).isascii():
+            raise InvalidInput("It is not UTF-8, so a name in it may be misread. Save it as UTF-8.")
+        return stated
     except FileNotFoundError:
         return None
     except OSError as error:
         raise InvalidInput(f"{error.strerror}. Make it readable.") from None
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InvalidInput(f"It is not valid TOML: {error}.") from None
+        place = "".join(re.findall(r" \(at .*\)", str(error)))
+        raise InvalidInput(f'It is not valid TOML{place}. Write lines like allow_groups = ["hr"].') from None
     except msgspec.ValidationError as error:
         raise InvalidInput(f"{str(error).replace('$.', '')}. The keys are {', '.join(KEYS)}.") from None
 
 
-def _resembles_file_name(name: str) -> bool:
-    name = name.lower().lstrip(".")
-    return ".toml" in name and bool(difflib.get_close_matches(name, [FILE_NAME], cutoff=0.8))
+def resembles_file_name(name: str) -> bool:
+    """Also a copy, a typo or another extension. "Portal permissions.docx" is taken for a document about them."""
+    if not _MAY_RESEMBLE.search(name):
+        return False
+    name = name.lower().strip(". _")
+    stem, _, extensions = name.partition(".")
+    letters = spelling(stem if _MAY_RESEMBLE.search(stem) else name.rpartition(".")[0] or name)
+    if KINDS.get(extension_of(name), "text") != "text" and "toml" not in extensions:
+        return stem == FILE_NAME.partition(".")[0]
+    is_marked = "toml" in name or "tml" in extensions
+    if is_marked and (_LETTERS in spelling(name) or letters.removesuffix("s") == "permission"):
+        return True
+    return bool(
+        difflib.get_close_matches(letters.removesuffix("toml"), [_LETTERS], cutoff=0.8 if is_marked else 0.88)
+    )
+
+
+def _is_meant_as_one(folder: Path, name: str) -> bool:
+    """By its name, or because it holds nothing but the keys of one."""
+    if not _MAY_BE_ONE.search(name) or name.startswith("._"):
+        return False
+    if resembles_file_name(name):
+        return True
+    with suppress(OSError, InvalidInput, tomllib.TOMLDecodeError, RecursionError):
+        status = (folder / name).lstat()
+        if stat.S_ISREG(status.st_mode) and status.st_size < _MAX_BYTES_SEARCHED:
+            keys = set(map(spelling, tomllib.loads(decode((folder / name).read_bytes()).text)))
+            return bool(keys) and keys <= set(map(spelling, KEYS))
+    return False
+
+
+def _is_same(path: Path, other: Path) -> bool:
+    with suppress(OSError):
+        return os.path.samestat(path.lstat(), other.lstat())
+    return False

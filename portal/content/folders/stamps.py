@@ -7,36 +7,67 @@ from typing import NamedTuple
 import msgspec
 
 from portal.access.permissions import Permissions
+from portal.content.files import FileOptions
 from portal.content.folders.survey import File
 from portal.content.links import split_link, with_link
 
 # Raise this when the readers improve, to have every file read again.
-_READERS_VERSION = 1
+_READERS_VERSION = 2
+
+
+class Outcome(msgspec.Struct, frozen=True, omit_defaults=True):
+    """What must be known about an unchanged file without reading it again."""
+
+    encoding: str | None = None
+    """The --encoding that it was read with, if that mattered."""
+    languages: str | None = None
+    """Those that its scans were recognised in, if it has any."""
+    ordinary: tuple[str, ...] = ()
+    has_no_text: bool = False
+    failure: str = ""
+    may_succeed: bool = False
+
+    def holds_under(self, options: FileOptions) -> bool:
+        is_same_encoding = self.encoding in (None, options.reading.encoding)
+        return (
+            is_same_encoding and not self.may_succeed and set(self.ordinary) <= set(options.ordinary_columns)
+        )
+
+
+_PLAIN = Outcome()
 
 
 class Stamp(NamedTuple):
     content: str
     permissions: str
     link: str = ""
+    outcome: Outcome = _PLAIN
 
     @classmethod
-    def of(cls, file: File) -> "Stamp":
-        # The change time also moves when a copy keeps the size and the modification time.
-        status = file.status
-        content = f"{_READERS_VERSION}:{status.st_size}:{status.st_mtime_ns}:{status.st_ctime_ns}"
-        return cls(content, _digest(file.permissions), file.link)
+    def of(cls, file: File, outcome: Outcome) -> "Stamp":
+        return cls(content_stamp(file), _digest(file.permissions), file.link, outcome)
 
     @classmethod
     def parse(cls, text: str) -> "Stamp":
         text, link = split_link(text)
-        content, _, permissions = text.partition(" ")
-        return cls(content, permissions, link)
+        content, permissions, outcome = (*text.split(" ", 2), "", "")[:3]
+        is_ours = outcome.startswith("{")
+        return cls(
+            content, permissions, link, msgspec.json.decode(outcome, type=Outcome) if is_ours else _PLAIN
+        )
 
     def under(self, permissions: Permissions, link: str) -> "Stamp":
-        return Stamp(self.content, _digest(permissions), link)
+        return Stamp(self.content, _digest(permissions), link, self.outcome)
 
     def __str__(self) -> str:
-        return with_link(f"{self.content} {self.permissions}", self.link)
+        outcome = "" if self.outcome == _PLAIN else f" {msgspec.json.encode(self.outcome).decode()}"
+        return with_link(f"{self.content} {self.permissions}{outcome}", self.link)
+
+
+def content_stamp(file: File) -> str:
+    # The change time also moves when a copy keeps the size and the modification time.
+    status = file.status
+    return f"{_READERS_VERSION}:{status.st_size}:{status.st_mtime_ns}:{status.st_ctime_ns}"
 
 
 @lru_cache(maxsize=256)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property
 from itertools import groupby
 from typing import Any
 
@@ -11,6 +12,7 @@ from portal.access.permissions import PUBLIC
 from portal.content.batching import in_batches
 from portal.content.document import Incoming, checked_id
 from portal.content.failures import Failures
+from portal.content.files import FileOptions
 from portal.content.library import Library
 from portal.content.problems import Problem
 from portal.content.push.containers import Containers
@@ -18,6 +20,7 @@ from portal.content.push.parsing import parse_batch, parse_record
 from portal.content.records import NoPermissions, read_record
 from portal.content.sources import Sources
 from portal.errors import InvalidInput, NotFound
+from portal.settings import Settings
 
 _MAX_FAILURES_IN_REPLY = 100
 
@@ -50,8 +53,14 @@ class PartlyRefused(InvalidInput):
 
 class PushedDocuments:
     def __init__(
-        self, library: Library, sources: Sources, containers: Containers, failures: Failures
+        self,
+        library: Library,
+        sources: Sources,
+        containers: Containers,
+        failures: Failures,
+        settings: Settings,
     ) -> None:
+        self._settings = settings
         self._library = library
         self._sources = sources
         self._containers = containers
@@ -64,6 +73,7 @@ class PushedDocuments:
             self._failures.record(org, source, [Problem(_id_in(record) or "a document", str(error))])
             raise
         self._library.put(org, source, [incoming], ordering_id=ordering_id)
+        self._failures.forget_places(org, source, [incoming.document.id])
 
     def delete(self, org: str, source: str, deletions: list[Deletion], ordering_id: int | None) -> None:
         self._sources.get(org, source)
@@ -71,6 +81,7 @@ class PushedDocuments:
             for with_children, alike in groupby(deletions, lambda each: each.delete_children):
                 document_ids = [checked_id(each.document_id) for each in alike]
                 revision.remove(document_ids, ordering_id, with_children=with_children)
+        self._failures.forget_places(org, source, (each.document_id for each in deletions))
 
     def delete_older(self, org: str, source: str, ordering_id: int) -> None:
         self._sources.get(org, source)
@@ -94,18 +105,23 @@ class PushedDocuments:
             checked_id(each.document_id)
         for documents in in_batches(readable()):
             self._library.put(org, source, documents, ordering_id=ordering_id)
+            self._failures.forget_places(org, source, (each.document.id for each in documents))
         if batch.delete:
             self.delete(org, source, batch.delete, ordering_id)
         if problems:
             self._failures.record(org, source, problems)
             raise PartlyRefused(problems, len(records))
 
+    @cached_property
+    def _options(self) -> FileOptions:
+        return FileOptions.for_requests(self._settings, checks_inner_permissions=False)
+
     def _read(self, org: str, source: str, record: Any) -> Incoming:
         def read_upload(file_id: str) -> bytes:
             return bytes(self._containers.read(org, file_id))
 
         try:
-            return read_record(record, None, read_upload)
+            return read_record(record, None, read_upload, options=self._options)
         except NoPermissions:
             known = self._sources.all(org).get(source)
             if known is None or not known.is_shared:
@@ -113,7 +129,7 @@ class PushedDocuments:
                     f"The source {source} is secured, so the document needs `permissions`. "
                     "Or state `allow_users`, `allow_groups` or `public`."
                 ) from None
-        incoming = read_record(record, PUBLIC, read_upload)
+        incoming = read_record(record, PUBLIC, read_upload, options=self._options)
         if incoming.document.permissions != PUBLIC:
             raise InvalidInput("The document states denials only. Also say who may see it, as with `public`.")
         return replace(incoming, follows_source=True)

@@ -4,7 +4,8 @@ import re
 from datetime import datetime
 from typing import Any
 
-from portal.content.permission_keys import LIST_KEYS, resembles_permission, split_names
+from portal.access.names import read_names
+from portal.content.permission_keys import LIST_KEYS, resembles_permission
 from portal.content.tables.columns import Column
 from portal.content.tables.grid import Computed, Grid, Row, as_text, quoted, tidy
 from portal.content.tables.json_array import inner_keys
@@ -12,7 +13,6 @@ from portal.errors import InvalidInput
 from portal.validation import parse_json
 
 _FORMULA_OR_ERROR = re.compile(r"=.*|#[^\sa-z]*|Err:\d+|System\.\S+\[\]|\[object Object\]", re.DOTALL)
-_NOT_ONE_NAME = re.compile(r"[<>{}\ufffd]|@.*[\s/].*@")
 
 
 def stated_permissions(grid: Grid, row: Row, columns: list[Column]) -> dict[str, Any]:
@@ -45,22 +45,29 @@ def stated_permissions(grid: Grid, row: Row, columns: list[Column]) -> dict[str,
 def _names(grid: Grid, column: Column, cell: Any) -> list[str]:
     if isinstance(cell, str) and cell.startswith("[") and cell.endswith("]"):
         cell = cell[1:-1]  # A list, as a script prints it.
-    listed = cell if isinstance(cell, list) else split_names(as_text(cell))
+    listed = cell if isinstance(cell, list) else [as_text(cell)]
     if isinstance(cell, bool | dict) or any(type(name) not in (str, int) for name in listed):
         raise InvalidInput(f"{column.header!r} must hold names, not {quoted(cell)}.")
-    names = [as_text(tidy(str(name))).replace("\xa0", " ").strip("'\"‘’“” ") for name in listed]
+    texts = [text for name in listed if (text := as_text(tidy(str(name))))]
+    try:
+        names = read_names(
+            "user" if column.role.endswith("users") else "group",
+            texts if isinstance(cell, list) else "".join(texts),
+            is_denial=column.role.startswith("deny"),
+        )
+    except InvalidInput as error:
+        raise InvalidInput(f"in {column.header!r}, {error}") from None
     for name in names:
-        if not name.isprintable() or _NOT_ONE_NAME.search(name) or _FORMULA_OR_ERROR.fullmatch(name):
+        if _FORMULA_OR_ERROR.fullmatch(name):
             raise InvalidInput(
-                f"{quoted(name)} in {column.header!r} is not one plain name. "
-                "Write bare addresses or group names, with ; between them."
+                f"{quoted(name)} in {column.header!r} is not one plain name. Write the name itself."
             )
-        if grid.encoding_is_guessed and not name.isascii():
-            raise InvalidInput(
-                f"{quoted(name)} in {column.header!r} rests on a guessed encoding, and a misread name loses "
-                f"its permission. If it reads right, add --encoding {grid.encoding}."
-            )
-    return [name for name in names if name]
+    if grid.encoding_is_guessed and not all(map(str.isascii, texts)):
+        raise InvalidInput(
+            f"{quoted(cell)} in {column.header!r} rests on a guessed encoding, and a misread name loses "
+            f"its permission. If it reads right, add --encoding {grid.encoding}."
+        )
+    return names
 
 
 def _check_nested(column: Column, cell: Any) -> None:

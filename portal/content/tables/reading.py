@@ -45,11 +45,6 @@ def is_table(path: Path) -> bool:
 
 
 def read_tables(paths: Sequence[Path], defaults: Permissions | None, options: TableOptions) -> list[Table]:
-    if not paths and options != TableOptions():
-        raise InvalidInput(
-            "The table flags apply only to CSV, TSV, XLSX and JSON files named on the command line. "
-            "Name the table, or leave those flags out."
-        )
     run = _Run(defaults, options)
     return [table for path in {path.resolve(): path for path in paths}.values() for table in run.read(path)]
 

@@ -44,7 +44,7 @@ def read_row(grid: Grid, row: Row, columns: list[Column], defaults: Permissions 
         **stated_permissions(grid, row, columns),
     }
     # Fields go around the record, where a column declared ordinary would be taken for a permission.
-    incoming = read_record(record, defaults)
+    incoming = read_record(record, defaults, by_people=True)
     document = replace(incoming.document, fields=incoming.document.fields | read_fields(fields))
     return replace_in_dataclass(incoming, document=document)
 

@@ -2,7 +2,7 @@
 
 from portal.content.tables.grid import Grid
 from portal.errors import InvalidInput
-from portal.readers.encoding import decode_text, likeliest_code_page, marked_encoding
+from portal.readers.encoding import decode_text, describe_guess, likeliest_code_page, marked_encoding
 
 
 def decode_into(grid: Grid, data: bytes, stated: str | None) -> str:
@@ -23,11 +23,7 @@ def decode_into(grid: Grid, data: bytes, stated: str | None) -> str:
             ) from None
         grid.encoding, grid.encoding_is_guessed = likeliest_code_page(data), True
         text = data.decode(grid.encoding, errors="replace")
-        sample = next(word for word in text.replace(",", " ").split() if not word.isascii())
-        grid.notes.append(
-            f"The encoding was guessed as {grid.encoding}, which gives {sample[:40]!r}. "
-            "If that is wrong, name another with --encoding."
-        )
+        grid.notes.append(describe_guess(grid.encoding, text))
     if (zero := text.rstrip("\0").find("\0")) >= 0:
         line = text.count("\n", 0, zero) + 1
         raise InvalidInput(

@@ -6,23 +6,33 @@ from pathlib import PureWindowsPath
 from urllib.parse import quote
 
 import msgspec
-from flask import Blueprint, render_template, request, url_for
+from flask import Blueprint, flash, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 from werkzeug.datastructures import FileStorage
 
-from portal.access.permissions import Permissions, single_set
+from portal.access.names import written_set
+from portal.access.permissions import Permissions
 from portal.content.batching import in_batches
 from portal.content.document import MAX_DOCUMENT_BYTES, Incoming, tidy_title
+from portal.content.files import FileOptions
+from portal.content.inner_permissions import HasOwnPermissions
 from portal.content.problems import Problem
 from portal.content.push.containers import MAX_BATCH_BYTES, BatchTooLarge
 from portal.content.records import read_record
+from portal.content.unknown_denials import denied_in, unknown_denials
+from portal.engines.protocol import NO_TEXT_REASON
 from portal.errors import InvalidInput, TooLarge
+from portal.readers.refusals import PrivateKey
 from portal.validation import checked_slug
 from portal.web.admin.forms import done, errors_shown_on, typed, typed_lines
 from portal.web.admin.guard import own_org, record
 from portal.web.context import current_portal, current_session
 
 blueprint = Blueprint("uploads", __name__, url_prefix="/upload")
+
+_MAX_NOTES = 5
+_LONGEST_NOTE = 250
+_BY_FLAG = "name another with --encoding"
 
 
 @blueprint.url_value_preprocessor
@@ -49,24 +59,38 @@ def upload() -> ResponseReturnValue:
     if not files:
         raise InvalidInput("No file was sent. Choose one or more.")
     problems: list[Problem] = []
+    denied = dict.fromkeys(denied_in(permissions), "")
+    notes = [note.cause for note in unknown_denials(portal.accounts, portal.directory, own_org(), denied)]
+    options = FileOptions.for_requests(portal.settings, checks_inner_permissions=True)
+    names: set[str] = set()
 
     def readable() -> Iterator[Incoming]:
-        names = set()
         for file in files:
             name = PureWindowsPath(file.filename or "").name
             try:
                 if name in names:
                     raise InvalidInput("Another of these files has the same name. Rename it.")
                 names.add(name)
-                yield _read(name, file, permissions)
+                yield (incoming := _read(name, file, permissions, options))
+                reason = incoming.document.fields.get(NO_TEXT_REASON)
+                said = (*incoming.notes, *([f"{reason} It is found by its name."] if reason else []))
+                notes.extend(f"{name}: {note.replace(_BY_FLAG, 'save it as UTF-8')}" for note in said)
             except InvalidInput as error:
+                if isinstance(error, HasOwnPermissions | PrivateKey):
+                    portal.library.remove(own_org(), source, [_id_of(name)])
                 problems.append(Problem(name, str(error)))
 
     for batch in in_batches(readable()):
         portal.library.put(own_org(), source, batch)
+    portal.failures.forget_places(own_org(), source, names)
     portal.failures.record(own_org(), source, problems)
     summary = f"{len(files) - len(problems)} of {len(files)} to {source}"
     record("files uploaded", summary)
+    # They travel in the cookie, which has little room.
+    for note in notes[:_MAX_NOTES]:
+        flash(note[:_LONGEST_NOTE], "warning")
+    if len(notes) > _MAX_NOTES:
+        flash(f"There are {len(notes) - _MAX_NOTES:,} more such notes.", "warning")
     if problems:
         return index(f"Added {summary}. The files below were left out.", problems), 400
     return done(f"Added {summary}.", url_for("admin.sources.index"))
@@ -76,7 +100,7 @@ def _permissions() -> Permissions:
     users, groups, public = typed_lines("allow_users"), typed_lines("allow_groups"), "public" in request.form
     if public == bool(users or groups):
         raise InvalidInput("Say who may see the files: either tick “Everyone”, or name people or groups.")
-    return single_set(
+    return written_set(
         public=public,
         allow_users=users,
         allow_groups=groups,
@@ -85,18 +109,22 @@ def _permissions() -> Permissions:
     )
 
 
-def _read(name: str, file: FileStorage, permissions: Permissions) -> Incoming:
+def _id_of(name: str) -> str:
+    return f"upload:///{quote(name, safe='')}"
+
+
+def _read(name: str, file: FileStorage, permissions: Permissions, options: FileOptions) -> Incoming:
     data = file.stream.read(MAX_DOCUMENT_BYTES + 1)
     if len(data) > MAX_DOCUMENT_BYTES:
         raise TooLarge("The file passes the limit of 100 MB. Split it.")
     described = {
-        "documentId": f"upload:///{quote(name, safe='')}",
+        "documentId": _id_of(name),
         "filename": name,
         "fileExtension": PureWindowsPath(name).suffix,
         "compressedBinaryDataFileId": "upload",
         "compressionType": "UNCOMPRESSED",
     }
-    incoming = read_record(described, permissions, lambda _: data)
+    incoming = read_record(described, permissions, lambda _: data, options=options)
     if incoming.document.title != tidy_title(incoming.document.id):
         return incoming
     return replace(incoming, document=msgspec.structs.replace(incoming.document, title=tidy_title(name)))

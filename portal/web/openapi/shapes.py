@@ -65,6 +65,8 @@ class Result(_Reply):
     excerpt_highlights: list[Highlight]
     raw: dict[str, Any]
     download_uri: Text | None = UNSET
+    excerpt_page: int | UnsetType = UNSET
+    excerpt_slide: int | UnsetType = UNSET
 
 
 class FacetCount(_Reply):

@@ -1,0 +1,73 @@
+"""Turns a file's bytes into what a document holds, whichever way the file came in."""
+
+import logging
+from dataclasses import dataclass, field
+from typing import Any
+
+from msgspec.structs import replace
+
+from portal.content.inner_permissions import HasOwnPermissions, check_inner_permissions
+from portal.content.permission_keys import permission_key
+from portal.engines.protocol import NO_TEXT_REASON
+from portal.errors import InvalidInput
+from portal.readers.content import Content, Findings, Options
+from portal.readers.isolation import read_safely
+from portal.readers.recognition import usable_languages
+from portal.settings import Settings
+
+log = logging.getLogger(__name__)
+
+_BLANK = "It holds no text."
+_UNRECOGNISED = "It is a scan or a picture, and its text has not been recognised."
+_ILLEGIBLE = "It is a scan or a picture, and no text was recognised in it."
+_KEY_LEFT_OUT = "It holds a private key, which was left out. The file is not offered for download."
+
+
+@dataclass(frozen=True, slots=True)
+class FileOptions:
+    reading: Options = field(default_factory=Options)
+    ordinary_columns: tuple[str, ...] = ()
+    checks_inner_permissions: bool = True
+    """False where a program states the whole file's permissions itself."""
+
+    @classmethod
+    def for_requests(cls, settings: Settings, *, checks_inner_permissions: bool) -> "FileOptions":
+        try:
+            reading = Options(languages=usable_languages(settings.ocr_languages))
+        except InvalidInput as error:
+            # The sender cannot mend the server's settings.
+            log.error("Scans are not recognised. %s", error)
+            reading = Options()
+        return cls(reading, checks_inner_permissions=checks_inner_permissions)
+
+
+def read_file(extension: str, data: bytes, options: FileOptions) -> tuple[Content, Findings]:
+    result = read_safely(extension, data, options.reading)
+    content, findings = result.content, result.findings
+    check_front_matter(content)
+    if options.checks_inner_permissions:
+        check_inner_permissions(findings, options.ordinary_columns)
+    if findings.has_private_key:
+        findings.notes.append(_KEY_LEFT_OUT)
+    if not content.text.strip():
+        reason = (
+            _BLANK if not findings.has_scans else _ILLEGIBLE if options.reading.languages else _UNRECOGNISED
+        )
+        if findings.has_scans or not content.margins:
+            content = replace(content, text="", metadata=content.metadata | without_text(reason))
+    return content, findings
+
+
+def without_text(reason: str) -> dict[str, Any]:
+    return {NO_TEXT_REASON: reason}
+
+
+def check_front_matter(content: Content) -> None:
+    try:
+        key = next(filter(permission_key, content.metadata), None)
+    except InvalidInput as error:
+        raise HasOwnPermissions(str(error)) from None
+    if key:
+        raise HasOwnPermissions(
+            f"Its front matter has `{key}`, but permissions are not read from there. Remove it."
+        )

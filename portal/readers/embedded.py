@@ -1,0 +1,70 @@
+"""Finds the files that were pasted into an Office document as objects."""
+
+import io
+import re
+import struct
+import zlib
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+
+import olefile
+
+from portal.readers.content import MAX_BYTES, Content
+from portal.readers.job import Job, with_members
+from portal.readers.kinds import KINDS, extension_of
+
+_DOCUMENT_STREAMS = ("WordDocument", "Workbook", "PowerPoint Document")
+# In [MS-PPT], the record of a compressed object.
+_SLIDE_OBJECT = (0x10, 0x1011)
+_PACKAGED = re.compile(rb".{6}([^\0]*)\0[^\0]*\0.{8}[^\0]*\0(.{4})", re.DOTALL)
+
+File = tuple[str, bytes]
+
+
+def with_embedded(content: Content, files: Iterable[File], job: Job) -> Content:
+    """Objects that are no documents, such as equations and sounds, are passed over."""
+    unwrapped = (each for name, data in files for each in _unwrapped(name, data))
+    return with_members(content, (("", job.file(name, data)) for name, data in unwrapped))
+
+
+def objects_in(data: bytes, job: Job) -> list[File]:
+    """Of a Word, Excel or PowerPoint file from before 2007."""
+    with olefile.OleFileIO(io.BytesIO(data)) as storage:
+        found = list(_wrapped(storage))
+        records = (
+            storage.openstream("PowerPoint Document").read() if storage.exists("PowerPoint Document") else b""
+        )
+    place = 0
+    while place + 8 <= len(records):
+        version, kind, length = struct.unpack_from("<HHI", records, place)
+        if (version, kind) == _SLIDE_OBJECT:
+            with suppress(zlib.error):
+                unpacked = zlib.decompressobj().decompress(
+                    records[place + 12 : place + 8 + length], MAX_BYTES + 1
+                )
+                job.unpack(len(unpacked))
+                found.append(("an object", unpacked))
+        place += 8 + length
+    return found
+
+
+def _unwrapped(name: str, data: bytes) -> list[File]:
+    if extension_of(name) in KINDS or data.startswith((b"PK\x03\x04", b"%PDF")):
+        return [(name, data)]
+    with suppress(OSError, ValueError), olefile.OleFileIO(io.BytesIO(data)) as storage:
+        return (
+            [("an object", data)] if any(map(storage.exists, _DOCUMENT_STREAMS)) else list(_wrapped(storage))
+        )
+    return []
+
+
+def _wrapped(storage: olefile.OleFileIO) -> Iterator[File]:
+    for path in storage.listdir():
+        if path[-1].lower() in ("package", "contents", "\x01ole10native"):
+            data = storage.openstream(path).read()
+            if data.startswith((b"PK\x03\x04", b"%PDF")):
+                yield "an object", data
+            elif packaged := _PACKAGED.match(data):
+                name, size = packaged[1].decode("cp1252", "replace"), int.from_bytes(packaged[2], "little")
+                if extension_of(name) in KINDS:
+                    yield name, data[packaged.end() : packaged.end() + size]

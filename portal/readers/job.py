@@ -1,0 +1,105 @@
+"""The reading of one file, whose attachments and members share its limits."""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import dataclass, field
+from itertools import islice
+
+from msgspec.structs import replace
+
+from portal.errors import InvalidInput
+from portal.readers.content import HEAD_ROWS, MAX_BYTES, PAGE_END, Content, Findings, Options
+from portal.readers.encoding import decode
+from portal.readers.kinds import extension_of, is_readable
+from portal.readers.refusals import Damaged, OverBudget, PrivateKey
+
+MAX_NESTING = 5
+MAX_MEMBERS = 10_000
+
+_MAX_NOTES = 20
+_LONGEST_HEADER = 200
+
+
+@dataclass
+class Job:
+    read: Callable[[str, bytes, "Job"], Content]
+    options: Options
+    off_the_clock: Callable[[], AbstractContextManager[None]] = nullcontext
+    """Stops the time limit for one page's recognition."""
+    findings: Findings = field(default_factory=Findings)
+    recognition_seconds: float = 0
+    _unpacked: int = 0
+    _inside: list[str] = field(default_factory=list)
+
+    def unpack(self, size: int) -> None:
+        self._unpacked += size
+        if self._unpacked > MAX_BYTES:
+            raise OverBudget("It passes the limit of 100 MB after decompression. Split it.")
+
+    def note(self, message: str) -> None:
+        note, notes = "".join(f"In {name}: " for name in self._inside) + message, self.findings.notes
+        if note not in notes and len(notes) <= _MAX_NOTES:
+            notes.append(note if len(notes) < _MAX_NOTES else "More of its parts have such notes.")
+
+    def note_table(self, rows: Iterable[list[str]]) -> None:
+        head = islice((row for row in rows if any(row)), HEAD_ROWS)
+        self.findings.heads.append([[cell[:_LONGEST_HEADER] for cell in row if cell] for row in head])
+
+    def text_of(self, data: bytes, declared: str | None = None) -> str:
+        decoded = decode(data, declared, self.options.encoding)
+        self.findings.needs_encoding |= decoded.is_unmarked
+        if decoded.guess:
+            self.note(decoded.guess)
+        return decoded.text
+
+    def file(self, name: str, data: bytes | Callable[[], bytes], extension: str | None = None) -> Content:
+        """An attachment or a member."""
+        extension = extension_of(name) if extension is None else extension
+
+        def read() -> Content:
+            unpacked = data() if callable(data) else data
+            if not is_readable(extension, lambda: unpacked):
+                raise InvalidInput("It is a kind of file that Portal does not read.")
+            return self.read(extension, unpacked, self)
+
+        return self.member(name, read)
+
+    def member(self, name: str, read: Callable[[], Content]) -> Content:
+        """One that cannot be read is noted, and has no text."""
+        self.findings.members.append(name)
+        if len(self.findings.members) > MAX_MEMBERS:
+            raise OverBudget(f"It holds more than {MAX_MEMBERS:,} files. Unpack it.")
+        with self._within(name):
+            try:
+                if len(self._inside) > MAX_NESTING:
+                    raise InvalidInput(f"It is nested more than {MAX_NESTING} deep. Unpack it.")
+                return read()
+            except (OverBudget, MemoryError, RecursionError):
+                raise
+            except InvalidInput as error:
+                self.findings.has_private_key |= isinstance(error, PrivateKey)
+                self.note(str(error))
+            except Exception:
+                self.note(str(Damaged()))
+        return Content("")
+
+    @contextmanager
+    def _within(self, name: str) -> Iterator[None]:
+        self._inside.append(name[:100])
+        try:
+            yield
+        finally:
+            self._inside.pop()
+
+
+def with_members(whole: Content, members: Iterable[tuple[str, Content]]) -> Content:
+    """Each follows the text, under its name. Its pages are not the file's pages."""
+    texts, margins = [whole.text], []
+    for name, member in members:
+        title = member.title if member.title != name else None
+        texts.append("\n".join(filter(None, (name, title, member.text.replace(PAGE_END, "\n").strip()))))
+        margins += [member.margins, str(member.metadata.get("author", ""))]
+    if len(texts) == 1:
+        return whole
+    # The preview falls back on the text, since the markup shows only the first part.
+    return replace(whole, text="\n\n".join(filter(None, texts)), html="").with_margins(*margins)

@@ -1,0 +1,65 @@
+"""Which files are worth reading, by their names and first bytes."""
+
+import re
+from collections.abc import Callable
+
+from portal.readers.encoding import is_text
+
+SAMPLE_BYTES = 4096
+
+_EXTENSIONS = {
+    "pdf": "pdf",
+    "docx": "docx docm dotx dotm",
+    "pptx": "pptx pptm potx potm ppsx ppsm",
+    "xlsx": "xlsx xlsm xltx xltm xlsb",
+    "doc": "doc dot",
+    "ppt": "ppt pot pps",
+    "xls": "xls xlt",
+    "odf": "odt ott ods ots odp otp odg",
+    "rtf": "rtf",
+    "epub": "epub",
+    "zip": "zip",
+    "msg": "msg oft",
+    "eml": "eml",
+    "mht": "mht mhtml",
+    "image": "png jpg jpeg tif tiff bmp gif webp",
+    "html": "html htm xhtml",
+    "md": "md markdown",
+    "csv": "csv tsv",
+    "text": "txt text rst json jsonl ndjson xml yaml yml",
+}
+KINDS = {extension: kind for kind, extensions in _EXTENSIONS.items() for extension in extensions.split()}
+# Programs also give these extensions to plain text, such as Graphviz's .dot and gettext's .pot.
+MAY_BE_TEXT = frozenset({"doc", "ppt", "xls", "msg"})
+# Written in letters, but not for people to read.
+_NOT_PROSE = frozenset({"ps", "eps", "ai", "p7s", "p7m", "dxf", "stl"})
+
+# A name with a sign in front is a NAS's own. Without one, only names that no person gives to a folder count.
+_DISCARDED = re.compile(
+    r"[#@$~_]+ ?(recycled?([ ._-]?bin)?|(recently[ _-]|share)?snap(shots?|sht)?|trash(es|can|box)?|sharebin)"
+    r"([ _-]?\d+)?"
+    r"|recycle[rd]|recycle[ ._-]?bin|trash(box|can)?|(network )?trash folder|@gmt-[\d.-]+|files_(trashbin|versions)"
+    r"|system volume information|dfsrprivate|lost\+found|found\.\d{3}|temporary items|__macosx"
+    r"|@(eadir|tmp|transcode|__thumb|synology\w*)",
+    re.IGNORECASE,
+)
+
+
+def extension_of(name: str) -> str:
+    stem, _, extension = name.rpartition("/")[2].rpartition(".")
+    return extension.lower() if stem else ""
+
+
+def is_readable(extension: str, first_bytes: Callable[[], bytes]) -> bool:
+    if extension in KINDS or extension in _NOT_PROSE:
+        return extension in KINDS
+    start = first_bytes()[:SAMPLE_BYTES]
+    if start.startswith((b"%PDF-", b"{\\rtf")):
+        return True
+    is_packed = start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
+    return not extension if is_packed else bool(start) and is_text(start)
+
+
+def is_discarded(name: str) -> bool:
+    """A recycle bin, a snapshot, or another folder in which a system keeps copies of files."""
+    return bool(_DISCARDED.fullmatch(name))

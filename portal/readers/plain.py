@@ -1,0 +1,38 @@
+"""Reads text under any name: notes, logs, source code and structured data."""
+
+import html
+import re
+
+from portal.readers.content import Content
+from portal.readers.delimited import head_rows
+from portal.readers.job import Job
+
+_JSON_KEY = re.compile(r'"([^"\\\n]{1,40})"\s*:')
+_YAML_KEY = re.compile(r"""^[ \t-]*["']?([\w -]{1,40})["']?:""", re.MULTILINE)
+_XML_NAME = re.compile(r"<(?:\w+:)?([\w-]{1,40})|\s([\w-]{1,40})=[\"']")
+_JSON_ESCAPES = re.compile(r"(?:\\u[0-9a-fA-F]{4})+|\\[nrt/\\]")
+_MAX_KEYS = 20_000
+
+
+def read_plain(extension: str, text: str, job: Job) -> Content:
+    start = text[:1000].lstrip()
+    keys: list[str] = []
+    if re.match(r'\[?\s*\{\s*"', start) or extension in ("json", "jsonl", "ndjson"):
+        keys, text = _JSON_KEY.findall(text), _JSON_ESCAPES.sub(_unescaped, text)
+    elif extension in ("yaml", "yml"):
+        keys = _YAML_KEY.findall(text)
+    elif extension == "xml" or start.startswith("<?xml"):
+        keys, text = ["".join(each) for each in _XML_NAME.findall(text)], html.unescape(text)
+    else:
+        # A table may be saved under any name, but only its first line can be told from prose.
+        job.note_table(row for row in head_rows(text)[:1] if len(row) > 2)
+    job.findings.keys += list(dict.fromkeys(keys))[:_MAX_KEYS]
+    return Content(text)
+
+
+def _unescaped(escape: re.Match[str]) -> str:
+    if escape[0][1] != "u":
+        return escape[0][1] if escape[0][1] in "/\\" else " "
+    return (
+        bytes.fromhex(escape[0].replace("\\u", "")).decode("utf-16-be", errors="replace").replace("\0", " ")
+    )
