@@ -16,9 +16,11 @@ from pathlib import Path
 import psutil
 from PIL import Image
 
+PORTAL = [sys.executable, "-c", "from portal.cli import main; main()"]
+
 
 def index(label, folder, data):
-    command = [sys.executable, "-c", "from portal.cli import main; main()", "index", folder]
+    command = [*PORTAL, "index", folder]
     started, peak = time.perf_counter(), 0
     with subprocess.Popen(
         [*command, "--source", "bench", "--public"], env=os.environ | {"PORTAL_DATA": str(data)}
@@ -50,6 +52,11 @@ def bombs():
 def main(count):
     with tempfile.TemporaryDirectory() as scratch:
         root = Path(scratch)
+        subprocess.run(
+            [*PORTAL, "init", "--org", "bench"],
+            env=os.environ | {"PORTAL_DATA": str(root / "data")},
+            check=True,
+        )
         for number, (name, data) in enumerate([("plain.txt", b"Words"), *bombs()]):
             (folder := root / str(number)).mkdir()
             (folder / name).write_bytes(data)
