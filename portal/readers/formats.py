@@ -39,6 +39,7 @@ _READERS = {
     "image": ("pictures", "read_picture"),
 }
 _STARTS_AS_HTML = re.compile(r"\s*(?:<\?xml[^>]*>\s*)?<(?:!doctype html|html)\b", re.IGNORECASE)
+_COLOUR_CODE = re.compile(r"\x1b\[[\d;]*[A-Za-z]")
 _SAYS_ENCRYPTED = re.compile("encrypt|password", re.IGNORECASE)
 
 
@@ -110,6 +111,7 @@ def _read_text(extension: str, data: bytes, job: Job) -> Content:
         if named in MAY_BE_TEXT:
             raise Damaged from None
         raise
+    text = _COLOUR_CODE.sub("", text)
     # Programs export web pages and tables under the names of Office files.
     is_exported = named in MAY_BE_TEXT
     if markup := "html" if is_exported and text.lstrip().startswith("<") else markup_in(extension, text):

@@ -16,7 +16,7 @@ from portal.readers.refusals import Damaged, OverBudget, PrivateKey
 MAX_NESTING = 5
 MAX_MEMBERS = 10_000
 
-_MAX_NOTES = 20
+_MAX_NOTES = 8
 _LONGEST_HEADER = 200
 
 

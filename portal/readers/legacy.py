@@ -14,6 +14,7 @@ from portal.readers.embedded import objects_in, with_embedded
 from portal.readers.encoding import decode_text, windows_encoding
 from portal.readers.job import Job
 from portal.readers.properties import described
+from portal.readers.records import deck_comments
 
 _PROPERTIES = {"title": 2, "subject": 3, "creator": 4, "keywords": 5, "description": 6, "modified": 13}
 _CODE_PAGE = 1
@@ -44,7 +45,9 @@ def read_ppt(data: bytes, job: Job) -> Content:
     texts = ("".join(_texts(slide)).strip().replace(PAGE_END, " ") + PAGE_END for slide in slides)
     title = slides[0].get("title") if slides else None
     content = described("".join(texts), compound_properties(data), title)
-    return with_embedded(content, objects_in(data, job), job).with_margins(deck.plain_text(), second)
+    return with_embedded(content, objects_in(data, job), job).with_margins(
+        deck.plain_text(), second, *deck_comments(data)
+    )
 
 
 def compound_properties(data: bytes) -> dict[str, str]:

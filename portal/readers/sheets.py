@@ -13,10 +13,12 @@ from python_calamine import CalamineError, CalamineWorkbook
 from portal.readers.content import Content
 from portal.readers.converted import second_reading
 from portal.readers.delimited import row_text
+from portal.readers.embedded import objects_in, with_embedded
 from portal.readers.job import Job
 from portal.readers.legacy import compound_properties
 from portal.readers.ooxml import Package, descriptions, lines_in
 from portal.readers.properties import described, real_title
+from portal.readers.records import workbook_texts
 
 # Fonts, sizes, colours and fields in a printed header.
 _HEADER_CODE = re.compile(r'&(?:"[^"]*"|\d+|K[0-9A-F]{6}|[A-Z])')
@@ -31,7 +33,13 @@ def read_xlsx(data: bytes, job: Job) -> Content:
 
 
 def read_xls(data: bytes, job: Job) -> Content:
-    return described(_text(data, "xls", job), compound_properties(data)).with_margins(second_reading(data))
+    content = described(_text(data, "xls", job), compound_properties(data))
+    beside_cells = (
+        _HEADER_CODE.sub(" ", each) if each.startswith("&") else each for each in workbook_texts(data)
+    )
+    return with_embedded(content, objects_in(data, job), job).with_margins(
+        second_reading(data), *beside_cells
+    )
 
 
 def _text(data: bytes, kind: Literal["xls", "xlsx"], job: Job) -> str:
@@ -42,6 +50,9 @@ def _text(data: bytes, kind: Literal["xls", "xlsx"], job: Job) -> str:
             sheets = _as_stored(data)
         except CalamineError:
             raise error from None
+    if not any(rows for _, rows in sheets):
+        with suppress(CalamineError):
+            sheets = _as_stored(data)
     lines = []
     for name, rows in sheets:
         job.note_table(rows)

@@ -137,3 +137,7 @@ def test_a_stray_byte_does_not_garble_utf8():
 def test_mail_with_unencoded_headers_is_read(encoding):
     content = read_safely("eml", "From: Zoë <z@example.com>\nSubject: Café\n\nAt noon".encode(encoding))
     assert (content.title, content.metadata) == ("Café", {"author": "Zoë"})
+
+
+def test_a_log_loses_its_colour_codes():
+    assert read_safely("log", b"\x1b[1;31mfailed\x1b[0m").text == "failed"

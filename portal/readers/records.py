@@ -1,0 +1,43 @@
+"""Picks out of old Excel and PowerPoint files the text that the libraries pass over.
+
+The record numbers are from Microsoft's [MS-XLS] and [MS-PPT].
+"""
+
+import io
+import struct
+from collections.abc import Iterator
+
+import olefile
+
+_TEXT_OBJECT, _CONTINUED, _HEADER, _FOOTER = 0x01B6, 0x003C, 0x0014, 0x0015
+_COMMENT, _STRING, _TAG_DATA = 0x2EE0, 0x0FBA, 0x138B
+_IS_CONTAINER = 0xF
+
+
+def workbook_texts(data: bytes) -> Iterator[str]:
+    """Text boxes, notes, and printed headers."""
+    records, place, before = _stream(data, "Workbook"), 0, 0
+    while place + 4 <= len(records):
+        kind, length = struct.unpack_from("<HH", records, place)
+        if kind in (_HEADER, _FOOTER) or (kind, before) == (_CONTINUED, _TEXT_OBJECT):
+            body = records[place + (4 if kind == _CONTINUED else 6) : place + 4 + length]
+            yield body[1:].decode("utf-16-le" if body[:1] == b"\1" else "latin-1", errors="replace")
+        place, before = place + 4 + length, kind
+
+
+def deck_comments(data: bytes) -> Iterator[str]:
+    records, place, comment_end = _stream(data, "PowerPoint Document"), 0, 0
+    while place + 8 <= len(records):
+        version, kind, length = struct.unpack_from("<HHI", records, place)
+        place += 8
+        if kind == _COMMENT:
+            comment_end = place + length
+        elif kind == _STRING and place < comment_end:
+            yield records[place : place + length].decode("utf-16-le", errors="replace")
+        if version & 0xF != _IS_CONTAINER and kind != _TAG_DATA:
+            place += length
+
+
+def _stream(data: bytes, name: str) -> bytes:
+    with olefile.OleFileIO(io.BytesIO(data)) as storage:
+        return bytes(storage.openstream(name).read()) if storage.exists(name) else b""
