@@ -15,6 +15,7 @@ from portal.content.library import Library
 from portal.content.push.containers import Containers
 from portal.content.push.documents import PushedDocuments
 from portal.content.push.identities import PushedIdentities
+from portal.content.runs import Services
 from portal.content.sources import Sources
 from portal.credentials.claims.providers import ClaimsProviders
 from portal.credentials.claims.trips import Trips
@@ -31,6 +32,7 @@ from portal.credentials.tokens import scoped_tokens
 from portal.credentials.tokens.scoped_tokens import ScopedTokens
 from portal.credentials.tokens.search_tokens import SearchTokens
 from portal.people.accounts import Accounts
+from portal.people.directories.mirror import Mirror
 from portal.people.groups import Groups
 from portal.people.sessions import Sessions
 from portal.people.sso.accounts import SingleSignOn
@@ -43,6 +45,8 @@ from portal.settings import Settings
 from portal.store.audit import AuditLog
 from portal.store.journal import Journal
 from portal.store.organizations import Organizations
+from portal.syncing.storage import Syncs
+from portal.syncing.syncer import Syncer
 
 
 class Instance:
@@ -83,6 +87,13 @@ class Instance:
         self.keyring = Keyring(database, clock)
         self.accounts = Accounts(database, self.directory, audit, clock)
         self.groups = Groups(self.directory, audit)
+        self.run_services = Services(self.accounts, self.directory, self.failures, self.indexer)
+        self.syncs = Syncs(database, audit, clock)
+        mirror = Mirror(database, self.directory, self.accounts, audit)
+        self.syncer = Syncer(
+            settings, database, self.syncs, mirror, self.library, self.sources, self.run_services, audit
+        )
+        self.accounts.check_passwords_with(self.syncer.has_password)
         self.sessions = Sessions(database, clock, settings.session_hours)
         self.sso = SingleSignOn(settings, database, self.organizations, self.accounts, self.directory, audit)
         self.api_keys = ApiKeys(database, self.journal, clock)
@@ -117,6 +128,7 @@ class Instance:
             accounts=self.accounts,
             directory=self.directory,
             clock=clock,
+            stale_sources=self.syncs.stale_sources,
         )
         self._closing = threading.Event()
         self._indexing: threading.Thread | None = None

@@ -1,13 +1,15 @@
 """Links between identities, and the expansion of a caller along them at query time."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from functools import cache
 from typing import Literal, NamedTuple, TypeAlias
 
 from sqlalchemy import Connection, Text, bindparam, delete, select, update
 
-from portal.access.identity import Identity
+from portal.access.identity import Identity, parts
+from portal.access.keyed import directory_of, unlisted
 from portal.access.viewer import Identities
 from portal.caching import BoundedCache
 from portal.store.database import Database, in_chunks
@@ -17,7 +19,10 @@ from portal.store.tables import organizations
 from portal.store.tables import pushed_identities as pushed
 
 # "sso" is a membership that the identity provider stated, and that the next sign-in replaces.
-LinkKind: TypeAlias = Literal["member", "granted", "alias", "sso"]
+# A sync replaces the rest: "directory" is a membership, "named" leads from an address to its account's key or
+# from a group's key to its name, and "former" from an account's key to an address that it had before.
+LinkKind: TypeAlias = Literal["member", "granted", "alias", "sso", "directory", "named", "former"]
+SYNCED: tuple[LinkKind, ...] = ("directory", "named", "former")
 
 
 class Link(NamedTuple):
@@ -77,15 +82,42 @@ class Directory:
         """Each group that has members, with its direct members."""
         query = (
             select(links.c.held, links.c.holder)
-            .where(links.c.org == org, links.c.kind != "alias")
+            .where(links.c.org == org, links.c.kind.not_in(("alias", "named", "former")))
             .distinct()
             .order_by(links.c.held, links.c.holder)
         )
-        groups = defaultdict(list)
+        groups: defaultdict[Identity, dict[Identity, None]] = defaultdict(dict)
+        shown = self.names(org)
         with self._database.read() as connection:
             for group, member in connection.execute(query):
-                groups[group].append(member)
-        return dict(groups)
+                if shown(group) != shown(member) or directory_of(group) is None:
+                    groups[shown(group)][shown(member)] = None
+        return {group: sorted(members) for group, members in sorted(groups.items())}
+
+    def names(self, org: str) -> Callable[[Identity], Identity]:
+        """Turns a directory's key into its user's address or its group's name, to show to people."""
+        with self._database.read() as connection:
+            named = connection.execute(
+                select(links.c.holder, links.c.held).where(links.c.org == org, links.c.kind == "named")
+            )
+            known = dict((holder, held) if directory_of(holder) else (held, holder) for holder, held in named)
+        return cache(lambda each: known.get(each) or unlisted(each))
+
+    def synced_links(self, connection: Connection, org: str, directory: str) -> set[Link]:
+        query = select(links.c.holder, links.c.held, links.c.kind).where(
+            links.c.org == org, links.c.kind.in_(SYNCED)
+        )
+        found = (Link(*row) for row in connection.execute(query))
+        return {link for link in found if directory in (directory_of(link.held), directory_of(link.holder))}
+
+    def keys(self, org: str, directory: str) -> dict[str, Identity]:
+        """Each key that the directory lists, with its user or group."""
+        with self._database.read() as connection:
+            named = (
+                link[:2] for link in self.synced_links(connection, org, directory) if link.kind == "named"
+            )
+            pairs = (pair if directory_of(pair[0]) else pair[::-1] for pair in named)
+            return {parts(key).name: name for key, name in pairs}
 
     def has_members(self, org: str, group: Identity) -> bool:
         with self._database.read() as connection:
@@ -113,9 +145,39 @@ class Directory:
             connection.execute(self._database.upsert(links).on_conflict_do_nothing(), rows)
 
     def delete(self, connection: Connection, org: str, holder: Identity, held: Identity) -> bool:
-        """Remove a link, whichever side declared it, within a transaction from `changing`."""
+        """Remove a link, whichever side declared it, within a transaction from `changing`. A sync's stay."""
         linking = delete(links).where(links.c.org == org, links.c.holder == holder, links.c.held == held)
-        return bool(connection.execute(linking).rowcount)
+        return bool(connection.execute(linking.where(links.c.kind.not_in(SYNCED))).rowcount)
+
+    def delete_exactly(self, connection: Connection, org: str, removed: Iterable[Link]) -> None:
+        if rows := [{f"its_{name}": value for name, value in link._asdict().items()} for link in removed]:
+            same = (links.c[name] == bindparam(f"its_{name}") for name in Link._fields)
+            connection.execute(delete(links).where(links.c.org == org, *same), rows)
+
+    def move(self, connection: Connection, org: str, old: Identity, new: Identity) -> None:
+        """Give someone's links to their new address, within a transaction from `changing`."""
+        theirs = (
+            delete(links)
+            .where(links.c.org == org, links.c.kind.not_in(SYNCED))
+            .returning(*links.c[Link._fields])
+        )
+        moved = [
+            row
+            for side in (links.c.holder, links.c.held)
+            for row in connection.execute(theirs.where(side == old))
+        ]
+        renamed = (
+            Link(new if holder == old else holder, new if held == old else held, kind)
+            for holder, held, kind in moved
+        )
+        self.insert(connection, org, renamed)
+
+    def release_former(self, connection: Connection, org: str, address: Identity) -> bool:
+        """An address that is used again no longer counts for whoever had it. False if no one had."""
+        former = delete(links).where(links.c.org == org, links.c.held == address, links.c.kind == "former")
+        if was_held := bool(connection.execute(former).rowcount):
+            _raise_revision(connection, org)
+        return was_held
 
     def forget(self, connection: Connection, org: str, person: Identity) -> None:
         """Remove every link to and from someone, within any transaction."""

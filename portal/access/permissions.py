@@ -21,6 +21,8 @@ class PermissionSet(msgspec.Struct, frozen=True, array_like=True):
 
 Level: TypeAlias = tuple[PermissionSet, ...]
 Permissions: TypeAlias = tuple[Level, ...]
+Requirements: TypeAlias = tuple[Permissions, ...]
+"""Further permissions that must each allow too, such as a file's own and those of every folder above it."""
 
 PUBLIC: Permissions = ((PermissionSet(public=True),),)
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from portal.cli import backups, clients, documents, keys, people, searching, serving, sharepoint
+from portal.cli import backups, clients, documents, keys, people, searching, serving, sharepoint, syncing
 from portal.errors import PortalError
 
 
@@ -30,6 +30,7 @@ def main() -> None:
 for command in (
     serving.serve,
     serving.indexer,
+    serving.syncer,
     sharepoint.mock_sharepoint,
     people.init,
     people.user,
@@ -38,6 +39,9 @@ for command in (
     keys.signing_key,
     clients.client,
     documents.index,
+    syncing.directory,
+    syncing.source,
+    syncing.sync,
     documents.delete,
     documents.reindex,
     backups.backup,

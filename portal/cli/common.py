@@ -1,5 +1,6 @@
 """What the commands share: opening the portal, and printing."""
 
+import sys
 from collections.abc import Callable, Iterable, Sequence
 from functools import wraps
 from typing import Any
@@ -10,7 +11,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from portal.errors import NotFound
+from portal.errors import InvalidInput, NotFound
 from portal.instance import Instance
 from portal.settings import Settings
 from portal.store.audit import Actor
@@ -19,6 +20,9 @@ from portal.validation import printable
 Command = Callable[..., None]
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+password_option = click.option(
+    "--password-stdin", is_flag=True, help="Read the password from standard input."
+)
 
 
 def open_portal() -> Instance:
@@ -44,6 +48,14 @@ def in_organization(command: Command) -> Command:
 
 def operator(org: str) -> Actor:
     return Actor(org, "command line")
+
+
+def read_password(from_stdin: bool, *, is_new: bool = True) -> str:
+    if from_stdin:
+        return sys.stdin.readline().rstrip("\r\n")
+    if not sys.stdin.isatty():
+        raise InvalidInput("There is no terminal to ask for a password. Pipe one in with --password-stdin.")
+    return str(click.prompt("Password", hide_input=True, confirmation_prompt=is_new))
 
 
 def print_json(data: Any) -> None:

@@ -1,33 +1,32 @@
 """Commands that put documents in and take them out."""
 
-import time
 from contextlib import suppress
+from functools import partial
 from itertools import chain
 from pathlib import Path
 
 import click
 
-from portal.access.names import read_names, written_set
 from portal.cli.common import in_organization, json_option
-from portal.cli.doubts import note_unknown
-from portal.cli.index_run import IndexRun
+from portal.cli.folder_options import access_options, permission_flags, selection_options
+from portal.cli.index_run import print_summary
 from portal.cli.progress import Bars
 from portal.cli.tables import print_dry_run, print_notes, table_options
 from portal.content.files import FileOptions
+from portal.content.folders.events import FolderEvents
 from portal.content.folders.selection import Selection
 from portal.content.folders.sync import FolderSync
 from portal.content.importing import is_jsonl, read_paths
+from portal.content.runs import Run
 from portal.content.tables.options import TableOptions
 from portal.content.tables.outdated import outdated_rows
 from portal.content.tables.reading import is_table, read_tables
 from portal.errors import InvalidInput, NotFound
 from portal.instance import Instance
-from portal.readers.content import Options
-from portal.readers.recognition import usable_languages
 from portal.validation import checked_slug
 
-_WATCH_SECONDS = 2
-_RECOGNITION_SECONDS = 2 * 60 * 60
+# Changes that others make to a mounted folder cause no event here.
+_RESCAN_SECONDS = 60
 
 _source_option = click.option("--source", required=True, metavar="SLUG", help="The source, such as handbook.")
 
@@ -35,15 +34,12 @@ _source_option = click.option("--source", required=True, metavar="SLUG", help="T
 @click.command()
 @click.argument("paths", nargs=-1, required=True, type=click.Path(readable=False, path_type=Path))
 @_source_option
-@click.option("--public", is_flag=True, help="Everyone may see them, anonymous callers included.")
-@click.option("--allow-user", "users", multiple=True, metavar="EMAIL", help="A user who may see them.")
-@click.option("--allow-group", "groups", multiple=True, metavar="GROUP", help="A group that may see them.")
+@access_options
 @click.option("--watch", is_flag=True, help="Keep following the folders until interrupted.")
 @click.option(
     "--allow-empty", is_flag=True, help="Remove the documents of a folder that is empty or missing."
 )
-@click.option("--include", multiple=True, metavar="PATTERN", help="Keep only such files, as in '*.pdf'.")
-@click.option("--exclude", multiple=True, metavar="PATTERN", help="Leave out such files or folders.")
+@selection_options
 @click.option("--list-skipped", is_flag=True, help="Name every file that was passed over or has no text.")
 @click.option("--dry-run", is_flag=True, help="Show how the input is understood, and store nothing.")
 @json_option
@@ -57,6 +53,7 @@ def index(
     public: bool,
     users: tuple[str, ...],
     groups: tuple[str, ...],
+    directory: str | None,
     watch: bool,
     allow_empty: bool,
     include: tuple[str, ...],
@@ -72,26 +69,39 @@ def index(
     portal-permissions.toml into the folder, or give the documents deny_users or deny_groups.
     """
     checked_slug(source, "a source")
-    stated = public or users or groups
-    flags = written_set(public=public, allow_users=users, allow_groups=groups) if stated else None
-    note_unknown(
-        portal,
-        org,
-        users=read_names("user", users, is_denial=False),
-        groups=read_names("group", groups, is_denial=False),
-    )
+    flags = permission_flags(portal, org, public, users, groups)
     records = read_paths([path for path in paths if is_jsonl(path)], flags)
     others = [path for path in paths if not is_jsonl(path) and not is_table(path)]
     if watch and len(others) < len(paths):
         raise InvalidInput("--watch follows folders and documents. Index JSONL files and tables without it.")
     if not any(map(is_table, paths)):
         _check_flags_for_folders(table_flags, has_folders=bool(others))
-    selection, options = (
-        Selection(include, exclude),
-        _file_options(portal, table_flags, has_folders=bool(others)),
-    )
+    if others and portal.syncs.find(org, "source", source):
+        raise InvalidInput(
+            f"{source} is a kept source. Run `portal sync {source}`, or choose another --source."
+        )
+    if directory:
+        if len(others) < len(paths):
+            raise InvalidInput(
+                "--directory is for folders and documents. Index JSONL files and tables without it."
+            )
+        portal.syncer.require_synced(org, directory)
+    options = FileOptions()
+    if others:
+        ordinary = tuple(table_flags.mapped.get("ordinary", ()))
+        options = FileOptions.for_folders(portal.settings, table_flags.encoding or "", ordinary)
+    selection = Selection(include, exclude)
     folders = FolderSync(
-        portal.library, portal.settings.data, org, source, others, flags, allow_empty, selection, options
+        portal.library,
+        portal.settings.data,
+        org,
+        source,
+        others,
+        flags,
+        allow_empty,
+        selection,
+        options,
+        directory,
     )
     tables = read_tables([path for path in paths if is_table(path)], flags, table_flags)
     outdated, notes = outdated_rows(portal.library, org, source, tables)
@@ -100,16 +110,26 @@ def index(
         raise SystemExit(
             1 if print_dry_run(tables, len(outdated), records, folders, as_json, list_skipped) else 0
         )
-    run = IndexRun(
-        portal, folders, list(filter(is_jsonl, paths)), as_json=as_json, lists_skipped=list_skipped
+    run = Run(portal.run_services, folders, list(filter(is_jsonl, paths)))
+    summarise = partial(
+        print_summary, run, settings=portal.settings, as_json=as_json, lists_skipped=list_skipped
     )
-    run.once(chain(*(table.documents for table in tables), records), outdated)
+    # Outdated rows go first, so that an interrupted run leaves no old permissions on them.
+    removed = portal.library.remove(org, source, outdated) if outdated else 0
+    with Bars(says_all=list_skipped) as bars:
+        tally = run.go(bars, chain(*(table.documents for table in tables), records))
+    tally.removed += removed
+    summarise(tally)
     if watch:
         click.echo("Watching for changes. Press Ctrl+C to stop.", err=True)
-        with suppress(KeyboardInterrupt):
+        with suppress(KeyboardInterrupt), FolderEvents(others, portal.settings.data) as events:
             while True:
-                time.sleep(_WATCH_SECONDS)
-                run.again()
+                events.changed.wait(_RESCAN_SECONDS)
+                events.changed.clear()
+                with Bars(says_all=list_skipped) as bars:
+                    tally = run.go(bars)
+                if tally.added or tally.updated or tally.removed:
+                    summarise(tally)
     elif run.problems:
         raise SystemExit(1)
 
@@ -121,12 +141,6 @@ def _check_flags_for_folders(flags: TableOptions, *, has_folders: bool) -> None:
             "The table flags apply only to CSV, TSV, XLSX and JSON files named on the command line. "
             "Name the table, or leave those flags out."
         )
-
-
-def _file_options(portal: Instance, flags: TableOptions, *, has_folders: bool) -> FileOptions:
-    languages = usable_languages(portal.settings.ocr_languages) if has_folders else ""
-    reading = Options(flags.encoding or "", languages, _RECOGNITION_SECONDS)
-    return FileOptions(reading, tuple(flags.mapped.get("ordinary", ())))
 
 
 @click.command()

@@ -1,21 +1,26 @@
 """Commands for organizations, users and groups."""
 
-import sys
 from typing import Any
 
 import click
 
 from portal.access import identity
 from portal.access.identity import Identity
-from portal.cli.common import in_organization, json_option, open_portal, operator, print_json, print_table
+from portal.cli.common import (
+    in_organization,
+    json_option,
+    open_portal,
+    operator,
+    password_option,
+    print_json,
+    print_table,
+    read_password,
+)
 from portal.cli.doubts import note_unknown
 from portal.errors import InvalidInput, NotFound
 from portal.instance import Instance
 from portal.people.passwords import hash_password
 
-_password_option = click.option(
-    "--password-stdin", is_flag=True, help="Read the password from standard input."
-)
 _users_option = click.option("--user", "users", multiple=True, metavar="EMAIL", help="A member.")
 _groups_option = click.option("--group", "groups", multiple=True, metavar="GROUP", help="A nested group.")
 
@@ -39,7 +44,7 @@ def user() -> None:
 @click.option("--name", default="", help="The name that pages show.")
 @click.option("--group", "groups", multiple=True, metavar="GROUP", help="A group to join.")
 @click.option("--admin", is_flag=True, help="Make the user an administrator.")
-@_password_option
+@password_option
 @click.option("--no-password", is_flag=True, help="For someone who signs in through single sign-on.")
 @in_organization
 def add_user(
@@ -55,7 +60,7 @@ def add_user(
     """Add a user."""
     if no_password and password_stdin:
         raise InvalidInput("--no-password and --password-stdin contradict each other. Give one.")
-    password_hash = None if no_password else hash_password(_read_password(password_stdin))
+    password_hash = None if no_password else hash_password(read_password(password_stdin))
     account = portal.accounts.add(
         operator(org), email, password_hash=password_hash, name=name, groups=groups, is_admin=admin
     )
@@ -95,12 +100,12 @@ def list_users(portal: Instance, org: str, as_json: bool) -> None:
 
 @user.command()
 @click.argument("email")
-@_password_option
+@password_option
 @in_organization
 def passwd(portal: Instance, org: str, email: str, password_stdin: bool) -> None:
     """Set a user's password, and end their sessions and OAuth2 grants."""
     portal.accounts.get(org, email)
-    portal.accounts.set_password(operator(org), email, _read_password(password_stdin))
+    portal.accounts.set_password(operator(org), email, read_password(password_stdin))
     click.echo(f"Changed the password of {email}.")
 
 
@@ -181,7 +186,10 @@ def remove_members(
     # A misspelt name must not look like a revocation.
     if absent := portal.groups.remove(operator(org), identity.group(name), members):
         names = ", ".join(map(identity.describe, absent))
-        raise NotFound(f"Not a direct member of {name}: {names}. `portal group list` shows the members.")
+        raise NotFound(
+            f"Not a direct member of {name}: {names}. `portal group list` shows the members. "
+            "A directory's are changed there."
+        )
     click.echo(f"Removed from {name}: {', '.join((*users, *groups))}.")
 
 
@@ -216,11 +224,3 @@ _NAME_MEMBERS = "name members with --user or --group."
 
 def _members(users: tuple[str, ...], groups: tuple[str, ...]) -> list[Identity]:
     return [*map(identity.user, users), *map(identity.group, groups)]
-
-
-def _read_password(from_stdin: bool) -> str:
-    if from_stdin:
-        return sys.stdin.readline().rstrip("\r\n")
-    if not sys.stdin.isatty():
-        raise InvalidInput("There is no terminal to ask for a password. Pipe one in with --password-stdin.")
-    return str(click.prompt("Password", hide_input=True, confirmation_prompt=True))

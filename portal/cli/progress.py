@@ -1,18 +1,24 @@
 """Progress bars, shown on a terminal only."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import TypeVar
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
+from portal.content.problems import Problem
 from portal.validation import printable
 
 T = TypeVar("T")
 
+_MAX_SAID = 100
+
 
 class Bars(Progress):
-    def __init__(self) -> None:
+    def __init__(self, *, says_all: bool = False) -> None:
+        self._says_all = says_all
+        self._said: Counter[type] = Counter()
         console = Console(stderr=True)
         columns = (TextColumn("{task.description:9}"), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
         super().__init__(*columns, console=console, transient=True, disable=not console.is_terminal)
@@ -25,6 +31,14 @@ class Bars(Progress):
 
     def indexing(self, items: Iterable[T], count: int) -> Iterable[T]:
         return self.track(items, count, description="Indexing")
+
+    def say(self, problem: Problem) -> None:
+        """Each kind has room of its own, so that notes crowd out no warning."""
+        self._said[type(problem)] += 1
+        if self._says_all or self._said[type(problem)] <= _MAX_SAID:
+            self.warn(problem)
+        elif self._said[type(problem)] == _MAX_SAID + 1:
+            self.warn("More such lines are not shown. --list-skipped shows them all.")
 
     def warn(self, message: object) -> None:
         self.console.print(printable(message), markup=False, highlight=False, emoji=False, soft_wrap=True)

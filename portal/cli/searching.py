@@ -78,7 +78,15 @@ def explain(portal: Instance, org: str, document_id: str, email: str | None, as_
     note_unknown(portal, org, users=filter(None, [email]))
     if not portal.library.find(org, checked_id(document_id)) and os.path.isfile(document_id):  # noqa: PTH113 - never raises
         document_id = Path(document_id).resolve().as_uri()
-    reports = access_report(portal.library, portal.directory, portal.accounts, org, document_id, email)
+    reports = access_report(
+        portal.library,
+        portal.directory,
+        portal.accounts,
+        org,
+        document_id,
+        email,
+        portal.syncs.stale_sources(org),
+    )
     if as_json:
         print_json(reports[0] if len(reports) == 1 else reports)
         return

@@ -2,20 +2,22 @@
 
 import os
 import threading
-from contextlib import nullcontext
+import time
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 
 import click
 
 from portal.cli.common import open_portal
-from portal.cli.processes import exit_with_parent, run_server
+from portal.cli.processes import companion, exit_with_parent, run_server
 from portal.cli.sharepoint import beside_demo
 from portal.demo.company import load_demo
-from portal.errors import InvalidInput
+from portal.errors import InvalidInput, Unavailable
 from portal.instance import Instance
 from portal.logs import log_as_json
 from portal.networks import is_loopback
 from portal.settings import Settings
+from portal.syncing.schedule import Schedule
 
 
 @click.command()
@@ -56,4 +58,28 @@ def indexer(parent: int) -> None:
     exit_with_parent(parent)
     log_as_json()
     with open_portal() as portal:
+        threading.Thread(target=_start_syncer_when_needed, args=(portal,), daemon=True).start()
         portal.indexer.run(threading.Event())
+
+
+@click.command(hidden=True)
+@click.option("--parent", type=int, required=True)
+def syncer(parent: int) -> None:
+    """Sync directories and kept sources on their schedules. `portal serve` runs this."""
+    exit_with_parent(parent)
+    log_as_json()
+    # Searches come first, also for the readers that this process starts.
+    os.nice(10)
+    with open_portal() as portal:
+        Schedule(portal.syncer, portal.clock).run(threading.Event())
+
+
+def _start_syncer_when_needed(portal: Instance) -> None:
+    """A portal that syncs nothing is spared the process."""
+    while True:
+        with suppress(Unavailable):
+            if portal.syncs.all():
+                break
+        time.sleep(1)
+    with companion("syncer"):
+        threading.Event().wait()

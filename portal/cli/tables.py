@@ -35,7 +35,7 @@ _ROLES = {
 }
 
 
-def _encoding(_context: click.Context, _option: click.Parameter, name: str | None) -> str | None:
+def checked_encoding(_context: click.Context, _option: click.Parameter, name: str | None) -> str | None:
     try:
         "a".encode(name or "utf-8")
     except (LookupError, ValueError):
@@ -61,7 +61,9 @@ _OPTIONS = (
     click.option("--sheet", "sheets", multiple=True, metavar="NAME", help="A workbook's sheet to read."),
     click.option("--header-row", type=click.IntRange(1), metavar="N", help="The line of a table's header."),
     click.option(
-        "--encoding", callback=_encoding, help="The encoding of text that is not Unicode, such as cp1252."
+        "--encoding",
+        callback=checked_encoding,
+        help="The encoding of text that is not Unicode, such as cp1252.",
     ),
     click.option("--delimiter", callback=_delimiter, help="What parts a table's cells, such as ; or tab."),
     click.option("--decimal", type=click.Choice(["point", "comma"]), help="A table's decimal mark."),
@@ -135,13 +137,13 @@ def _surveyed(folders: FolderSync) -> tuple[int, dict[str, str], list[Problem]]:
     files: set[str] = set()
     skipped: dict[str, str] = {}
     problems: list[Problem] = []
-    for path in folders.paths:
+    for tree in folders.trees():
         try:
-            if not path.exists():
+            found = survey(tree, folders.flags, str(folders.data_folder), folders.selection)
+            if not found.exists:
                 raise InvalidInput("It does not exist. Check the path.")
-            found = survey(path, folders.flags, folders.data_folder, folders.selection)
         except InvalidInput as error:
-            problems.append(Problem(str(path), str(error)))
+            problems.append(Problem(str(tree.named), str(error)))
             continue
         files.update(found.files)
         skipped |= found.skipped

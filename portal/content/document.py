@@ -7,7 +7,7 @@ from typing import Any
 
 import msgspec
 
-from portal.access.permissions import Permissions
+from portal.access.permissions import Permissions, Requirements
 from portal.content.headings import headings_in
 from portal.engines.protocol import Entry, Fields
 from portal.errors import InvalidInput
@@ -45,6 +45,7 @@ class Document(msgspec.Struct, frozen=True, omit_defaults=True):
     """What the preview shows in place of `text`. Not yet sanitised."""
     parent_id: str | None = None
     original: Original | None = None
+    requirements: Requirements = ()
 
     def __post_init__(self) -> None:
         checked_id(self.id)
@@ -59,7 +60,9 @@ class Document(msgspec.Struct, frozen=True, omit_defaults=True):
         }
         if self.original:
             fields["download"] = self.original.name
-        return Entry(key, self.id, self.text, fields, self.permissions, headings_in(self.html))
+        return Entry(
+            key, self.id, self.text, fields, self.permissions, headings_in(self.html), self.requirements
+        )
 
 
 @dataclass(frozen=True, slots=True)

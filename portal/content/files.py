@@ -17,6 +17,7 @@ from portal.settings import Settings
 
 log = logging.getLogger(__name__)
 
+_RECOGNITION_SECONDS = 2 * 60 * 60
 _BLANK = "It holds no text."
 _UNRECOGNISED = "It is a scan or a picture, and its text has not been recognised."
 _ILLEGIBLE = "It is a scan or a picture, and no text was recognised in it."
@@ -29,6 +30,15 @@ class FileOptions:
     ordinary_columns: tuple[str, ...] = ()
     checks_inner_permissions: bool = True
     """False where a program states the whole file's permissions itself."""
+
+    @classmethod
+    def for_folders(
+        cls, settings: Settings, encoding: str, ordinary_columns: tuple[str, ...]
+    ) -> "FileOptions":
+        return cls(
+            Options(encoding, usable_languages(settings.ocr_languages), _RECOGNITION_SECONDS),
+            ordinary_columns,
+        )
 
     @classmethod
     def for_requests(cls, settings: Settings, *, checks_inner_permissions: bool) -> "FileOptions":

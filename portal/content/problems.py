@@ -18,3 +18,7 @@ class Unread(Problem):
 
 class Note(Problem):
     """Worth saying, though nothing was left out."""
+
+
+class OutOfStep(Problem):
+    """A whole folder whose documents were left as they were."""

@@ -9,7 +9,7 @@ from typing import Any
 from msgspec.structs import replace
 from sqlalchemy import ColumnElement, Connection, Row, bindparam, delete, select, update
 
-from portal.access.permissions import Permissions
+from portal.access.permissions import Permissions, Requirements
 from portal.content import document as stored
 from portal.content.document import Incoming
 from portal.content.ordering import newest
@@ -124,11 +124,11 @@ class Revision:
         self.connection.execute(delete(deletion_marks).where(self._marks_in_source))
         return removed
 
-    def set_permissions(self, changes: Mapping[str, tuple[Permissions, str | None]]) -> int:
+    def set_permissions(self, changes: Mapping[str, tuple[Permissions, Requirements, str | None]]) -> int:
         """Give documents new permissions and stamps, and keep their content."""
         return sum(
-            self._rewrite(document_id, permissions, stamp=stamp)
-            for document_id, (permissions, stamp) in changes.items()
+            self._rewrite(document_id, permissions, requirements, stamp=stamp)
+            for document_id, (permissions, requirements, stamp) in changes.items()
         )
 
     def set_source_permissions(self, permissions: Permissions) -> None:
@@ -136,11 +136,15 @@ class Revision:
         for document_id in self._live_ids(documents.c.follows_source):
             self._rewrite(document_id, permissions)
 
-    def _rewrite(self, document_id: str, permissions: Permissions, **notes: Any) -> bool:
+    def _rewrite(
+        self, document_id: str, permissions: Permissions, requirements: Requirements = (), **notes: Any
+    ) -> bool:
         chosen = self._in_source & (documents.c.document_id == document_id) & _IS_LIVE
         if (old := self.connection.scalar(select(documents.c.content).where(chosen))) is None:
             return False
-        content = stored.encode(replace(stored.decode(old), permissions=permissions))
+        content = stored.encode(
+            replace(stored.decode(old), permissions=permissions, requirements=requirements)
+        )
         if content != old:
             notes |= {
                 "content": content,

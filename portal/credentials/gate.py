@@ -1,6 +1,6 @@
 """The one gate: every credential becomes a Principal here, and every Principal a Viewer."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 
 from portal.access.directory import Directory
 from portal.access.identity import Identity
@@ -14,7 +14,7 @@ from portal.errors import InvalidCredential
 from portal.expressions import named_errors
 from portal.people.accounts import Accounts, Revocation
 from portal.query.coveo import Options, parse_expression
-from portal.query.tree import Equals, all_of, any_of
+from portal.query.tree import Equals, Not, all_of, any_of
 
 MAX_CREDENTIAL_LENGTH = 100_000
 
@@ -33,7 +33,9 @@ class Gate:
         accounts: Accounts,
         directory: Directory,
         clock: Clock,
+        stale_sources: Callable[[str], Sequence[str]],
     ) -> None:
+        self._stale_sources = stale_sources
         self._api_keys = api_keys
         self._by_prefix = by_prefix
         self._search_tokens = search_tokens
@@ -75,6 +77,8 @@ class Gate:
                 enforced = all_of(
                     [enforced, parse_expression(principal.expression, Options(self._clock.now()))]
                 )
+        if stale := self._stale_sources(principal.org):
+            enforced = all_of([enforced, Not(any_of(Equals("source", source) for source in stale))])
         return Viewer(principal.org, identities, enforced, skips_permissions=view_all_content)
 
     def stands(self, origin: str, issued_at: int) -> bool:

@@ -10,7 +10,7 @@ from typing import Literal, Protocol, TypeAlias
 
 import msgspec
 
-from portal.access.permissions import Permissions
+from portal.access.permissions import Permissions, Requirements
 from portal.access.viewer import Viewer
 from portal.errors import Unavailable
 from portal.query.tree import EVERYTHING, Keyword, Query, Scale
@@ -55,6 +55,7 @@ class Entry(msgspec.Struct, frozen=True):
     permissions: Permissions
     headings: str = ""
     """One a line. They are part of `text` too."""
+    requirements: Requirements = ()
 
 
 @dataclass(frozen=True, slots=True)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -64,6 +64,11 @@ class Accounts:
         self._clock = clock
         self._throttle = Throttle(database, clock)
         self._grant_enders: list[EndGrants] = []
+        self._matches_elsewhere: Callable[[Account, str], bool] = lambda *_: False
+
+    def check_passwords_with(self, matches: Callable[[Account, str], bool]) -> None:
+        """For the passwords that directories keep."""
+        self._matches_elsewhere = matches
 
     def on_ending_access(self, end_grants: EndGrants) -> None:
         """Credentials build on accounts, so they ask to be called rather than being imported here."""
@@ -112,7 +117,12 @@ class Accounts:
                 with self._database.read() as connection:
                     account = load_account(connection, org, email)
                     stored = connection.scalar(select(users.c.password_hash).where(is_user(org, email)))
-            if not passwords.matches(stored, password) or account is None or account.disabled:
+            matches = passwords.matches(stored, password)
+            if (
+                account is None
+                or account.disabled
+                or not (matches or self._matches_elsewhere(account, password))
+            ):
                 raise InvalidCredential("The email or the password is wrong.")
             return account
 
@@ -151,11 +161,11 @@ class Accounts:
         *,
         password_hash: str | None = None,
         is_admin: bool = False,
+        was_used: bool = False,
     ) -> None:
         """A name that is used again inherits no token of the account that had it."""
         now = self._clock.millis()
-        removal = delete(removed_users).where(removed_users.c.org == org, removed_users.c.email == email)
-        was_removed = connection.execute(removal).rowcount
+        was_used |= self._reclaim(connection, org, email)
         connection.execute(
             insert(users).values(
                 org=org,
@@ -164,13 +174,23 @@ class Accounts:
                 password_hash=password_hash,
                 is_admin=is_admin,
                 disabled=False,
-                revoked_at=now if was_removed else 0,
+                revoked_at=now if was_used else 0,
                 revision=now,
             )
         )
 
-    def remove(self, actor: Actor, email: str) -> None:
-        with self._changing(actor, email, "user removed") as (connection, account):
+    def rename(self, actor: Actor, old: str, new: str, within: Connection, detail: str) -> None:
+        """Within a transaction from `Directory.changing`. They sign in again, and keep everything else."""
+        account = existing_account(within, actor.org, old)
+        self.end_access(within, actor, account)
+        self._reclaim(within, actor.org, new)
+        self._directory.move(within, actor.org, account.identity, identity.user(new))
+        _update(within, account, email=new, revoked_at=self._clock.millis())
+        if detail:
+            self._audit.record(actor, "user renamed", detail, within)
+
+    def remove(self, actor: Actor, email: str, within: Connection | None = None) -> None:
+        with self._changing(actor, email, "user removed", within) as (connection, account):
             self.end_access(connection, actor, account)
             self._directory.forget(connection, account.org, account.identity)
             connection.execute(delete(users).where(is_user(account.org, account.email)))
@@ -193,17 +213,17 @@ class Accounts:
             self.end_access(connection, actor, verified)
             return existing_account(connection, account.org, account.email)
 
-    def sign_out_everywhere(self, actor: Actor, email: str) -> None:
-        with self._changing(actor, email, "signed out everywhere") as (connection, account):
+    def sign_out_everywhere(self, actor: Actor, email: str, within: Connection | None = None) -> None:
+        with self._changing(actor, email, "signed out everywhere", within) as (connection, account):
             self.end_access(connection, actor, account)
 
-    def disable(self, actor: Actor, email: str) -> None:
-        with self._changing(actor, email, "user disabled") as (connection, account):
+    def disable(self, actor: Actor, email: str, within: Connection | None = None) -> None:
+        with self._changing(actor, email, "user disabled", within) as (connection, account):
             _update(connection, account, disabled=True, revoked_at=self._clock.millis())
             self.end_access(connection, actor, account)
 
-    def enable(self, actor: Actor, email: str) -> None:
-        with self._changing(actor, email, "user enabled") as (connection, account):
+    def enable(self, actor: Actor, email: str, within: Connection | None = None) -> None:
+        with self._changing(actor, email, "user enabled", within) as (connection, account):
             if account.disabled:
                 # Also from now: a token may have been minted while the disabling was being committed.
                 _update(connection, account, disabled=False, revoked_at=self._clock.millis())
@@ -227,9 +247,17 @@ class Accounts:
         for end_grants in self._grant_enders:
             end_grants(connection, actor, account, only_as_admin)
 
+    def _reclaim(self, connection: Connection, org: str, email: str) -> bool:
+        """Whether the address was someone's before."""
+        removal = delete(removed_users).where(removed_users.c.org == org, removed_users.c.email == email)
+        was_removed = bool(connection.execute(removal).rowcount)
+        return self._directory.release_former(connection, org, identity.user(email)) or was_removed
+
     @contextmanager
-    def _changing(self, actor: Actor, email: str, action: str) -> Iterator[tuple[Connection, Account]]:
-        with self._database.write() as connection:
+    def _changing(
+        self, actor: Actor, email: str, action: str, within: Connection | None = None
+    ) -> Iterator[tuple[Connection, Account]]:
+        with nullcontext(within) if within else self._database.write() as connection:
             account = existing_account(connection, actor.org, email)
             yield connection, account
             self._audit.record(actor, action, account.email, connection)

@@ -1,5 +1,6 @@
 """For administrators: why a person can or cannot see a document."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from urllib.parse import unquote
 
@@ -25,7 +26,13 @@ class AccessReport:
 
 
 def access_report(
-    library: Library, directory: Directory, accounts: Accounts, org: str, document_id: str, email: str | None
+    library: Library,
+    directory: Directory,
+    accounts: Accounts,
+    org: str,
+    document_id: str,
+    email: str | None,
+    stale: Collection[str] = (),
 ) -> list[AccessReport]:
     """One report for each source that has a document with this id."""
     found = library.find(org, checked_id(document_id))
@@ -44,14 +51,23 @@ def access_report(
         caller = Identities(lapsed=caller.deniable)
     reports = []
     for source, document in found.items():
-        why = explain(document.permissions, caller, paths)
+        why = explain(document.permissions, caller, paths, document.requirements, directory.names(org))
         conclusion = why.conclusion
         if disabled:
             conclusion = f"The account {disabled[0]} is disabled, so it sees nothing."
         elif removed and not why.visible:
             conclusion = f"The account {removed[0]} was removed, so it sees only public documents."
+        elif source in stale:
+            conclusion = f"The source {source} is hidden, since its last successful sync is too long ago."
         person = email or "An anonymous caller"
         reports.append(
-            AccessReport(person, source, document.title, why.visible and not disabled, conclusion, why.levels)
+            AccessReport(
+                person,
+                source,
+                document.title,
+                why.visible and not disabled and source not in stale,
+                conclusion,
+                why.levels,
+            )
         )
     return reports

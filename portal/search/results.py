@@ -55,7 +55,7 @@ class ResultWriter:
             "title": title,
             "uri": hit.document_id,
             "clickUri": download if download and not link.startswith(("http://", "https://")) else link,
-            "printableUri": _place(hit) if link.startswith("file:") else link or hit.document_id,
+            "printableUri": _place(hit) if link.startswith(("file:", "smb:")) else link or hit.document_id,
             "uniqueId": identifier,
             "downloadUri": download,
             "excerpt": text,

@@ -298,6 +298,50 @@ failures = Table(
     Column("cause", Text, nullable=False),
 )
 
+# A directory, or a source that the server keeps in step.
+syncs = Table(
+    "syncs",
+    metadata,
+    _org(primary_key=True),
+    Column("kind", Text, primary_key=True),
+    Column("name", Text, primary_key=True),
+    Column("definition", JSON, nullable=False),
+    Column("password", Text, nullable=False),
+    # For a source with an age limit, when its documents are hidden unless a sync succeeds first.
+    Column("hidden_from", BigInteger),
+)
+
+# Apart from `syncs`, since it changes often and no request depends on it.
+sync_states = Table(
+    "sync_states",
+    metadata,
+    _org(primary_key=True),
+    Column("kind", Text, primary_key=True),
+    Column("name", Text, primary_key=True),
+    Column("requested_at", BigInteger, nullable=False),
+    Column("started_at", BigInteger, nullable=False),
+    Column("finished_at", BigInteger, nullable=False),
+    Column("succeeded_at", BigInteger, nullable=False),
+    Column("progress", Text, nullable=False),
+    Column("error", Text, nullable=False),
+)
+
+directory_accounts = Table(
+    "directory_accounts",
+    metadata,
+    _org(primary_key=True),
+    Column("directory", Text, primary_key=True),
+    Column("key", Text, primary_key=True),
+    Column("email", Text, nullable=False),
+    Column("traits", JSON, nullable=False),
+    # The directory made the user, where otherwise it found one with that address.
+    Column("made_user", Boolean, nullable=False),
+    Column("is_disabled", Boolean, nullable=False),
+    # The directory, and not an administrator, disabled the user, so it may enable them again.
+    Column("disabled_user", Boolean, nullable=False),
+    Index("ix_directory_accounts_email", "org", "email"),
+)
+
 pipelines = Table(
     "pipelines",
     metadata,

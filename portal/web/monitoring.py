@@ -1,6 +1,7 @@
 """Request ids, the access log and Prometheus metrics."""
 
 import logging
+import math
 import os
 import random
 import time
@@ -98,4 +99,17 @@ class _OneOrganization(Collector):
         for counted in current_portal().library.counts(self._org):
             documents.add_metric([counted.slug], counted.documents)
             pending.add_metric([counted.slug], counted.pending)
-        yield from (documents, pending)
+        yield from (documents, pending, self._sync_ages())
+
+    def _sync_ages(self) -> Metric:
+        portal = current_portal()
+        ages = GaugeMetricFamily(
+            "portal_sync_age_seconds", "Since the last success.", labels=("kind", "name")
+        )
+        for sync in portal.syncs.all(self._org):
+            succeeded_at = portal.syncs.state(sync).succeeded_at
+            ages.add_metric(
+                [sync.kind, sync.name],
+                (portal.clock.millis() - succeeded_at) / 1000 if succeeded_at else math.inf,
+            )
+        return ages

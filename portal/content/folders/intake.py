@@ -48,11 +48,15 @@ class Intake:
     _refused: dict[str, tuple[str, InvalidInput, bool]] = field(default_factory=dict)
     """By path: the content stamp, the refusal, and whether the name is indexed. Watching does not try it again."""
 
-    def read(self, due: list[Due], tally: Tally, report: Report, track: Track) -> None:
+    def read(
+        self, due: list[Due], tally: Tally, report: Report, track: Track, goes_on: Callable[[], bool]
+    ) -> None:
         """Scans are only noticed."""
         quick = replace(self.options, reading=msgspec.structs.replace(self.options.reading, languages=""))
         untried = self.untried(due, report)
-        files = read_files([each.file for each in untried], quick, MAX_FILES_AHEAD)
+        files = read_files(
+            takewhile(lambda _: goes_on(), (each.file for each in untried)), quick, MAX_FILES_AHEAD
+        )
         self._store(track(files, len(untried)), untried, tally, report)
 
     def recognise(self, due: list[Due], report: Report, track: Track) -> None:
@@ -94,7 +98,7 @@ class Intake:
                 report(Note(file.location, note))
         elif refusal:
             if stored and isinstance(refusal, HasOwnPermissions | PrivateKey):
-                tally.removed += self.library.remove(self.org, self.source, [file.path.as_uri()])
+                tally.removed += self.library.remove(self.org, self.source, [file.id])
                 self.outcomes.pop(file.location, None)
             # A file that was caught half written keeps its text. One that was given a password does not.
             elif stored and not stored.has_no_text and not isinstance(refusal, Encrypted):

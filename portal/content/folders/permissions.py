@@ -1,18 +1,17 @@
 """The file that narrows who may see a folder and everything under it."""
 
 import difflib
-import os
 import re
 import stat
 import tomllib
-from collections.abc import Iterable
+from collections.abc import Collection
 from contextlib import suppress
-from pathlib import Path
 
 import msgspec
 
 from portal.access.names import written_set
 from portal.access.permissions import Permissions
+from portal.content.folders.tree import Tree, location_of
 from portal.content.permission_keys import KEYS, spelling
 from portal.errors import InvalidInput
 from portal.readers.encoding import decode
@@ -37,13 +36,20 @@ class _Stated(msgspec.Struct, forbid_unknown_fields=True):
     deny_groups: str | list[str] = []
 
 
-def narrowed(inherited: Permissions | None, folder: Path, names: Iterable[str]) -> Permissions | None:
-    """The permissions inside `folder`, whose files are `names`. None while nothing says who may see it."""
-    stated = _read(folder / FILE_NAME)
-    for name in names:
+def narrowed(
+    inherited: Permissions | None, tree: Tree, folder: str, names: Collection[str] | None
+) -> Permissions | None:
+    """The permissions inside `folder`, or None while nothing says who may see it. `names` are None if not listed."""
+    is_there = names is None or any(name.lower() == FILE_NAME for name in names)
+    stated = _read(tree, location_of(folder, FILE_NAME)) if is_there else None
+    for name in names or ():
         # Where letter case is ignored, the file was just read under its right name.
-        is_read = name.lower() == FILE_NAME and _is_same(folder / name, folder / FILE_NAME)
-        if not is_read and _is_meant_as_one(folder, name) and not (stated and _BACKUP.search(name)):
+        is_read = (
+            stated is not None
+            and name.lower() == FILE_NAME
+            and (name == FILE_NAME or FILE_NAME not in (names or ()))
+        )
+        if not is_read and _is_meant_as_one(tree, folder, name) and not (stated and _BACKUP.search(name)):
             remedy = f"Name it {FILE_NAME}" if stated is None else f"Merge it into {FILE_NAME}"
             raise InvalidInput(f"{name} looks like a misnamed permissions file. {remedy}, or move it away.")
     if stated is None:
@@ -66,12 +72,12 @@ def narrowed(inherited: Permissions | None, folder: Path, names: Iterable[str]) 
     return tuple(level + own[0] for level in inherited)
 
 
-def _read(path: Path) -> _Stated | None:
+def _read(tree: Tree, location: str) -> _Stated | None:
     try:
-        status = path.lstat()
-        if not stat.S_ISREG(status.st_mode) or status.st_size > _MAX_BYTES:
+        status = tree.status(location)
+        if not stat.S_ISREG(status.mode) or status.size > _MAX_BYTES:
             raise InvalidInput("It must be an ordinary file of at most 1 MB, and not a link.")
-        decoded = decode(path.read_bytes())
+        decoded = decode(tree.start(location, _MAX_BYTES))
         stated = msgspec.convert(tomllib.loads(decoded.text), _Stated)
         if decoded.guess and not msgspec.json.encode(stated).isascii():
             raise InvalidInput("It is not UTF-8, so a name in it may be misread. Save it as UTF-8.")
@@ -104,21 +110,16 @@ def resembles_file_name(name: str) -> bool:
     )
 
 
-def _is_meant_as_one(folder: Path, name: str) -> bool:
+def _is_meant_as_one(tree: Tree, folder: str, name: str) -> bool:
     """By its name, or because it holds nothing but the keys of one."""
     if not _MAY_BE_ONE.search(name) or name.startswith("._"):
         return False
-    if resembles_file_name(name):
-        return True
+    location = location_of(folder, name)
     with suppress(OSError, InvalidInput, tomllib.TOMLDecodeError, RecursionError):
-        status = (folder / name).lstat()
-        if stat.S_ISREG(status.st_mode) and status.st_size < _MAX_BYTES_SEARCHED:
-            keys = set(map(spelling, tomllib.loads(decode((folder / name).read_bytes()).text)))
+        status = tree.status(location)
+        if stat.S_ISDIR(status.mode):
+            return False
+        if not resembles_file_name(name) and stat.S_ISREG(status.mode) and status.size < _MAX_BYTES_SEARCHED:
+            keys = set(map(spelling, tomllib.loads(decode(tree.start(location, _MAX_BYTES_SEARCHED)).text)))
             return bool(keys) and keys <= set(map(spelling, KEYS))
-    return False
-
-
-def _is_same(path: Path, other: Path) -> bool:
-    with suppress(OSError):
-        return os.path.samestat(path.lstat(), other.lstat())
-    return False
+    return resembles_file_name(name)

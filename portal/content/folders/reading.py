@@ -24,6 +24,8 @@ from portal.readers.refusals import Encrypted, Interrupted, PrivateKey
 
 MAX_FILES_AHEAD = 200
 
+_LATEST_SECOND = 2**37
+
 
 @dataclass(frozen=True, slots=True)
 class Read:
@@ -42,7 +44,7 @@ def read_files(
     threads = ThreadPoolExecutor(PROCESSES)
     try:
         for file in files:
-            ahead.append((file.status.st_size, threads.submit(_read_or_explain, file, options)))
+            ahead.append((file.status.size, threads.submit(_read_or_explain, file, options)))
             while len(ahead) > most_ahead or sum(size for size, _ in ahead) > MAX_DOCUMENT_BYTES:
                 yield ahead.popleft()[1].result()
         while ahead:
@@ -74,7 +76,7 @@ def _read_or_explain(file: File, options: FileOptions) -> Read:
 
 def _read(file: File, data: bytes, options: FileOptions) -> Read:
     content, findings = read_file(extension_of(file.location), data, options)
-    has_plain_names = _is_utf8(f"{file.folder}/{file.path.name}")
+    has_plain_names = _is_utf8(f"{file.folder}/{file.name}")
     outcome = Outcome(
         encoding=options.reading.encoding if findings.needs_encoding or not has_plain_names else None,
         languages=options.reading.languages if findings.has_scans else None,
@@ -96,21 +98,24 @@ def _incoming(
     def as_text(name: str) -> str:
         return name if _is_utf8(name) else decode_name(os.fsencode(name), options.reading.encoding)
 
-    name, extension = as_text(file.path.name), as_text(extension_of(file.location))
-    if not _is_utf8(file.path.name) and not options.reading.encoding:
+    name, extension = as_text(file.name), as_text(extension_of(file.location))
+    if not _is_utf8(file.name) and not options.reading.encoding:
         notes += (f"Its name is not UTF-8, and was read as {name!r}. If that is wrong, add --encoding.",)
     fields = read_fields(content.metadata)
     if not isinstance(fields.get("date"), datetime):
-        fields |= {"date": datetime.fromtimestamp(int(file.status.st_mtime), UTC)}
+        fields |= {
+            "date": datetime.fromtimestamp(min(max(file.status.modified // 10**9, 0), _LATEST_SECOND), UTC)
+        }
     fields |= {"filetype": extension} if extension else {}
-    fields |= {"filename": name, "size": file.status.st_size}
+    fields |= {"filename": name, "size": file.status.size}
     if file.folder:
         fields |= {"folder": "/".join(map(as_text, file.folder.split("/")))}
     document = Document(
-        id=file.path.as_uri(),
+        id=file.id,
         title=tidy_title(content.title, name.rpartition(".")[0], name),
         text=content.searchable,
-        permissions=file.permissions,
+        permissions=file.access.permissions,
+        requirements=file.access.requirements,
         fields=fields,
         html=content.html,
         original=None if original is None else Original.of(name, original),
@@ -120,14 +125,9 @@ def _incoming(
 
 def _bytes_of(file: File) -> bytes | None:
     """None if it has changed since the survey."""
-    with os.fdopen(os.open(file.location, os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK), "rb") as stream:
-        # Its permissions belong to the file that was surveyed, not to whatever the path leads to now.
-        if not os.path.samestat(os.fstat(stream.fileno()), file.status):
-            return None
-        if file.status.st_size > MAX_DOCUMENT_BYTES:
-            raise TooLarge("The file passes the limit of 100 MB. Split it.")
-        data = stream.read(file.status.st_size + 1)
-    return data if len(data) == file.status.st_size else None
+    if file.status.size > MAX_DOCUMENT_BYTES:
+        raise TooLarge("The file passes the limit of 100 MB. Split it.")
+    return file.tree.read(file.location, file.status, file.rules)
 
 
 def _is_utf8(name: str) -> bool:

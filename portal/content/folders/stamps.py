@@ -6,9 +6,8 @@ from typing import NamedTuple
 
 import msgspec
 
-from portal.access.permissions import Permissions
 from portal.content.files import FileOptions
-from portal.content.folders.survey import File
+from portal.content.folders.survey import Access, File
 from portal.content.links import split_link, with_link
 
 # Raise this when the readers improve, to have every file read again.
@@ -45,7 +44,7 @@ class Stamp(NamedTuple):
 
     @classmethod
     def of(cls, file: File, outcome: Outcome) -> "Stamp":
-        return cls(content_stamp(file), _digest(file.permissions), file.link, outcome)
+        return cls(content_stamp(file), _digest(file.access), file.tree.link, outcome)
 
     @classmethod
     def parse(cls, text: str) -> "Stamp":
@@ -56,8 +55,18 @@ class Stamp(NamedTuple):
             content, permissions, link, msgspec.json.decode(outcome, type=Outcome) if is_ours else _PLAIN
         )
 
-    def under(self, permissions: Permissions, link: str) -> "Stamp":
-        return Stamp(self.content, _digest(permissions), link, self.outcome)
+    def under(self, access: Access) -> "Stamp":
+        return Stamp(self.content, _digest(access), self.link, self.outcome)
+
+    def has_content_of(self, file: File) -> bool:
+        """The change time also moves when a copy keeps the size and the modification time, but so it does for chmod."""
+        if self.content == (now := content_stamp(file)):
+            return True
+        (*before, _, mark_before), (*after, _, mark_after) = (
+            f":{self.content}".split(":"),
+            f":{now}".split(":"),
+        )
+        return before == after and mark_before != mark_after
 
     def __str__(self) -> str:
         outcome = "" if self.outcome == _PLAIN else f" {msgspec.json.encode(self.outcome).decode()}"
@@ -65,11 +74,10 @@ class Stamp(NamedTuple):
 
 
 def content_stamp(file: File) -> str:
-    # The change time also moves when a copy keeps the size and the modification time.
     status = file.status
-    return f"{_READERS_VERSION}:{status.st_size}:{status.st_mtime_ns}:{status.st_ctime_ns}"
+    return f"{_READERS_VERSION}:{status.size}:{status.modified}:{status.number}:{status.changed}:{file.rules.mark}"
 
 
-@lru_cache(maxsize=256)
-def _digest(permissions: Permissions) -> str:
-    return hashlib.sha256(msgspec.msgpack.encode(permissions)).hexdigest()[:32]
+@lru_cache(maxsize=4096)
+def _digest(access: Access) -> str:
+    return hashlib.sha256(msgspec.msgpack.encode(access)).hexdigest()[:32]

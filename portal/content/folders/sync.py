@@ -2,7 +2,7 @@
 
 import os
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from urllib.parse import unquote, unquote_to_bytes
@@ -11,21 +11,24 @@ from portal.access.identity import Identity
 from portal.access.permissions import Permissions
 from portal.content.files import FileOptions
 from portal.content.folders.intake import Due, Intake, Report, Track
-from portal.content.folders.permissions import NO_ONE
+from portal.content.folders.local import LocalTree
 from portal.content.folders.selection import Selection
-from portal.content.folders.stamps import Outcome, Stamp, content_stamp
+from portal.content.folders.stamps import Outcome, Stamp
 from portal.content.folders.survey import (
     DISCARDED,
     EXCLUDED,
+    HIDDEN,
     IGNORED_PREFIXES,
+    Access,
     File,
     Survey,
     has_readable_start,
     survey,
 )
+from portal.content.folders.tree import Tree
 from portal.content.library import Library
 from portal.content.links import VIA, as_named
-from portal.content.problems import Problem, Unread
+from portal.content.problems import OutOfStep, Problem, Unread
 from portal.content.revision import Tally
 from portal.errors import InvalidInput
 
@@ -36,11 +39,17 @@ class FolderSync:
     data_folder: Path
     org: str
     source: str
-    paths: Sequence[Path]
+    paths: Sequence[Path | Tree]
     flags: Permissions | None
     allow_empty: bool = False
     selection: Selection = field(default_factory=Selection)
     options: FileOptions = field(default_factory=FileOptions)
+    directory: str | None = None
+    """Has local files' own permissions decide, in this directory's identities."""
+    on_settled: Callable[[], None] = lambda: None
+    """Called once removals and permissions are in step for every path."""
+    goes_on: Callable[[], bool] = lambda: True
+    """Asked before each file is read. Those left over are read by the next run."""
     skipped: dict[str, str] = field(default_factory=dict, init=False)
     """Why the latest run did not read each of these paths."""
     denied: dict[Identity, str] = field(default_factory=dict, init=False)
@@ -48,18 +57,23 @@ class FolderSync:
 
     def __post_init__(self) -> None:
         self.data_folder = self.data_folder.resolve()
-        for path in self.paths:
-            if path.resolve().is_relative_to(self.data_folder):
-                raise InvalidInput(f"{path} is part of Portal's own data. Name a folder of documents.")
-        if (
-            len(self.paths) == 1
-            and self.paths[0].is_file()
-            and not has_readable_start(str(self.paths[0].resolve()))
-        ):
-            raise InvalidInput(f"{self.paths[0]} is not a kind of file that Portal reads. Save it as a PDF.")
+        for tree in self.trees():
+            if tree.named and Path(tree.root).is_relative_to(self.data_folder):
+                raise InvalidInput(f"{tree.named} is part of Portal's own data. Name a folder of documents.")
+            if (
+                len(self.paths) == 1
+                and tree.named
+                and tree.named.is_file()
+                and not has_readable_start(tree, tree.root)
+            ):
+                raise InvalidInput(f"{tree.named} is not a kind of file that Portal reads. Save it as a PDF.")
         self._intake = Intake(self.library, self.org, self.source, self.options)
         self._scans: list[Due] = []
         self._unchanged_scans: dict[str, Due] = {}
+
+    def trees(self) -> list[Tree]:
+        """Afresh, since a link may lead elsewhere by now."""
+        return [LocalTree(each, self.directory) if isinstance(each, Path) else each for each in self.paths]
 
     @property
     def without_text(self) -> list[str]:
@@ -79,7 +93,7 @@ class FolderSync:
 
     def recognise(self, tally: Tally, report: Report, track: Track) -> bool:
         """One turn at the scans. False if none was left."""
-        if not self._scans:
+        if not self._scans or not self.goes_on():
             return False
         with self.library.taking_turns(self.org, self.source):
             # Time has passed, and another run may have come between.
@@ -95,14 +109,18 @@ class FolderSync:
         self._intake.outcomes, self._intake.private_keys = {}, set()
         due: dict[str, Due] = {}
         self._unchanged_scans = {}
-        for path in self.paths:
-            self._drop_former_targets(as_named(path), tally, report)
-        for root, path in {path.resolve(): path for path in self.paths}.items():
+        trees, is_settled = self.trees(), True
+        for named in filter(None, (tree.named for tree in trees)):
+            self._drop_former_targets(as_named(named), tally, report)
+        for tree in {tree.root: tree for tree in trees}.values():
             try:
-                due |= self._settle_access(path, tally, report)
+                due |= self._settle_access(tree, tally, report)
             except InvalidInput as error:
-                report(Problem(str(root), str(error)))
-        self._intake.read(list(due.values()), tally, report, track)
+                report(OutOfStep(tree.root, str(error)))
+                is_settled = False
+        if is_settled:
+            self.on_settled()
+        self._intake.read(list(due.values()), tally, report, track, self.goes_on)
         self.skipped |= dict.fromkeys(self._intake.private_keys, "private key")
         self._find_scans(self._unchanged_scans | {each.file.location: each for each in due.values()}, report)
 
@@ -121,55 +139,57 @@ class FolderSync:
     def _drop_former_targets(self, named: Path, tally: Tally, report: Report) -> None:
         """Remove what this path, or one above or below it, led to before one of its links was changed."""
         # The path may have been a plain folder then.
-        former = [] if named == named.resolve() else list(self._known(named))
+        former = [] if named == named.resolve() else list(self._known(named.as_uri()))
         by_link = defaultdict(list)
         for document_id, stamp in self.library.stamps(self.org, self.source, "file:", holding=VIA).items():
             by_link[Stamp.parse(stamp).link].append(document_id)
         for link, document_ids in by_link.items():
             path = Path(os.fsdecode(unquote_to_bytes(link.removeprefix("file://"))))
             if path.is_relative_to(named) or named.is_relative_to(path):
-                target = _id_prefix(path.resolve())
+                target = _id_prefix(path.resolve().as_uri())
                 former += [each for each in document_ids if not f"{each}/".startswith(target)]
         # With the link itself gone, nothing says that it leads elsewhere.
         if former and named == named.resolve() and not named.exists() and not self.allow_empty:
-            report(_looks_unmounted(named, len(former)))
+            report(Problem(str(named), _looks_unmounted(False, len(former))))
         elif former:
             tally.removed += self.library.remove(self.org, self.source, former)
 
-    def _settle_access(self, path: Path, tally: Tally, report: Report) -> dict[str, Due]:
+    def _settle_access(self, tree: Tree, tally: Tally, report: Report) -> dict[str, Due]:
         """Commit removals and new permissions before any slow reading. Returns the files to read."""
-        root, found = path.resolve(), survey(path, self.flags, self.data_folder, self.selection)
+        known = self._known(tree.uri(tree.root))
+        found = survey(tree, self.flags, str(self.data_folder), self.selection, known)
         self.skipped |= found.skipped
         self.denied = found.denied | self.denied
-        known = self._known(root)
-        hidden = tuple(map(_id_prefix, found.hidden))
-        gone = [each for each in known if each not in found.files and not f"{each}/".startswith(hidden)]
+        hidden = {tree.uri(each).removesuffix("/") for each in found.hidden}
+        absent = {each: _is_under(each, hidden) for each in known if each not in found.files}
+        gone = [each for each, is_hidden in absent.items() if not is_hidden]
         # A share that shows its recycle bin, or files that were excluded, is mounted.
         looks_empty = not found.files and {DISCARDED, EXCLUDED}.isdisjoint(found.skipped.values())
-        if looks_empty and not self.allow_empty and (gone or not root.exists()):
-            found.problems.append(_looks_unmounted(root, len(gone)))
-            gone = []
-        changes = _permission_changes(found, known, hidden)
-        if gone or changes:
+        is_unmounted = looks_empty and not self.allow_empty and bool(gone or not found.exists)
+        changes = _permission_changes(found, known, [each for each, is_hidden in absent.items() if is_hidden])
+        if changes or (gone and not is_unmounted):
             with self.library.revising(self.org, self.source) as revision:
-                revision.set_permissions(changes)
-                tally.removed += revision.remove(gone)
+                revision.set_permissions(
+                    {each: (*access, str(stamp)) for each, (access, stamp) in changes.items()}
+                )
+                tally.removed += revision.remove([] if is_unmounted else gone)
         for problem in found.problems:
             report(problem)
+        if is_unmounted:
+            raise InvalidInput(_looks_unmounted(found.exists, len(gone)))
         due = {}
+        changed = {
+            each for each, (_, stamp) in changes.items() if stamp.permissions != known[each].permissions
+        }
         for document_id, file in found.files.items():
-            stamp = known.get(document_id)
-            if (
-                stamp is None
-                or stamp.content != content_stamp(file)
-                or not stamp.outcome.holds_under(self.options)
-            ):
+            stamp = changes[document_id][1] if document_id in changes else known.get(document_id)
+            if stamp is None or not stamp.has_content_of(file) or not stamp.outcome.holds_under(self.options):
                 due[document_id] = Due(file, stamp and stamp.outcome)
             else:
-                is_updated = self._recall(file, stamp.outcome, report) or document_id in changes
+                is_updated = self._recall(file, stamp.outcome, report) or document_id in changed
                 tally.updated += is_updated
                 tally.unchanged += not is_updated
-        tally.updated += len(changes.keys() - found.files.keys())
+        tally.updated += len(changed - found.files.keys())
         return due
 
     def _recall(self, file: File, outcome: Outcome, report: Report) -> bool:
@@ -181,9 +201,9 @@ class FolderSync:
             report(Unread(file.location, outcome.failure))
         return self._awaits_recognition(outcome)
 
-    def _known(self, root: Path) -> dict[str, Stamp]:
-        """The documents that a survey of `root` is answerable for. Pushed ones have no stamp."""
-        own_id, prefix = root.as_uri(), _id_prefix(root)
+    def _known(self, own_id: str) -> dict[str, Stamp]:
+        """The documents that a survey of the root with this id is answerable for. Pushed ones have no stamp."""
+        prefix = _id_prefix(own_id)
 
         def is_surveyed(document_id: str) -> bool:
             inside = "/" + unquote(document_id.removeprefix(prefix))
@@ -199,28 +219,39 @@ class FolderSync:
 
 
 def _permission_changes(
-    found: Survey, known: dict[str, Stamp], hidden: tuple[str, ...]
-) -> dict[str, tuple[Permissions, str]]:
-    changes = {}
-    for document_id, stamp in known.items():
-        file = found.files.get(document_id)
-        if file or f"{document_id}/".startswith(hidden):
-            permissions = file.permissions if file else NO_ONE
-            if (new := stamp.under(permissions, file.link if file else stamp.link)) != stamp:
-                changes[document_id] = (permissions, str(new))
-    return changes
+    found: Survey, known: dict[str, Stamp], hidden: list[str]
+) -> dict[str, tuple[Access, Stamp]]:
+    wanted = {each: (HIDDEN, known[each].under(HIDDEN)) for each in hidden}
+    for document_id, file in found.files.items():
+        if (stamp := known.get(document_id)) is None:
+            continue
+        if stamp.has_content_of(file):
+            wanted[document_id] = (file.access, Stamp.of(file, stamp.outcome))
+        elif file.rules.permissions is None or stamp.under(file.access) == stamp:
+            wanted[document_id] = (file.access, stamp.under(file.access)._replace(link=file.tree.link))
+        else:
+            # The file's new permissions are for its new content, which may have lost a secret.
+            wanted[document_id] = (HIDDEN, stamp.under(HIDDEN)._replace(outcome=Outcome(has_no_text=True)))
+    return {each: change for each, change in wanted.items() if change[1] != known[each]}
 
 
-def _id_prefix(folder: Path) -> str:
-    return folder.as_uri().removesuffix("/") + "/"
+def _is_under(document_id: str, roots: set[str]) -> bool:
+    while roots and document_id:
+        if document_id in roots:
+            return True
+        document_id = document_id.rpartition("/")[0]
+    return False
 
 
-def _looks_unmounted(root: Path, documents: int) -> Problem:
-    state = "It is empty" if root.exists() else "It does not exist"
+def _id_prefix(folder_id: str) -> str:
+    return folder_id.removesuffix("/") + "/"
+
+
+def _looks_unmounted(exists: bool, documents: int) -> str:
+    state = "It is empty" if exists else "It does not exist"
     if not documents:
-        return Problem(str(root), f"{state}. Check the path.")
-    return Problem(
-        str(root),
+        return f"{state}. Check the path."
+    return (
         f"{state}, so what was indexed from it ({documents:,}) was left as it is. "
-        "Check that it is mounted, or give --allow-empty to remove those documents.",
+        "Check that it is mounted, or give --allow-empty to remove those documents."
     )

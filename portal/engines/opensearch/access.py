@@ -5,10 +5,10 @@ as sorted entries, which a script walks. The query grows with the viewer's ident
 number of different permission lists.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from portal.access.identity import Identity, digest
-from portal.access.permissions import Permissions, without_empty_levels
+from portal.access.permissions import Permissions, Requirements, without_empty_levels
 from portal.access.viewer import Identities
 from portal.engines.opensearch.client import Json
 
@@ -23,39 +23,50 @@ _PUBLIC = "public"
 # OpenSearch refuses a `terms` clause of more than 65,536.
 _MAX_TERMS = 60_000
 
-# An entry is its level and set (six digits each), then a: allowed, d: denied, p: public or z: end of the set.
-# A level's number and ~ ends the level. This is `portal.access.permissions.evaluate` again.
+# An entry is its model (four digits), level and set (six each), then a: allowed, d: denied, p: public or z: end of
+# the set. A ~ ends a level or a model. This is `portal.access.permissions.evaluate` again, for every model.
 _WALK = """
+boolean modelAllows = false;
 boolean levelAllows = true;
 boolean setAllows = false;
 for (String entry : doc['model']) {
-  if (entry.length() == 7) {
-    if (levelAllows) { return true; }
-    levelAllows = true;
+  if (entry.length() == 5) {
+    if (!modelAllows) { return false; }
+    modelAllows = false;
+  } else if (modelAllows) {
     continue;
-  }
-  String kind = entry.substring(12, 13);
-  if (kind == 'z') {
-    if (!setAllows && params.anonymous) { return false; }
-    levelAllows = levelAllows && setAllows;
-    setAllows = false;
-  } else if (kind == 'd') {
-    if (params.held.containsKey(entry.substring(13))) { return false; }
-  } else if (kind == 'p' || params.held.getOrDefault(entry.substring(13), false)) {
-    setAllows = true;
+  } else if (entry.length() == 11) {
+    modelAllows = levelAllows;
+    levelAllows = true;
+  } else {
+    String kind = entry.substring(16, 17);
+    if (kind == 'z') {
+      if (!setAllows && params.anonymous) { return false; }
+      levelAllows = levelAllows && setAllows;
+      setAllows = false;
+    } else if (kind == 'd') {
+      if (params.held.containsKey(entry.substring(17))) { return false; }
+    } else if (kind == 'p' || params.held.getOrDefault(entry.substring(17), false)) {
+      setAllows = true;
+    }
   }
 }
-return false;
+return doc['model'].size() > 0;
 """
 
 
-def as_source(permissions: Permissions) -> Json:
-    levels = without_empty_levels(permissions)
-    sets = [each for level in levels for each in level]
+def as_source(permissions: Permissions, requirements: Requirements = ()) -> Json:
+    models = [without_empty_levels(each) for each in (permissions, *requirements)]
+    # Each model must allow, so any one's names rule out most viewers. The last is a file's own.
+    sets = [each for level in models[-1] for each in level]
     allow = {name for each in sets for name in (*_names(each.allowed), *[_PUBLIC] * each.public)}
-    if len(sets) == 1:
+    if len(models) == 1 and len(sets) == 1:
         return {"shape": "one set", "allow": allow, "deny": _names(sets[0].denied)}
-    model = []
+    entries = [f"{number:04x}{entry}" for number, levels in enumerate(models) for entry in _entries(levels)]
+    return {"shape": "several sets", "allow": allow, "model": entries}
+
+
+def _entries(levels: Permissions) -> Iterator[str]:
     for number, level in enumerate(levels):
         for place, each in enumerate(level):
             entries = [
@@ -64,9 +75,9 @@ def as_source(permissions: Permissions) -> Json:
                 *["p"] * each.public,
                 "z",
             ]
-            model += [f"{number:06x}{place:06x}{entry}" for entry in entries]
-        model.append(f"{number:06x}~")
-    return {"shape": "several sets", "allow": allow, "model": model}
+            yield from (f"{number:06x}{place:06x}{entry}" for entry in entries)
+        yield f"{number:06x}~"
+    yield "~"
 
 
 def permitted(caller: Identities) -> Json:

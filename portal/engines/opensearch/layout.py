@@ -34,7 +34,7 @@ MAX_INDEXED_WORDS = 2_000_000
 MAX_LENIENT_CHUNKS = 300_000
 
 # Raise this when the layout or the analysis of words changes. Older indexes are then rebuilt.
-FORMAT = "2"
+FORMAT = "3"
 
 # Keeps words that have no position from forming a phrase. It is longer than any symbol.
 _FILLER = "||||"
@@ -178,7 +178,7 @@ def as_source(entry: Entry) -> Json:
         **_lenient_source(lenient, entry_languages(entry.text, entry.fields)),
         "title_digest": title_digest(str(entry.fields["title"])),
         **columns,
-        **access.as_source(entry.permissions),
+        **access.as_source(entry.permissions, entry.requirements),
     }
 
 

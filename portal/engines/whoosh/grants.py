@@ -11,7 +11,7 @@ import msgspec
 import numpy as np
 
 from portal.access.identity import Identity, digest
-from portal.access.permissions import Permissions, without_empty_levels
+from portal.access.permissions import Permissions, Requirements, without_empty_levels
 from portal.access.viewer import Identities
 from portal.caching import BoundedCache
 from portal.engines.whoosh.arrays import Array, ArrayFile, Mask, bounds, gather, mask_of, pack_strings
@@ -29,9 +29,13 @@ class GrantsWriter:
     def __init__(self) -> None:
         self._model_numbers: defaultdict[Permissions, int] = defaultdict(count().__next__)
         self._document_models: list[int] = []
+        self._combination_numbers: defaultdict[tuple[int, ...], int] = defaultdict(count().__next__)
+        self._document_combinations: list[int] = []
 
-    def add(self, permissions: Permissions) -> None:
-        self._document_models.append(self._model_numbers[permissions])
+    def add(self, permissions: Permissions, requirements: Requirements = ()) -> None:
+        numbers = tuple(self._model_numbers[each] for each in (permissions, *requirements))
+        self._document_models.append(numbers[0])
+        self._document_combinations.append(self._combination_numbers[numbers])
 
     def arrays(self) -> dict[str, Array]:
         models = list(map(without_empty_levels, self._model_numbers))
@@ -44,6 +48,7 @@ class GrantsWriter:
             for identity in permission_set.denied:
                 denying[identity].append(number)
         return {
+            **self._combinations(),
             **pack_strings("models", list(map(msgspec.msgpack.encode, self._model_numbers))),
             **_sets_by_identity("allowing", allowing),
             **_sets_by_identity("denying", denying),
@@ -51,6 +56,16 @@ class GrantsWriter:
             "models.levels": bounds(map(len, models)),
             "levels.sets": bounds(map(len, levels)),
             "sets.public": np.array([permission_set.public for permission_set in sets], np.bool_),
+        }
+
+    def _combinations(self) -> dict[str, Array]:
+        """The models that must all allow. Documents of one folder share its model, which is evaluated once."""
+        if all(len(numbers) == 1 for numbers in self._combination_numbers):
+            return {}
+        return {
+            "combinations.document": np.array(self._document_combinations, np.uint32),
+            "combinations.models": np.fromiter(chain.from_iterable(self._combination_numbers), np.uint32),
+            "combinations.ends": bounds(map(len, self._combination_numbers)),
         }
 
 
@@ -75,8 +90,14 @@ class GrantsReader:
         self._public = file["sets.public"]
 
     def permissions(self, document: int) -> Permissions:
-        packed = self._file.strings("models")[int(self._document_models[document])]
-        return msgspec.msgpack.decode(packed, type=Permissions)
+        return self._model(int(self._document_models[document]))
+
+    def requirements(self, document: int) -> Requirements:
+        if "combinations.document" not in self._file:
+            return ()
+        combination = int(self._file["combinations.document"][document])
+        start, end = self._file["combinations.ends"][combination : combination + 2]
+        return tuple(map(self._model, self._file["combinations.models"][start:end].tolist()[1:]))
 
     def allowed(self, caller: Identities) -> Mask:
         if caller.is_anonymous:
@@ -95,7 +116,14 @@ class GrantsReader:
             first_allow = np.minimum.reduceat(np.where(allows, levels, never), self._level_starts)
             first_deny = np.minimum.reduceat(np.where(denies, levels, never), self._level_starts)
             allows = first_allow < first_deny
-        return allows.take(self._document_models)
+        if "combinations.document" not in self._file:
+            return allows.take(self._document_models)
+        each = allows.take(self._file["combinations.models"])
+        combined: Mask = np.logical_and.reduceat(each, self._file["combinations.ends"][:-1])
+        return combined.take(self._file["combinations.document"])
+
+    def _model(self, number: int) -> Permissions:
+        return msgspec.msgpack.decode(self._file.strings("models")[number], type=Permissions)
 
     def _sets_naming(self, name: str, wanted: Array) -> Mask:
         known = self._file[f"{name}.identity"]

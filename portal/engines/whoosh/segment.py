@@ -27,7 +27,7 @@ def write_segment(path: Path, entries: Iterable[Entry]) -> int:
     ordered = sorted(entries, key=_tie_breaker)
     words, columns, grants = WordsWriter(), ColumnsWriter(), GrantsWriter()
     for document, entry in enumerate(ordered):
-        grants.add(entry.permissions)
+        grants.add(entry.permissions, entry.requirements)
         words.add(document, BODY, Zone.TEXT, entry.text)
         values = every_value(entry.fields)
         for field, kind, value in values:
@@ -106,6 +106,7 @@ class Segment:
             self.fields(document),
             self.grants.permissions(document),
             self._file.strings("headings").text(document),
+            self.grants.requirements(document),
         )
 
     def _id(self, document: int) -> str:

@@ -19,6 +19,7 @@ from portal.web.admin import (
     scoped_tokens,
     search_as,
     sources,
+    syncs,
     uploads,
     users,
 )
@@ -29,6 +30,7 @@ from portal.web.context import current_portal, current_session
 # In the order of the side navigation, which links to each blueprint's `index`.
 PAGES = (
     ("Sources", sources.blueprint),
+    ("Syncs", syncs.blueprint),
     ("Upload files", uploads.blueprint),
     ("Pipelines", pipelines.blueprint),
     ("Analytics", analytics.blueprint),

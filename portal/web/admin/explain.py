@@ -21,5 +21,13 @@ def index() -> str:
     if not document:
         return _page()
     return _page(
-        reports=access_report(portal.library, portal.directory, portal.accounts, own_org(), document, person)
+        reports=access_report(
+            portal.library,
+            portal.directory,
+            portal.accounts,
+            own_org(),
+            document,
+            person,
+            portal.syncs.stale_sources(own_org()),
+        )
     )

@@ -63,7 +63,9 @@ def remove() -> ResponseReturnValue:
         )
         return confirmation("Remove", f"{described} from {_name(group)}", consequence, _url(group))
     if current_portal().groups.remove(administrator(), group, [member]):
-        raise NotFound(f"Nothing was removed: {described} is not a direct member. Check the list.")
+        raise NotFound(
+            f"Nothing was removed: {described} is not a direct member, or a directory made it one. Change that there."
+        )
     return done(f"Removed {described}.", _url(group))
 
 

@@ -49,11 +49,13 @@ def add() -> ResponseReturnValue:
 @blueprint.get("/user")
 def show(error: str | None = None) -> str:
     account = _account()
-    reached = current_portal().directory.paths(account.org, [account.identity])
+    directory = current_portal().directory
+    shown, reached = directory.names(account.org), directory.paths(account.org, [account.identity])
+    steps = ((shown(link.held), shown(link.holder)) for link in reached.values() if link)
     memberships = sorted(
-        (identity.parts(link.held), identity.parts(link.holder))
-        for link in reached.values()
-        if link and identity.parts(link.held).kind == "group"
+        (identity.parts(held), identity.parts(holder))
+        for held, holder in set(steps)
+        if held != holder and identity.parts(held).kind == "group"
     )
     return render_template(
         "admin/user.html",

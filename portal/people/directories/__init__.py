@@ -1,0 +1,1 @@
+"""Directories say who people are, and which groups they are in."""

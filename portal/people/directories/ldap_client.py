@@ -1,0 +1,131 @@
+"""A connection to an LDAP server, over verified TLS. It gives whole answers or none."""
+
+import re
+import ssl
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from typing import Any
+from urllib.parse import urlsplit
+
+import ldap
+from ldap.controls import SimplePagedResultsControl
+
+from portal.errors import Unavailable
+from portal.networks import is_loopback
+
+Attributes = dict[str, list[bytes]]
+"""By name in lower case."""
+
+_PAGE_SIZE = 500
+_CONNECT_SECONDS, _ANSWER_SECONDS = 10, 60
+_RANGE = re.compile(r"(.+);range=\d+-(\d+|\*)")
+_CAUSES = {
+    ldap.SERVER_DOWN: "cannot be reached, or its certificate is not trusted for this name. Check it, and --ca-file",
+    ldap.CONNECT_ERROR: "has a certificate that is not trusted for this name. Check the URL and --ca-file",
+    ldap.TIMEOUT: "did not answer in time. Check it",
+    ldap.NO_SUCH_OBJECT: "does not show this account the base DN. Check --base-dn",
+    ldap.REFERRAL: "does not hold the base DN. Check --base-dn",
+    ldap.INVALID_DN_SYNTAX: "does not understand a DN. Check --base-dn and --bind-dn",
+    ldap.SIZELIMIT_EXCEEDED: "cut the list short. Lift its size limit for this account, as with size.prtotal=unlimited",
+    ldap.ADMINLIMIT_EXCEEDED: "cut the list short. Lift its limits for this account",
+    ldap.STRONG_AUTH_REQUIRED: "requires TLS. Use ldaps://",
+}
+
+
+class LdapClient:
+    def __init__(self, connection: Any) -> None:
+        self._connection = connection
+
+    def bind(self, dn: str, password: str) -> bool:
+        # With an empty password, a server may take the bind as an anonymous one, and let it succeed.
+        if not dn or not password or "\0" in password:
+            return False
+        try:
+            self._connection.simple_bind_s(dn, password)
+        except (ldap.INVALID_CREDENTIALS, ldap.UNWILLING_TO_PERFORM, UnicodeError):
+            return False
+        return True
+
+    def entry(self, dn: str, names: Sequence[str]) -> Attributes:
+        found = self._connection.search_s(dn, ldap.SCOPE_BASE, attrlist=list(names))
+        return {name.lower(): values for _, entry in found[:1] for name, values in entry.items()}
+
+    def search(self, base: str, condition: str, names: Sequence[str]) -> list[tuple[str, Attributes]]:
+        paging = SimplePagedResultsControl(False, _PAGE_SIZE, b"")
+        found = []
+        while True:
+            asked = self._connection.search_ext(
+                base, ldap.SCOPE_SUBTREE, condition, list(names), serverctrls=[paging]
+            )
+            _, page, _, controls = self._connection.result3(asked, timeout=_ANSWER_SECONDS)
+            # An entry without a DN refers to another server.
+            found += [(dn, entry) for dn, entry in page if dn]
+            paging.cookie = next(
+                (each.cookie for each in controls if each.controlType == paging.controlType), b""
+            )
+            if not paging.cookie:
+                return [(dn, self._whole(dn, entry)) for dn, entry in found]
+
+    def _whole(self, dn: str, entry: Attributes) -> Attributes:
+        """Windows gives a long list in ranges, under names such as `member;range=0-1499`."""
+        whole: Attributes = {}
+        for written, values in entry.items():
+            ranged = _RANGE.fullmatch(written.lower())
+            listed = whole.setdefault(ranged[1] if ranged else written.lower(), [])
+            listed += values
+            while ranged and ranged[2] != "*":
+                rest = self.entry(dn, [f"{ranged[1]};range={int(ranged[2]) + 1}-*"])
+                if not (ranged := next(filter(None, map(_RANGE.fullmatch, rest)), None)):
+                    raise Unavailable(f"The members of {dn} changed while they were read. Sync again.")
+                listed += rest[ranged[0]]
+        return whole
+
+
+@contextmanager
+def connected(url: str, authority: str, bind_dn: str, password: str) -> Iterator[LdapClient]:
+    """`authority` is a certificate in PEM form. Without one, the system's are trusted."""
+    connection = None
+    try:
+        connection = _open(url, authority)
+        client = LdapClient(connection)
+        if not client.bind(bind_dn, password):
+            raise Unavailable(
+                f"{url} refused the bind DN or its password. Add the directory again with the right ones."
+            )
+        yield client
+    except ldap.LDAPError as error:
+        details = error.args[0] if error.args and isinstance(error.args[0], dict) else {}
+        cause = (
+            _CAUSES.get(type(error)) or f"failed ({details.get('desc', 'no reason given')}). Check its log"
+        )
+        raise Unavailable(f"{url} {cause}.") from None
+    finally:
+        with suppress(ldap.LDAPError):
+            if connection:
+                connection.unbind_s()
+
+
+def _open(url: str, authority: str) -> Any:
+    connection = ldap.initialize(url)
+    connection.timeout = _ANSWER_SECONDS
+    connection.set_option(ldap.OPT_REFERRALS, 0)
+    connection.set_option(ldap.OPT_NETWORK_TIMEOUT, _CONNECT_SECONDS)
+    connection.set_option(ldap.OPT_TIMEOUT, _ANSWER_SECONDS)
+    connection.set_option(ldap.OPT_X_TLS_REQUIRE_CERT, ldap.OPT_X_TLS_DEMAND)
+    with tempfile.NamedTemporaryFile("w", suffix=".pem") as file:
+        file.write(authority)
+        file.flush()
+        if trusted := file.name if authority else ssl.get_default_verify_paths().cafile:
+            connection.set_option(ldap.OPT_X_TLS_CACERTFILE, trusted)
+        connection.set_option(ldap.OPT_X_TLS_NEWCTX, 0)
+    parts = urlsplit(url)
+    if parts.scheme == "ldap":
+        try:
+            connection.start_tls_s()
+        except (ldap.PROTOCOL_ERROR, ldap.UNAVAILABLE, ldap.UNWILLING_TO_PERFORM):
+            if authority or not is_loopback(parts.hostname or ""):
+                raise Unavailable(
+                    f"{url} does not offer TLS, so no password was sent. Turn TLS on there."
+                ) from None
+    return connection

@@ -1,0 +1,1 @@
+"""Directories and kept sources: what they are, how one is synced, and when."""

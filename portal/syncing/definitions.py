@@ -1,0 +1,90 @@
+"""What the command line says about a directory or a kept source."""
+
+import re
+from dataclasses import dataclass, field
+from importlib.util import find_spec
+from typing import Literal, TypeAlias
+
+import msgspec
+
+from portal.access.permissions import Permissions
+from portal.errors import InvalidInput
+
+Kind: TypeAlias = Literal["directory", "source"]
+
+_UNITS = {"d": 86400, "h": 3600, "m": 60, "s": 1}
+
+
+class Unix(msgspec.Struct, frozen=True, tag="unix"):
+    every: int
+    """In seconds."""
+    email_domain: str
+
+    @property
+    def place(self) -> str:
+        return f"This machine's accounts, at {self.email_domain}"
+
+
+class Ldap(msgspec.Struct, frozen=True, tag="ldap"):
+    every: int
+    place: str
+    base_dn: str
+    bind_dn: str
+    authority: str = ""
+    """The certificate itself, since other servers may lack its file."""
+    email_domain: str = ""
+
+
+class KeptSource(msgspec.Struct, frozen=True, tag="source"):
+    every: int
+    place: str
+    """An absolute path, or an smb:// address."""
+    flags: Permissions | None = None
+    directory: str | None = None
+    username: str = ""
+    audience: tuple[str, ...] = ()
+    hide_after: int | None = None
+    include: tuple[str, ...] = ()
+    exclude: tuple[str, ...] = ()
+    encoding: str = ""
+    ordinary_columns: tuple[str, ...] = ()
+
+    @property
+    def is_share(self) -> bool:
+        return self.place.startswith("smb://")
+
+
+Definition: TypeAlias = Unix | Ldap | KeptSource
+
+
+@dataclass(frozen=True, slots=True)
+class Sync:
+    org: str
+    name: str
+    definition: Definition
+    password: str = field(default="", repr=False)
+
+    @property
+    def kind(self) -> Kind:
+        return "source" if isinstance(self.definition, KeptSource) else "directory"
+
+
+def read_duration(written: str) -> int:
+    found = re.fullmatch(r"(\d{1,6}) ?(d|h|m|s)[a-z]*", written.strip().lower(), re.ASCII)
+    if not found or not int(found[1]) or written.lower().endswith(("ms", "month", "months")):
+        raise InvalidInput(f"{written[:40]!r} is not a length of time. Write one like 30s, 15m, 2h or 1d.")
+    return int(found[1]) * _UNITS[found[2]]
+
+
+def duration_text(seconds: int) -> str:
+    return next(f"{seconds // size}{unit}" for unit, size in _UNITS.items() if not seconds % size)
+
+
+def require_extra(definition: Definition) -> None:
+    is_share = isinstance(definition, KeptSource) and definition.is_share
+    module = "ldap" if isinstance(definition, Ldap) else "smbprotocol" if is_share else None
+    if module and not find_spec(module):
+        raise InvalidInput(
+            "LDAP and SMB need the extra `shares`. Run `pip install 'secure-search-portal[shares]'`, "
+            "on Debian after `apt install build-essential libldap-dev libsasl2-dev`."
+        )

@@ -1,0 +1,38 @@
+"""Keeps a sync's progress where the console can show it."""
+
+import time
+from collections.abc import Iterable, Iterator
+from typing import TypeVar
+
+from portal.content.problems import Problem
+from portal.content.runs import Display
+from portal.syncing.definitions import Sync
+from portal.syncing.storage import Syncs
+
+T = TypeVar("T")
+
+_STORE_SECONDS = 2
+
+
+class StoredProgress:
+    """Also passes everything on to a display, if someone is watching."""
+
+    def __init__(self, syncs: Syncs, sync: Sync, watched: Display | None) -> None:
+        self._syncs, self._sync, self._watched = syncs, sync, watched
+
+    def reading(self, items: Iterable[T], count: int | None, description: str = "Reading") -> Iterator[T]:
+        due = time.monotonic()
+        for number, item in enumerate(
+            self._watched.reading(items, count, description) if self._watched else items, 1
+        ):
+            if time.monotonic() >= due:
+                self._syncs.note_progress(self._sync, f"{description}: {number:,} of {count or number:,}")
+                due = time.monotonic() + _STORE_SECONDS
+            yield item
+
+    def indexing(self, items: Iterable[T], count: int) -> Iterable[T]:
+        return self._watched.indexing(items, count) if self._watched else items
+
+    def say(self, problem: Problem) -> None:
+        if self._watched:
+            self._watched.say(problem)

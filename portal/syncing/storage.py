@@ -1,0 +1,166 @@
+"""The directories and kept sources of each organization, and how their syncs went."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import msgspec
+from sqlalchemy import ColumnElement, Connection, Table, delete, select, update
+
+from portal.clock import Clock
+from portal.errors import NotFound
+from portal.store.audit import Actor, AuditLog
+from portal.store.database import Database
+from portal.store.tables import sync_states, syncs
+from portal.syncing.definitions import Definition, KeptSource, Kind, Sync
+from portal.validation import printable
+
+
+@dataclass(frozen=True, slots=True)
+class State:
+    """Times are 0 for never."""
+
+    requested_at: int = 0
+    started_at: int = 0
+    finished_at: int = 0
+    succeeded_at: int = 0
+    """Access is at least as new as this."""
+    progress: str = ""
+    error: str = ""
+
+    @property
+    def is_running(self) -> bool:
+        """Or was, when its process was killed."""
+        return self.started_at > self.finished_at
+
+    @property
+    def is_requested(self) -> bool:
+        return self.requested_at > self.started_at
+
+
+class Syncs:
+    def __init__(self, database: Database, audit: AuditLog, clock: Clock) -> None:
+        self._database = database
+        self._audit = audit
+        self._clock = clock
+
+    def all(self, org: str | None = None, kind: Kind | None = None) -> list[Sync]:
+        """Directories first."""
+        found = self._database.remember("syncs", _load)
+        return [each for each in found if org in (None, each.org) and kind in (None, each.kind)]
+
+    def find(self, org: str, kind: Kind, name: str) -> Sync | None:
+        return next((each for each in self.all(org, kind) if each.name == name), None)
+
+    def get(self, org: str, kind: Kind, name: str) -> Sync:
+        if sync := self.find(org, kind, name):
+            return sync
+        what = "kept source" if kind == "source" else kind
+        raise NotFound(f"There is no {what} {name[:70]!r}. `portal {kind} list` shows them.")
+
+    def save(self, actor: Actor, sync: Sync) -> None:
+        """Replaces one of the same name, and asks for a sync."""
+        key = {"org": sync.org, "kind": sync.kind, "name": sync.name}
+        values = {"definition": msgspec.to_builtins(sync.definition), "password": sync.password}
+        state = msgspec.to_builtins(State(requested_at=self._clock.millis()))
+        with self._database.write() as connection:
+            saving = self._database.upsert(syncs).values(key | values)
+            connection.execute(saving.on_conflict_do_update(index_elements=list(key), set_=values))
+            connection.execute(
+                self._database.upsert(sync_states).values(key | state).on_conflict_do_nothing()
+            )
+            self._request(connection, sync)
+            _set_deadlines(connection, sync.org)
+            self._audit.record(actor, f"{sync.kind} set", f"{sync.name}: {sync.definition.place}", connection)
+
+    def delete(self, connection: Connection, org: str, kind: Kind, name: str) -> None:
+        for table in (syncs, sync_states):
+            connection.execute(delete(table).where(_is(table, org, kind, name)))
+
+    def state(self, sync: Sync) -> State:
+        with self._database.read() as connection:
+            return _state(connection, sync.org, sync.kind, sync.name)
+
+    def request(self, sync: Sync) -> None:
+        with self._database.write(affects_lookups=False) as connection:
+            self._request(connection, sync)
+
+    def note_start(self, sync: Sync) -> int:
+        state = self.state(sync)
+        # Later than what it follows, even if this server's clock is behind another's.
+        now = max(self._clock.millis(), state.finished_at + 1, state.requested_at)
+        self._note(sync, started_at=now, progress="Looking")
+        return now
+
+    def note_progress(self, sync: Sync, progress: str) -> None:
+        self._note(sync, progress=printable(progress))
+
+    def note_success(self, sync: Sync, started_at: int) -> None:
+        self._note(sync, succeeded_at=started_at, error="")
+        if any(getattr(each.definition, "hide_after", None) for each in self.all(sync.org)):
+            with self._database.write() as connection:
+                _set_deadlines(connection, sync.org)
+
+    def note_end(self, sync: Sync, summary: str, error: str = "") -> None:
+        now = max(self._clock.millis(), self.state(sync).started_at)
+        self._note(sync, finished_at=now, progress=printable(summary), error=printable(error))
+
+    def stale_sources(self, org: str) -> list[str]:
+        """Those past their age limit. Asked for each search, so it holds even while nothing syncs."""
+
+        def load(connection: Connection) -> list[tuple[str, int]]:
+            limited = select(syncs.c.name, syncs.c.hidden_from).where(
+                syncs.c.org == org, syncs.c.hidden_from.is_not(None)
+            )
+            return [
+                (name, hidden_from)
+                for name, hidden_from in connection.execute(limited.order_by(syncs.c.name))
+            ]
+
+        deadlines = self._database.remember(("sync deadlines", org), load)
+        return [name for name, hidden_from in deadlines if hidden_from <= self._clock.millis()]
+
+    def _request(self, connection: Connection, sync: Sync) -> None:
+        state = _state(connection, sync.org, sync.kind, sync.name)
+        _update(connection, sync, requested_at=max(self._clock.millis(), state.started_at + 1))
+
+    def _note(self, sync: Sync, **values: Any) -> None:
+        with self._database.write(affects_lookups=False) as connection:
+            _update(connection, sync, **values)
+
+
+def _load(connection: Connection) -> list[Sync]:
+    rows = connection.execute(select(syncs).order_by(syncs.c.kind, syncs.c.name))
+    return [
+        Sync(row.org, row.name, msgspec.convert(row.definition, Definition), row.password) for row in rows
+    ]
+
+
+def _state(connection: Connection, org: str, kind: Kind, name: str) -> State:
+    row = connection.execute(
+        select(*sync_states.c[tuple(State.__annotations__)]).where(_is(sync_states, org, kind, name))
+    ).first()
+    return State(*row) if row else State()
+
+
+def _update(connection: Connection, sync: Sync, **values: Any) -> None:
+    connection.execute(
+        update(sync_states).where(_is(sync_states, sync.org, sync.kind, sync.name)).values(values)
+    )
+
+
+def _set_deadlines(connection: Connection, org: str) -> None:
+    """Access to a source is as old as its own last success, or its directory's."""
+    for sync in _load(connection):
+        if sync.org == org and isinstance(source := sync.definition, KeptSource):
+            states = [_state(connection, org, "source", sync.name)]
+            states += [_state(connection, org, "directory", source.directory)] if source.directory else []
+            deadline = (
+                source.hide_after and min(each.succeeded_at for each in states) + source.hide_after * 1000
+            )
+            connection.execute(
+                update(syncs).where(_is(syncs, org, "source", sync.name)).values(hidden_from=deadline)
+            )
+
+
+def _is(table: Table, org: str, kind: Kind, name: str) -> ColumnElement[bool]:
+    return (table.c.org == org) & (table.c.kind == kind) & (table.c.name == name)

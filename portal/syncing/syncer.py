@@ -1,0 +1,258 @@
+"""Syncs one directory or one kept source, in one process at a time on any number of servers."""
+
+import logging
+import time
+from collections.abc import Callable
+from contextlib import AbstractContextManager, ExitStack, closing
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from portal.content.files import FileOptions
+from portal.content.folders.selection import Selection
+from portal.content.folders.share import ShareAddress, ShareTree
+from portal.content.folders.sync import FolderSync
+from portal.content.folders.tree import Tree
+from portal.content.library import Library
+from portal.content.problems import OutOfStep, Unread
+from portal.content.revision import Tally
+from portal.content.runs import Display, Run, Services
+from portal.content.sources import Sources
+from portal.errors import Conflict, InvalidInput, PortalError, Unavailable
+from portal.people.accounts import Account
+from portal.people.directories.listing import Listing
+from portal.people.directories.mirror import Mirror, described
+from portal.people.directories.tidying import tidied
+from portal.settings import Settings
+from portal.store.audit import Actor, AuditLog
+from portal.store.database import Database
+from portal.syncing.definitions import KeptSource, Ldap, Sync, Unix, require_extra
+from portal.syncing.progress import StoredProgress
+from portal.syncing.storage import Syncs
+
+if TYPE_CHECKING:
+    from portal.people.directories.ldap_client import LdapClient
+
+log = logging.getLogger(__name__)
+
+_ASK_SECONDS = 2
+# Reading goes on for this many times as long as looking took, before another look may interrupt it.
+_READING_SHARE = 3
+
+
+@dataclass(frozen=True, slots=True)
+class Synced:
+    summary: str
+    run: Run | None = None
+    tally: Tally | None = None
+
+
+@dataclass
+class Syncer:
+    settings: Settings
+    database: Database
+    syncs: Syncs
+    mirror: Mirror
+    library: Library
+    sources: Sources
+    services: Services
+    audit: AuditLog
+
+    def sync(
+        self,
+        sync: Sync,
+        display: Display | None = None,
+        *,
+        is_confirmed: bool = False,
+        only_if: Callable[[Sync], bool] = lambda _: True,
+    ) -> Synced | None:
+        """None if it was removed, or no longer needed, by the time its turn came. A failure is noted, then raised."""
+        with self._turn(sync):
+            latest = self.syncs.find(sync.org, sync.kind, sync.name)
+            if latest is None or not only_if(latest):
+                return None
+            try:
+                synced = self._sync(latest, StoredProgress(self.syncs, latest, display), is_confirmed)
+            except BaseException as error:
+                cause = (
+                    str(error)
+                    if isinstance(error, PortalError)
+                    else "It was interrupted. See the server's log."
+                )
+                self.syncs.note_end(latest, "", cause)
+                raise
+            self.syncs.note_end(latest, synced.summary)
+            return synced
+
+    def save(self, actor: Actor, sync: Sync) -> None:
+        require_extra(sync.definition)
+        before = self.syncs.find(sync.org, sync.kind, sync.name)
+        if isinstance(source := sync.definition, KeptSource):
+            if source.directory:
+                self.syncs.get(sync.org, "directory", source.directory)
+            self.library.put(sync.org, sync.name, [])
+        self.syncs.save(actor, sync)
+        if before and isinstance(source, KeptSource) and before.definition.place != source.place:
+            # Nothing would keep the old place's documents in step.
+            with self._turn(sync):
+                old = [
+                    each
+                    for kind in ("file:", "smb:")
+                    for each in self.library.stamps(sync.org, sync.name, kind)
+                ]
+                self.library.remove(sync.org, sync.name, old)
+            self.syncs.request(sync)
+
+    def remove_directory(self, actor: Actor, name: str) -> None:
+        sync = self.syncs.get(actor.org, "directory", name)
+        users = [
+            each.name
+            for each in self.syncs.all(actor.org)
+            if getattr(each.definition, "directory", None) == name
+        ]
+        if users:
+            raise Conflict(f"The source {users[0]} uses {name}. Remove that first.")
+        with self._turn(sync), self.services.directory.changing(actor.org) as connection:
+            self.mirror.forget(connection, actor, name)
+            self.syncs.delete(connection, actor.org, "directory", name)
+            self.audit.record(actor, "directory removed", name, connection)
+
+    def require_synced(self, org: str, directory: str) -> None:
+        if not self.syncs.state(self.syncs.get(org, "directory", directory)).succeeded_at:
+            raise InvalidInput(
+                f"The directory {directory} has never been synced. Run `portal sync {directory}`."
+            )
+
+    def has_password(self, account: Account, password: str) -> bool:
+        """Asks the LDAP directories that list the account."""
+        for name, key in self.mirror.keys_of(account.org, account.email):
+            sync = self.syncs.find(account.org, "directory", name)
+            if password and sync and isinstance(directory := sync.definition, Ldap):
+                try:
+                    with _connected(directory, sync.password) as client:
+                        from portal.people.directories.ldap_listing import has_password
+
+                        if has_password(client, directory.base_dn, key, password):
+                            return True
+                except PortalError as error:
+                    log.error("A sign-in could not be checked with %s: %s", name, error)
+                    raise Unavailable("Your directory cannot be reached. Try again later.") from None
+        return False
+
+    def _turn(self, sync: Sync) -> AbstractContextManager[None]:
+        return self.database.exclusive(f"sync.{sync.org}.{sync.kind}.{sync.name}")
+
+    def _sync(self, sync: Sync, display: Display, is_confirmed: bool) -> Synced:
+        if isinstance(sync.definition, KeptSource):
+            return self._sync_source(sync, display, is_confirmed)
+        started_at = self.syncs.note_start(sync)
+        listing = tidied(_listing(sync.definition, sync.password))
+        changes = self.mirror.apply(sync.org, sync.name, listing, is_confirmed=is_confirmed)
+        self.syncs.note_success(sync, started_at)
+        groups = len({group.name.lower() for group in listing.groups})
+        summary = (
+            f"{len(listing.people):,} accounts and {groups:,} groups; {described(changes) or 'no change'}"
+        )
+        return Synced(" ".join([f"{summary}.", *listing.notes]))
+
+    def _sync_source(self, sync: Sync, display: Display, is_confirmed: bool) -> Synced:
+        whole = Tally()
+        while True:
+            turn = _Turn(self.syncs, sync)
+            with ExitStack() as opened:
+                run = Run(self.services, self._folders(sync, turn, opened, is_confirmed))
+                tally = run.go(display)
+            if failure := next((each for each in run.problems if isinstance(each, OutOfStep)), None):
+                raise Unavailable(str(failure))
+            written = whole.added + whole.updated
+            whole = Tally(
+                whole.added + tally.added,
+                whole.updated + tally.updated,
+                max(tally.unchanged - written, 0),
+                whole.removed + tally.removed,
+            )
+            if (latest := self.syncs.find(sync.org, "source", sync.name)) is None:
+                # It was deleted meanwhile, and the last files that were read brought it back.
+                if sync.name in self.sources.all(sync.org):
+                    self.sources.delete(Actor(sync.org, f"source {sync.name}"), sync.name)
+                return Synced("It was removed.")
+            if not turn.was_cut_short:
+                counts = asdict(whole) | {
+                    "left out": sum(not isinstance(each, Unread) for each in run.problems)
+                }
+                summary = ", ".join(f"{count:,} {what}" for what, count in counts.items() if count)
+                return Synced(f"{summary or 'No documents found'}.", run=run, tally=whole)
+            sync = latest
+
+    def _folders(self, sync: Sync, turn: "_Turn", opened: ExitStack, allow_empty: bool) -> FolderSync:
+        source = sync.definition
+        assert isinstance(source, KeptSource)
+        require_extra(source)
+        if source.directory:
+            self.require_synced(sync.org, source.directory)
+        place: Path | Tree = Path(source.place)
+        if source.is_share:
+            from portal.content.folders.smb_client import SmbClient
+
+            address = ShareAddress.parse(source.place)
+            client = opened.enter_context(closing(SmbClient(*address[:3], source.username, sync.password)))
+            keys = self.services.directory.keys(sync.org, source.directory) if source.directory else None
+            place = ShareTree(address, client, source.directory, keys, source.audience)
+        return FolderSync(
+            self.library,
+            self.settings.data,
+            sync.org,
+            sync.name,
+            [place],
+            source.flags,
+            allow_empty,
+            Selection(source.include, source.exclude),
+            FileOptions.for_folders(self.settings, source.encoding, source.ordinary_columns),
+            source.directory,
+            turn.settled,
+            turn.goes_on,
+        )
+
+
+class _Turn:
+    """One look at a source, and the reading after it. Hours of reading must not hold up the next look."""
+
+    def __init__(self, syncs: Syncs, sync: Sync) -> None:
+        self._syncs, self._sync = syncs, sync
+        self._started_at, self._began = syncs.note_start(sync), time.monotonic()
+        self._next_question = float("inf")
+        self.was_cut_short = False
+
+    def settled(self) -> None:
+        if self._next_question == float("inf"):
+            self._syncs.note_success(self._sync, self._started_at)
+            now = time.monotonic()
+            self._next_question = now + max(_ASK_SECONDS, _READING_SHARE * (now - self._began))
+
+    def goes_on(self) -> bool:
+        if not self.was_cut_short and (now := time.monotonic()) >= self._next_question:
+            self._next_question, sync = now + _ASK_SECONDS, self._sync
+            self.was_cut_short = (
+                now - self._began >= sync.definition.every
+                or self._syncs.find(sync.org, sync.kind, sync.name) != sync
+                or self._syncs.state(sync).is_requested
+            )
+        return not self.was_cut_short
+
+
+def _listing(directory: Unix | Ldap, password: str) -> Listing:
+    if isinstance(directory, Unix):
+        from portal.people.directories.unix import read_unix
+
+        return read_unix(directory.email_domain)
+    with _connected(directory, password) as client:
+        from portal.people.directories.ldap_listing import read_ldap
+
+        return read_ldap(client, directory.base_dn, directory.email_domain)
+
+
+def _connected(directory: Ldap, password: str) -> AbstractContextManager["LdapClient"]:
+    require_extra(directory)
+    from portal.people.directories.ldap_client import connected
+
+    return connected(directory.place, directory.authority, directory.bind_dn, password)

@@ -1,0 +1,40 @@
+"""Directories and kept sources. They are only shown and started here: no page can name a path or a server."""
+
+from flask import Blueprint, render_template, url_for
+from flask.typing import ResponseReturnValue
+
+from portal.syncing.definitions import Kind, duration_text
+from portal.web.admin.forms import done
+from portal.web.admin.guard import own_org, record
+from portal.web.context import current_portal
+
+blueprint = Blueprint("syncs", __name__, url_prefix="/syncs")
+
+
+@blueprint.get("")
+def index() -> str:
+    portal, org = current_portal(), own_org()
+    failing = [failure.source for failure in portal.failures.latest(org)]
+    # Not the syncs themselves, so that no template can come to show a password.
+    shown = [
+        {
+            "kind": each.kind,
+            "name": each.name,
+            "place": each.definition.place,
+            "state": portal.syncs.state(each),
+        }
+        | {
+            "every": duration_text(each.definition.every),
+            "failures": failing.count(each.name) * (each.kind == "source"),
+        }
+        for each in portal.syncs.all(org)
+    ]
+    return render_template("admin/syncs.html", syncs=shown, stale=portal.syncs.stale_sources(org))
+
+
+@blueprint.post("/<any(directory, source):kind>/<name>")
+def start(kind: Kind, name: str) -> ResponseReturnValue:
+    syncs = current_portal().syncs
+    syncs.request(syncs.get(own_org(), kind, name))
+    record("sync requested", f"{kind} {name}")
+    return done(f"{name} will be synced in a moment.", url_for(".index"))
