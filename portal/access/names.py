@@ -35,6 +35,7 @@ _EXPLAINED = re.compile(
     r"(?:mailto:|smtp:)?([^\s()]+@[^\s()]+)(?: \([^()@]*\))?|[^()@]+\(([^\s()]+@[^\s()]+)\)", re.I
 )
 _LOOKUP_ID = re.compile(r";#\d+(?=;#|$)|^\d+(?=;#)")
+_QUALIFIED = re.compile(r"[\w.-]+\\(.+)|cn=([^,]+),", re.IGNORECASE)
 _GARBLED = re.compile(r"\ufffd|[\x00-\x1f\x7f-\x9f]")
 _NO_NAME = re.compile(r"[<>{}]")
 
@@ -47,12 +48,17 @@ def written_set(
     deny_users: Written = (),
     deny_groups: Written = (),
 ) -> Permissions:
+    users, groups = (
+        read_names("user", deny_users, is_denial=True),
+        read_names("group", deny_groups, is_denial=True),
+    )
     return single_set(
         public=public,
         allow_users=read_names("user", allow_users, is_denial=False),
         allow_groups=read_names("group", allow_groups, is_denial=False),
-        deny_users=read_names("user", deny_users, is_denial=True),
-        deny_groups=read_names("group", deny_groups, is_denial=True),
+        # A person is often listed among the groups, and a group among the people.
+        deny_users=dict.fromkeys([*users, *filter(_ADDRESS.fullmatch, groups)]),
+        deny_groups=dict.fromkeys([*groups, *(name for name in users if "@" not in name)]),
     )
 
 
@@ -81,7 +87,7 @@ def read_names(kind: Kind, written: Written, *, is_denial: bool) -> list[str]:
 
 def is_one_reading_of_several(name: str) -> bool:
     """A denial's whole text, kept in case it is one name. Its pieces are denied too."""
-    marks = (_BETWEEN_ENTRIES, _COMMA, _MAYBE_BETWEEN_NAMES, _INVISIBLE)
+    marks = (_BETWEEN_ENTRIES, _COMMA, _MAYBE_BETWEEN_NAMES, _INVISIBLE, re.compile(r"[\\=]"))
     return any(each.search(name) for each in marks) or name != _plain(name)
 
 
@@ -89,6 +95,7 @@ def is_one_reading_of_several(name: str) -> bool:
 def _read(kind: Kind, entry: str, is_denial: bool, may_be_several: bool) -> tuple[str, ...]:
     if not entry.strip() and not may_be_several:
         return (entry,)  # `single_set` refuses it.
+    entry = entry.replace("&amp;", "&") if is_denial else entry
     is_lookup = bool(_LOOKUP_ID.search(entry))
     # SharePoint exports a list as `interns;#4;#contractors;#7`.
     text = _LOOKUP_ID.sub("", entry).replace(";#", ";") if is_lookup else entry
@@ -195,6 +202,8 @@ def _denied(kind: Kind, text: str) -> list[str]:
                 *(part.strip(_QUOTES) for part in _MAYBE_BETWEEN_NAMES.split(each)),
             ]
     names += addresses
+    if qualified := _QUALIFIED.match(text):
+        names.append(qualified[1] or qualified[2])
     forms = (form for name in names for form in (name, _plain(name), unicodedata.normalize("NFC", name)))
     return _if_possible(forms)
 

@@ -70,7 +70,8 @@ def index(
     """
     checked_slug(source, "a source")
     flags = permission_flags(portal, org, public, users, groups)
-    records = read_paths([path for path in paths if is_jsonl(path)], flags)
+    ordinary = tuple(table_flags.mapped.get("ordinary", ()))
+    records = read_paths([path for path in paths if is_jsonl(path)], flags, ordinary)
     others = [path for path in paths if not is_jsonl(path) and not is_table(path)]
     if watch and len(others) < len(paths):
         raise InvalidInput("--watch follows folders and documents. Index JSONL files and tables without it.")
@@ -88,7 +89,6 @@ def index(
         portal.syncer.require_synced(org, directory)
     options = FileOptions()
     if others:
-        ordinary = tuple(table_flags.mapped.get("ordinary", ()))
         options = FileOptions.for_folders(portal.settings, table_flags.encoding or "", ordinary)
     selection = Selection(include, exclude)
     folders = FolderSync(
@@ -136,7 +136,7 @@ def index(
 
 def _check_flags_for_folders(flags: TableOptions, *, has_folders: bool) -> None:
     ordinary = {role: headers for role, headers in flags.mapped.items() if role == "ordinary"}
-    if flags != (TableOptions(ordinary, encoding=flags.encoding) if has_folders else TableOptions()):
+    if flags != TableOptions(ordinary, encoding=flags.encoding if has_folders else None):
         raise InvalidInput(
             "The table flags apply only to CSV, TSV, XLSX and JSON files named on the command line. "
             "Name the table, or leave those flags out."

@@ -1,14 +1,19 @@
 """Imports files that hold many documents, and stores what any reader found."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
+
+import msgspec
 
 from portal.access.permissions import Permissions
 from portal.content.batching import in_batches
 from portal.content.document import Incoming
+from portal.content.folders.local import LocalTree
+from portal.content.folders.survey import stated_above
 from portal.content.jsonl import read_jsonl
 from portal.content.library import Library
-from portal.content.problems import Problem
+from portal.content.problems import InDoubt, Problem
 from portal.content.revision import Tally
 from portal.readers.kinds import extension_of
 
@@ -17,10 +22,27 @@ def is_jsonl(path: Path) -> bool:
     return path.is_file() and extension_of(path.name) in ("jsonl", "ndjson")
 
 
-def read_paths(paths: Sequence[Path], permissions: Permissions | None) -> Iterator[Incoming | Problem]:
+def read_paths(
+    paths: Sequence[Path], permissions: Permissions | None, ordinary: Collection[str] = ()
+) -> Iterator[Incoming | Problem]:
     """The documents in JSONL files."""
-    for path in paths:
-        yield from read_jsonl(path, permissions)
+    narrowings = [narrowing(path) for path in paths]
+    return (
+        narrow(each) if isinstance(each, Incoming) else each
+        for path, narrow in zip(paths, narrowings, strict=True)
+        for each in read_jsonl(path, permissions, ordinary)
+    )
+
+
+def narrowing(path: Path) -> Callable[[Incoming], Incoming]:
+    """Naming a file is no way round the permissions files above it."""
+    sets = stated_above(LocalTree(path))
+
+    def narrow(incoming: Incoming) -> Incoming:
+        levels = tuple(level + sets if level else level for level in incoming.document.permissions)
+        return replace(incoming, document=msgspec.structs.replace(incoming.document, permissions=levels))
+
+    return narrow if sets else lambda incoming: incoming
 
 
 def store_all(
@@ -36,11 +58,16 @@ def store_all(
     def readable() -> Iterator[Incoming]:
         for each in found:
             if isinstance(each, Problem):
+                if isinstance(each, InDoubt):
+                    doubted.add(each.document_id)
                 report(each)
             else:
                 yield each
 
-    tally = tally or Tally()
+    tally, doubted = tally or Tally(), set[str]()
     for batch in in_batches(readable()):
         library.put(org, source, batch, tally)
+    if doubted:
+        with library.revising(org, source) as revision:
+            revision.set_permissions(dict.fromkeys(doubted, ((), (), None)))
     return tally

@@ -1,6 +1,7 @@
 """Notices permissions inside a file that is indexed as one document, where they would not be applied."""
 
 from collections.abc import Collection, Iterator
+from itertools import pairwise
 
 from portal.content.folders.permissions import resembles_file_name
 from portal.content.permission_keys import LIST_KEYS, resembles_permission, says_who_may, spelling
@@ -43,6 +44,12 @@ def _suspects(findings: Findings) -> Iterator[str]:
         widest = max(map(len, rows))
         header = next((row for row in rows if len(row) * 2 > widest), [])
         yield from filter(says_who_may, header)
+        # A header on two rows, such as Deny above Users and Groups.
+        for upper, lower in pairwise(rows[:3]):
+            rules = (cell for cell in upper if spelling(cell) in ("deny", "denied"))
+            yield from (
+                f"{rule} {who}" for rule in rules for who in lower if spelling(who) in ("users", "groups")
+            )
         for row in rows:
             spelt = set(map(spelling, row))
             # Any such row may be taken for the header of an import.

@@ -1,19 +1,23 @@
 """Reads a file with one document a line."""
 
 import io
+import json
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
+from typing import Any
 
+from portal.access.identity import Identity
 from portal.access.permissions import Permissions
-from portal.content.document import MAX_DOCUMENT_BYTES, Incoming
-from portal.content.problems import Note, Problem
-from portal.content.records import read_record
+from portal.content.document import MAX_DOCUMENT_BYTES, Document, Incoming
+from portal.content.problems import InDoubt, Note, Problem
+from portal.content.records import check_permissions, read_record
 from portal.engines.protocol import Fields
 from portal.errors import InvalidInput, TooLarge
 from portal.readers.encoding import marked_encoding
 from portal.validation import parse_json
 
+_PERMISSION_KEY = re.compile(r'"((?:den|allow|public|permissions)[\w -]{0,20})"\s*:', re.IGNORECASE)
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _DATE_OR_NUMBER = re.compile(
     rf"(?P<date>(?:\d\d?([./-])\d\d?\2\d{{4}}|\d\d?/\d\d?/\d\d|\d{{4}}([./-])\d\d?\3\d\d?"
@@ -25,11 +29,14 @@ _DATE_OR_NUMBER = re.compile(
 _IS_IDENTIFIER = re.compile(r"(id|code|zip|phone|version|sku|number|no)$").search
 
 
-def read_jsonl(path: Path, default_permissions: Permissions | None) -> Iterator[Incoming | Problem]:
+def read_jsonl(
+    path: Path, default_permissions: Permissions | None, ordinary: Collection[str] = ()
+) -> Iterator[Incoming | Problem]:
     with path.open("rb") as raw:
         encoding = marked_encoding(raw.peek(1024)) or "utf-8"
         lines = io.TextIOWrapper(raw, encoding, errors="surrogateescape")
         number = 0
+        denials: dict[str, tuple[int, frozenset[Identity]]] = {}
         mentioned: set[str] = set()
         try:
             while line := lines.readline(MAX_DOCUMENT_BYTES + 1):
@@ -40,9 +47,14 @@ def read_jsonl(path: Path, default_permissions: Permissions | None) -> Iterator[
                         raise TooLarge("The line passes the limit of 100 MB a document. Split it.")
                     if line := line.lstrip("\ufeff").strip().rstrip("\x1a"):
                         record = parse_json(_as_utf8(line), "The line")
-                        incoming = read_record(record, default_permissions, by_people=True)
+                        if doubt := _doubt(f"{path}:{number}", line, record, ordinary):
+                            yield doubt
+                            continue
+                        incoming = read_record(record, default_permissions, by_people=True, ordinary=ordinary)
                         yield incoming
-                        for note in (*incoming.notes, *_stays_text(incoming.document.fields, mentioned)):
+                        document = incoming.document
+                        said = (*incoming.notes, *_stays_text(document.fields, mentioned))
+                        for note in (*said, *_drops_denial(document, number, denials)):
                             yield Note(f"{path}:{number}", note)
                 except InvalidInput as error:
                     yield Problem(f"{path}:{number}", str(error))
@@ -50,6 +62,40 @@ def read_jsonl(path: Path, default_permissions: Permissions | None) -> Iterator[
             yield Problem(
                 f"{path}:{number + 1}", f"The rest is not valid {encoding}. Save the file as UTF-8."
             )
+
+
+def _doubt(place: str, line: str, record: Any, ordinary: Collection[str]) -> Problem | None:
+    if not isinstance(record, dict):
+        return None
+    try:
+        check_permissions(record, ordinary)
+        # The parser keeps the last of two equal keys.
+        if len(keys := _PERMISSION_KEY.findall(line)) > len(set(keys)):
+            json.loads(line, object_pairs_hook=_refuse_repeats)
+    except InvalidInput as error:
+        ids = [
+            str(value) for key, value in record.items() if key.lower() == "documentid" and value is not None
+        ]
+        if ids and ids[0].isprintable():
+            return InDoubt(place, f"{error} Until then, any earlier version is hidden.", ids[0])
+        return Problem(place, str(error))
+    return None
+
+
+def _refuse_repeats(pairs: list[tuple[str, Any]]) -> None:
+    keys = [key for key, _ in pairs if _PERMISSION_KEY.match(f'"{key}":')]
+    if repeated := next((key for key in keys if keys.count(key) > 1), None):
+        raise InvalidInput(f"{repeated!r} is given twice. Keep one.")
+
+
+def _drops_denial(
+    document: Document, number: int, denials: dict[str, tuple[int, frozenset[Identity]]]
+) -> Iterator[str]:
+    denied = frozenset(name for level in document.permissions for each in level for name in each.denied)
+    if (earlier := denials.pop(document.id, None)) and not earlier[1] <= denied:
+        yield f"Warning: it has the documentId of line {earlier[0]}, and replaces that without its denials."
+    if denied:
+        denials[document.id] = (number, denied)
 
 
 def _stays_text(fields: Fields, mentioned: set[str]) -> Iterator[str]:

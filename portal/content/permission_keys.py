@@ -3,7 +3,7 @@
 import difflib
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import lru_cache
 from typing import Any
 
@@ -28,6 +28,11 @@ _WHO = re.compile(r"(user|usr|group|grp|role|team|member|email|principal|reader|
 _RULE_ALONE = re.compile(
     r"(deny|allow|block|black|white)list|(visible|restricted|denied)to|hid(e|den)from|sharedwith|noaccess"
     r"|access(denied|groups?|users?|list|control)|(not|non)public|publicaccess|(dis|not)?allowed|denials?"
+)
+_DENIAL = re.compile(
+    r"(hid(e|den)|restrict(ed)?|withh[eo]ld|keep|kept|block(ed)?|exclude[d]?)from|not(visibleto|for|sharedwith)"
+    r"|(donot|dont|never)(sharewith|showto)|(mustnot|maynot|cannot|cant)(see|view|read|access)|noaccess"
+    r"|accessdenied|(deny|block|black)list|barred|deniedto|(deny|denied|block(ed)?|excluded?)(users?|groups?|people)"
 )
 _RULE_AND_WHO = re.compile(
     r"(allow|allowed|deny|denied)permissions|permissionsets|(users?|groups?)(allowed|denied)"
@@ -68,6 +73,7 @@ def resembles_permission(header: str) -> bool:
     return bool(
         _probably_meant(letters)
         or _RULE_ALONE.fullmatch(letters)
+        or _DENIAL.fullmatch(letters)
         or {"deny", "acl"}.intersection(words)
         or any(spelling(key) in letters for key in LIST_KEYS)
         or (any(map(_is_rule, words)) and any(map(_WHO.fullmatch, words)))
@@ -77,12 +83,13 @@ def resembles_permission(header: str) -> bool:
 def says_who_may(header: str) -> bool:
     """Less suspicious than `resembles_permission`, for tables that were not meant for import."""
     letters, words = spelling(header), words_of(header)
-    if len(header) > 40 or len(words) > 3:
+    if len(header) > 40 or len(words) > 4:
         return False
     meant = _BY_LETTERS.get(letters) or _probably_meant(letters)
     return bool(
         meant in LIST_KEYS
         or _RULE_AND_WHO.fullmatch(letters)
+        or (len(words) > 2 and _DENIAL.fullmatch(letters))
         or (
             len(words) == 2
             and _RULE.fullmatch(words[0])
@@ -90,6 +97,23 @@ def says_who_may(header: str) -> bool:
             and letters.endswith("s")
         )
     )
+
+
+@lru_cache(maxsize=4096)
+def sounds_like_denial(key: str) -> bool:
+    letters = spelling(key[:200])
+    return bool(_DENIAL.fullmatch(letters)) or letters in map(spelling, LIST_KEYS)
+
+
+def inner_keys(value: Any) -> Iterator[str]:
+    waiting = [value]
+    while waiting:
+        each = waiting.pop()
+        if isinstance(each, dict):
+            yield from each
+            waiting.extend(each.values())
+        elif isinstance(each, list):
+            waiting.extend(each)
 
 
 def _is_rule(word: str) -> bool:

@@ -22,3 +22,10 @@ class Note(Problem):
 
 class OutOfStep(Problem):
     """A whole folder whose documents were left as they were."""
+
+
+@dataclass(frozen=True, slots=True)
+class InDoubt(Problem):
+    """A document whose permissions were not understood. Any earlier version of it is hidden."""
+
+    document_id: str

@@ -2,20 +2,26 @@
 
 import base64
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any
 from urllib.parse import unquote
 
 from msgspec.structs import replace
 
 from portal.access.names import with_every_denial
-from portal.access.permissions import Permissions
+from portal.access.permissions import PUBLIC, Permissions
 from portal.access.push_format import read_permissions
 from portal.content.compression import decompress
 from portal.content.document import MAX_DOCUMENT_BYTES, Document, Incoming, Original, checked_id, tidy_title
 from portal.content.files import FileOptions, check_front_matter, read_file
 from portal.content.metadata import read_fields
-from portal.content.permission_keys import permission_key, read_short_permissions
+from portal.content.permission_keys import (
+    KEYS,
+    inner_keys,
+    permission_key,
+    read_short_permissions,
+    sounds_like_denial,
+)
 from portal.errors import InvalidInput, TooLarge
 from portal.readers.content import Content, Findings
 from portal.readers.formats import markup_in, read_text_as
@@ -56,12 +62,13 @@ def read_record(
     read_upload: Callable[[str], bytes] = _no_uploads,
     *,
     by_people: bool = False,
+    ordinary: Collection[str] = (),
     options: FileOptions = _AS_STATED,
 ) -> Incoming:
     """`by_people` has names read as people write them, where a program's are exact."""
     if not isinstance(record, dict):
         raise InvalidInput('A document must be a JSON object, such as {"documentId": "a", "data": "text"}.')
-    own, access, metadata = _sort_keys(record)
+    own, access, metadata = _sort_keys(record, ordinary)
     document_id = _text(own, "documentid")
     if not document_id:
         raise InvalidInput("`documentId` is missing. Give each document a unique id, such as its URL.")
@@ -96,6 +103,18 @@ def read_record(
     return Incoming(document, file, notes=tuple(findings.notes))
 
 
+def check_permissions(record: dict[str, Any], ordinary: Collection[str]) -> None:
+    """For a record that people wrote: raises if its permissions are in doubt, apart from any other fault."""
+    _, access, metadata = _sort_keys(record, ordinary)
+    _permissions(access, PUBLIC, by_people=True)
+    own = {key: value for key, value in metadata.items() if key not in ordinary}
+    if key := next(filter(sounds_like_denial, inner_keys(own)), None):
+        raise InvalidInput(
+            f"{key!r} looks like a permission, but only {', '.join(KEYS)} are read, at the top of the object. "
+            "Rename or move it. If it is no permission, give its top key to --ordinary-column."
+        )
+
+
 def _text_content(extension: str, data: str) -> Content:
     if len(data) <= _LONGEST_READ_IN_PROCESS:
         return read_text_as(extension, data)
@@ -127,7 +146,9 @@ def _file_name(document_id: str, extension: str) -> str:
     return name if not extension or name.lower().endswith(f".{extension}") else f"{name}.{extension[:20]}"
 
 
-def _sort_keys(record: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any], dict[str, Any]]:
+def _sort_keys(
+    record: dict[str, Any], ordinary: Collection[str]
+) -> tuple[dict[str, Any], dict[str, Any], dict[str, Any]]:
     """Split a record into the document's own keys, its permissions and its metadata."""
     own: dict[str, Any] = {}
     access: dict[str, Any] = {}
@@ -135,7 +156,7 @@ def _sort_keys(record: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any], 
     for written, value in record.items():
         if (key := written.lower()) in _OWN_KEYS:
             place = own
-        elif access_key := permission_key(written):
+        elif written not in ordinary and (access_key := permission_key(written)):
             place, key = access, access_key
         else:
             metadata[written] = value

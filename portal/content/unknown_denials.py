@@ -36,8 +36,11 @@ def unknown_denials(
     groups = directory.members(org)
     known = {*groups, *(member for members in groups.values() for member in members)}
     known |= {identity.user(account.email) for account in accounts.all(org)}
+    names = {identity.parts(each).name for each in known if each in places}
     for denied, place in places.items():
-        if denied not in known and not is_one_reading_of_several(identity.parts(denied).name):
+        name = identity.parts(denied).name
+        if name not in names and not is_one_reading_of_several(name):
+            names.add(name)
             yield UnknownDenial(
                 place,
                 f"Warning: the denied {identity.describe(denied)} is not known here, so that denial may stop no one. "

@@ -9,9 +9,11 @@ from portal.readers.content import Content
 from portal.readers.encoding import decode_name
 from portal.readers.job import Job, with_members
 from portal.readers.kinds import is_discarded
+from portal.readers.private_keys import holds_private_key
 from portal.readers.refusals import Encrypted
 
 _IS_ENCRYPTED, _NAMED_IN_UTF8 = 0x1, 0x800
+_LARGEST_KEY_FILE = 1_000_000
 
 
 def read_zip(data: bytes, job: Job) -> Content:
@@ -22,12 +24,17 @@ def read_zip(data: bytes, job: Job) -> Content:
     members = []
     for member in files:
         name = _name(member, job)
-        # As in a folder.
-        if not any(
-            (part.startswith((".", "~$")) and part.strip(".")) or is_discarded(part)
-            for part in name.split("/")
-        ):
-            members.append((name, job.file(name, partial(unpacked, archive, member))))
+        parts, read = name.split("/"), partial(unpacked, archive, member)
+        if discarded := next(filter(is_discarded, parts[:-1]), None):
+            if discarded != "__MACOSX":
+                job.note(f"{discarded} is a recycle bin or a snapshot, and was passed over.")
+        elif any(part.startswith((".", "~$")) and part.strip(".") for part in parts):
+            # Passed over as in a folder, but whoever downloads the archive gets it too.
+            job.findings.members.append(name)
+            if member.file_size < _LARGEST_KEY_FILE and not member.flag_bits & _IS_ENCRYPTED:
+                job.findings.has_private_key |= holds_private_key(read().decode("latin-1"))
+        else:
+            members.append((name, job.file(name, read)))
     return with_members(Content(""), members)
 
 

@@ -22,12 +22,15 @@ _MAX_BYTES_READ_TWICE = 3_000_000
 _RTF_MARGIN = re.compile(rb"(?<=\{)\\(?:(?:header|footer)[lrf]?|\*\\annotation)(?![a-z])")
 # Only at a group's start does it mark something to skip. OpenOffice also wrote it before a character style.
 _RTF_STRAY_STAR = re.compile(rb"(?<![{\s\\])\\\*(?=\\cs\d)")
+_RTF_DELETED = re.compile(
+    rb"(?<!\\)\{(?:\\[a-z]+-?\d* ?){0,40}?\\deleted(?![a-z0])(?:[^{}\\]|\\.)*+\}", re.DOTALL
+)
 _RTF_PROPERTY = re.compile(rb"\{\\(title|subject|author|keywords) ([^{}]*)\}")
 _RTF_CODE_PAGE = re.compile(rb"\\ansicpg\d+")
 
 
 def read_rtf(data: bytes, job: Job) -> Content:
-    data = _RTF_STRAY_STAR.sub(b"", data)
+    data = _RTF_DELETED.sub(b"", _RTF_STRAY_STAR.sub(b"", data))
     code_page = b"".join(_RTF_CODE_PAGE.findall(data[:200]))
     stated = {
         name.decode().replace("author", "creator"): _text(b"{\\rtf1\\ansi%s %s}" % (code_page, value), "rtf")

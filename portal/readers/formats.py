@@ -14,7 +14,7 @@ from portal.readers.delimited import read_delimited
 from portal.readers.html import declared_encoding, read_html
 from portal.readers.job import MAX_NESTING, Job
 from portal.readers.kinds import KINDS, MAY_BE_TEXT
-from portal.readers.markdown import read_markdown
+from portal.readers.markdown import read_markdown, toml_keys
 from portal.readers.plain import read_plain
 from portal.readers.private_keys import holds_private_key, without_private_keys
 from portal.readers.refusals import Damaged, Encrypted, PrivateKey
@@ -36,6 +36,7 @@ _READERS = {
     "msg": ("outlook", "read_msg"),
     "eml": ("mail", "read_mail"),
     "mht": ("mail", "read_saved_page"),
+    "mbox": ("mail", "read_mailbox"),
     "image": ("pictures", "read_picture"),
 }
 _STARTS_AS_HTML = re.compile(r"\s*(?:<\?xml[^>]*>\s*)?<(?:!doctype html|html)\b", re.IGNORECASE)
@@ -93,7 +94,7 @@ def _read_kind(extension: str, data: bytes, job: Job) -> Content:
     if kind == "zip" and named not in (None, "zip"):
         raise Damaged
     if kind is None and (named is None or named in MAY_BE_TEXT):
-        kind = "mht" if looks_like_mail(data) else None
+        kind = ("mbox" if data.startswith(b"From ") else "mht") if looks_like_mail(data) else None
     else:
         kind = kind or named
     if kind in _READERS:
@@ -115,12 +116,9 @@ def _read_text(extension: str, data: bytes, job: Job) -> Content:
     # Programs export web pages and tables under the names of Office files.
     is_exported = named in MAY_BE_TEXT
     if markup := "html" if is_exported and text.lstrip().startswith("<") else markup_in(extension, text):
-        content = (
-            read_html(text, job.note_table if named == "xls" else None)
-            if markup == "html"
-            else read_markdown(text)
-        )
-        job.findings.keys += content.metadata
+        content = read_html(text, job.note_table) if markup == "html" else read_markdown(text)
+        job.findings.keys += [*content.metadata, *toml_keys(text)]
+        job.findings.has_private_key |= holds_private_key(text)
         return content
     if holds_private_key(text):
         raise PrivateKey

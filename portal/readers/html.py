@@ -28,7 +28,7 @@ _DESCRIPTIONS = {
 _BLOCKS = (
     "p, div, br, li, dt, dd, tr, td, th, pre, blockquote, section, article, aside, header, footer, table, "
     "ul, ol, dl, hr, caption, figcaption, summary, address, h1, h2, h3, h4, h5, h6, "
-    "button, option, label, legend, text, details, figure, center, main, nav, row, cell"
+    "button, option, label, legend, text, details, figure, center, main, nav"
 )
 _METADATA = {
     "author": "meta[name=author i]",
@@ -53,7 +53,9 @@ def read_html(html: str, note_table: Callable[[Iterable[list[str]]], None] | Non
     if page.body is None:
         return Content("", stated)
     if note_table:
-        note_table([_one_line(cell) for cell in row.css("td, th, cell")] for row in page.css("tr, row"))
+        # Only its first row, since a page that explains a program lists its keys further down.
+        for table in page.css("table")[:100]:
+            note_table([_one_line(cell) for cell in row.css("td, th")] for row in table.css("tr")[:1])
     _take_out(page.css(_NEVER_TEXT))
     navigation = _take_out(page.css(_NAVIGATION))
     margins = [

@@ -1,5 +1,6 @@
 """The reading of one file, whose attachments and members share its limits."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, field
@@ -16,6 +17,10 @@ from portal.readers.refusals import Damaged, OverBudget, PrivateKey
 MAX_NESTING = 5
 MAX_MEMBERS = 10_000
 
+MAX_KEYS = 20_000
+IDENTIFIER = re.compile("[A-Za-z]{1,20}_[A-Za-z]{1,20}")
+
+_KEY_FILES = ("key", "p12", "pfx", "jks", "pk8", "p8")
 _MAX_NOTES = 8
 _LONGEST_HEADER = 200
 
@@ -29,6 +34,7 @@ class Job:
     findings: Findings = field(default_factory=Findings)
     recognition_seconds: float = 0
     _unpacked: int = 0
+    _members: int = 0
     _inside: list[str] = field(default_factory=list)
 
     def unpack(self, size: int) -> None:
@@ -42,7 +48,13 @@ class Job:
             notes.append(note if len(notes) < _MAX_NOTES else "More of its parts have such notes.")
 
     def note_table(self, rows: Iterable[list[str]]) -> None:
-        head = islice((row for row in rows if any(row)), HEAD_ROWS)
+        filled = (row for row in rows if any(row))
+        head = list(islice(filled, HEAD_ROWS))
+        # A header may stand lower down, but only a program's names can be told from data there.
+        names = dict.fromkeys(
+            cell for row in filled for cell in row if "_" in cell and IDENTIFIER.fullmatch(cell)
+        )
+        self.findings.keys += islice(names, MAX_KEYS)
         self.findings.heads.append([[cell[:_LONGEST_HEADER] for cell in row if cell] for row in head])
 
     def text_of(self, data: bytes, declared: str | None = None) -> str:
@@ -59,6 +71,8 @@ class Job:
         def read() -> Content:
             unpacked = data() if callable(data) else data
             if not is_readable(extension, lambda: unpacked):
+                if extension in _KEY_FILES and unpacked.startswith((b"\x30", b"\xfe\xed")):
+                    raise PrivateKey
                 raise InvalidInput("It is a kind of file that Portal does not read.")
             return self.read(extension, unpacked, self)
 
@@ -67,7 +81,8 @@ class Job:
     def member(self, name: str, read: Callable[[], Content]) -> Content:
         """One that cannot be read is noted, and has no text."""
         self.findings.members.append(name)
-        if len(self.findings.members) > MAX_MEMBERS:
+        self._members += 1
+        if self._members > MAX_MEMBERS:
             raise OverBudget(f"It holds more than {MAX_MEMBERS:,} files. Unpack it.")
         with self._within(name):
             try:

@@ -38,7 +38,8 @@ _NOT_PROSE = frozenset({"ps", "eps", "ai", "p7s", "p7m", "dxf", "stl"})
 _DISCARDED = re.compile(
     r"[#@$~_]+ ?(recycled?([ ._-]?bin)?|(recently[ _-]|share)?snap(shots?|sht)?|trash(es|can|box)?|sharebin)"
     r"([ _-]?\d+)?"
-    r"|recycle[rd]|recycle[ ._-]?bin|trash(box|can)?|(network )?trash folder|@gmt-[\d.-]+|files_(trashbin|versions)"
+    r"|recycle[rd]|recycle[ ._-]?bin|trash(box|can)|filehistory|backups\.backupdb"
+    r"|(network )?trash folder|@gmt-[\d.-]+|files_(trashbin|versions)"
     r"|system volume information|dfsrprivate|lost\+found|found\.\d{3}|temporary items|__macosx"
     r"|@(eadir|tmp|transcode|__thumb|synology\w*)",
     re.IGNORECASE,

@@ -1,6 +1,7 @@
 """Reads an email message, with its attachments and the messages that it forwards."""
 
 import mimetypes
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from email import message_from_bytes, policy
@@ -19,6 +20,7 @@ from portal.readers.kinds import KINDS, extension_of
 from portal.readers.properties import properties
 from portal.readers.refusals import Encrypted
 
+_AS_FILES = ("text/csv", "text/tab-separated-values", "text/xml", "text/calendar", "text/vcard")
 _PEOPLE = ("from", "sender", "reply-to", "to", "cc", "bcc")
 # A smaller picture in a message is a logo or part of a signature.
 _SMALLEST_PICTURE = 8000
@@ -72,6 +74,12 @@ def read_mail(data: bytes, job: Job) -> Content:
     return _read_message(message, job)
 
 
+def read_mailbox(data: bytes, job: Job) -> Content:
+    messages = re.split(rb"(?:\A|\r?\n\r?\n)From \S+ .*\n", data)
+    read = (job.member("a message", partial(read_saved_page, each, job)) for each in messages if each)
+    return with_members(Content(""), (("", each) for each in read))
+
+
 def read_saved_page(data: bytes, job: Job) -> Content:
     return _read_message(_parsed(data), job)
 
@@ -120,7 +128,7 @@ def _collect(part: MIMEPart, letter: Letter) -> None:
         for child in _children(part):
             _collect(child, letter)
     elif isinstance(payload := part.get_payload(decode=True), bytes) and not kind.endswith("-signature"):
-        if not name and kind.startswith(("text/", "multipart/", "message/")):
+        if not name and kind not in _AS_FILES and kind.startswith(("text/", "multipart/", "message/")):
             if kind not in ("text/css", "text/javascript"):
                 text = _text(payload, part.get_content_charset(), job)
                 letter.bodies.append(read_html(text) if kind == "text/html" else Content(text))

@@ -24,6 +24,12 @@ def read_markdown(markdown: str) -> Content:
     return replace(content, title=shown, metadata=metadata).with_margins(content.title)
 
 
+def toml_keys(markdown: str) -> list[str]:
+    """Of front matter between lines of +++, which stays part of the text."""
+    front = re.match(r"\+\+\+\n(.*?)\n\+\+\+", markdown, re.DOTALL)
+    return re.findall(r"^([\w-]+) *=", front[1], re.MULTILINE) if front else []
+
+
 def render_markdown(markdown: str) -> Content:
     return read_html(_renderer().render(markdown))
 

@@ -54,6 +54,9 @@ def read_opendocument(data: bytes, job: Job) -> Content:
         for root in package.xml(part).iterfind("{*}master-styles")
     ]
     others += [package.xml(part) for part in package.parts("") if part.endswith("/content.xml")]
+    for master in (page for root in others for page in root.iterfind("{*}master-page")):
+        # These hold only a prompt, such as "Click to edit".
+        master[:] = [each for each in master if attribute(each, "class") not in ("title", "outline")]
     margins = (line for root in others for line in _lines(root))
     return described(text, stated, title, next(headings, None)).with_margins(*margins)
 
@@ -85,7 +88,7 @@ def _paragraph(paragraph: Element) -> list[str]:
                 pieces.append(" ")
             elif name in ("note", "annotation") or node.find(".//{*}p") is not None or name == "frame":
                 inner.extend(_lines(node))
-            else:
+            elif name != "page-number":
                 pieces.append(text_of(node))
             pieces.append(node.tail or "")
         return "".join(pieces)

@@ -1,32 +1,45 @@
 """Reads text under any name: notes, logs, source code and structured data."""
 
 import html
+import quopri
 import re
 
 from portal.readers.content import Content
 from portal.readers.delimited import head_rows
-from portal.readers.job import Job
+from portal.readers.job import IDENTIFIER, MAX_KEYS, Job
 
 _JSON_KEY = re.compile(r'"([^"\\\n]{1,40})"\s*:')
 _YAML_KEY = re.compile(r"""^[ \t-]*["']?([\w -]{1,40})["']?:""", re.MULTILINE)
 _XML_NAME = re.compile(r"<(?:\w+:)?([\w-]{1,40})|\s([\w-]{1,40})=[\"']")
 _JSON_ESCAPES = re.compile(r"(?:\\u[0-9a-fA-F]{4})+|\\[nrt/\\]")
-_MAX_KEYS = 20_000
+# A table's header, where rows are lists or cells are elements.
+_NAME_AS_VALUE = re.compile(rf'[">]({IDENTIFIER.pattern})["<]')
+_FOLDED_LINE = re.compile(r"\n[ \t]|=\n")
 
 
 def read_plain(extension: str, text: str, job: Job) -> Content:
     start = text[:1000].lstrip()
     keys: list[str] = []
     if re.match(r'\[?\s*\{\s*"', start) or extension in ("json", "jsonl", "ndjson"):
-        keys, text = _JSON_KEY.findall(text), _JSON_ESCAPES.sub(_unescaped, text)
+        keys, text = (
+            _JSON_KEY.findall(text) + _NAME_AS_VALUE.findall(text),
+            _JSON_ESCAPES.sub(_unescaped, text),
+        )
+    elif start.upper().startswith(("BEGIN:VCALENDAR", "BEGIN:VCARD")):
+        text = re.sub(r"\\[nN]", "\n", _FOLDED_LINE.sub("", text))
+        if "QUOTED-PRINTABLE" in text.upper():
+            text = quopri.decodestring(text.encode()).decode(errors="replace")
     elif extension in ("yaml", "yml"):
         keys = _YAML_KEY.findall(text)
     elif extension == "xml" or start.startswith("<?xml"):
-        keys, text = ["".join(each) for each in _XML_NAME.findall(text)], html.unescape(text)
+        keys, text = (
+            [*map("".join, _XML_NAME.findall(text)), *_NAME_AS_VALUE.findall(text)],
+            html.unescape(text),
+        )
     else:
         # A table may be saved under any name, but only its first line can be told from prose.
         job.note_table(row for row in head_rows(text)[:1] if len(row) > 2)
-    job.findings.keys += list(dict.fromkeys(keys))[:_MAX_KEYS]
+    job.findings.keys += list(dict.fromkeys(keys))[:MAX_KEYS]
     return Content(text)
 
 

@@ -3,8 +3,8 @@
 import re
 
 _KEY = re.compile(
-    r"(?:-----|---- )BEGIN [A-Z0-9 ]{0,30}(?:PRIVATE KEY(?: BLOCK)?|OpenVPN Static key V1) ?----"
-    r"(?=.{0,400}?[A-Za-z0-9+/]{32}).{0,20000}?(?:---- ?END [\w ]{0,50}-+|\Z)"
+    r"[-—–] ?BEGIN [A-Z0-9 ]{0,30}(?:PRIVATE KEY(?: BLOCK)?|OpenVPN Static key V1) ?[-—–]"
+    r"(?=.{0,400}?[A-Za-z0-9+/]{32}).{0,20000}?(?:[-—–] ?END [\w ]{0,50}[-—–]+|\Z)"
     r"|PuTTY-User-Key-File-\d:.{0,20000}?Private-Lines: \d+[\s\w+/=]*"
     r"|AGE-SECRET-KEY-1[A-Z0-9]{50,}"
     # A PEM key in base64, as in a kubeconfig: the three alignments of "PRIVATE KEY-----".

@@ -10,6 +10,7 @@ from portal.readers.content import Content
 
 # A title made only of these words, and of numbers, was left by a program or a scanner.
 _PLACEHOLDERS = """
+    anonymous layout
     untitled unknown unspecified no none title new default blank microsoft office word excel powerpoint document doc
     presentation slide book workbook sheet print page pdf file image img dsc scan scans scanned
     unbenannt ohne kein titel neues dokument präsentation folie mappe tabelle gescanntes
@@ -24,8 +25,9 @@ _PLACEHOLDERS = """
 """
 _PLACEHOLDER_WORDS = frozenset(_PLACEHOLDERS.split())
 _JUNK_TITLE = re.compile(
-    r"generated (by|using) \S+|microsoft (office )?(word|powerpoint|excel) - .*"
-    r"|.*\.(docx?|pptx?|xlsx?|pdf|dvi|tex|ps|rtf|txt|odt|indd|qxd|html?|jpe?g|tiff?|png|cdr|pub)"
+    r"generated (by|using) \S+|microsoft (office )?(word|powerpoint|excel|outlook) - .*"
+    r"|full page (photo|fax print).*|about:blank|docusign envelope id.*"
+    r"|.*\.(docx?|pptx?|xlsx?|pdf|dvi|tex|ps|rtf|txt|odt|indd|qxd|html?|jpe?g|tiff?|png|cdr|pub|rpt)"
     r"|[a-z]:\\.*|(scanned (from|by|with|using)|camscanner|adobe scan|microsoft lens|office lens)\b.*"
     # A scanner's model and the time, such as SKM_C224e19031210120.
     r"|(s?km(bt)?|cc[efi]|brn|brw|rnp|[ma][xr]-?\d|xerox|canon|epson|ricoh|toshiba|kyocera)\S*\d{6}\S*"

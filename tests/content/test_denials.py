@@ -230,6 +230,8 @@ def test_a_second_permissions_file_is_a_doubt_but_a_backup_is_not(write, index, 
         ("a.xlsm", workbook([["Notes"]] * 40, [["Case", "Hidden from"], ["salary", "contractors"]])),
         ("a.jsonl", '{"documentId": "a", "data": "salary", "public": false}'),
         ("a.json", '[{"name": "salary", "denyGroups": ["contractors"]}]'),
+        ("a.json", '{"columns": ["title", "deny_users"], "data": [["salary", "carl@example.com"]]}'),
+        ("a.xlsx", workbook([["Notes"]] * 40 + [["title", "deny_users"], ["salary", CARL]])),
         ("a.yaml", "- name: salary\n  deny_groups: [contractors]"),
         ("a.md", "---\ndeny_groups: contractors\n---\nsalary"),
         ("a.zip", files.archive({"in/cases.csv": TABLE})),
@@ -257,3 +259,41 @@ def test_ordinary_tables_and_code_are_indexed(write, index, salaries):
     assert salaries(CARL) == 4
     index("--public", status=1)
     assert salaries(CARL) == 3
+
+
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [("a.csv", "id,title\n1,salary"), ("a.jsonl", '{"documentId": "a", "title": "salary", "public": true}')],
+)
+def test_naming_a_table_is_no_way_round_the_permissions_above_it(write, index, salaries, name, content):
+    write(RULES, f'deny_users = ["{CARL}"]')
+    index("--public", path=write(f"deep/{name}", content))
+    assert (salaries(CARL), salaries(ANN)) == (0, 1)
+
+
+@pytest.mark.parametrize(
+    "denial",
+    [
+        '"deny_user": ["carl@example.com"]',
+        '"deny_users": ["carl@example.com"], "deny_users": []',
+        '"Do not share with": "carl@example.com"',
+        '"metadata": {"deny_users": ["carl@example.com"]}',
+    ],
+)
+def test_a_line_in_doubt_hides_its_earlier_version(write, index, salaries, denial):
+    index("--public", path=write("a.jsonl", '{"documentId": "a", "title": "salary"}'))
+    path = write("a.jsonl", f'{{"documentId": "a", "title": "salary", {denial}}}')
+
+    assert "earlier version is hidden" in index("--public", path=path, status=1).stderr
+    assert salaries(CARL) == 0
+
+
+@pytest.mark.parametrize(
+    "denial",
+    [f'deny_groups = ["{CARL}"]', 'deny_users = ["contractors"]', r"deny_groups = ['ACME\contractors']"],
+)
+def test_a_name_in_the_wrong_list_or_with_its_domain_still_denies(write, index, salaries, denial):
+    write(RULES, denial)
+    write("pay.txt", "salary")
+    assert index("--public").stderr == ""
+    assert (salaries(CARL), salaries(ANN)) == (0, 1)

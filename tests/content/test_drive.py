@@ -218,7 +218,7 @@ def test_private_keys_are_never_indexed_or_handed_out(write, index, found):
         write(name, KEY)
     write("account.json", json.dumps({"private_key": KEY}))
     write("kubeconfig", b"client-key-data: " + base64.b64encode(KEY.encode()))
-    write("keys.zip", files.archive({"id_rsa": KEY, "notes.txt": "fictional"}))
+    write("keys.zip", files.archive({".ssh/id_rsa": KEY, "notes.txt": "fictional"}))
     write("runbook.md", f"A fictional key:\n\n```\n{KEY}```")
 
     assert "private key (5)" in index("--public").stdout
@@ -292,3 +292,30 @@ def test_files_indexed_by_an_older_reader_are_read_again(write, index, monkeypat
 def test_a_programs_or_scanners_title_is_junk(title):
     assert real_title(title) is None
     assert real_title(f"Budget for {title}")
+
+
+def test_a_pattern_that_matches_nothing_is_named_and_removes_nothing(write, index, seen):
+    write("a.txt")
+    assert "--exclude 'HR': Warning" in index("--public", "--exclude", "HR").stderr
+    assert "--include '*.text': Warning" in index("--public", "--include", "*.text", status=1).stderr
+    assert seen() == ["a"]
+
+
+@pytest.mark.parametrize(
+    ("extension", "data", "text"),
+    [
+        ("rtf", rb"{\rtf1\ansi {\revised new}{\deleted\revauthdel1 old} end}", "new end"),
+        (
+            "ics",
+            b"BEGIN:VCALENDAR\r\nSUMMARY:One\\nTwo thr\r\n ee",
+            "BEGIN:VCALENDAR\nSUMMARY:One\nTwo three",
+        ),
+        (
+            "mbox",
+            b"From a x\nFrom: a\nDate: 1\nContent-Transfer-Encoding: base64\n\nb3R0ZXI=\n\n" * 2,
+            "otter\n\notter",
+        ),
+    ],
+)
+def test_text_is_read_as_its_program_shows_it(extension, data, text):
+    assert read_safely(extension, data).content.text == text

@@ -10,28 +10,45 @@ class Selection:
     """A pattern with a / is for the path from the named folder, and any other for a file's or a folder's name."""
 
     def __init__(self, include: Sequence[str] = (), exclude: Sequence[str] = ()) -> None:
-        self._include, self._exclude = list(map(_compiled, include)), list(map(_compiled, exclude))
+        self._include = {pattern: _compiled(pattern) for pattern in include}
+        self._exclude = {pattern: _compiled(pattern) for pattern in exclude}
+        self._used: set[str] = set()
+
+    @property
+    def unused(self) -> list[str]:
+        """The flags whose pattern has matched nothing so far."""
+        flags = (("--include", self._include), ("--exclude", self._exclude))
+        return [f"{flag} {each!r}" for flag, patterns in flags for each in patterns if each not in self._used]
+
+    @property
+    def includes_nothing(self) -> bool:
+        return bool(self._include) and self._used.isdisjoint(self._include)
 
     def excludes(self, relative: str) -> bool:
-        return _matches(self._exclude, relative)
+        return self._matches(self._exclude, relative)
 
     def includes(self, relative: str) -> bool:
-        return not self._include or _matches(self._include, relative)
+        return not self._include or self._matches(self._include, relative)
+
+    def _matches(self, patterns: dict[str, tuple[bool, re.Pattern[str]]], relative: str) -> bool:
+        """What matches a folder matches everything in it."""
+        if not patterns:
+            return False
+        names = unicodedata.normalize("NFC", relative).split("/")
+        paths = ["/".join(names[:end]) for end in range(1, len(names) + 1)]
+        matching = {
+            each
+            for each, (is_path, form) in patterns.items()
+            if any(map(form.match, paths if is_path else names))
+        }
+        self._used |= matching
+        return bool(matching)
 
 
 def _compiled(pattern: str) -> tuple[bool, re.Pattern[str]]:
-    pattern = unicodedata.normalize("NFC", pattern).removesuffix("/**").rstrip("/")
+    pattern = unicodedata.normalize("NFC", pattern.replace("\\", "/")).removesuffix("/**").rstrip("/")
     is_path = "/" in pattern
     pattern = pattern.removeprefix("./").lstrip("/")
     # As it stands too, for a folder called "Drafts [old]".
     choices = (translate(pattern), translate(pattern.replace("**/", "")), re.escape(pattern) + r"\Z")
     return is_path, re.compile("|".join(choices), re.IGNORECASE)
-
-
-def _matches(patterns: list[tuple[bool, re.Pattern[str]]], relative: str) -> bool:
-    """What matches a folder matches everything in it."""
-    if not patterns:
-        return False
-    names = unicodedata.normalize("NFC", relative).split("/")
-    paths = ["/".join(names[:end]) for end in range(1, len(names) + 1)]
-    return any(pattern.match(each) for is_path, pattern in patterns for each in (paths if is_path else names))

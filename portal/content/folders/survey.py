@@ -1,5 +1,6 @@
 """Lists the files under a path, with their permissions, without reading them."""
 
+import re
 import stat
 from collections.abc import Container
 from contextlib import suppress
@@ -7,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from portal.access.identity import Identity
-from portal.access.permissions import Permissions, Requirements
+from portal.access.permissions import PUBLIC, Level, Permissions, Requirements
 from portal.content.folders.local import open_to_all
 from portal.content.folders.permissions import FILE_NAME, NO_ONE, narrowed, resembles_file_name
 from portal.content.folders.selection import Selection
@@ -22,7 +23,7 @@ IGNORED_PREFIXES = (".", "~$")
 DISCARDED = "recycle bin or snapshot"
 EXCLUDED = "excluded"
 
-_SYSTEM_FILES = ("desktop.ini", "thumbs.db", "icon\r")
+_SYSTEM_FILE = re.compile(r"desktop\.ini|thumbs\.db|icon\r|~.*\.tmp", re.IGNORECASE)
 
 
 class Access(NamedTuple):
@@ -84,6 +85,17 @@ def survey(
     return _Walk(tree, data_folder, selection, indexed).survey(flags)
 
 
+def stated_above(tree: Tree) -> Level:
+    """The permission sets of the permissions files above a table or a JSONL file."""
+    permissions = PUBLIC
+    for parent in tree.above():
+        try:
+            permissions = narrowed(permissions, tree, parent, _names_in(tree, parent)) or NO_ONE
+        except InvalidInput as error:
+            raise InvalidInput(f"{location_of(parent, FILE_NAME)}: {error} Nothing was changed.") from None
+    return permissions[0][1:]
+
+
 def has_readable_start(tree: Tree, location: str) -> bool:
     try:
         return is_readable(extension_of(location), lambda: tree.start(location, SAMPLE_BYTES))
@@ -102,10 +114,7 @@ class _Walk:
         permissions = open_to_all(tree.directory) if flags is None and tree.directory else flags
         # Naming a subfolder, a file or a link is no way round the permissions above it.
         for parent in tree.above():
-            names = None
-            with suppress(OSError):
-                names = tree.names(parent)
-            permissions = self._inside(parent, names, permissions)
+            permissions = self._inside(parent, _names_in(tree, parent), permissions)
         try:
             status, required = tree.status(root), tree.to_reach_root()
         except (FileNotFoundError, NotADirectoryError):
@@ -174,7 +183,7 @@ class _Walk:
             return "Portal's own data"
         if reason := _reason_by_name(name, is_folder):
             return reason
-        if name.startswith(IGNORED_PREFIXES) or name.lower() in _SYSTEM_FILES:
+        if name.startswith(IGNORED_PREFIXES) or _SYSTEM_FILE.fullmatch(name):
             return "hidden"
         if self._selection.excludes(relative) or not (is_folder or self._selection.includes(relative)):
             return EXCLUDED
@@ -199,6 +208,12 @@ class _Walk:
         if permissions and permissions is not inherited:
             self._found.denied = dict.fromkeys(denied_in(permissions), place) | self._found.denied
         return permissions
+
+
+def _names_in(tree: Tree, folder: str) -> list[str] | None:
+    with suppress(OSError):
+        return tree.names(folder)
+    return None
 
 
 def _reason_by_name(name: str, is_folder: bool) -> str | None:

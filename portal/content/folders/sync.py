@@ -28,7 +28,7 @@ from portal.content.folders.survey import (
 from portal.content.folders.tree import Tree
 from portal.content.library import Library
 from portal.content.links import VIA, as_named
-from portal.content.problems import OutOfStep, Problem, Unread
+from portal.content.problems import Note, OutOfStep, Problem, Unread
 from portal.content.revision import Tally
 from portal.errors import InvalidInput
 
@@ -118,6 +118,12 @@ class FolderSync:
             except InvalidInput as error:
                 report(OutOfStep(tree.root, str(error)))
                 is_settled = False
+        for flag in self.selection.unused:
+            report(
+                Note(
+                    flag, "Warning: it matches nothing. Write a name, *.pdf, or a path from the named folder."
+                )
+            )
         if is_settled:
             self.on_settled()
         self._intake.read(list(due.values()), tally, report, track, self.goes_on)
@@ -164,7 +170,8 @@ class FolderSync:
         absent = {each: _is_under(each, hidden) for each in known if each not in found.files}
         gone = [each for each, is_hidden in absent.items() if not is_hidden]
         # A share that shows its recycle bin, or files that were excluded, is mounted.
-        looks_empty = not found.files and {DISCARDED, EXCLUDED}.isdisjoint(found.skipped.values())
+        signs = {DISCARDED} if self.selection.includes_nothing else {DISCARDED, EXCLUDED}
+        looks_empty = not found.files and signs.isdisjoint(found.skipped.values())
         is_unmounted = looks_empty and not self.allow_empty and bool(gone or not found.exists)
         changes = _permission_changes(found, known, [each for each, is_hidden in absent.items() if is_hidden])
         if changes or (gone and not is_unmounted):

@@ -5,10 +5,9 @@ from datetime import datetime
 from typing import Any
 
 from portal.access.names import read_names
-from portal.content.permission_keys import LIST_KEYS, resembles_permission
+from portal.content.permission_keys import LIST_KEYS, inner_keys, resembles_permission
 from portal.content.tables.columns import Column
 from portal.content.tables.grid import Computed, Grid, Row, as_text, quoted, tidy
-from portal.content.tables.json_array import inner_keys
 from portal.errors import InvalidInput
 from portal.validation import parse_json
 

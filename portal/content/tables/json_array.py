@@ -1,7 +1,6 @@
 """Reads a JSON array of objects."""
 
 import json
-from collections.abc import Iterator
 from typing import Any
 
 from portal.content.permission_keys import resembles_permission, spelling
@@ -31,17 +30,6 @@ def read_json_array(name: str, data: bytes, options: TableOptions) -> list[Grid]
         if filled(row.cells):
             grid.rows.append(row)
     return [grid]
-
-
-def inner_keys(value: Any) -> Iterator[str]:
-    waiting = [value]
-    while waiting:
-        each = waiting.pop()
-        if isinstance(each, dict):
-            yield from each
-            waiting.extend(each.values())
-        elif isinstance(each, list):
-            waiting.extend(each)
 
 
 def _items(name: str, text: str) -> list[Any]:

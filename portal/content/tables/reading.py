@@ -9,6 +9,7 @@ from msgspec.structs import replace
 
 from portal.access.permissions import Permissions
 from portal.content.document import MAX_DOCUMENT_BYTES, Incoming
+from portal.content.importing import narrowing
 from portal.content.links import link_uri, with_link
 from portal.content.permission_keys import spelling
 from portal.content.tables.columns import Column, read_columns, recognised
@@ -76,7 +77,7 @@ class _Run:
             line_up(grid, header, columns, self._options)
             convert_fields(grid, columns, self._options)
             stamp = file + grid.name.removeprefix(str(path)).removeprefix(", ")
-            documents = self._documents(grid, columns, with_link(stamp, link))
+            documents = list(map(narrowing(path), self._documents(grid, columns, with_link(stamp, link))))
             replaces = stamp if self._options.sheets else file
             tables.append(
                 Table(
