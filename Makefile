@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 CLIENTS := tests/clients
 
-.PHONY: run test test-cluster test-sso lint bench load fuzz
+.PHONY: run test test-cluster test-sso test-shares lint bench load fuzz
 
 run: $(VENV)/installed
 	$(BIN)/portal serve --demo
@@ -16,6 +16,10 @@ test-cluster: $(VENV)/installed-for-tests
 
 test-sso: $(VENV)/installed-for-tests
 	$(BIN)/pytest --keycloak tests/browser/test_keycloak.py
+
+test-shares: $(VENV)/installed-for-tests
+	$(BIN)/python -m pip install --quiet --editable ".[shares]"
+	$(BIN)/python -m tests.shares
 
 lint: $(VENV)/installed-for-tests
 	$(BIN)/ruff check .

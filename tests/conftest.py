@@ -31,6 +31,14 @@ def pytest_addoption(parser):
         "--cluster", action="store_true", help="use PostgreSQL and OpenSearch; see `make test-cluster`"
     )
     parser.addoption("--keycloak", action="store_true", help="also start Keycloak; see `make test-sso`")
+    parser.addoption(
+        "--shares", action="store_true", help="also start Samba and slapd; see `make test-shares`"
+    )
+
+
+def pytest_ignore_collect(collection_path, config):
+    """They import the extra `shares`, which the other tests do without."""
+    return True if collection_path.name == "shares" and not config.getoption("shares") else None
 
 
 def pytest_configure(config):

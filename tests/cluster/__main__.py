@@ -10,7 +10,7 @@ from tests.cluster.servers import OpenSearch, Postgres, running
 
 SUITE = [
     *(f"tests/{name}" for name in ("cluster", "promises", "access", "query", "search", "credentials")),
-    *(f"tests/{name}" for name in ("analytics", "store", "cli/test_backup.py")),
+    *(f"tests/{name}" for name in ("analytics", "store", "syncing", "cli/test_backup.py")),
     *(f"tests/content/test_push_{name}.py" for name in ("documents", "identities", "sources")),
     "tests/content/test_index_schedule.py",
     *(f"tests/web/test_{name}.py" for name in ("oauth", "claims", "sign_in")),

@@ -27,13 +27,15 @@ _IMPERSONATION, _SHARE_ALL, _OPEN_EXISTING = 2, 0x7, 1
 _IS_FOLDER, _IS_REPARSE_POINT = 0x10, 0x400
 _NAMES_ANOTHER, _DFS_LINK = 0x20000000, 0x8000000A
 _SECURITY_INFO, _OWNER_AND_LIST = 3, 0x5
-_FULL_LISTING = 2
+_FULL_LISTING, _LISTED = 38, "<I20x3Q8x3I4xQ"
 _REPLY_BYTES = 65536
 _TICKS_BEFORE_1970 = 116_444_736_000_000_000
+_LOCKED, _OFFLINE = 0xC0000054, 0xC0000267
 _FAULTS_OF_ONE_FILE = {
     NtStatus.STATUS_ACCESS_DENIED: errno.EACCES,
     NtStatus.STATUS_SHARING_VIOLATION: errno.EBUSY,
-    NtStatus.STATUS_FILE_LOCK_CONFLICT: errno.EBUSY,
+    _LOCKED: errno.EBUSY,
+    _OFFLINE: errno.EIO,
     NtStatus.STATUS_OBJECT_NAME_NOT_FOUND: errno.ENOENT,
     NtStatus.STATUS_OBJECT_PATH_NOT_FOUND: errno.ENOENT,
     NtStatus.STATUS_DELETE_PENDING: errno.ENOENT,
@@ -152,12 +154,12 @@ def _filled(message: Any, **fields: Any) -> Any:
 def _listed(buffer: bytes) -> dict[str, Status]:
     found, place, step = {}, 0, 1
     while step:
-        step, created, written, changed, size, attributes, length, tag = struct.unpack_from(
-            "<I4xQ8x3Q8x3I", buffer, place
+        step, written, changed, size, attributes, length, tag, number = struct.unpack_from(
+            _LISTED, buffer, place
         )
-        name = buffer[place + 68 : place + 68 + length].decode("utf-16-le", errors="replace")
+        name = buffer[place + 80 : place + 80 + length].decode("utf-16-le", errors="replace")
         is_link = attributes & _IS_REPARSE_POINT and (tag & _NAMES_ANOTHER or tag == _DFS_LINK)
         mode = stat.S_IFLNK if is_link else stat.S_IFDIR if attributes & _IS_FOLDER else stat.S_IFREG
-        found[name] = Status(mode, size, (written - _TICKS_BEFORE_1970) * 100, changed, created)
+        found[name] = Status(mode, size, (written - _TICKS_BEFORE_1970) * 100, changed, number)
         place += step
     return found

@@ -1,5 +1,6 @@
 """Lists the files under a path, with their permissions, without reading them."""
 
+import errno
 import re
 import stat
 from collections.abc import Container
@@ -23,6 +24,7 @@ IGNORED_PREFIXES = (".", "~$")
 DISCARDED = "recycle bin or snapshot"
 EXCLUDED = "excluded"
 
+_MOUNT_IS_DOWN = (errno.ESTALE, errno.EHOSTDOWN, errno.EHOSTUNREACH, errno.ENOTCONN, errno.ETIMEDOUT)
 _SYSTEM_FILE = re.compile(r"desktop\.ini|thumbs\.db|icon\r|~.*\.tmp", re.IGNORECASE)
 
 
@@ -67,6 +69,8 @@ class Survey:
     """Where each was denied."""
 
     def hide(self, hidden: str, error: OSError | InvalidInput, place: str | None = None) -> None:
+        if isinstance(error, OSError) and error.errno in _MOUNT_IS_DOWN:
+            raise InvalidInput(f"{error.strerror}, so it was left as it is. Check that its server is up.")
         cause = f"{error.strerror}. Make it readable." if isinstance(error, OSError) else str(error)
         self.hidden.append(hidden)
         self.problems.append(
