@@ -28,6 +28,4 @@ def unlisted(of: Identity) -> Identity:
     if (directory := directory_of(of)) is None:
         return of
     key = identity.parts(of).name
-    if key == EVERYONE:
-        return identity.group(f"everyone in {directory}")
     return identity.group(f"that {directory} does not list" + ("" if _SID.fullmatch(key) else f" ({key})"))

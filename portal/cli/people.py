@@ -112,6 +112,15 @@ def passwd(portal: Instance, org: str, email: str, password_stdin: bool) -> None
 @user.command()
 @click.argument("email")
 @in_organization
+def promote(portal: Instance, org: str, email: str) -> None:
+    """Make a user an administrator."""
+    portal.accounts.set_admin(operator(org), email, True)
+    click.echo(f"{email} is now an administrator.")
+
+
+@user.command()
+@click.argument("email")
+@in_organization
 def disable(portal: Instance, org: str, email: str) -> None:
     """Stop a user from signing in, and end their sessions and tokens."""
     portal.accounts.disable(operator(org), email)

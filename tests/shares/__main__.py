@@ -22,6 +22,11 @@ def main():
     # winbindd's socket must be in its default place.
     Path("/run/samba").mkdir(exist_ok=True)
     subprocess.run(["mount", "-t", "tmpfs", "tmpfs", "/run/samba"], check=True)
+    # The name that the manual uses.
+    Path("/run/samba/hosts").write_text(
+        f"127.0.0.1 localhost {socket.gethostname()}\n127.0.0.1 dc.corp.example\n"
+    )
+    subprocess.run(["mount", "--bind", "/run/samba/hosts", "/etc/hosts"], check=True)
     return subprocess.call([sys.executable, "-m", "pytest", "--shares", *(sys.argv[1:] or ["tests/shares"])])
 
 

@@ -36,7 +36,7 @@ def certificate(folder, name="server"):
         "-subj",
         "/CN=127.0.0.1",
         "-addext",
-        "subjectAltName=IP:127.0.0.1",
+        "subjectAltName=IP:127.0.0.1,DNS:dc.corp.example",
         "-keyout",
         key,
         "-out",

@@ -1,18 +1,24 @@
 """Against a real domain controller: each user finds exactly what smbclient lets them read."""
 
+import os
 import random
 import re
 import shutil
+import signal
+import subprocess
+import sys
 import tempfile
 from pathlib import Path
 from urllib.parse import unquote
 
 import ldap
 import pytest
+import requests
 
 from portal.content.folders import reading, smb_client
 from tests.shares.servers import DISTRIBUTION_GROUP, PASSWORD, Samba, certificate
-from tests.support.http import sign_in
+from tests.support.http import bearer, sign_in
+from tests.support.server import environment, wait_until_ready
 
 USERS = [f"user{number}" for number in range(6)]
 READ, WRITE, DELETE, ALL = "0x120089", "0x6", "0x10000", "0x1f01ff"
@@ -100,6 +106,31 @@ def found(portal):
         return {unquote(each["uri"]).split("/", 4)[4] for each in results}
 
     return found
+
+
+def test_the_manuals_five_commands_give_a_searchable_share(samba, put, tmp_path):
+    """The first, while the share holds no other test's files."""
+    put("Pay scales.txt", f"(A;;{READ};;;{samba.sid(samba.groups['hr'])})")
+    (tmp_path / "password.txt").write_text(f"{PASSWORD}\n")
+    shutil.copy(samba.authority, tmp_path / "ca.pem")
+    commands = (Path(__file__).parents[2] / "docs/shares.md").read_text().split("```")[1].removeprefix("sh")
+    env = environment(tmp_path / "data", PATH=f"{Path(sys.executable).parent}:{os.environ['PATH']}")
+    url = "http://127.0.0.1:8000"
+
+    def titles(user):
+        with requests.Session() as browser:
+            form = dict(re.findall(r'name="(csrf_token)" value="([^"]+)"', browser.get(f"{url}/login").text))
+            page = browser.post(f"{url}/login", form | {"email": f"{user}@example.com", "password": PASSWORD})
+            token = re.search(r'"token": "([^"]+)"', page.text)[1]
+            found = browser.post(f"{url}/rest/search", json={"q": "pay"}, headers=bearer(token)).json()
+        return [each["title"] for each in found["results"]]
+
+    with subprocess.Popen(["sh", "-ec", commands], cwd=tmp_path, env=env, start_new_session=True) as shell:
+        try:
+            wait_until_ready(url, shell)
+            assert (titles("user0"), titles("user5")) == (["Pay scales"], [])
+        finally:
+            os.killpg(shell.pid, signal.SIGTERM)
 
 
 @pytest.mark.parametrize(("share", "audience"), [("docs", "everyone"), ("hr", "HR")])

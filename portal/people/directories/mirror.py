@@ -199,6 +199,7 @@ def _links(directory: str, listing: Listing) -> Iterator[Link]:
         members[group.key] = keyed(directory, group.key)
         yield Link(members[group.key], identity.group(group.name), "named")
     members[EVERYONE] = keyed(directory, EVERYONE)
+    yield Link(members[EVERYONE], identity.group(f"everyone in {directory}"), "named")
     for member, group_key in listing.memberships:
         if member in members:
             yield Link(members[member], keyed(directory, group_key), "directory")
