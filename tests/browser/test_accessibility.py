@@ -39,7 +39,7 @@ def test_sign_in_is_accessible(ui, page):
 
 
 def test_results_suggestions_and_the_preview_are_accessible(ui, page):
-    ui.sign_in("hr", "/?q=salary+budgte")
+    ui.sign_in("hr", "/?q=salary+budgte+derailleur")
     expect(page.get_by_text("Nothing matches all of your words")).to_be_visible()
     assert violations(page) == []
 

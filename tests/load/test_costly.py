@@ -26,10 +26,16 @@ def test_matching_facets_and_excerpts_share_one_budget(send, monkeypatch):
 
 
 def test_work_adds_up_within_a_request_but_not_across_requests(send):
-    one = {"field": "color", "constantQueryOverride": " OR ".join(f"@color==c{each}" for each in range(40))}
+    batch = [
+        {
+            "field": "color",
+            "constantQueryOverride": " OR ".join(f"@color=={number}c{each}" for each in range(40)),
+        }
+        for number in range(20)
+    ]
 
-    assert all(send("/values/batch", batch=[one]).status_code == 200 for _ in range(20))
-    assert "limit on work" in send("/values/batch", batch=[one] * 20).json["message"]
+    assert all(send("/values/batch", batch=[one]).status_code == 200 for one in batch)
+    assert "limit on work" in send("/values/batch", batch=batch).json["message"]
 
 
 def test_highlighting_draws_on_the_budget(send):

@@ -3,7 +3,7 @@
 from flask import Blueprint, render_template, url_for
 from flask.typing import ResponseReturnValue
 
-from portal.syncing.definitions import Kind, duration_text
+from portal.syncing.definitions import duration_text
 from portal.web.admin.forms import done
 from portal.web.admin.guard import own_org, record
 from portal.web.context import current_portal
@@ -32,9 +32,9 @@ def index() -> str:
     return render_template("admin/syncs.html", syncs=shown, stale=portal.syncs.stale_sources(org))
 
 
-@blueprint.post("/<any(directory, source):kind>/<name>")
-def start(kind: Kind, name: str) -> ResponseReturnValue:
+@blueprint.post("/<kind>/<name>")
+def start(kind: str, name: str) -> ResponseReturnValue:
     syncs = current_portal().syncs
-    syncs.request(syncs.get(own_org(), kind, name))
-    record("sync requested", f"{kind} {name}")
+    syncs.request(sync := syncs.get(own_org(), "directory" if kind == "directory" else "source", name))
+    record("sync requested", f"{sync.kind} {sync.name}")
     return done(f"{name} will be synced in a moment.", url_for(".index"))
