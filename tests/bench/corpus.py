@@ -43,6 +43,22 @@ def debian(cache):
         }
 
 
+def kernel_manual(cache):
+    """The reStructuredText sources in Debian's linux-doc-6.1, which average about 1,100 words."""
+    folder = cache / "linux-doc"
+    if not folder.exists():
+        cache.mkdir(parents=True, exist_ok=True)
+        subprocess.run(["apt-get", "download", "-qq", "linux-doc-6.1"], cwd=cache, check=True)
+        subprocess.run(["dpkg-deb", "-x", max(cache.glob("linux-doc-6.1_*.deb")), folder], check=True)
+    sources = folder / "usr/share/doc/linux-doc-6.1/html/_sources"
+    for path in sorted(sources.rglob("*.rst.txt")):
+        text, place = path.read_text(errors="replace"), path.relative_to(sources)
+        heading = re.search(r"^(\w.*)\n[=*#-]{4,}$", text, re.MULTILINE)
+        if heading and place.parts[0] != "translations":
+            facets = {"section": place.parts[0], "priority": f"depth {len(place.parts)}"}
+            yield {"documentId": str(place), "title": heading[1], "data": text, **facets}
+
+
 def from_jsonl(path, facets):
     for line in filter(str.strip, path.read_text().splitlines()):
         record = json.loads(line)
@@ -80,7 +96,13 @@ def write_with_permissions(records, copies, path):
 
 def viewers(count):
     rng = random.Random(2)
-    return {f"viewer{number}@example.com": popular_groups(rng, GROUPS_PER_VIEWER) for number in range(count)}
+    return {
+        f"viewer{number}@example.com": [
+            *rng.sample(GROUPS[:10], 2),
+            *rng.sample(GROUPS[10:], GROUPS_PER_VIEWER),
+        ]
+        for number in range(count)
+    }
 
 
 class Queries:
@@ -95,6 +117,29 @@ class Queries:
 
     def words(self, count):
         return self._fresh(count, lambda title: " ".join(self._rng.sample(title, self._rng.randint(1, 2))))
+
+    def keystrokes(self, count):
+        """The last word is cut off after two letters or more."""
+        return self._fresh(
+            count, lambda title: self._typed_so_far(self._rng.sample(title, self._rng.randint(1, 2)))
+        )
+
+    def page_keystrokes(self, count):
+        """A tenth have two letters swapped in a finished word."""
+
+        def typed(title):
+            first, second = self._rng.sample(title, 2)
+            if self._rng.random() < 0.1:
+                place = self._rng.randrange(1, len(first) - 1)
+                return self._typed_so_far(
+                    [first[:place] + first[place : place + 2][::-1] + first[place + 2 :], second]
+                )
+            return self._typed_so_far([first, second][: self._rng.randint(1, 2)])
+
+        return self._fresh(count, typed)
+
+    def _typed_so_far(self, words):
+        return " ".join([*words[:-1], words[-1][: self._rng.randint(2, len(words[-1]))]])
 
     def phrases(self, count):
         def phrase(title):

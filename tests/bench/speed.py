@@ -12,8 +12,6 @@ from contextlib import ExitStack
 from itertools import cycle
 from pathlib import Path
 
-from whoosh import analysis, fields, index
-
 from tests.bench import corpus
 from tests.bench.contenders import Connection, PortalServer, TypesenseServer
 from tests.cluster.servers import OpenSearch, Postgres
@@ -22,8 +20,8 @@ from tests.cluster.storage import fresh_storage
 CLIENTS, STEADY_VIEWERS, NEW_VIEWERS = 8, 50, 30
 
 
-def timed(server, connection, viewer, query):
-    request = server.request(viewer, query)
+def timed(server, connection, viewer, query, manner="exact"):
+    request = server.request(viewer, query, manner)
     started = time.perf_counter()
     reply = connection.send(*request)
     return (time.perf_counter() - started) * 1000, server.total(reply)
@@ -33,7 +31,7 @@ def summary(milliseconds):
     return {"p50": statistics.median(milliseconds), "p95": statistics.quantiles(milliseconds, n=20)[-1]}
 
 
-def latency(servers, viewer, queries):
+def latency(servers, viewer, queries, manner="exact"):
     """The servers take turns in blocks, so that a slow spell of the machine falls on both."""
     connections = {name: Connection(server.port) for name, server in servers.items()}
     measured = {name: [] for name in servers}
@@ -42,7 +40,8 @@ def latency(servers, viewer, queries):
     for start in range(0, len(queries), 50):
         for name, server in servers.items():
             measured[name] += [
-                timed(server, connections[name], viewer, query) for query in queries[start : start + 50]
+                timed(server, connections[name], viewer, query, manner)
+                for query in queries[start : start + 50]
             ]
     return {
         name: summary([each[0] for each in runs]) | {"mean hits": statistics.mean(each[1] for each in runs)}
@@ -89,28 +88,6 @@ def first_queries(portal, viewer, new_viewers, records, queries):
     return {name: summary(milliseconds) for name, milliseconds in measured.items()}
 
 
-def plain_whoosh_rate(folder, path):
-    text = fields.TEXT(analyzer=analysis.StemmingAnalyzer(), stored=True)
-    schema = fields.Schema(
-        documentId=fields.ID(stored=True),
-        title=text,
-        data=text,
-        section=fields.ID(sortable=True),
-        priority=fields.ID(sortable=True),
-        allow_groups=fields.KEYWORD,
-        deny_groups=fields.KEYWORD,
-    )
-    folder.mkdir()
-    records = [json.loads(line) for line in path.read_text().splitlines()]
-    started = time.perf_counter()
-    with index.create_in(str(folder), schema).writer(limitmb=512) as writer:
-        for record in records:
-            writer.add_document(
-                **record | {name: " ".join(record[name]) for name in ("allow_groups", "deny_groups")}
-            )
-    return len(records) / (time.perf_counter() - started)
-
-
 def report(name, value):
     def rounded(each):
         return (
@@ -149,17 +126,15 @@ def run(folder, records, copies, query_count, *, on_cluster):
             # The JVM compiles as it goes.
             latency(servers, steady[0], queries.words(query_count))
         else:
-            if copies == 1:
-                report(
-                    "plain Whoosh indexing, documents a second", plain_whoosh_rate(folder / "whoosh", path)
-                )
             servers["Typesense"] = typesense = TypesenseServer(folder / "typesense", viewers)
             running.callback(typesense.stop)
             report(f"Typesense {typesense.version} indexing, seconds", typesense.load(path))
         report("words", latency(servers, steady[0], queries.words(query_count)))
+        report("last word unfinished", latency(servers, steady[0], queries.keystrokes(query_count), "prefix"))
+        report("forgiving", latency(servers, steady[0], queries.page_keystrokes(query_count), "forgiving"))
         report("phrases", latency(servers, steady[0], queries.phrases(query_count // 3)))
         report("empty query", latency(servers, steady[0], [""] * 30))
-        crowd = queries.words(query_count * 4)
+        crowd = queries.words(query_count * 2)
         report(
             "queries a second, 8 clients",
             {name: throughput(server, steady, crowd) for name, server in servers.items()},
@@ -180,6 +155,7 @@ def main():
     parser.add_argument(
         "--cluster", nargs="*", type=int, default=[10], help="the same on PostgreSQL and OpenSearch"
     )
+    parser.add_argument("--long", nargs="*", type=int, default=[5], help="multiples of the Linux manual")
     parser.add_argument("--queries", type=int, default=600, help="halved for a multiple of the corpus")
     parser.add_argument("--cache", type=Path, default=Path(tempfile.gettempdir(), "portal-bench"))
     options = parser.parse_args()
@@ -187,10 +163,15 @@ def main():
         corpus.from_jsonl(options.jsonl, options.facets) if options.jsonl else corpus.debian(options.cache)
     )
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
-    for on_cluster, multiples in ((False, options.embedded), (True, options.cluster)):
+    manual = list(corpus.kernel_manual(options.cache)) if options.long and not options.jsonl else []
+    for documents, multiples, on_cluster in (
+        (manual, options.long if manual else [], False),
+        (records, options.embedded, False),
+        (records, options.cluster, True),
+    ):
         for copies in multiples:
             with tempfile.TemporaryDirectory() as folder:
-                run(Path(folder), records, copies, options.queries // min(copies, 2), on_cluster=on_cluster)
+                run(Path(folder), documents, copies, options.queries // min(copies, 2), on_cluster=on_cluster)
 
 
 if __name__ == "__main__":

@@ -33,12 +33,10 @@ for (String entry : doc['model']) {
   if (entry.length() == 5) {
     if (!modelAllows) { return false; }
     modelAllows = false;
-  } else if (modelAllows) {
-    continue;
   } else if (entry.length() == 11) {
-    modelAllows = levelAllows;
+    modelAllows = modelAllows || levelAllows;
     levelAllows = true;
-  } else {
+  } else if (!modelAllows) {
     String kind = entry.substring(16, 17);
     if (kind == 'z') {
       if (!setAllows && params.anonymous) { return false; }
