@@ -18,8 +18,8 @@ WIDE = {f"field{number}": "x" for number in range(100)}
 
 
 def text_of(megabytes):
-    """About that much as indexed, where it is held four times."""
-    return "walnut " * int(megabytes * 2**20 / 28)
+    """About that much as indexed, where it is held nearly seven times."""
+    return "walnut " * int(megabytes * 2**20 / 47)
 
 
 @pytest.fixture(scope="module")
@@ -119,14 +119,14 @@ def test_it_is_forgotten_once_mended_or_deleted_and_not_before(instance, push):
     assert listed(instance) == ["stays"]
 
 
-def test_refused_pushes_neither_crowd_it_out_nor_are_forgotten_with_it(instance, push, monkeypatch):
+def test_refused_pushes_do_not_crowd_it_out_and_other_documents_stay_listed(instance, push, monkeypatch):
     monkeypatch.setattr(failures, "MAX_KEPT", 2)
     push.add("bad", data=text_of(1.5))
     push.titles()
     instance.failures.record("test", "docs", [Problem(name, "Not valid.") for name in ("a", "b", "bad")])
     assert listed(instance) == ["b", "bad", "bad"]
     push.add("bad")
-    assert (push.titles(), listed(instance)) == (["bad"], ["b", "bad"])
+    assert (push.titles(), listed(instance)) == (["bad"], ["b"])
 
 
 def test_it_is_named_even_if_the_indexer_fails_just_after_writing(instance, push, monkeypatch):

@@ -1,5 +1,6 @@
 import json
 import re
+import time
 import zlib
 from concurrent.futures import ThreadPoolExecutor
 from signal import SIGKILL
@@ -183,6 +184,8 @@ def test_a_deleted_index_is_an_error_until_it_is_rebuilt(pair, portal, instance,
 def test_the_other_server_takes_over_from_one_that_stops_while_indexing(pair, portal, instance, fate):
     """The kill comes last in this file, since it leaves one server."""
     (one, other), token = pair, portal.token_for(ANN)
+    # An indexer that is still on an earlier turn would get the lock first, and let go of it at once.
+    eventually(lambda: is_idle(instance))
     with instance.indexer.taking_turns("test"):
         records = ({"documentId": f"{fate}{number}", "data": fate, "public": True} for number in range(4000))
         instance.library.put("test", "docs", [read_record(each, None) for each in records])
@@ -196,6 +199,14 @@ def test_the_other_server_takes_over_from_one_that_stops_while_indexing(pair, po
         if fate == "killed":
             signal_all(pids, SIGKILL)
         eventually(lambda: other.search(token, q=fate).json()["totalCount"] == 4000, seconds=90)
+
+
+def is_idle(instance):
+    for _ in range(20):
+        if indexer_ports(instance, granted=True) or indexer_ports(instance, granted=False):
+            return False
+        time.sleep(0.05)
+    return True
 
 
 def indexer_ports(instance, *, granted):
