@@ -80,6 +80,8 @@ def with_every_denial(permissions: Permissions) -> Permissions:
 
 
 def read_names(kind: Kind, written: Written, *, is_denial: bool) -> list[str]:
+    if not written:
+        return []
     entries = (written,) if isinstance(written, str) else written
     found = (name for entry in entries for name in _read(kind, entry, is_denial, isinstance(written, str)))
     return list(dict.fromkeys(found))

@@ -1,5 +1,6 @@
 """What the commands share: opening the portal, and printing."""
 
+import gc
 import sys
 from collections.abc import Callable, Iterable, Sequence
 from functools import wraps
@@ -44,6 +45,11 @@ def in_organization(command: Command) -> Command:
             command(portal, portal.organizations.choose(org), **arguments)
 
     return run
+
+
+def collect_garbage_rarely() -> None:
+    """Indexing holds millions of small objects at once, which the collector would go through again and again."""
+    gc.set_threshold(200_000, 20, 20)
 
 
 def operator(org: str) -> Actor:

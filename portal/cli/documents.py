@@ -7,7 +7,7 @@ from pathlib import Path
 
 import click
 
-from portal.cli.common import in_organization, json_option
+from portal.cli.common import collect_garbage_rarely, in_organization, json_option
 from portal.cli.folder_options import access_options, permission_flags, selection_options
 from portal.cli.index_run import print_summary
 from portal.cli.progress import Bars
@@ -69,6 +69,7 @@ def index(
     portal-permissions.toml into the folder, or give the documents deny_users or deny_groups.
     """
     checked_slug(source, "a source")
+    collect_garbage_rarely()
     flags = permission_flags(portal, org, public, users, groups)
     ordinary = tuple(table_flags.mapped.get("ordinary", ()))
     records = read_paths([path for path in paths if is_jsonl(path)], flags, ordinary)

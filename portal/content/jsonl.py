@@ -10,6 +10,7 @@ from typing import Any
 from portal.access.identity import Identity
 from portal.access.permissions import Permissions
 from portal.content.document import MAX_DOCUMENT_BYTES, Document, Incoming
+from portal.content.permission_keys import KEYS, inner_keys, permission_key, sounds_like_denial
 from portal.content.problems import InDoubt, Note, Problem
 from portal.content.records import check_permissions, read_record
 from portal.engines.protocol import Fields
@@ -47,10 +48,10 @@ def read_jsonl(
                         raise TooLarge("The line passes the limit of 100 MB a document. Split it.")
                     if line := line.lstrip("\ufeff").strip().rstrip("\x1a"):
                         record = parse_json(_as_utf8(line), "The line")
-                        if doubt := _doubt(f"{path}:{number}", line, record, ordinary):
-                            yield doubt
+                        incoming = _read(f"{path}:{number}", line, record, default_permissions, ordinary)
+                        if isinstance(incoming, Problem):
+                            yield incoming
                             continue
-                        incoming = read_record(record, default_permissions, by_people=True, ordinary=ordinary)
                         yield incoming
                         document = incoming.document
                         said = (*incoming.notes, *_stays_text(document.fields, mentioned))
@@ -64,22 +65,45 @@ def read_jsonl(
             )
 
 
-def _doubt(place: str, line: str, record: Any, ordinary: Collection[str]) -> Problem | None:
-    if not isinstance(record, dict):
-        return None
+def _read(
+    place: str, line: str, record: Any, defaults: Permissions | None, ordinary: Collection[str]
+) -> Incoming | Problem:
     try:
-        check_permissions(record, ordinary)
-        # The parser keeps the last of two equal keys.
-        if len(keys := _PERMISSION_KEY.findall(line)) > len(set(keys)):
-            json.loads(line, object_pairs_hook=_refuse_repeats)
-    except InvalidInput as error:
-        ids = [
-            str(value) for key, value in record.items() if key.lower() == "documentid" and value is not None
-        ]
-        if ids and ids[0].isprintable():
+        incoming = read_record(record, defaults, by_people=True, ordinary=ordinary)
+        _check_keys(line, record, ordinary)
+        return incoming
+    except InvalidInput:
+        if doubt := _doubt(place, line, record, ordinary):
+            return doubt
+        raise
+
+
+def _doubt(place: str, line: str, record: Any, ordinary: Collection[str]) -> InDoubt | None:
+    """If a refused line's permissions are at fault, whatever else is."""
+    pairs = record.items() if isinstance(record, dict) else ()
+    ids = [str(value) for key, value in pairs if key.lower() == "documentid" and value is not None]
+    if ids and ids[0].isprintable():
+        try:
+            check_permissions(record, ordinary)
+            _check_keys(line, record, ordinary)
+        except InvalidInput as error:
             return InDoubt(place, f"{error} Until then, any earlier version is hidden.", ids[0])
-        return Problem(place, str(error))
     return None
+
+
+def _check_keys(line: str, record: dict[str, Any], ordinary: Collection[str]) -> None:
+    for top, value in record.items():
+        if top in ordinary or permission_key(top):
+            continue
+        keys = (top, *inner_keys(value)) if isinstance(value, dict | list) else (top,)
+        if key := next(filter(sounds_like_denial, keys), None):
+            raise InvalidInput(
+                f"{key!r} looks like a permission, but only {', '.join(KEYS)} are read, at the top of the object. "
+                f"Rename or move it. If it is no permission, add --ordinary-column {top!r}."
+            )
+    # The parser keeps the last of two equal keys.
+    if len(written := _PERMISSION_KEY.findall(line)) > len(set(written)):
+        json.loads(line, object_pairs_hook=_refuse_repeats)
 
 
 def _refuse_repeats(pairs: list[tuple[str, Any]]) -> None:

@@ -146,9 +146,9 @@ def read_short_permissions(
 
 
 def _names(key: str, value: Any, by_people: bool) -> str | list[str]:
-    if isinstance(value, str) and by_people:
-        return value
-    listed = re.split(r"[;,|\n\r；，]", value) if isinstance(value, str) else [] if value is None else value
+    if value is None or (isinstance(value, str) and by_people):
+        return value or []
+    listed = re.split(r"[;,|\n\r；，]", value) if isinstance(value, str) else value
     if not isinstance(listed, list) or not all(isinstance(name, str) for name in listed):
         raise InvalidInput(f'`{key}` must be a list of names, such as ["a", "b"].')
     return [name for name in listed if name.strip()]

@@ -16,11 +16,8 @@ from portal.content.document import MAX_DOCUMENT_BYTES, Document, Incoming, Orig
 from portal.content.files import FileOptions, check_front_matter, read_file
 from portal.content.metadata import read_fields
 from portal.content.permission_keys import (
-    KEYS,
-    inner_keys,
     permission_key,
     read_short_permissions,
-    sounds_like_denial,
 )
 from portal.errors import InvalidInput, TooLarge
 from portal.readers.content import Content, Findings
@@ -105,14 +102,7 @@ def read_record(
 
 def check_permissions(record: dict[str, Any], ordinary: Collection[str]) -> None:
     """For a record that people wrote: raises if its permissions are in doubt, apart from any other fault."""
-    _, access, metadata = _sort_keys(record, ordinary)
-    _permissions(access, PUBLIC, by_people=True)
-    own = {key: value for key, value in metadata.items() if key not in ordinary}
-    if key := next(filter(sounds_like_denial, inner_keys(own)), None):
-        raise InvalidInput(
-            f"{key!r} looks like a permission, but only {', '.join(KEYS)} are read, at the top of the object. "
-            "Rename or move it. If it is no permission, give its top key to --ordinary-column."
-        )
+    _permissions(_sort_keys(record, ordinary)[1], PUBLIC, by_people=True)
 
 
 def _text_content(extension: str, data: str) -> Content:
