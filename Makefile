@@ -3,6 +3,9 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 CLIENTS := tests/clients
 
+# Tests and benchmarks start Portal many times, and each start would compile it again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: run test test-cluster test-sso test-shares lint bench load fuzz
 
 run: $(VENV)/installed

@@ -12,6 +12,7 @@ from pathlib import Path
 from urllib.parse import unquote
 
 import ldap
+import psutil
 import pytest
 import requests
 
@@ -73,12 +74,12 @@ def put(samba, request):
 
 @pytest.fixture
 def connect(cli, samba, put):
-    def connect(share="docs", audience="everyone", authority=samba.authority):
+    def connect(share="docs", audience="everyone", authority=samba.authority, base=samba.base):
         ldap_flags = (
             "--ldap",
             samba.url,
             "--base-dn",
-            samba.base,
+            base,
             "--bind-dn",
             "svc@corp.example",
             "--ca-file",
@@ -263,3 +264,54 @@ def test_a_server_killed_during_a_sync_changes_nobodys_access(cli, samba, put, c
     samba.start()
     cli("sync")
     assert len(found("user0")) == 3
+
+
+def test_a_base_dn_limits_the_people_but_not_the_groups_that_deny_them(
+    cli, instance, samba, put, connect, found
+):
+    unit = samba.add(f"OU=Zürich,{samba.base}", objectClass="organizationalUnit")
+    inside = samba.add_user("zoe", "OU=Zürich", mail="Zoe@Example.com")
+    first = samba.add_group("ring-a", [inside])
+    samba.change(first, ldap.MOD_ADD, member=(second := samba.add_group("ring-b", [first])))
+    shown = put("shown.txt", f"(A;;{READ};;;WD)")
+    put("denied.txt", f"(D;;{READ};;;{samba.sid(second)})(A;;{READ};;;WD)")
+    connect(base=unit)
+    cli("sync")
+
+    assert [each.email for each in instance.accounts.all("test")] == ["zoe@example.com"]
+    assert found("zoe") == {shown}
+
+
+def test_a_frozen_server_fails_the_sync_and_changes_nothing(cli, samba, put, connect, found, monkeypatch):
+    path = put("a.txt", f"(A;;{READ};;;WD)")
+    connect()
+    cli("sync")
+    monkeypatch.setattr(smb_client, "_TIMEOUT_SECONDS", 1)
+    family, descriptor = (
+        psutil.Process(samba.process.pid).children(recursive=True),
+        smb_client.SmbClient.descriptor,
+    )
+
+    def frozen_meanwhile(client, path):
+        family[:] = psutil.Process(samba.process.pid).children(recursive=True)
+        for each in family:
+            each.suspend()
+        return descriptor(client, path)
+
+    monkeypatch.setattr(smb_client.SmbClient, "descriptor", frozen_meanwhile)
+    try:
+        assert "broke" in cli("sync", "docs", status=1).stderr
+    finally:
+        for each in family:
+            each.resume()
+    assert found("user0") == {path}
+
+
+def test_a_wrong_password_or_share_is_named(cli, samba):
+    for address, password, cause in (
+        ("docs", "hunter2", "the user name"),
+        ("none", PASSWORD, "no such share"),
+    ):
+        flags = ("--public", "--username", "svc@corp.example", "--password-stdin")
+        cli("source", "add", "docs", f"smb://127.0.0.1/{address}", *flags, stdin=password)
+        assert cause in cli("sync", status=1).stderr

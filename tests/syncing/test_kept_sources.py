@@ -2,11 +2,13 @@
 
 import json
 import shutil
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 import requests
 
 from portal.syncing import definitions, syncer
+from portal.syncing.schedule import Schedule
 from tests.support.http import PASSWORD, bearer, csrf_token, sign_in
 from tests.support.server import eventually
 
@@ -158,3 +160,16 @@ def test_a_server_follows_file_events(start_server, folder):
     eventually(lambda: titles() == ["a", "b"])
     (folder.parent / "portal-permissions.toml").write_text(f'allow_users = ["{ANN}"]')
     eventually(lambda: titles() == [])
+
+
+def test_of_two_servers_only_one_syncs_what_is_due(cli, instance, folder):
+    cli("source", "add", "docs", folder, "--public")
+    sync = instance.syncs.get("test", "source", "docs")
+
+    def take_turn(_):
+        return instance.syncer.sync(sync, only_if=Schedule(instance.syncer, instance.clock)._is_due)
+
+    with ThreadPoolExecutor() as threads:
+        assert sorted(map(bool, threads.map(take_turn, range(2)))) == [False, True]
+    instance.clock.advance(minutes=16)
+    assert take_turn(0).summary == "1 unchanged."

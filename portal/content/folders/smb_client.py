@@ -80,7 +80,8 @@ class SmbClient:
             self.close()
             status = error.status if isinstance(error, SMBResponseException) else None
             otherwise = (
-                "refused a signed session. Check the account"
+                # A server that lets guests in treats a wrong password so.
+                "refused a signed session. Check the user name and password"
                 if status
                 else "cannot be reached. Check that it is up"
             )

@@ -1,0 +1,39 @@
+"""Descriptors that smbcacls cannot set."""
+
+import struct
+
+import pytest
+
+from portal.access.keyed import keyed
+from portal.access.permissions import allows
+from portal.access.viewer import ANONYMOUS, Identities
+from portal.content.folders.windows_rules import WindowsRules
+from portal.errors import InvalidInput
+
+EVERYONE = bytes.fromhex("010100000000000100000000")
+PERSON = Identities(frozenset([keyed("d", "everyone")]))
+
+
+def permissions(*kinds, has_list=True):
+    entries = b"".join(struct.pack("<BBHI", kind, 0, 20, 1) + EVERYONE for kind in kinds)
+    listed = struct.pack("<BxHH2x", 2, 8 + len(entries), len(kinds)) + entries
+    return WindowsRules("d", ()).permissions(
+        struct.pack("<BxH4I", 1, 0x8004, 0, 0, 0, 20 * has_list) + listed
+    )
+
+
+def test_no_list_lets_every_account_in_and_an_empty_one_no_one():
+    assert allows(permissions(has_list=False), PERSON)
+    assert not allows(permissions(has_list=False), ANONYMOUS)
+    assert not allows(permissions(), PERSON)
+
+
+def test_the_first_entry_decides():
+    assert (allows(permissions(0, 1), PERSON), allows(permissions(1, 0), PERSON)) == (True, False)
+
+
+def test_a_conditional_entry_or_a_damaged_list_is_a_doubt():
+    with pytest.raises(InvalidInput, match="conditional"):
+        permissions(10, 0)
+    with pytest.raises(InvalidInput, match="damaged"):
+        WindowsRules("d", ()).permissions(b"\1\0")
