@@ -82,9 +82,9 @@ def with_every_denial(permissions: Permissions) -> Permissions:
 def read_names(kind: Kind, written: Written, *, is_denial: bool) -> list[str]:
     if not written:
         return []
-    entries = (written,) if isinstance(written, str) else written
-    found = (name for entry in entries for name in _read(kind, entry, is_denial, isinstance(written, str)))
-    return list(dict.fromkeys(found))
+    if isinstance(written, str):
+        return list(dict.fromkeys(_read(kind, written, is_denial, True)))
+    return list({name: None for entry in written for name in _read(kind, entry, is_denial, False)})
 
 
 def is_one_reading_of_several(name: str) -> bool:

@@ -37,10 +37,8 @@ def single_set(
     provider: str = identity.DEFAULT_PROVIDER,
 ) -> Permissions:
     def named(users: Iterable[str], groups: Iterable[str]) -> tuple[Identity, ...]:
-        return (
-            *(identity.user(name, provider) for name in users),
-            *(identity.group(name, provider) for name in groups),
-        )
+        found = [identity.identity("user", name, provider) for name in users]
+        return tuple(found + [identity.identity("group", name, provider) for name in groups])
 
     return ((PermissionSet(public, named(allow_users, allow_groups), named(deny_users, deny_groups)),),)
 

@@ -1,5 +1,6 @@
 """The processes of `portal serve`: Granian's workers, and companions such as the indexer."""
 
+import gc
 import multiprocessing
 import os
 import signal
@@ -124,11 +125,14 @@ def _load_app(settings: Settings, parent: int) -> Any:
     if _server and _server.interrupt_signal:
         sys.exit()
     exit_with_parent(parent)
+    app = create_app(settings)
+    # Going through all that is loaded by now would stop a search for tens of milliseconds.
+    gc.freeze()
     if not settings.trusted_proxies:
-        return create_app(settings)
+        return app
     from portal.web.rsgi import RsgiAdapter
 
-    return RsgiAdapter(create_app(settings), _THREADS_PER_WORKER)
+    return RsgiAdapter(app, _THREADS_PER_WORKER)
 
 
 def free_address(host: str, port: int) -> str:

@@ -3,6 +3,7 @@
 import logging
 import secrets
 import threading
+import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager
 from typing import Any, TypeAlias
@@ -18,6 +19,8 @@ from portal.store.organizations import Organization, Organizations
 from portal.store.tables import organizations
 
 log = logging.getLogger(__name__)
+
+_MERGE_POLL_SECONDS = 0.1
 
 Track: TypeAlias = Callable[[Iterator[Entry | int], int], Iterable[Entry | int]]
 """Wraps the changes, given their number, to show progress."""
@@ -67,13 +70,16 @@ class Indexer:
             self._rebuild(org, track)
 
     def compact(self, org: str) -> bool:
+        """Says whether more may be left to do."""
         with self.taking_turns(org):
             name = self._organizations.get(org).index_name
-            if name is None or not self._engine.compact(name):
-                return False
-            with self._database.write() as connection:
-                _publish(connection, org)
-            return True
+            housekeeping = self._engine.compact(name) if name else "none"
+            if housekeeping == "changed":
+                with self._database.write() as connection:
+                    _publish(connection, org)
+        if housekeeping == "under way":
+            time.sleep(_MERGE_POLL_SECONDS)
+        return housekeeping != "none"
 
     def report_damage(self, org: str, name: str) -> None:
         with self._database.write() as connection:

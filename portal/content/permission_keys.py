@@ -146,7 +146,7 @@ def read_short_permissions(
 
 
 def _names(key: str, value: Any, by_people: bool) -> str | list[str]:
-    if value is None or (isinstance(value, str) and by_people):
+    if value is None or value == [] or (isinstance(value, str) and by_people):
         return value or []
     listed = re.split(r"[;,|\n\r；，]", value) if isinstance(value, str) else value
     if not isinstance(listed, list) or not all(isinstance(name, str) for name in listed):

@@ -13,11 +13,12 @@ import msgspec
 from portal.access.permissions import Permissions, Requirements
 from portal.access.viewer import Viewer
 from portal.errors import Unavailable
-from portal.query.tree import EVERYTHING, Keyword, Query, Scale
+from portal.query.tree import EVERYTHING, Keyword, Query, Scale, Text
 
 Scalar: TypeAlias = str | bool | int | float | datetime
 Fields: TypeAlias = dict[str, Scalar | list[Scalar]]
 Kind: TypeAlias = Literal["text", "number", "date"]
+Housekeeping: TypeAlias = Literal["none", "under way", "changed"]
 
 # Bookkeeping that plain keywords do not match: "html" should not find every web page.
 # The field that says why a file yielded no text.
@@ -118,6 +119,8 @@ class Plan:
     extents: tuple[Extent, ...] = ()
     checks: tuple[Query, ...] = ()
     """Each hit says which of these it matches."""
+    highlighted: tuple[Text, ...] = ()
+    """Free texts whose counts in each hit would spare its excerpt a search for them."""
     most_text_bytes: int = 1_000_000
 
     @property
@@ -126,8 +129,14 @@ class Plan:
         return min(self.most_text_bytes, 10_000_000 // max(self.limit, 1))
 
 
-@dataclass(frozen=True, slots=True)
-class Hit:
+class Held(msgspec.Struct, frozen=True):
+    """Which of `Plan.highlighted` a hit holds, and how often."""
+
+    in_title: dict[Text, int]
+    elsewhere: dict[Text, int]
+
+
+class Hit(msgspec.Struct, frozen=True):
     key: int
     document_id: str
     text: str
@@ -135,6 +144,8 @@ class Hit:
     fields: Fields
     score: float
     checked: tuple[bool, ...] = ()
+    held: Held | None = None
+    """None from an engine that cannot tell at little cost."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -177,8 +188,8 @@ class Engine(Protocol):
         An entry that the engine can never take is removed instead. Returns the causes for those, by key.
         """
 
-    def compact(self, name: str) -> bool:
-        """Do one step of housekeeping, if any is due, and say whether it was."""
+    def compact(self, name: str) -> Housekeeping:
+        """Do one short step of housekeeping, if any is due. One writer for each index."""
 
     def keep_only(self, family: str, name: str) -> None:
         """Delete the other indexes named `family.*`, and point the family's alias, if any, at this one."""

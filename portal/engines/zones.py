@@ -43,7 +43,7 @@ def lenient_runs(entry: Entry, values: list[tuple[str, Kind, str | float]]) -> I
 
 def entry_languages(text: str, fields: Fields) -> tuple[str, ...]:
     stated = [fields[name] for name in _LANGUAGE_FIELDS if name in fields]
-    listed = (each for value in stated for each in (value if isinstance(value, list) else [value]))
+    listed = [each for value in stated for each in (value if isinstance(value, list) else [value])]
     return languages_of(f"{fields['title']} {text[:_SAMPLED]}", listed)
 
 

@@ -5,7 +5,7 @@ A document's languages follow from that document alone, so they tell nothing abo
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 
 from whoosh.lang.stopwords import stoplists
@@ -95,8 +95,10 @@ _IRREGULAR = {
 _HEBREW_PREFIXES = re.compile("ו?ש?[בכלמ]?ה?")
 
 
-def languages_of(text: str, stated: Iterable[object] = ()) -> tuple[str, ...]:
+def languages_of(text: str, stated: Sequence[object] = ()) -> tuple[str, ...]:
     """Those that are stated, as in `de-CH` or `German`, and those that the text shows."""
+    if not stated:
+        return tuple(dict.fromkeys(_detected(text)))
     named = (_BY_NAME.get(spellings.fold(re.split("[-_ ]", str(each).lower())[0])) for each in stated)
     return tuple(dict.fromkeys((*filter(None, named), *_detected(text))))
 
@@ -148,8 +150,8 @@ def _detected(text: str) -> list[str]:
         if len(text) <= 3 * _SAMPLE
         else f"{text[:_SAMPLE]} {text[middle : middle + _SAMPLE]} {text[-_SAMPLE:]}"
     )
-    found = set(words.split(sample))
-    clues = found & _ANY_CLUE
+    found = words.split(sample)
+    clues = _ANY_CLUE.intersection(found)
     if sample.isascii() and len(clues) < 2 and clues <= _WEAK_CLUES:
         return []
     votes: Counter[str] = Counter()
@@ -162,6 +164,8 @@ def _detected(text: str) -> list[str]:
         votes.update({code: 2 for code, own in _LETTERS.items() if not letters.isdisjoint(own)})
         by_script = [code for code, script in _SCRIPTS.items() if script.search(lower)]
     # Against English text, a few foreign names count for nothing.
-    needed = max(2, len(found & ENGLISH_FUNCTION_WORDS) // 2 + 1, max(votes.values(), default=0) * 2 / 3)
+    needed = max(
+        2, len(ENGLISH_FUNCTION_WORDS.intersection(found)) // 2 + 1, max(votes.values(), default=0) * 2 / 3
+    )
     ranked = sorted((code for code in CODES if votes[code] >= needed), key=lambda code: -votes[code])
     return by_script + ranked[:_MOST_LANGUAGES]

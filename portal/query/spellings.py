@@ -9,9 +9,9 @@ A chunk is text between spaces, such as `--maxRetry2`. It yields:
 
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator
-from functools import lru_cache
-from itertools import groupby, pairwise
+from collections.abc import Callable, Iterable, Iterator
+from functools import lru_cache, partial
+from itertools import groupby, zip_longest
 from typing import NamedTuple, TypeAlias
 
 import regex
@@ -59,7 +59,8 @@ _SYMBOL = regex.compile(
     rf"{_ASCII_SYMBOLS}|\p{{RI}}{{2}}|[[\p{{So}}\p{{Sc}}\p{{Sm}}\p{{Extended_Pictographic}}§¶]--\p{{ASCII}}]",
     regex.V1,
 )
-_HAS_SIGNS = re.compile(r"[-+_@#$.:=<>!&|*~^?%]").search
+# True wherever `_LEADS` or `_TRAILS` matches, and far quicker to rule out.
+_MAY_HAVE_SIGNS = re.compile(r"[-+@#$:_.](?:(?<![A-Za-z0-9][-_])(?<!\.)|(?<=\.)[A-Za-z])").search
 _TRANSLITERATED = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue", "å": "aa", "ø": "oe", "œ": "oe", "æ": "ae"})
 
 _ALIKE = str.maketrans("یىۍېکڪةۀہەٱ", "ييييككهههها") | {
@@ -106,34 +107,34 @@ def analyse(chunk: str) -> Chunk:
 def analyse_once(chunk: str) -> Chunk:
     """For indexing, which sees each distinct chunk once and would only flush the cache."""
     if plain := _PLAIN.fullmatch(chunk):
-        return Chunk(((plain[1].lower(), *plain.span(1)),))
-    if chunk.isascii():
-        lower = chunk.lower()
-        parts = [
-            (lower[start:end], start, end)
-            for start, end in (each.span() for each in _ASCII_PART.finditer(chunk))
-        ]
+        return _chunk((((plain[1].lower(), plain.start(1), plain.end(1)),), (), ()))
+    if is_ascii := chunk.isascii():
+        parts = [(each[0].lower(), each.start(), each.end()) for each in _ASCII_PART.finditer(chunk)]
     else:
         parts = [(words.normalize(each[0]), *each.span()) for each in _PART.finditer(chunk)]
     if not parts:
         return Chunk((), (), tuple(_symbols(chunk)) or _punctuation(chunk))
-    whole_words, joins = _joins(chunk, parts)
-    if not chunk.isascii():
+    whole_words, joins = _joins(chunk, parts) if len(parts) > 1 else (parts, [])
+    if not is_ascii:
         joins += [
             (each[0].translate(_TRANSLITERATED), *each[1:])
             for each in (*parts, *joins)
             if _has_umlaut(each[0])
         ]
-    marks = [
-        (CAPITALS + text, start, end)
-        for text, start, end in whole_words
-        if 1 < end - start < 4 and chunk[start:end].isupper()
-    ]
-    if _HAS_SIGNS(chunk) or not chunk.isascii():
-        marks += [*_signed(chunk, whole_words), *_symbols(chunk)]
-    return Chunk(tuple(parts), tuple(dict.fromkeys(joins)), tuple(marks))
+    marks: list[Span] = []
+    if not chunk.islower():
+        for text, start, end in whole_words:
+            if 1 < end - start < 4 and chunk[start:end].isupper():
+                marks.append((CAPITALS + text, start, end))
+    if not is_ascii or _MAY_HAVE_SIGNS(chunk):
+        marks += _signed(chunk, whole_words)
+    if not is_ascii or _ASCII_SYMBOL.search(chunk):
+        marks += _symbols(chunk)
+    return _chunk((tuple(parts), tuple(dict.fromkeys(joins) if len(joins) > 1 else joins), tuple(marks)))
 
 
+# Several times faster than the constructor.
+_chunk: Callable[[tuple[tuple[Span, ...], ...]], Chunk] = partial(tuple.__new__, Chunk)
 _remembered = lru_cache(maxsize=30_000)(analyse_once)
 
 
@@ -148,37 +149,43 @@ def _has_umlaut(word: str) -> bool:
 
 def _joins(chunk: str, parts: list[Span]) -> tuple[list[Span], list[Span]]:
     """The words that the parts make up, and the joins."""
-    if len(parts) == 1:
-        return parts, []
-    joins: list[Span] = []
-    touching = [[parts[0]]]
-    for before, part in pairwise(parts):
-        if before[2] == part[1] and not (is_unspaced(part[0]) or is_unspaced(before[0])):
-            touching[-1].append(part)
-        else:
-            touching.append([part])
-    whole_words = [_joined(each) if len(each) > 1 else each[0] for each in touching]
-    for each, word in zip(touching, whole_words, strict=True):
-        if len(each) > 1:
-            joins.append(word)
-        if len(each) > 2:
-            letters = (
-                list(run) for is_letters, run in groupby(each, lambda part: part[0].isalpha()) if is_letters
-            )
-            joins += [_joined(run) for run in letters if len(run) > 1]
-    linked = [[whole_words[0]]]
-    for before, word in pairwise(whole_words):
+    whole_words, joins = _touching(parts)
+    start = 0
+    runs = []
+    for place in range(1, len(whole_words)):
+        before, word = whole_words[place - 1], whole_words[place]
         gap = chunk[before[2] : word[1]]
         # Without its apostrophe, "she'll" is another word.
         if len(gap) != 1 or gap not in CONNECTORS or (gap in APOSTROPHES and word[0] in ("ll", "d")):
-            linked.append([word])
-            continue
-        linked[-1].append(word)
-        if (gap in HYPHENS or gap in APOSTROPHES) and _may_join(chunk[before[1] : word[2]]):
-            joins.append(_joined([before, word]))
-    joins += [_joined(run) for run in linked if len(run) > 1 and _may_join(chunk[run[0][1] : run[-1][2]])]
+            runs.append(whole_words[start:place])
+            start = place
+        elif (gap in HYPHENS or gap in APOSTROPHES) and _may_join(chunk[before[1] : word[2]]):
+            joins.append((before[0] + word[0], before[1], word[2]))
+    runs.append(whole_words[start:])
+    for run in runs:
+        if len(run) > 1 and _may_join(chunk[run[0][1] : run[-1][2]]):
+            joins.append(_joined(run))
     if _HAS_DIGIT_GAP(chunk):
         joins += _numbers(chunk)
+    return whole_words, joins
+
+
+def _touching(parts: list[Span]) -> tuple[list[Span], list[Span]]:
+    """As `_joins`, for parts with nothing between them."""
+    whole_words: list[Span] = []
+    joins: list[Span] = []
+    start = 0
+    for place, (part, following) in enumerate(zip_longest(parts, parts[1:])):
+        if following and part[2] == following[1] and not (is_unspaced(part[0]) or is_unspaced(following[0])):
+            continue
+        if place > start:
+            joins.append(part := _joined(parts[start : place + 1]))
+        if place > start + 1:
+            by_kind = groupby(parts[start : place + 1], lambda each: each[0].isalpha())
+            letters = (list(run) for is_letters, run in by_kind if is_letters)
+            joins += [_joined(run) for run in letters if len(run) > 1]
+        whole_words.append(part)
+        start = place + 1
     return whole_words, joins
 
 

@@ -3,9 +3,10 @@
 import fnmatch
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 from functools import lru_cache
-from typing import Literal, NamedTuple, TypeAlias
+from typing import Literal, TypeAlias
+
+import msgspec
 
 MAX_NEAR_DISTANCE = 100_000
 
@@ -18,15 +19,18 @@ Match: TypeAlias = Literal["stem", "folded", "exact", "pattern", "part", "root",
 LENIENT: frozenset[Match] = frozenset({"part", "root", "beginning", "language"})
 
 
-class Word(NamedTuple):
+class _Node(msgspec.Struct, frozen=True, cache_hash=True):
+    """A search looks its nodes up hundreds of times, which is slow with dataclasses."""
+
+
+class Word(_Node, frozen=True):
     """`text` is already in the form that `match` compares."""
 
     text: str
     match: Match
 
 
-@dataclass(frozen=True, slots=True)
-class Text:
+class Text(_Node, frozen=True):
     """One word, or words in a row. Without `field`: in the title, the body or free-text metadata.
 
     Lenient words mix with no others and take no field. A `language` word stands alone.
@@ -40,8 +44,7 @@ class Text:
         return self.words[0].match in LENIENT
 
 
-@dataclass(frozen=True, slots=True)
-class Spellings:
+class Spellings(_Node, frozen=True):
     """Any of several ways to write one thing. They rank as one word, by the one that occurs most."""
 
     texts: tuple[Text, ...]
@@ -50,20 +53,17 @@ class Spellings:
 Keyword: TypeAlias = Text | Spellings
 
 
-@dataclass(frozen=True, slots=True)
-class WrittenIn:
+class WrittenIn(_Node, frozen=True):
     languages: tuple[str, ...]
 
 
-@dataclass(frozen=True, slots=True)
-class TitleIs:
+class TitleIs(_Node, frozen=True):
     """The whole title, whatever its case, accents, spaces and punctuation."""
 
     title: str
 
 
-@dataclass(frozen=True, slots=True)
-class Near:
+class Near(_Node, frozen=True):
     """Both sides in one value, in either order, at most `distance` words apart (neighbours are 1)."""
 
     left: Text
@@ -71,29 +71,25 @@ class Near:
     distance: int
 
 
-@dataclass(frozen=True, slots=True)
-class HasField:
+class HasField(_Node, frozen=True):
     field: str
 
 
-@dataclass(frozen=True, slots=True)
-class Equals:
+class Equals(_Node, frozen=True):
     """A whole text value of the field has this `value_key`."""
 
     field: str
     key: str
 
 
-@dataclass(frozen=True, slots=True)
-class ValuePattern:
+class ValuePattern(_Node, frozen=True):
     """The `value_key` of a whole text value fits a pattern."""
 
     field: str
     pattern: str
 
 
-@dataclass(frozen=True, slots=True)
-class Range:
+class Range(_Node, frozen=True):
     """A number, or a date in epoch milliseconds, between two bounds. Both are included."""
 
     field: str
@@ -104,31 +100,26 @@ class Range:
     """Other bounds for dates without a time. Those are kept as midnight UTC, but mean the asker's midnight."""
 
 
-@dataclass(frozen=True, slots=True)
-class DocumentIs:
+class DocumentIs(_Node, frozen=True):
     """The document id, with letter case."""
 
     document_id: str
 
 
-@dataclass(frozen=True, slots=True)
-class AllOf:
+class AllOf(_Node, frozen=True):
     clauses: tuple["Query", ...]
 
 
-@dataclass(frozen=True, slots=True)
-class AnyOf:
+class AnyOf(_Node, frozen=True):
     clauses: tuple["Query", ...]
 
 
-@dataclass(frozen=True, slots=True)
-class AtLeast:
+class AtLeast(_Node, frozen=True):
     count: int
     clauses: tuple["Query", ...]
 
 
-@dataclass(frozen=True, slots=True)
-class Not:
+class Not(_Node, frozen=True):
     clause: "Query"
 
 

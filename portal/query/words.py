@@ -72,12 +72,22 @@ def normalize(word: str) -> str:
 
 def snowball(word: str, language: str = "english") -> str:
     """PyStemmer's, since Whoosh's own copies of these stemmers are many times slower."""
+    stemmed: str = _stemmer(language).stemWord(word)
+    return stemmed
+
+
+def stem_all(folded: list[str]) -> list[str]:
+    """`STEMMING`, in one call."""
+    stems: list[str] = _stemmer("english").stemWords(folded)
+    return stems
+
+
+def _stemmer(language: str) -> Any:
     # A stemmer has state, so threads cannot share one.
     own = _stemmers.__dict__
     if language not in own:
         own[language] = Stemmer.Stemmer(language, 0)
-    stemmed: str = own[language].stemWord(word)
-    return stemmed
+    return own[language]
 
 
 class WordTokenizer(analysis.Tokenizer):  # type: ignore[misc]

@@ -7,7 +7,7 @@ from rapidfuzz.distance import OSA
 from portal.engines.protocol import Plan
 from portal.query import words
 from portal.query.tree import Text, Word, keywords, texts_of
-from portal.search.highlighting import as_highlights
+from portal.search.highlighting import Match, as_highlights
 from portal.search.index_reader import IndexReader
 from portal.search.inquiry import Inquiry
 
@@ -41,7 +41,9 @@ def correct(index: IndexReader, inquiry: Inquiry) -> dict[str, Any] | None:
         if word in better:
             start, end = bounds[2 * place : 2 * place + 2]
             corrected += q[done:start] + better[word]
-            (span,) = as_highlights(corrected, [(len(corrected) - len(better[word]), len(corrected))])
+            (span,) = as_highlights(
+                corrected, [Match(len(corrected) - len(better[word]), len(corrected), place)]
+            )
             changes.append({**span, "originalWord": q[start:end], "correctedWord": better[word]})
             done = end
     corrected += q[done:]

@@ -1,10 +1,12 @@
 """Picks the part of a document that best shows why it matched."""
 
 from bisect import bisect_right
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping
 
-from portal.search.highlighting import Highlighter, Match
+import msgspec
+
+from portal.query.tree import Text
+from portal.search.highlighting import Finder, Match
 
 MAX_EXCERPT_LENGTH = 2000
 ELLIPSIS = "…"
@@ -17,54 +19,65 @@ _MAX_PIECES_RATED = 200
 _MAX_WINDOWS_TRIED = 24
 
 
-class Excerpt(NamedTuple):
+class Excerpt(msgspec.Struct):
     text: str
-    highlights: list[tuple[int, int]]
-    offset: int
-    """About where its first match, or else its start, is in the document."""
+    highlights: list[Match]
+    passage: tuple[int, int] = (0, 0)
+    """The bounds of the part of the document that it was cut from."""
+    words_before: int = 0
+
+    def offset_in(self, document: str) -> int:
+        """About where its first match, or else its start, is."""
+        start, stop = self.passage
+        # The excerpt has lost its extra spaces, so the way back is by counting words.
+        after_words = document[start:stop].split(None, self.words_before)
+        return min(stop, len(document)) - len((after_words or [""])[-1])
 
 
-def excerpt(text: str, highlighter: Highlighter, length: int) -> Excerpt:
-    """At most `length` characters, plus ellipses."""
+def excerpt(text: str, finder: Finder, length: int, counts: Mapping[Text, int] | None = None) -> Excerpt:
+    """At most `length` characters, plus ellipses. `counts` says how often the document holds each text."""
     length = min(length, MAX_EXCERPT_LENGTH)
     if not length:
-        return Excerpt("", [], 0)
+        return Excerpt("", [])
     best = None
-    for offset, stop in _passages(text, highlighter, length):
+    for offset, stop in _passages(text, finder, length, counts):
+        if best and best[0] and finder.clue_count(text[offset:stop]) <= best[0]:
+            continue
         passage = " ".join(text[offset:stop].split())
-        matches = highlighter.matches(passage)
-        quality, first, last = _best_window(matches, length)
-        if best is None or quality[0] > best[0][0]:
-            best = (quality, first, last, offset, stop, passage, matches)
-        if quality[0] >= min(len(highlighter), 2):
+        matches = finder.matches(passage)
+        keywords, first, last = _best_window(matches, length)
+        if best is None or keywords > best[0]:
+            best = (keywords, first, last, offset, stop, passage, matches)
+        if keywords >= min(finder.keyword_count, 2):
             break
-    if best is None or not best[0][0]:
+    if best is None or not best[0]:
         stop = _after_word(text, 2 * length + _SHORT_TEXT)
-        best = ((0, 0), 0, 0, 0, stop, " ".join(text[:stop].split()), [])
+        best = (0, 0, 0, 0, stop, " ".join(text[:stop].split()), [])
     _, first, last, offset, stop, passage, matches = best
     start, end = _frame(passage, first, last, length)
+    shown = passage[start:end]
     opening = ELLIPSIS if start or offset else ""
     is_cut = end < len(passage) or stop < len(text)
-    closing = ELLIPSIS if is_cut and not passage[start:end].endswith((".", "!", "?", "。")) else ""
+    closing = ELLIPSIS if is_cut and not shown.endswith((".", "!", "?", "。")) else ""
     shift = len(opening) - start
-    spans = [
-        (match.start + shift, min(match.end, end) + shift) for match in matches if start <= match.start < end
+    marked = [
+        Match(match.start + shift, min(match.end, end) + shift, match.keyword)
+        for match in matches
+        if start <= match.start < end
     ]
-    # The passage has lost its extra spaces, so the way back is by counting words.
-    after_words = text[offset:stop].split(None, passage.count(" ", 0, first))
-    return Excerpt(
-        opening + passage[start:end] + closing, spans, min(stop, len(text)) - len((after_words or [""])[-1])
-    )
+    return Excerpt(opening + shown + closing, marked, (offset, stop), passage.count(" ", 0, first))
 
 
-def _passages(text: str, highlighter: Highlighter, length: int) -> Iterator[tuple[int, int]]:
-    if not highlighter:
+def _passages(
+    text: str, finder: Finder, length: int, counts: Mapping[Text, int] | None
+) -> Iterator[tuple[int, int]]:
+    if not finder.keyword_count:
         return
     if len(text) <= _SHORT_TEXT:
         yield 0, len(text)
         return
     read: list[range] = []
-    for place in highlighter.places(text, _MAX_CHUNKS_TRIED):
+    for place in finder.places(text, _MAX_CHUNKS_TRIED, counts):
         if not any(place in each for each in read):
             yield _before_word(text, place - length), _after_word(text, place + length + 40)
             read.append(range(place - length // 4, place + length // 2))
@@ -74,7 +87,7 @@ def _passages(text: str, highlighter: Highlighter, length: int) -> Iterator[tupl
         return
     # The words are not written in plain ASCII, if they are there at all.
     offsets = range(0, len(text), _SHORT_TEXT)[:_MAX_PIECES_RATED]
-    rated = sorted((-highlighter.clue_count(text[each : each + _SHORT_TEXT + 40]), each) for each in offsets)
+    rated = sorted((-finder.clue_count(text[each : each + _SHORT_TEXT + 40]), each) for each in offsets)
     for clues, offset in rated[:_MAX_PASSAGES_READ]:
         if clues:
             yield _before_word(text, offset - 100), _after_word(text, offset + _SHORT_TEXT + length)
@@ -91,17 +104,16 @@ def _after_word(text: str, position: int) -> int:
     return position if space < 0 else space
 
 
-def _best_window(matches: list[Match], length: int) -> tuple[tuple[int, int], int, int]:
-    """The stretch with the most different keywords, then the most matches: its quality and bounds."""
-    best = ((0, 0), 0, 0)
-    ends = [match.end for match in matches]
+def _best_window(matches: list[Match], length: int) -> tuple[int, int, int]:
+    """The stretch with the most different keywords, then the most matches: how many keywords, and its bounds."""
+    best, first, last = (0, 0), 0, 0
+    ends, keywords = [match.end for match in matches], [match.keyword for match in matches]
     for place in range(0, len(matches), len(matches) // _MAX_WINDOWS_TRIED + 1):
         start = matches[place].start
-        inside = matches[place : max(bisect_right(ends, start + length * 3 // 4), place + 1)]
-        quality = (len({match.keyword for match in inside}), len(inside))
-        if quality > best[0]:
-            best = (quality, start, inside[-1].end)
-    return best
+        stop = bisect_right(ends, start + length * 3 // 4, place + 1)
+        if (quality := (len(set(keywords[place:stop])), stop - place)) > best:
+            best, first, last = quality, start, ends[stop - 1]
+    return best[0], first, last
 
 
 def _frame(passage: str, first: int, last: int, length: int) -> tuple[int, int]:

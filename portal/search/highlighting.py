@@ -4,25 +4,31 @@ Analysing is slow, so a keyword's clue, which every way of writing it holds, fir
 """
 
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import lru_cache
 from itertools import islice
-from typing import NamedTuple
 
-from portal.engines.budget import current_budget
+import msgspec
+
+from portal.engines.budget import Budget, current_budget
 from portal.engines.protocol import Fields
 from portal.engines.zones import entry_languages
 from portal.query import spellings, words
 from portal.query.languages import indexed_stems
 from portal.query.spellings import Span
-from portal.query.tree import Keyword, Word, compile_pattern, pattern_prefix, texts_of
+from portal.query.tree import Keyword, Text, Word, compile_pattern, pattern_prefix, texts_of
 
 _MAX_KEYWORDS = 50
 _MAX_PHRASE_WORDS = 50
 _MAX_CHUNK_LENGTH = 2000
+_SHORT_CHUNK = 40
+_HEAD = 3000
 
 _LOWER_AND_SPACED = bytes(32 if chr(code).isspace() else code for code in range(256)).lower()
 _JOINING = b"-'._/&,`"
+_NOT_ALPHANUMERIC = bytes(code for code in range(128) if not chr(code).isalnum())
+_CHUNK = re.compile(rb"[^ ]+")
+_PUNCTUATED_CHUNK = re.compile(rb"(?<![^ ])[^ '._/&,`-]*+[^ ]{2,}")
 _BEYOND_ASCII = re.compile(r"[^\x00-\x7f]+")
 # "Policy" gives "polici", "dying" gives "die" and "possibility" gives "possibl".
 _CHANGED_BY_STEMMER = re.compile(r"(?<=.)(?:ie|(?<=b)le?|[iey])$")
@@ -37,14 +43,15 @@ _FORMS: dict[str, Callable[[str], str]] = {
 }
 
 
-class Match(NamedTuple):
+class Match(msgspec.Struct, order=True, gc=False):
     start: int
     end: int
     keyword: int
 
 
-class _Wanted(NamedTuple):
+class _Wanted(msgspec.Struct):
     keyword: int
+    text: Text
     is_lenient: bool
     words: tuple[Word, ...]
     clues: tuple[bytes, ...]
@@ -55,95 +62,124 @@ def plain_bytes(text: str) -> bytes:
     return text.encode("ascii", "replace").translate(_LOWER_AND_SPACED)
 
 
+def highlighted_texts(keywords: Iterable[Keyword]) -> tuple[Text, ...]:
+    """What to ask the engine about, for `Highlighter.holding`."""
+    return tuple([text for keyword in islice(keywords, _MAX_KEYWORDS) for text in texts_of(keyword)])
+
+
 class Highlighter:
     def __init__(self, keywords: Iterable[Keyword]) -> None:
         self._budget = current_budget()
-        self._keywords = list(islice(keywords, _MAX_KEYWORDS))
-        self._wanted = [
-            _Wanted(number, text.is_lenient, phrase, tuple(_clue(word).encode() for word in phrase))
-            for number, keyword in enumerate(self._keywords)
-            for text in texts_of(keyword)
-            if (phrase := text.words[:_MAX_PHRASE_WORDS])
-        ]
-        self._has_languages = any(each.words[0].match == "language" for each in self._wanted)
-        self._by_languages: dict[tuple[str, ...], Highlighter] = {}
-        self._starts: dict[str, list[tuple[int, Span, int | None]]] = {}
+        self._keyword_numbers: dict[Text, int] = {}
+        for number, keyword in enumerate(islice(keywords, _MAX_KEYWORDS)):
+            for text in texts_of(keyword):
+                self._keyword_numbers.setdefault(text, number)
+        self._finders: dict[tuple[Text, ...], Finder] = {}
 
-    def __len__(self) -> int:
-        return len(self._keywords)
-
-    def for_document(self, text: str, fields: Fields) -> "Highlighter":
+    def for_document(self, text: str, fields: Fields) -> "Finder":
         """A word is stemmed only in its own document's languages."""
-        if not self._has_languages:
-            return self
+        texts = self._keyword_numbers
+        if all(each.words[0].match != "language" for each in texts):
+            return self.holding(texts)
         languages = entry_languages(text, fields)
-        if languages not in self._by_languages:
-            own = self._by_languages[languages] = Highlighter(self._keywords)
-            own._wanted = [
-                each
-                for each in own._wanted
-                if each.words[0].match != "language" or each.words[0].text[:2] in languages
-            ]
-        return self._by_languages[languages]
+        return self.holding(
+            each for each in texts if each.words[0].match != "language" or each.words[0].text[:2] in languages
+        )
+
+    def holding(self, texts: Iterable[Text]) -> "Finder":
+        """For a document that is known to hold no others."""
+        key = tuple(texts)
+        if (finder := self._finders.get(key)) is None:
+            finder = self._finders[key] = Finder(list(map(self._wanted, key)), self._budget)
+        return finder
+
+    def _wanted(self, text: Text) -> _Wanted:
+        phrase = text.words[:_MAX_PHRASE_WORDS]
+        clues = tuple([_clue(word).encode() for word in phrase])
+        return _Wanted(self._keyword_numbers[text], text, text.is_lenient, phrase, clues)
+
+
+class Finder:
+    def __init__(self, wanted: list[_Wanted], budget: Budget) -> None:
+        self._wanted, self._budget = wanted, budget
+        self.keyword_count = len({each.keyword for each in wanted})
+        first = {each.clues[0] for each in wanted}
+        self._clues = [clue for clue in first if not any(other in clue for other in first if other != clue)]
+        self._starts: dict[str, list[tuple[_Wanted, int, int, int | None]]] = {}
 
     def matches(self, text: str) -> list[Match]:
         """In order and without overlaps. A phrase is marked only where all of it stands."""
         if not self._wanted:
             return []
-        plain = plain_bytes(text)
-        found = sorted(
-            match for start, end in self._chunks(text, plain) for match in self._from(text, plain, start, end)
-        )
-        apart = found[:1]
-        for match in found[1:]:
-            if match.start >= apart[-1].end:
-                apart.append(match)
-            elif match.end > apart[-1].end:
-                apart[-1] = apart[-1]._replace(end=match.end)
+        plain, found = plain_bytes(text), list[Match]()
+        for start, end in self._chunks(text, plain):
+            self._add_matches(found, text, plain, start, end)
+        if len(found) < 2:
+            return found
+        found.sort()
+        apart = [last := found[0]]
+        for match in found:
+            if match.start >= last.end:
+                apart.append(last := match)
+            elif match.end > last.end:
+                last.end = match.end
         return apart
 
-    def places(self, text: str, most_tried: int) -> Iterator[int]:
+    def places(self, text: str, most_tried: int, counts: Mapping[Text, int] | None = None) -> Iterator[int]:
         """Offsets of matches in a long text, those of the rarest keywords first. Some are missed."""
-        plain = plain_bytes(text)
-        counted = {clue: plain.count(clue) for each in self._wanted for clue in each.clues if clue}
-        rarest = [(min(each.clues, key=lambda clue: counted.get(clue, 0)), each) for each in self._wanted]
-        totals = [0] * len(self)
-        for clue, each in rarest:
-            totals[each.keyword] = max(totals[each.keyword], counted.get(clue, 0))
-        for clue, each in sorted(rarest, key=lambda pair: totals[pair[1].keyword]):
-            reach, new_chunks, at = 12 * len(each.words) + 20, 0, -1
-            while counted.get(clue) and new_chunks < most_tried and (at := plain.find(clue, at + 1)) >= 0:
+        if counts is None:
+            plain = plain_bytes(text)
+            counts = {each.text: min(map(plain.count, each.clues)) for each in self._wanted}
+        else:
+            # The index has done the counting, and the first match is seldom far in.
+            plain = plain_bytes(text[: text.find(" ", _HEAD, _HEAD + _MAX_CHUNK_LENGTH) + 1])
+        totals: dict[int, int] = {}
+        for each in self._wanted:
+            totals[each.keyword] = max(totals.get(each.keyword, 0), counts[each.text])
+        for each in sorted(self._wanted, key=lambda each: totals[each.keyword]):
+            clue, is_phrase = each.clues[0], len(each.words) > 1
+            if is_phrase:
+                plain = plain if len(plain) == len(text) else plain_bytes(text)
+                clue = min(each.clues, key=plain.count)
+            reach, new_chunks, at = 12 * len(each.words) + 20, 0, 0
+            while clue and counts[each.text] and new_chunks < most_tried:
                 self._budget.check()
+                if (at := plain.find(clue, at)) < 0:
+                    if (at := len(plain)) == len(text):
+                        break
+                    plain += plain_bytes(text[at:])
+                    continue
                 start, end = _chunk_around(plain, at)
-                if len(each.words) > 1:
+                if is_phrase:
                     low = max(at - reach, 0)
                     is_likely = all(other in plain[low : at + reach] for other in each.clues)
                     new_chunks += is_likely
                     is_likely = is_likely and self._has_phrase(each, text, plain, low, end)
                 else:
-                    new_chunks += text[start:end] not in self._starts
-                    is_likely = any(
-                        self._wanted[number] is each for number, _, _ in self._starts_in(text[start:end])
-                    )
+                    new_chunks += (chunk := text[start:end]) not in self._starts
+                    is_likely = any(found[0] is each for found in self._starts_in(chunk))
                 if is_likely:
                     yield at
-                at = max(at, end - 1)
+                at = max(at + 1, end)
 
     def clue_count(self, piece: str) -> int:
         """How many keywords a piece of text may hold, however it spells them."""
         self._budget.check()
-        folded = (
-            piece.lower() if piece.isascii() else spellings.FOLDING((words.normalize.__wrapped__(piece),))[0]
-        )
-        joined = _NOT_IN_CLUE.sub("", folded).encode()
-        either = joined + folded.encode()
-        return len({each.keyword for each in self._wanted if all(clue in either for clue in each.clues)})
+        if piece.isascii():
+            folded = piece.lower().encode()
+            either = folded.translate(None, _NOT_ALPHANUMERIC) + folded
+        else:
+            written = spellings.FOLDING((words.normalize.__wrapped__(piece),))[0]
+            either = (_NOT_IN_CLUE.sub("", written) + written).encode()
+        return len({each.keyword for each in self._wanted if all(map(either.__contains__, each.clues))})
 
     def _has_phrase(self, wanted: _Wanted, text: str, plain: bytes, low: int, high: int) -> bool:
         """Whether the keyword starts between two offsets."""
         while (at := plain.find(wanted.clues[0], low, high)) >= 0:
             start, low = _chunk_around(plain, at)
-            if any(match.keyword == wanted.keyword for match in self._from(text, plain, start, low)):
+            found: list[Match] = []
+            self._add_matches(found, text, plain, start, low)
+            if any(match.keyword == wanted.keyword for match in found):
                 return True
             low = max(low, at + 1)
         return False
@@ -151,7 +187,7 @@ class Highlighter:
     def _chunks(self, text: str, plain: bytes) -> set[tuple[int, int]]:
         """The bounds of the chunks in which a match may start."""
         found, joined = set(), plain.translate(None, _JOINING)
-        for clue in {each.clues[0] for each in self._wanted}:
+        for clue in self._clues:
             self._budget.check()
             at, seen = -1, 0
             while clue and (at := plain.find(clue, at + 1)) >= 0:
@@ -159,66 +195,71 @@ class Highlighter:
                 seen += 1
             if not clue or joined.count(clue) > seen:
                 # Punctuation stands within the clue, as in Wi-Fi.
-                chunks = re.finditer(rb"[^ ]+", plain)
-                found.update(each.span() for each in chunks if clue in each[0].translate(None, _JOINING))
+                chunks = (_PUNCTUATED_CHUNK if clue else _CHUNK).finditer(plain)
+                found.update([each.span() for each in chunks if clue in each[0].translate(None, _JOINING)])
         if not text.isascii():
             end = 0
             for run in _BEYOND_ASCII.finditer(text):
                 if run.start() >= end:
-                    start, end = _chunk_around(plain, run.start(), limited=False)
+                    start, end = _chunk_around(plain, run.start(), len(plain))
                     found.add((start, end))
         return found
 
-    def _from(self, text: str, plain: bytes, start: int, end: int) -> Iterator[Match]:
-        self._budget.check()
-        for number, (_, first, last), place in self._starts_in(text[start:end]):
-            keyword, is_lenient, phrase, _ = self._wanted[number]
-            if len(phrase) == 1:
-                yield Match(start + first, start + last, keyword)
+    def _add_matches(self, found: list[Match], text: str, plain: bytes, start: int, end: int) -> None:
+        for wanted, first, last, place in self._starts_in(text[start:end]):
+            if len(wanted.words) == 1:
+                found.append(Match(start + first, start + last, wanted.keyword))
             elif place is not None:
-                following = _words_after(text, plain, start, end, place + 1, is_lenient)
-                for word in phrase[1:]:
-                    found = next(following, None)
-                    if found is None or not _fits(word, found[0]):
+                self._budget.check()
+                following = _words_after(text, plain, start, end, place + 1, wanted.is_lenient)
+                for word in wanted.words[1:]:
+                    span = next(following, None)
+                    if span is None or not _fits(word, span[0]):
                         break
                 else:
-                    assert found
-                    yield Match(start + first, found[2], keyword)
+                    assert span
+                    found.append(Match(start + first, span[2], wanted.keyword))
 
-    def _starts_in(self, chunk: str) -> list[tuple[int, Span, int | None]]:
-        """Each text whose first word the chunk holds, with that word and its place among those in a row."""
+    def _starts_in(self, chunk: str) -> list[tuple[_Wanted, int, int, int | None]]:
+        """Each text whose first word the chunk holds, with that word's bounds and place among those in a row."""
         if (found := self._starts.get(chunk)) is None:
             found = self._starts[chunk] = []
-            joined = (
-                chunk.lower().encode().translate(None, _JOINING) + chunk.lower().encode()
-                if chunk.isascii()
-                else None
-            )
-            for number, (_, is_lenient, phrase, clues) in enumerate(self._wanted):
-                if joined is not None and clues[0] not in joined:
+            lower = chunk.lower().encode() if chunk.isascii() else b""
+            either = lower.translate(None, _JOINING) + lower
+            for wanted in self._wanted:
+                if either and wanted.clues[0] not in either:
                     continue
                 self._budget.check()
-                in_a_row, others = _spans(chunk, is_lenient)
-                found += [
-                    (number, span, place) for place, span in enumerate(in_a_row) if _fits(phrase[0], span[0])
-                ]
-                found += [(number, span, None) for span in others if _fits(phrase[0], span[0])]
+                in_a_row, others = _spans(chunk, wanted.is_lenient)
+                word = wanted.words[0]
+                for place, (text, first, last) in enumerate(in_a_row):
+                    if _fits(word, text):
+                        found.append((wanted, first, last, place))
+                for text, first, last in others:
+                    if _fits(word, text):
+                        found.append((wanted, first, last, None))
         return found
 
 
-def _chunk_around(plain: bytes, at: int, *, limited: bool = True) -> tuple[int, int]:
-    reach = _MAX_CHUNK_LENGTH if limited else len(plain)
-    low, high = max(at - reach, 0), min(at + reach, len(plain))
-    end = plain.find(b" ", at, high)
-    return max(plain.rfind(b" ", low, at) + 1, low), high if end < 0 else end
+def _chunk_around(plain: bytes, at: int, reach: int = _MAX_CHUNK_LENGTH) -> tuple[int, int]:
+    low = at - reach if at > reach else 0
+    end = plain.find(b" ", at, at + reach)
+    return plain.rfind(b" ", low, at) + 1 or low, end if end >= 0 else min(at + reach, len(plain))
 
 
-@lru_cache(maxsize=64)
-def _spans(chunk: str, is_lenient: bool) -> tuple[tuple[Span, ...], tuple[Span, ...]]:
+def _analysed(chunk: str, is_lenient: bool) -> tuple[tuple[Span, ...], tuple[Span, ...]]:
     if is_lenient:
-        parts, joins, marks = spellings.analyse(chunk)
+        parts, joins, marks = spellings.analyse_once(chunk)
         return parts, joins + marks
-    return tuple(span[:3] for span in words.EXACT_WORDS.spans(chunk)), ()
+    found, bounds = words.locate(chunk)
+    return tuple(zip(found, bounds[::2], bounds[1::2], strict=False)), ()
+
+
+_short_analysed, _long_analysed = lru_cache(maxsize=20_000)(_analysed), lru_cache(maxsize=64)(_analysed)
+
+
+def _spans(chunk: str, is_lenient: bool) -> tuple[tuple[Span, ...], tuple[Span, ...]]:
+    return (_short_analysed if len(chunk) <= _SHORT_CHUNK else _long_analysed)(chunk, is_lenient)
 
 
 def _words_after(
@@ -258,11 +299,14 @@ def _clue(word: Word) -> str:
     return _NOT_IN_CLUE.sub("", text) or text if text.isascii() else text
 
 
-def as_highlights(text: str, spans: Iterable[tuple[int, ...]]) -> list[dict[str, int]]:
+def as_highlights(text: str, matches: Iterable[Match]) -> list[dict[str, int]]:
     """Offsets as JavaScript counts them, in UTF-16 units."""
-    if text.isascii():
-        return [{"offset": span[0], "length": span[1] - span[0]} for span in spans]
-    return [{"offset": _units(text[: span[0]]), "length": _units(text[span[0] : span[1]])} for span in spans]
+    if text.isascii() or _units(text) == len(text):
+        return [{"offset": each.start, "length": each.end - each.start} for each in matches]
+    return [
+        {"offset": _units(text[: each.start]), "length": _units(text[each.start : each.end])}
+        for each in matches
+    ]
 
 
 def _units(text: str) -> int:

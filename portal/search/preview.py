@@ -8,7 +8,7 @@ import nh3
 from portal.content.document import Document
 from portal.readers.content import MARGINS_START, PAGE_END
 from portal.search.field_text import field_lines
-from portal.search.highlighting import Highlighter
+from portal.search.highlighting import Finder
 
 MAX_PREVIEW_CHARACTERS = 1_000_000
 
@@ -25,7 +25,7 @@ _NEVER_CLOSED = frozenset(
 )
 
 
-def render_preview(document: Document, highlighter: Highlighter) -> str:
+def render_preview(document: Document, finder: Finder) -> str:
     if document.html and not _is_too_deep(document.html[:MAX_PREVIEW_CHARACTERS]):
         cleaned = nh3.clean(
             document.html[:MAX_PREVIEW_CHARACTERS],
@@ -35,17 +35,17 @@ def render_preview(document: Document, highlighter: Highlighter) -> str:
             url_relative="deny",
         )
         pieces = _TAG.split(cleaned)
-        pieces[::2] = [_marked(html.unescape(text), highlighter) for text in pieces[::2]]
+        pieces[::2] = [_marked(html.unescape(text), finder) for text in pieces[::2]]
         body = "".join(pieces)
     else:
         plain = _BREAKS.sub("\n\n", document.text) or "\n".join(field_lines(document.fields))
         paragraphs = re.split(r"\n\s*\n", plain[:MAX_PREVIEW_CHARACTERS].strip())
-        body = "".join(f"<p>{_marked(text, highlighter)}</p>" for text in paragraphs).replace("\n", "<br>")
+        body = "".join(f"<p>{_marked(text, finder)}</p>" for text in paragraphs).replace("\n", "<br>")
     if len(document.html or document.text) > MAX_PREVIEW_CHARACTERS:
         body += "<p><em>The preview ends here. The document goes on.</em></p>"
     return (
         f'<!DOCTYPE html>\n<html><head><meta charset="utf-8"><title>{html.escape(document.title)}</title></head>'
-        f"<body><h1>{_marked(document.title, highlighter)}</h1>{body}</body></html>"
+        f"<body><h1>{_marked(document.title, finder)}</h1>{body}</body></html>"
     )
 
 
@@ -60,9 +60,10 @@ def _is_too_deep(markup: str) -> bool:
     return False
 
 
-def _marked(text: str, highlighter: Highlighter) -> str:
+def _marked(text: str, finder: Finder) -> str:
     pieces, done = [], 0
-    for start, end, _ in highlighter.matches(text) if text.strip() else ():
+    for match in finder.matches(text) if text.strip() else ():
+        start, end = match.start, match.end
         pieces += [html.escape(text[done:start]), "<mark>", html.escape(text[start:end]), "</mark>"]
         done = end
     return "".join(pieces) + html.escape(text[done:])

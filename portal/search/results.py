@@ -12,7 +12,7 @@ from portal.readers.content import MARGINS_START, PAGE_END
 from portal.readers.kinds import KINDS
 from portal.search.excerpts import Excerpt, excerpt
 from portal.search.field_text import field_lines
-from portal.search.highlighting import Highlighter, as_highlights
+from portal.search.highlighting import Finder, Highlighter, as_highlights
 from portal.search.inquiry import Inquiry
 from portal.search.request import field_of
 
@@ -49,8 +49,13 @@ class ResultWriter:
         title, link = str(hit.fields["title"]), _link(hit)
         identifier = unique_id(str(hit.fields["source"]), hit.document_id)
         download = self._downloads + quote(identifier, safe="") if "download" in hit.fields else None
-        highlighter = self._highlighter.for_document(hit.text, hit.fields)
-        (text, spans, _), place = self._excerpt(hit, highlighter)
+        # Without a text, the excerpt shows fields, also those that the index does not count as text.
+        if hit.held and hit.text:
+            in_title, in_text = map(self._highlighter.holding, (hit.held.in_title, hit.held.elsewhere))
+        else:
+            in_title = in_text = self._highlighter.for_document(hit.text, hit.fields)
+        title_matches = in_title.matches(title)
+        best, place = self._excerpt(hit, in_text, bool(title_matches))
         return {
             "title": title,
             "uri": hit.document_id,
@@ -58,15 +63,15 @@ class ResultWriter:
             "printableUri": _place(hit) if link.startswith(("file:", "smb:")) else link or hit.document_id,
             "uniqueId": identifier,
             "downloadUri": download,
-            "excerpt": text,
+            "excerpt": best.text,
             **place,
             "score": round(hit.score, 6),
             "isTopResult": hit.document_id in self._featured,
             "isPartialMatch": False,
             "hasHtmlVersion": True,
             "flags": "HasHtmlVersion",
-            "titleHighlights": as_highlights(title, highlighter.matches(title)),
-            "excerptHighlights": as_highlights(text, spans),
+            "titleHighlights": as_highlights(title, title_matches),
+            "excerptHighlights": as_highlights(best.text, best.highlights),
             "printableUriHighlights": [],
             "absentTerms": [],
             "childResults": [],
@@ -78,19 +83,20 @@ class ResultWriter:
         absent = [term for term, is_held in zip(terms, hit.checked, strict=True) if not is_held]
         return self.write(hit) | {"isPartialMatch": True, "absentTerms": absent}
 
-    def _excerpt(self, hit: Hit, highlighter: Highlighter) -> tuple[Excerpt, dict[str, int]]:
+    def _excerpt(self, hit: Hit, finder: Finder, title_matches: bool) -> tuple[Excerpt, dict[str, int]]:
         """With the page or slide that it is from. The margins serve only if nothing else matches."""
         body, _, margins = hit.text.partition(MARGINS_START)
         shown = body or " · ".join(field_lines(self._shown(hit.fields)))
-        best = excerpt(shown, highlighter, self._excerpt_length)
-        if margins and not best.highlights and not highlighter.matches(str(hit.fields["title"])):
-            other = excerpt(margins, highlighter, self._excerpt_length)
+        counts = hit.held.elsewhere if hit.held and hit.text else None
+        best = excerpt(shown, finder, self._excerpt_length, counts)
+        if margins and not best.highlights and not title_matches:
+            other = excerpt(margins, finder, self._excerpt_length, counts)
             if other.highlights:
                 return other, {}
         unit = _PAGE_UNITS.get(str(hit.fields.get("filetype")))
         # What follows the last page is an attachment.
-        if unit and best.text and body.find(PAGE_END, best.offset) >= 0:
-            return best, {unit: body.count(PAGE_END, 0, best.offset) + 1}
+        if unit and best.text and body.find(PAGE_END, offset := best.offset_in(body)) >= 0:
+            return best, {unit: body.count(PAGE_END, 0, offset) + 1}
         return best, {}
 
     def _raw(self, fields: Fields) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from portal.engines.protocol import Extent, Plan
 from portal.query.tree import NOTHING, Not, all_of
 from portal.search.corrections import correct
 from portal.search.facets.planning import Facets
+from portal.search.highlighting import highlighted_texts
 from portal.search.index_reader import IndexReader
 from portal.search.inquiry import Inquiry
 from portal.search.parts import Loosened
@@ -65,6 +66,7 @@ def _answer(index: IndexReader, inquiry: Inquiry) -> dict[str, Any]:
         limit=request.number_of_results,
         facets=tuple(wanted.values),
         counts=tuple(wanted.queries),
+        highlighted=highlighted_texts(relevance.highlighted),
     )
     writer, loosened = ResultWriter(inquiry), parts.loosened
     if loosened is None or loosened.full is None:

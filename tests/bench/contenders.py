@@ -99,11 +99,14 @@ class PortalServer:
             body,
         )
 
-    def largest_process_megabytes(self):
-        return (
-            max(child.memory_info().rss for child in psutil.Process(self._server.process.pid).children())
-            / 2**20
-        )
+    def megabytes(self):
+        """The largest worker and the indexer: all resident pages, and those that are not mapped files."""
+        found = {}
+        for child in psutil.Process(self._server.process.pid).children():
+            kind, memory = "indexer" if "indexer" in child.cmdline() else "worker", child.memory_info()
+            for name, size in ((kind, memory.rss), (f"{kind}'s own", memory.rss - memory.shared)):
+                found[name] = max(found.get(name, 0), size // 2**20)
+        return found
 
     def stored_megabytes(self):
         env, data = self._server.env, self._server.data

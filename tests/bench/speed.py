@@ -14,6 +14,7 @@ from pathlib import Path
 
 from tests.bench import corpus
 from tests.bench.contenders import Connection, PortalServer, TypesenseServer
+from tests.bench.steady import steady_load
 from tests.cluster.servers import OpenSearch, Postgres
 from tests.cluster.storage import fresh_storage
 
@@ -107,7 +108,7 @@ def start_cluster(running):
     return running.enter_context(fresh_storage(*urls))
 
 
-def run(folder, records, copies, query_count, *, on_cluster):
+def run(folder, records, copies, query_count, steady_seconds, *, on_cluster):
     path, queries = folder / "corpus.jsonl", corpus.Queries(records)
     corpus.write_with_permissions(records, copies, path)
     viewers = corpus.viewers(STEADY_VIEWERS + NEW_VIEWERS)
@@ -141,8 +142,12 @@ def run(folder, records, copies, query_count, *, on_cluster):
         )
         for name, measured in first_queries(portal, steady[0], new, records, queries).items():
             report(name, measured)
-        report("largest Portal process, MB", portal.largest_process_megabytes())
+        report("memory, MB", portal.megabytes())
         report("on disk, MB", portal.stored_megabytes())
+        if steady_seconds:
+            people = {name: viewers[name] for name in steady}
+            for name, measured in steady_load(portal, people, records, queries, steady_seconds).items():
+                report(name, measured)
 
 
 def main():
@@ -157,6 +162,7 @@ def main():
     )
     parser.add_argument("--long", nargs="*", type=int, default=[5], help="multiples of the Linux manual")
     parser.add_argument("--queries", type=int, default=600, help="halved for a multiple of the corpus")
+    parser.add_argument("--steady", type=int, default=0, metavar="SECONDS", help="end with steady pushes")
     parser.add_argument("--cache", type=Path, default=Path(tempfile.gettempdir(), "portal-bench"))
     options = parser.parse_args()
     records = list(
@@ -171,7 +177,8 @@ def main():
     ):
         for copies in multiples:
             with tempfile.TemporaryDirectory() as folder:
-                run(Path(folder), documents, copies, options.queries // min(copies, 2), on_cluster=on_cluster)
+                count = options.queries // min(copies, 2)
+                run(Path(folder), documents, copies, count, options.steady, on_cluster=on_cluster)
 
 
 if __name__ == "__main__":

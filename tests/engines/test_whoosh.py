@@ -1,13 +1,19 @@
 import shutil
 from random import Random
 
+import psutil
 import pytest
 from whoosh.filedb.filestore import ReadOnlyError
 from whoosh.index import open_dir
 from whoosh.qparser import QueryParser
 
+from portal.access.permissions import PUBLIC
+from portal.engines.protocol import Entry
+from portal.engines.whoosh import merging, writer
+from portal.engines.whoosh.builder import Builder
 from portal.engines.whoosh.commits import read_commit
 from tests.support.http import search_status
+from tests.support.server import eventually
 from tests.support.strategies import WORDS
 
 
@@ -135,3 +141,70 @@ def test_damage_to_an_index_in_use_is_noticed(portal, folder, damage):
     assert search_status(portal, portal.token_for("ann"), q="zebra") == 503
     portal.wait_for_index()
     assert results(portal) == before
+
+
+def builders():
+    return [each for each in psutil.Process().children() if "portal.engines.whoosh.builder" in each.cmdline()]
+
+
+@pytest.fixture
+def slow_merge(portal, instance, folder, monkeypatch):
+    """A merge in a child process that has read its segments, and is not yet committed."""
+    monkeypatch.setattr(merging, "QUICK_BYTES", 0)
+    assert instance.indexer.compact(portal.org)
+    eventually(lambda: len(list(folder.glob("*.arrays"))) == 6)
+
+    def finish():
+        while instance.indexer.compact(portal.org):
+            pass
+
+    return finish
+
+
+def test_writes_pass_a_merge_and_it_brings_nothing_back(portal, folder, slow_merge):
+    deleted, secured, changed = (each["uri"] for each in results(portal)[:3])
+    portal.remove_document(deleted)
+    portal.add_documents(
+        [
+            {"documentId": secured, "data": "zebra", "allow_groups": ["hr"]},
+            {"documentId": changed, "data": "okapi"},
+        ]
+    )
+    before = results(portal)
+    assert {deleted, secured, changed}.isdisjoint(each["uri"] for each in before)
+    assert len(read_commit(folder)) == 6
+    slow_merge()
+    assert len(read_commit(folder)) == len(list(folder.glob("*.arrays"))) == 2
+    assert results(portal) == before
+    assert [each["uri"] for each in results(portal, "okapi")] == [changed]
+
+
+def test_a_merge_that_is_killed_loses_nothing(portal, instance, folder, monkeypatch, caplog):
+    before = results(portal)
+    monkeypatch.setattr(merging, "QUICK_BYTES", 0)
+    monkeypatch.setattr(merging.Builder, "start", lambda builder, *_, **__: builder._process.kill())
+    while instance.indexer.compact(portal.org):
+        pass
+    assert "free memory" in caplog.text
+    assert len(read_commit(folder)) == 5
+    assert results(portal) == before
+
+
+def test_segments_from_child_processes_give_the_same_results(portal, instance, folder, monkeypatch):
+    portal.add_document("Dated", "zebra " * 200, sold_on="2025-03-04", sizes=[1, 2.5], is_new=True)
+    before = results(portal)
+    monkeypatch.setattr(writer, "MAX_SEGMENT_DOCUMENTS", 50)
+    monkeypatch.setattr(writer, "MAX_SEGMENT_CHARACTERS", 1500)
+    instance.indexer.rebuild(portal.org)
+    rebuilt = read_commit(folder.with_name(instance.organizations.get(portal.org).index_name))
+    assert len(rebuilt) > 2
+    assert max(listed.size for listed in rebuilt) <= 51
+    assert results(portal) == before
+    assert builders() == []
+
+
+def test_a_child_process_names_what_kept_it_from_writing(tmp_path):
+    entry = Entry(1, "a", "text", {"title": "A", "source": "s"}, PUBLIC)
+    with Builder() as builder, pytest.raises(FileNotFoundError):
+        builder.start(tmp_path / "missing" / "segment", [entry])
+        builder.checksum()

@@ -1,3 +1,4 @@
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -14,8 +15,8 @@ TEXTS = st.lists(st.tuples(WORDS, st.sampled_from([" ", ", ", "-", "  "])).map("
 
 @given(TEXTS, st.lists(WORDS | st.sampled_from(['"a party"', "art-policy", "po*"]), min_size=1, max_size=3))
 def test_plain_text_is_highlighted_as_accented_text_is(text, typed):
-    highlighter = Highlighter(keywords.plain(each, "*") for each in typed)
-    assert highlighter.matches(text) == highlighter.matches(text + "é")
+    finder = Highlighter(keywords.plain(each, "*") for each in typed).for_document(text, {"title": ""})
+    assert finder.matches(text) == finder.matches(text + "é")
 
 
 def test_a_document_without_text_shows_its_fields(portal):
@@ -33,3 +34,12 @@ def test_every_common_word_is_marked_for_its_own_stem():
         if word.isalpha() and _clue(Word(words.stem(word), "stem")) not in word
     ]
     assert missed == []
+
+
+@pytest.mark.parametrize("place", [0, 2990, 3000, 3010, 200_000])
+@pytest.mark.parametrize("q", ["zebras", '"striped zebra"', "zeb"])
+def test_a_match_is_shown_wherever_it_stands_in_a_long_text(portal, q, place):
+    portal.add_document("Animals", f"{'hay ' * (place // 4)}a striped zebra {'grass ' * 2000}")
+    (result,) = portal.search(q, forgiving=True, prefix=True)["results"]
+    (mark,) = result["excerptHighlights"]
+    assert result["excerpt"][mark["offset"] :][: mark["length"]].endswith("zebra")

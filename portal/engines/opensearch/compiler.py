@@ -136,7 +136,7 @@ class Compiler:
                 if field
                 else _any([self._span(words, zone) for zone in layout.ZONES])
             )
-        text, form = words[0]
+        text, form = words[0].text, words[0].match
         kind, value, form = (
             ("wildcard", text, "folded") if form == "pattern" else ("term", layout.token(text), form)
         )

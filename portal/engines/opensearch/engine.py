@@ -14,7 +14,7 @@ from portal.engines.opensearch import access, layout, searching, versions, write
 from portal.engines.opensearch.client import Client, Json, Refused
 from portal.engines.opensearch.markers import Markers
 from portal.engines.opensearch.view import View, escaped, values_aggregation
-from portal.engines.protocol import Entry, IndexState, Kind, Plan, Results
+from portal.engines.protocol import Entry, Housekeeping, IndexState, Kind, Plan, Results
 from portal.engines.scoring import CorpusStatistics
 from portal.engines.values import KIND_ORDER
 from portal.query.tree import EVERYTHING
@@ -90,9 +90,9 @@ class OpenSearchEngine:
         self._markers.advance(_PREFIX + name, revision)
         return left_out
 
-    def compact(self, name: str) -> bool:
+    def compact(self, name: str) -> Housekeeping:
         """OpenSearch merges by itself."""
-        return False
+        return "none"
 
     def keep_only(self, family: str, name: str) -> None:
         known = self._client.call("GET", f"/{_PREFIX}{family}.*/_alias")

@@ -2,6 +2,7 @@
 
 import mmap
 import os
+import weakref
 import zlib
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Mapping, Sequence
@@ -18,6 +19,7 @@ Mask: TypeAlias = NDArray[np.bool_]
 
 _FOOTER_BYTES = 8
 _HEAD_BYTES = 8
+_BLOCK = 32_768
 
 
 def write_arrays(path: Path, arrays: Mapping[str, Array], about: Any) -> int:
@@ -32,6 +34,8 @@ def write_arrays(path: Path, arrays: Mapping[str, Array], about: Any) -> int:
             checksum = zlib.crc32(data, checksum)
 
         for name, array in arrays.items():
+            if name.endswith(".ends") and array[-1] < 2**31:
+                array = array.astype(np.int32)
             directory[name] = (array.dtype.str, file.tell(), len(array))
             put(np.ascontiguousarray(array).view(np.uint8).data)
             put(bytes(-file.tell() % 8))
@@ -56,9 +60,12 @@ class ArrayFile:
             if found != checksum:
                 raise ValueError(f"{path.name} fails its checksum")
             self._data = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+            self._descriptor = os.dup(file.fileno())
+            weakref.finalize(self, os.close, self._descriptor)
         length = int.from_bytes(self._data[-_FOOTER_BYTES:], "little")
         footer = self._data[-_FOOTER_BYTES - length : -_FOOTER_BYTES]
         self._directory, self.about = msgspec.msgpack.decode(footer)
+        self._ends: dict[str, memoryview] = {}
 
     def was_overwritten(self) -> bool:
         """Since it was checked. Reading a mapped file that has shrunk would kill the process."""
@@ -78,6 +85,14 @@ class ArrayFile:
 
     def strings(self, name: str) -> "Strings":
         return Strings(self._data, self._directory[name][1], self[f"{name}.ends"])
+
+    def read(self, name: str, number: int, most: int = 2**31 - 1) -> bytes:
+        """One string of a list. Read, not mapped, so that documents' texts do not pile up in a worker's memory."""
+        ends = self._ends.get(name) or self._ends.setdefault(name, self[f"{name}.ends"].data)
+        start = ends[number]
+        return os.pread(
+            self._descriptor, min(ends[number + 1] - start, most), self._directory[name][1] + start
+        )
 
     def sorted_strings(self, name: str) -> "SortedStrings":
         return SortedStrings(
@@ -107,10 +122,6 @@ class Strings:
         data, base, ends = self._data, self._base, self._ends[numbers.start : numbers.stop + 1].tolist()
         return [data[base + start : base + end].decode() for start, end in pairwise(ends)]
 
-    def head(self, number: int, length: int) -> bytes:
-        start = self._base + self._ends[number]
-        return self._data[start : min(start + length, self._base + self._ends[number + 1])]
-
 
 class SortedStrings(Strings):
     """Each string's first bytes are kept as a number too, so that most of a search runs in C."""
@@ -121,7 +132,10 @@ class SortedStrings(Strings):
 
     def between(self, low: bytes, high: bytes) -> range:
         """The entries from `low` up to but not including `high`."""
-        return range(self._place(low), self._place(high))
+        start = self._place(low)
+        if start == len(self._heads) or self[start] >= high:
+            return range(start, start)
+        return range(start, self._place(high))
 
     def find(self, wanted: bytes) -> int | None:
         number = self._place(wanted)
@@ -157,22 +171,28 @@ def bounds(lengths: Iterable[int] | Array) -> Array:
 
 def gather(values: Array, ends: Array, items: Array) -> Array:
     """The slices of `values` that belong to `items`, joined."""
-    starts = ends[items]
-    lengths = ends[items + 1] - starts
-    joined: Array = values[
-        np.repeat(starts - np.cumsum(lengths) + lengths, lengths) + np.arange(lengths.sum())
-    ]
-    return joined
+    joined = []
+    # In blocks, whose temporary arrays stay in the processor's cache.
+    for block in range(0, len(items), _BLOCK):
+        own = items[block : block + _BLOCK].astype(np.intp, copy=False)
+        starts = ends.take(own)
+        lengths = ends[1:].take(own) - starts
+        places = (starts - lengths.cumsum() + lengths).repeat(lengths)
+        places += np.arange(len(places))
+        joined.append(values.take(places))
+    return joined[0] if len(joined) == 1 else np.concatenate([values[:0], *joined])
 
 
 def run_starts(ordered: Array) -> Array:
     """Where each run of equal values begins."""
-    is_start = np.ones(len(ordered), np.bool_)
+    is_start = np.empty(len(ordered), np.bool_)
+    is_start[:1] = True
     np.not_equal(ordered[1:], ordered[:-1], out=is_start[1:])
-    return np.flatnonzero(is_start)
+    return is_start.nonzero()[0]
 
 
 def mask_of(size: int, numbers: Array) -> Mask:
     mask = np.zeros(size, np.bool_)
-    mask[numbers] = True
+    # Indexing by any other type takes a slow path.
+    mask[numbers.astype(np.intp, copy=False)] = True
     return mask

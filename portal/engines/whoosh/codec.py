@@ -5,6 +5,7 @@ read slow. With this one, `whoosh.index.open_dir` still opens the index, and Who
 searcher work on the fields of `schema`.
 """
 
+import secrets
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
@@ -32,6 +33,8 @@ class ArraySegment(base.Segment):  # type: ignore[misc]
 
     def __init__(self, size: int) -> None:
         super().__init__(INDEX_NAME)
+        # Whoosh names segments with `random`, which repeats itself once a program seeds it.
+        self.segid = secrets.token_hex(8)
         self.size = size
         self.checksum = 0
         self.set_alive(np.ones(size, np.bool_))

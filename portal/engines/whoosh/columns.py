@@ -8,6 +8,7 @@ from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Iterator
 from functools import cached_property
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,8 @@ from portal.engines.whoosh.arrays import Array, ArrayFile, Mask, bounds, gather,
 from portal.query.collation import sort_key
 from portal.query.tree import Range, compile_pattern, pattern_prefix
 from portal.query.words import value_key
+
+_FEW_VALUES = 500
 
 
 class ColumnsWriter:
@@ -49,8 +52,8 @@ class ColumnsWriter:
         for (field, kind), (documents, values) in self._columns.items():
             name = f"{kind}:{field}"
             if kind == "text":
-                distinct = sorted(sorted(set(values)), key=value_key)
-                numbers = {value: number for number, value in enumerate(distinct)}
+                distinct = sorted(sorted(dict.fromkeys(values)), key=value_key)
+                numbers = dict(zip(distinct, count()))
                 ordinals = np.fromiter(map(numbers.__getitem__, values), np.int64, len(values))
                 arrays.update(pack_texts(f"{name}:values", distinct))
             else:
@@ -120,11 +123,14 @@ class Column:
     def counts(self, matching: Mask, matches: Array) -> Iterator[tuple[str, int]]:
         """Each value that the matches hold, and how many of them do. `matches` lists `matching`."""
         counted = np.bincount(self.ordinals_of(matching, matches))
-        present = np.flatnonzero(counted)
-        return zip(map(self.label, present.tolist()), counted[present].tolist(), strict=True)
+        present = counted.nonzero()[0]
+        label = self._labels.__getitem__ if self._distinct <= _FEW_VALUES else self.label
+        return zip(map(label, present.tolist()), counted[present].tolist(), strict=True)
 
     def ordinals_of(self, matching: Mask, matches: Array) -> Array:
-        ordinals: Array = self._ordinals[matches if self._one_each else matching.take(self.documents)]
+        ordinals: Array = (
+            self._ordinals.take(matches) if self._one_each else self._ordinals[matching.take(self.documents)]
+        )
         return ordinals
 
     def sort_ranks(self, matches: Array, budget: Budget, *, descending: bool) -> Array:
@@ -141,6 +147,10 @@ class Column:
 
     def value_ranked(self, rank: int) -> str | float:
         return self.sort_value(int(self._order[1][rank]))
+
+    @cached_property
+    def _labels(self) -> list[str]:
+        return list(map(self.label, range(self._distinct)))
 
     @cached_property
     def _one_each(self) -> bool:

@@ -12,7 +12,7 @@ from portal.engines.whoosh.codec import INDEX_NAME, ArraySegment
 from portal.engines.whoosh.schema import schema
 
 # Raise this when the arrays or the splitting of words change. Older indexes are then rebuilt.
-FORMAT = 3
+FORMAT = 4
 
 
 class Commit(list[ArraySegment]):
@@ -42,11 +42,11 @@ def read_commit(folder: Path) -> Commit:
     return commit
 
 
-def write_commit(folder: Path, commit: Commit) -> None:
+def write_commit(folder: Path, commit: Commit, unfinished: Iterable[ArraySegment] = ()) -> None:
     """Switch to the new segments in one rename, then delete the files that no longer count."""
     storage = FileStorage(str(folder))
     generation = TOC._latest_generation(storage, INDEX_NAME) + 1
     TOC(schema(), commit, generation).write(storage, INDEX_NAME)
     sync(folder / TOC._filename(INDEX_NAME, generation))
     sync(folder)
-    clean_files(storage, INDEX_NAME, generation, commit)
+    clean_files(storage, INDEX_NAME, generation, [*commit, *unfinished])

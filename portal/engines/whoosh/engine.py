@@ -2,7 +2,7 @@
 
 import shutil
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import reduce
 from operator import or_
@@ -13,15 +13,27 @@ import numpy as np
 
 from portal.access.viewer import Viewer
 from portal.engines.budget import current_budget
-from portal.engines.protocol import Entry, Extent, IndexDamaged, IndexState, Kind, Plan, Results, ValueCounts
+from portal.engines.protocol import (
+    Entry,
+    Extent,
+    Housekeeping,
+    IndexDamaged,
+    IndexState,
+    Kind,
+    Plan,
+    Results,
+    ValueCounts,
+)
 from portal.engines.values import merge_counts
-from portal.engines.whoosh import writer
 from portal.engines.whoosh.commits import Commit, read_commit, write_commit
+from portal.engines.whoosh.merging import Merger
 from portal.engines.whoosh.ranking import top_hits
 from portal.engines.whoosh.segment import Segment
 from portal.engines.whoosh.visibility import LiveSegment, SegmentView, Visibility
 from portal.engines.whoosh.vocabulary import close_spellings, visible_fields
+from portal.engines.whoosh.writer import with_changes
 from portal.query.languages import CODES
+from portal.query.words import value_key
 
 _OPEN_ATTEMPTS = 5
 
@@ -43,6 +55,7 @@ class WhooshEngine:
         self._open_segments: WeakValueDictionary[Path, Segment] = WeakValueDictionary()
         # Keeps the writer's segments open between commits, which saves checking them again.
         self._last_written: dict[str, Segment] = {}
+        self._mergers: dict[str, Merger] = {}
         self._refreshing = threading.Lock()
 
     def search(self, index: IndexState, viewer: Viewer, plan: Plan) -> Results:
@@ -51,7 +64,7 @@ class WhooshEngine:
         return Results(
             total=sum(len(view.find(plan.query)[1]) for view in views),
             hits=top_hits(views, plan),
-            facets=[merge_counts(_value_counts(views, facet)) for facet in plan.facets],
+            facets=[_value_counts(views, facet) for facet in plan.facets],
             counts=[
                 sum(int(np.count_nonzero(view.matching(query))) for view in views) for query in plan.counts
             ],
@@ -80,17 +93,23 @@ class WhooshEngine:
         return self._open_for_writing(name)[0].revision
 
     def apply(self, name: str, changes: Iterable[Entry | int], revision: int) -> dict[int, str]:
-        writer.apply_changes(self._folder / name, *self._open_for_writing(name), changes, revision)
+        commit = with_changes(self._folder / name, *self._open_for_writing(name), changes, revision)
+        self._merger(name).commit(commit)
         return {}
 
-    def compact(self, name: str) -> bool:
-        return writer.merge_some(self._folder / name, *self._open_for_writing(name))
+    def compact(self, name: str) -> Housekeeping:
+        return self._merger(name).step(*self._open_for_writing(name))
 
     def keep_only(self, family: str, name: str) -> None:
         # The folder is this portal's alone, so whatever else the organization has in it is a leftover.
         for folder in self._folder.glob(f"{family.partition('.')[0]}.*"):
             if folder.name != name:
+                if merger := self._mergers.pop(folder.name, None):
+                    merger.stop()
                 shutil.rmtree(folder)
+
+    def _merger(self, name: str) -> Merger:
+        return self._mergers.setdefault(name, Merger(self._folder / name))
 
     def _views(self, snapshot: _Snapshot, viewer: Viewer) -> list[SegmentView]:
         """A forgiving search reads several times, and a view remembers what it has matched."""
@@ -101,6 +120,13 @@ class WhooshEngine:
         return views
 
     def _snapshot(self, index: IndexState) -> _Snapshot:
+        done = current_budget().done
+        if index not in done:
+            done[index] = self._latest_snapshot(index)
+        snapshot: _Snapshot = done[index]
+        return snapshot
+
+    def _latest_snapshot(self, index: IndexState) -> _Snapshot:
         snapshot = self._intact_snapshot(index.name)
         if snapshot and snapshot.generation >= index.generation and snapshot.hidden_through >= index.revision:
             return snapshot
@@ -148,13 +174,17 @@ class WhooshEngine:
         raise IndexDamaged from failure
 
 
-def _value_counts(views: list[SegmentView], facet: ValueCounts) -> Iterator[tuple[str, int]]:
+def _value_counts(views: list[SegmentView], facet: ValueCounts) -> dict[str, int]:
+    totals: dict[str, int] = {}
     for view in views:
         mask, matches = view.find(facet.query)
         if len(matches):
             for column in view.segment.columns(facet.field):
                 view.matcher.budget.check()
-                yield from column.counts(mask, matches)
+                for value, count in column.counts(mask, matches):
+                    totals[value] = totals.get(value, 0) + count
+    has_variants = len(set(map(value_key, totals))) < len(totals)
+    return merge_counts(totals.items()) if has_variants else totals
 
 
 def _extent(views: list[SegmentView], extent: Extent) -> tuple[float, float] | None:

@@ -16,7 +16,7 @@ from portal.query import tree
 from portal.query.tree import Keyword, Query, Text
 
 _REMEMBERED = 64
-_REMEMBERED_POSTINGS = 200
+_REMEMBERED_POSTINGS = 400
 
 
 class Matcher:
@@ -43,9 +43,11 @@ class Matcher:
     def postings(self, keyword: Keyword) -> Postings:
         postings = self._postings.get(keyword)
         if postings is None:
-            words = self.segment.words
-            each = [words.postings(text, self.budget) for text in tree.texts_of(keyword)]
-            postings = greatest(each, self.segment.size)
+            if isinstance(keyword, Text):
+                postings = self.segment.words.postings(keyword, self.budget)
+            else:
+                texts = self.segment.words.not_covered(keyword.texts)
+                postings = greatest(list(map(self.postings, texts)), self.segment.size)
             if len(self._postings) < _REMEMBERED_POSTINGS:
                 self._postings[keyword] = postings
         return postings

@@ -1,7 +1,7 @@
 """Which documents hold a key, and how often in their title, headings and text."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -9,14 +9,18 @@ from portal.engines.whoosh.arrays import Array, ArrayFile, bounds, gather, run_s
 
 # The three counts share 16 bits. Each stops at its maximum, past which BM25 hardly rises.
 IN_TEXT, IN_HEADING, IN_TITLE = 1, 1 << 10, 1 << 13
-_ZONE_MASKS = (IN_HEADING - 1, IN_TITLE - IN_HEADING, (1 << 16) - IN_TITLE)
+_ZONE_MASKS = np.array([[IN_HEADING - 1], [IN_TITLE - IN_HEADING], [(1 << 16) - IN_TITLE]], np.uint16)
 
 # While they are added up, the counts lie this far apart.
 _HEADING_SHIFT, _TITLE_SHIFT = 26, 45
 _EVERY = np.arange(1 << 16)
 _WIDENED = _EVERY & 1023 | (_EVERY >> 10 & 7) << _HEADING_SHIFT | (_EVERY >> 13) << _TITLE_SHIFT
+_TOO_HIGH = ~int(_WIDENED[-1])
 
-DOCUMENT_BITS = 20
+DOCUMENT_BITS = 16
+_BLOCK = 32_768
+
+Counts = TypeVar("Counts", int, Array)
 
 
 class Postings(NamedTuple):
@@ -26,30 +30,38 @@ class Postings(NamedTuple):
     counts: Array
 
 
-NO_POSTINGS = Postings(np.empty(0, np.uint32), np.empty(0, np.uint16))
+NO_POSTINGS = Postings(np.empty(0, np.uint16), np.empty(0, np.uint16))
 
 
-def in_title(counts: Array) -> Array:
+def in_title(counts: Counts) -> Counts:
     return counts >> 13
 
 
-def in_headings(counts: Array) -> Array:
+def in_headings(counts: Counts) -> Counts:
     return counts >> 10 & 7
 
 
-def in_text(counts: Array) -> Array:
+def in_text(counts: Counts) -> Counts:
     return counts & 1023
 
 
 def summed(documents: Array, counts: Array, size: int) -> Postings:
     """Of documents in any order, and with repeats."""
-    if len(documents) * 16 < size:
-        _, documents, counts = _summed_by_key(np.zeros(1, np.int64), documents, counts)
-        return Postings(documents, counts)
+    if len(documents) * 32 < size:
+        # Of 16 bits, that is a radix sort.
+        order = documents.argsort(kind="stable")
+        return summed_in_order(documents.take(order), counts.take(order))
     totals = np.zeros(size, np.int64)
     np.add.at(totals, documents, _WIDENED.take(counts))
-    present = np.flatnonzero(totals != 0)
-    return Postings(present.astype(np.uint32), _narrowed(totals.take(present)))
+    present = (totals != 0).nonzero()[0]
+    return Postings(present.astype(np.uint16), _narrowed(totals.take(present)))
+
+
+def summed_in_order(documents: Array, counts: Array) -> Postings:
+    starts = run_starts(documents)
+    if len(starts) == len(documents):
+        return Postings(documents, counts)
+    return Postings(documents.take(starts), _narrowed(np.add.reduceat(_WIDENED.take(counts), starts)))
 
 
 def greatest(several: Sequence[Postings], size: int) -> Postings:
@@ -58,22 +70,35 @@ def greatest(several: Sequence[Postings], size: int) -> Postings:
     if len(present) < 2:
         return present[0] if present else NO_POSTINGS
     highest = np.zeros(size, np.uint16)
-    highest[present[0].documents] = present[0].counts
+    highest[present[0].documents.astype(np.intp, copy=False)] = present[0].counts
     for documents, counts in present[1:]:
-        known = highest.take(documents)
-        text, headings, title = (np.maximum(known & mask, counts & mask) for mask in _ZONE_MASKS)
-        highest[documents] = text | headings | title
-    documents = np.flatnonzero(highest != 0)
+        places = documents.astype(np.intp, copy=False)
+        by_zone = np.maximum(highest.take(places) & _ZONE_MASKS, counts & _ZONE_MASKS)
+        highest[places] = np.bitwise_or.reduce(by_zone)
+    documents = (highest != 0).nonzero()[0]
     return Postings(documents, highest.take(documents))
 
 
 def table_arrays(name: str, keys: Array, documents: Array, counts: Array, key_count: int) -> dict[str, Array]:
     """Postings for every key, from occurrences in any order."""
-    keys, documents, counts = _summed_by_key(keys, documents, counts)
+    # Sorting all three as one number is several times faster than an argsort.
+    rows = np.left_shift(keys, DOCUMENT_BITS, dtype=np.int64)
+    rows |= documents
+    rows <<= 16
+    rows |= counts
+    rows.sort()
+    # In blocks, whose temporary arrays stay in the processor's cache. None parts a key's document.
+    cuts = rows.searchsorted(rows[_BLOCK::_BLOCK] >> 16 << 16)
+    lengths, pairs, totals = np.zeros(key_count, np.int64), [], []
+    for block in np.split(rows, cuts):
+        found = summed_in_order(block >> 16, block.astype(np.uint16))
+        np.add.at(lengths, found.documents >> DOCUMENT_BITS, 1)
+        pairs.append(found.documents.astype(np.uint16))
+        totals.append(found.counts)
     return {
-        f"{name}.document": documents,
-        f"{name}.count": counts,
-        f"{name}.ends": bounds(np.bincount(keys, minlength=key_count)),
+        f"{name}.document": np.concatenate(pairs),
+        f"{name}.count": np.concatenate(totals),
+        f"{name}.ends": bounds(lengths),
     }
 
 
@@ -98,23 +123,12 @@ class PostingsTable:
         return found if len(keys) == 1 else summed(*found, self._size)
 
 
-def _summed_by_key(keys: Array, documents: Array, counts: Array) -> tuple[Array, Array, Array]:
-    # Sorting all three as one number is several times faster than an argsort.
-    rows = documents.astype(np.int64)
-    rows |= keys.astype(np.int64, copy=False) << DOCUMENT_BITS
-    rows <<= 16
-    rows |= counts
-    rows.sort()
-    widened = _WIDENED.take(rows.astype(np.uint16))
-    rows >>= 16
-    starts = run_starts(rows)
-    firsts = rows.take(starts)
-    totals = np.add.reduceat(widened, starts) if len(starts) else widened
-    return firsts >> DOCUMENT_BITS, (firsts & (1 << DOCUMENT_BITS) - 1).astype(np.uint32), _narrowed(totals)
-
-
 def _narrowed(totals: Array) -> Array:
-    text = np.minimum(totals & (1 << _HEADING_SHIFT) - 1, 1023)
-    headings = np.minimum((totals & (1 << _TITLE_SHIFT) - 1) >> _HEADING_SHIFT, 7)
-    narrowed: Array = (text | headings << 10 | np.minimum(totals >> _TITLE_SHIFT, 7) << 13).astype(np.uint16)
+    if int(np.bitwise_or.reduce(totals)) & _TOO_HIGH:
+        totals = (
+            np.minimum(totals & (1 << _HEADING_SHIFT) - 1, 1023)
+            | np.minimum(totals & (1 << _TITLE_SHIFT) - (1 << _HEADING_SHIFT), 7 << _HEADING_SHIFT)
+            | np.minimum(totals & -(1 << _TITLE_SHIFT), 7 << _TITLE_SHIFT)
+        )
+    narrowed: Array = (totals | totals >> _HEADING_SHIFT - 10 | totals >> _TITLE_SHIFT - 13).astype(np.uint16)
     return narrowed

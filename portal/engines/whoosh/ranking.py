@@ -1,21 +1,23 @@
-"""Scores the matches and picks one page of them."""
+"""Picks one page of the matches."""
 
-from typing import Any
+from bisect import bisect_left
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from portal.engines import scoring
-from portal.engines.protocol import Hit, Plan, SortKey
-from portal.engines.scoring import CorpusStatistics
+from portal.engines.protocol import BY_SCORE, Held, Hit, Plan, SortKey
 from portal.engines.values import KIND_ORDER
 from portal.engines.whoosh.arrays import Array
-from portal.engines.whoosh.postings import in_headings, in_text, in_title
+from portal.engines.whoosh.postings import in_text, in_title
+from portal.engines.whoosh.scores import scores_of
 from portal.engines.whoosh.visibility import SegmentView
+from portal.query.tree import Text
 
 # A field's sort rank packs the kind of value above its ordinal.
 _KIND_SHIFT = 32
 _MISSING = 1 << 40
-_SATURATED_HEADINGS = np.arange(8) / (np.arange(8) + scoring.K1)
+
+_PostingsByText: TypeAlias = list[tuple[Text, memoryview, memoryview]]
 
 
 def top_hits(views: list[SegmentView], plan: Plan) -> list[Hit]:
@@ -24,10 +26,12 @@ def top_hits(views: list[SegmentView], plan: Plan) -> list[Hit]:
     wanted = plan.offset + plan.limit
     candidates = [
         (view, *candidate)
-        for view, scores in zip(views, _scores(views, plan), strict=True)
+        for view, scores in zip(views, scores_of(views, plan), strict=True)
         for candidate in _best_in_segment(view, plan, scores, wanted)
     ]
-    if len(views) > 1:
+    if len(views) > 1 and plan.sort == (BY_SCORE,):
+        candidates.sort(key=lambda candidate: (candidate[3], candidate[0].segment.ids[candidate[1]]))
+    elif len(views) > 1:
         # Stable sorts, from the last criterion to the first.
         candidates.sort(key=lambda candidate: candidate[0].segment.ids[candidate[1]])
         for place, key in reversed(list(enumerate(plan.sort))):
@@ -36,62 +40,36 @@ def top_hits(views: list[SegmentView], plan: Plan) -> list[Hit]:
             order = sorted(range(len(values)), key=values.__getitem__, reverse=key.descending)
             candidates = [candidates[number] for number in order]
     page = candidates[plan.offset : wanted]
-    checked = {view: [view.matching(query) for query in plan.checks] for view in {each[0] for each in page}}
+    shown = {each[0] for each in page}
+    checked = {view: [view.matching(query) for query in plan.checks] for view in shown}
+    noted = {view: _nonempty_postings(view, plan.highlighted) for view in shown}
     return [
         view.segment.hit(
-            document, score, plan.text_bytes, tuple(bool(mask[document]) for mask in checked[view])
+            document,
+            score,
+            plan.text_bytes,
+            tuple([bool(mask[document]) for mask in checked[view]]),
+            _held(noted[view], document) if plan.highlighted else None,
         )
         for view, document, score, _ in page
     ]
 
 
-def _scores(views: list[SegmentView], plan: Plan) -> list[Array]:
-    """For each segment, a score for each of its matches."""
-    corpus = CorpusStatistics(
-        sum(view.statistics.documents for view in views),
-        sum(view.statistics.title_words for view in views),
-        sum(view.statistics.text_words for view in views),
-    )
-    title_slope, text_slope = corpus.slope(corpus.title_words), corpus.slope(corpus.text_words)
-    found = [view.find(plan.query) for view in views]
-    totals = [np.zeros(len(matches)) for _, matches in found]
-    for text, weight in plan.ranking:
-        each = [view.matcher.postings(text) for view in views]
-        holders = sum(
-            int(np.count_nonzero(view.visible.take(postings.documents)))
-            for view, postings in zip(views, each, strict=True)
-        )
-        rarity = weight * corpus.rarity(holders) * (scoring.K1 + 1)
-        for view, postings, (mask, matches), total in zip(views, each, found, totals, strict=True):
-            view.matcher.budget.check()
-            kept = np.flatnonzero(mask.take(postings.documents))
-            if not len(kept):
-                continue
-            documents, counts, words = (
-                postings.documents.take(kept),
-                postings.counts.take(kept),
-                view.segment.words,
-            )
-            title = _saturated(in_title(counts), words.title_lengths.take(documents), title_slope)
-            gained = plan.title_weight * title + _saturated(
-                in_text(counts), words.text_lengths.take(documents), text_slope
-            )
-            if plan.heading_weight:
-                gained += plan.heading_weight * _SATURATED_HEADINGS.take(in_headings(counts))
-            gained *= rarity
-            if len(kept) == len(matches):
-                total += gained
-            else:
-                total[np.searchsorted(matches, documents)] += gained
-    for query, points in plan.bonuses:
-        for view, (_, matches), total in zip(views, found, totals, strict=True):
-            total[view.matching(query).take(matches)] += points
-    return totals
+def _nonempty_postings(view: SegmentView, texts: tuple[Text, ...]) -> _PostingsByText:
+    found = zip(texts, map(view.matcher.postings, texts), strict=True)
+    return [(text, documents.data, counts.data) for text, (documents, counts) in found if len(documents)]
 
 
-def _saturated(counts: Array, lengths: Array, slope: float) -> Array:
-    saturated: Array = counts / (lengths * slope + scoring.K1 * (1 - scoring.B) + counts)
-    return saturated
+def _held(postings: _PostingsByText, document: int) -> Held:
+    held = Held({}, {})
+    for text, documents, counts in postings:
+        place = bisect_left(documents, document)
+        if place < len(documents) and documents[place] == document:
+            if count := in_title(counts[place]):
+                held.in_title[text] = count
+            if count := in_text(counts[place]):
+                held.elsewhere[text] = count
+    return held
 
 
 def _best_in_segment(
@@ -114,7 +92,7 @@ def _contenders(ranks: list[Array], wanted: int) -> Array:
     if len(first) <= max(wanted, 64):
         return np.arange(len(first))
     cutoff = np.partition(first, wanted - 1)[wanted - 1]
-    close = np.flatnonzero(first <= cutoff)
+    close: Array = (first <= cutoff).nonzero()[0]
     if len(close) <= 4 * wanted:
         return close
     ahead, tied = np.flatnonzero(first < cutoff), np.flatnonzero(first == cutoff)

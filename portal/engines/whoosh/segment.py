@@ -7,11 +7,12 @@ import msgspec
 import numpy as np
 
 from portal.caching import BoundedCache
-from portal.engines.protocol import Entry, Fields, Hit, Kind
+from portal.engines.protocol import Entry, Fields, Held, Hit, Kind
 from portal.engines.values import KIND_ORDER, every_value, whole_days
 from portal.engines.whoosh.arrays import Array, ArrayFile, pack_sorted, pack_strings, pack_texts, write_arrays
 from portal.engines.whoosh.columns import Column, ColumnsWriter
 from portal.engines.whoosh.grants import GrantsReader, GrantsWriter
+from portal.engines.whoosh.postings import DOCUMENT_BITS
 from portal.engines.whoosh.words_reader import WordsReader
 from portal.engines.whoosh.words_writer import BODY, WordsWriter
 from portal.engines.zones import Zone, entry_languages, lenient_runs, title_digest, zone_of
@@ -25,6 +26,7 @@ def _tie_breaker(entry: Entry) -> str:
 def write_segment(path: Path, entries: Iterable[Entry]) -> int:
     """Returns the file's checksum."""
     ordered = sorted(entries, key=_tie_breaker)
+    assert len(ordered) <= 1 << DOCUMENT_BITS
     words, columns, grants = WordsWriter(), ColumnsWriter(), GrantsWriter()
     for document, entry in enumerate(ordered):
         grants.add(entry.permissions, entry.requirements)
@@ -72,8 +74,6 @@ class Segment:
         self.words = WordsReader(file, self.name, self.size)
         self.grants = GrantsReader(file)
         self.field_kinds: dict[str, list[Kind]] = file.about["columns"]
-        self._texts = file.strings("texts")
-        self._fields = file.strings("fields")
         self._columns: BoundedCache[Column] = BoundedCache(64)
 
     def was_overwritten(self) -> bool:
@@ -85,24 +85,29 @@ class Segment:
         return self._columns.get((field, kind), lambda: Column(self._file, field, kind, self.size))
 
     def columns(self, field: str) -> list[Column]:
-        return [column for kind in KIND_ORDER if (column := self.column(field, kind))]
+        kinds = self.field_kinds.get(field, ())
+        return [column for kind in KIND_ORDER if kind in kinds and (column := self.column(field, kind))]
 
     def with_id(self, document_id: str) -> range:
         return self.ids.between(document_id.encode() + b"\0", document_id.encode() + b"\1")
 
     def fields(self, document: int) -> Fields:
-        fields: Fields = msgspec.msgpack.decode(self._fields[document])
+        fields: Fields = msgspec.msgpack.decode(self._file.read("fields", document))
         return fields
 
-    def hit(self, document: int, score: float, text_bytes: int, checked: tuple[bool, ...]) -> Hit:
-        text = self._texts.head(document, text_bytes).decode(errors="ignore")
-        return Hit(int(self.keys[document]), self._id(document), text, self.fields(document), score, checked)
+    def hit(
+        self, document: int, score: float, text_bytes: int, checked: tuple[bool, ...], held: Held | None
+    ) -> Hit:
+        text = self._file.read("texts", document, text_bytes).decode(errors="ignore")
+        return Hit(
+            int(self.keys[document]), self._id(document), text, self.fields(document), score, checked, held
+        )
 
     def entry(self, document: int) -> Entry:
         return Entry(
             int(self.keys[document]),
             self._id(document),
-            self._texts.text(document),
+            self._file.read("texts", document).decode(),
             self.fields(document),
             self.grants.permissions(document),
             self._file.strings("headings").text(document),

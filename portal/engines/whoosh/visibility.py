@@ -57,7 +57,7 @@ class SegmentView:
         found = self._found.get(query)
         if found is None:
             mask = self.matching(query)
-            found = self._found[query] = (mask, np.flatnonzero(mask))
+            found = self._found[query] = (mask, mask.nonzero()[0])
         return found
 
 

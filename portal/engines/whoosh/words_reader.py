@@ -12,7 +12,7 @@ import numpy as np
 from portal.caching import BoundedCache
 from portal.engines.budget import Budget
 from portal.engines.whoosh.arrays import Array, ArrayFile, gather, mask_of
-from portal.engines.whoosh.postings import NO_POSTINGS, Postings, PostingsTable, summed
+from portal.engines.whoosh.postings import NO_POSTINGS, Postings, PostingsTable, summed_in_order
 from portal.query import words
 from portal.query.tree import Near, Text, Word, compile_pattern, pattern_prefix
 
@@ -21,7 +21,7 @@ _FEW_WORDS = 6
 _COSTLY_POSTINGS = 4000
 
 # What a short prefix matches is slow to add up, and the same for every viewer.
-_prefixes: BoundedCache[Postings] = BoundedCache(96 * 2**20, lambda found: 6 * len(found.documents) + 1000)
+_prefixes: BoundedCache[Postings] = BoundedCache(96 * 2**20, lambda found: 4 * len(found.documents) + 1000)
 
 
 class Layer:
@@ -62,7 +62,7 @@ class Layer:
             each.append((place, numbers))
         # Starting from the rarest word keeps every later step small.
         (first_place, rarest), *others = sorted(each, key=lambda pair: self._frequency(pair[1]))
-        found = self._positions_of(rarest).astype(np.int64) - first_place
+        found = np.subtract(self._positions_of(rarest), first_place, dtype=np.int64)
         for place, numbers in others:
             budget.check()
             if not len(found):
@@ -71,6 +71,13 @@ class Layer:
         if len(rarest) > 1:
             found.sort()
         return found
+
+    def all_begin(self, root: Word, beginning: str) -> bool:
+        if (stem := self.stems.find(root.text.encode())) is None:
+            return True
+        numbers = self._stem_words.data[self._stem_word_ends[stem] : self._stem_word_ends[stem + 1]]
+        start = beginning.encode()
+        return all(self.vocabulary[number].startswith(start) for number in numbers)
 
     def runs_at(self, positions: Array) -> Array:
         runs: Array = self.gaps.searchsorted(positions.astype(np.uint32)) - 1
@@ -92,7 +99,8 @@ class Layer:
 
     def _is_among(self, tokens: Array, numbers: range | Array) -> Array:
         if isinstance(numbers, range):
-            return (tokens >= numbers.start) & (tokens < numbers.stop)
+            # Lower numbers wrap round.
+            return tokens - numbers.start < len(numbers)
         if len(numbers) > _FEW_WORDS:
             return mask_of(len(self.vocabulary), numbers).take(tokens)
         first, *others = numbers.tolist()
@@ -107,7 +115,10 @@ class Layer:
         if word.match in ("stem", "root"):
             if (stem := self.stems.find(text)) is None:
                 return _NONE
-            return self._stem_words[self._stem_word_ends[stem] : self._stem_word_ends[stem + 1]]
+            numbers = self._stem_words[self._stem_word_ends[stem] : self._stem_word_ends[stem + 1]]
+            if len(numbers) and (last := int(numbers[-1])) - (first := int(numbers[0])) + 1 == len(numbers):
+                return range(first, last + 1)
+            return numbers
         if word.match in ("folded", "part"):
             return self._between(text, text + b"\1")
         if word.match == "exact":
@@ -160,7 +171,18 @@ class WordsReader:
         _, runs = self.occurrences(text, budget)
         if not len(runs):
             return NO_POSTINGS
-        return summed(self.run_documents.take(runs), self.run_counts.take(runs), self._size)
+        return summed_in_order(self.run_documents.take(runs), self.run_counts.take(runs))
+
+    def not_covered(self, texts: tuple[Text, ...]) -> tuple[Text, ...]:
+        """Without a root whose every word has a beginning that is asked for too, as on most keystrokes."""
+        first = texts[0].words
+        if len(first) == 1 and first[0].match == "root":
+            for text in texts:
+                if text.words[0].match == "beginning" and self.lenient.all_begin(
+                    first[0], text.words[0].text
+                ):
+                    return texts[1:]
+        return texts
 
     def documents_with(self, text: Text, budget: Budget) -> Array:
         return self.run_documents.take(self.occurrences(text, budget)[1])

@@ -53,7 +53,7 @@ class WordsWriter:
         runs = _Runs(documents.astype(np.uint32), ZONE_COUNTS[zones])
 
         exact = _Layer("exact", runs, stream[(chunk_zones < Zone.LENIENT_TEXT) | (stream == 0)], distinct)
-        exact.analyse(lambda chunk: (words.split(chunk), ()), words.FOLDING)
+        exact.analyse(_exact_words, words.FOLDING)
         lenient = _Layer("lenient", runs, stream[(chunk_zones != Zone.FIELD_ONLY) | (stream == 0)], distinct)
         lenient.analyse(_lenient_words, spellings.FOLDING)
 
@@ -85,9 +85,34 @@ class _Runs:
         return np.repeat(self.documents, lengths), np.repeat(self.counts, lengths)
 
 
-def _lenient_words(chunk: str) -> tuple[list[str], Sequence[str]]:
-    parts, joins, marks = spellings.analyse_once(chunk)
-    return [part[0] for part in parts], [each[0] for each in joins + marks] if joins or marks else ()
+class _Lists:
+    """Lists of words, end to end."""
+
+    def __init__(self) -> None:
+        self.words: list[str] = []
+        self.ends = [0]
+
+
+def _exact_words(chunks: list[str]) -> tuple[_Lists, _Lists]:
+    in_a_row, others = _Lists(), _Lists()
+    found, ends = in_a_row.words, in_a_row.ends
+    for each in map(words.split, chunks):
+        found += each
+        ends.append(len(found))
+    others.ends *= len(ends)
+    return in_a_row, others
+
+
+def _lenient_words(chunks: list[str]) -> tuple[_Lists, _Lists]:
+    in_a_row, others = _Lists(), _Lists()
+    for parts, joins, marks in map(spellings.analyse_once, chunks):
+        for span in parts:
+            in_a_row.words.append(span[0])
+        for span in joins + marks:
+            others.words.append(span[0])
+        in_a_row.ends.append(len(in_a_row.words))
+        others.ends.append(len(others.words))
+    return in_a_row, others
 
 
 class _Layer:
@@ -95,41 +120,55 @@ class _Layer:
         self._name, self._runs, self._chunks, self._distinct = name, runs, chunks, distinct
         self.arrays: dict[str, Array] = {}
 
-    def analyse(
-        self, words_of: Callable[[str], tuple[Sequence[str], Sequence[str]]], folding: words.Filters
-    ) -> None:
-        """`words_of` gives the words that stand in a row, and others that have no position."""
+    def analyse(self, words_of: Callable[[list[str]], tuple[_Lists, _Lists]], folding: words.Filters) -> None:
+        """`words_of` gives each chunk's words that stand in a row, and others that have no position."""
         name = self._name
-        in_a_row: list[Sequence[str]] = [()] * len(self._distinct)
-        others = in_a_row.copy()
-        for number in np.flatnonzero(np.bincount(self._chunks)).tolist():
-            in_a_row[number], others[number] = words_of(self._distinct[number]) if number else ((_GAP,), ())
-        found = list(dict.fromkeys(chain.from_iterable(chain(in_a_row, others))))
-        # Sorting by this key puts a word's accented spellings, and every word with a prefix, side by side.
-        keys = [
-            word if word == folded else f"{folded}\0{word}"
-            for word, folded in zip(found, folding.beyond_ascii(found), strict=True)
-        ]
-        order = sorted(range(len(keys)), key=keys.__getitem__)
-        self._words = [found[number] for number in order]
-        self._folded = [keys[number].partition("\0")[0] for number in order]
-        numbers = dict(zip(self._words, count()))
+        is_used = np.zeros(len(self._distinct), np.bool_)
+        is_used[self._chunks] = True
+        used = np.flatnonzero(is_used)[1:]
+        in_a_row, others = words_of(list(map(self._distinct.__getitem__, used.tolist())))
+        seen: defaultdict[str, int] = defaultdict(count().__next__)
+        row_numbers = np.fromiter(map(seen.__getitem__, chain([_GAP], in_a_row.words)), np.uint32)
+        other_numbers = np.fromiter(map(seen.__getitem__, others.words), np.uint32)
+        ranks, keys = self._sort_words(list(seen), folding)
 
-        tokens = gather(*_numbered(in_a_row, numbers), self._chunks)
+        def ends_by_chunk(lists: _Lists, of_gap: int) -> Array:
+            lengths = np.zeros(len(self._distinct), np.int64)
+            lengths[0], lengths[used] = of_gap, np.diff(lists.ends)
+            return bounds(lengths)
+
+        tokens = gather(ranks.take(row_numbers), ends_by_chunk(in_a_row, 1), self._chunks)
         gaps = np.flatnonzero(tokens == 0)
-        places = tokens.astype(np.int64) << 32
-        places |= np.arange(len(tokens))
+        places = np.left_shift(tokens, 32, dtype=np.int64)
+        places |= np.arange(len(tokens), dtype=np.uint32)
         places.sort()
         self.arrays |= {
-            **pack_sorted(f"{name}.words", (keys[number] for number in order)),
+            **pack_sorted(f"{name}.words", keys),
             f"{name}.tokens": tokens,
             f"{name}.runs": gaps.astype(np.uint32),
             f"{name}.positions": places.astype(np.uint32),
-            f"{name}.positions.ends": bounds(np.bincount(tokens, minlength=len(found))),
+            f"{name}.positions.ends": places.searchsorted(np.arange(len(keys) + 1) << 32),
         }
         del places
-        self._add_postings(tokens[1:], np.diff(gaps), *_numbered(others, numbers))
+        self._add_postings(tokens[1:], np.diff(gaps), ranks.take(other_numbers), ends_by_chunk(others, 0))
         self._add_stems()
+
+    def _sort_words(self, found: list[str], folding: words.Filters) -> tuple[Array, list[str]]:
+        """Each word's place in the vocabulary, and the vocabulary."""
+        keys = found.copy()
+        foreign = [number for number, word in enumerate(found) if not word.isascii()]
+        for number, folded in zip(foreign, folding(found[number] for number in foreign), strict=True):
+            # Sorting by this key puts a word's accented spellings, and every word with a prefix, side by side.
+            if folded != found[number]:
+                keys[number] = f"{folded}\0{found[number]}"
+        order = sorted(range(len(keys)), key=keys.__getitem__)
+        ranks = np.empty(len(order), np.uint32)
+        ranks[order] = np.arange(len(order))
+        keys = list(map(keys.__getitem__, order))
+        self._words, self._folded = keys.copy(), keys.copy()
+        for number, rank in zip(foreign, ranks[foreign].tolist(), strict=True):
+            self._words[rank], self._folded[rank] = found[number], keys[rank].partition("\0")[0]
+        return ranks, keys
 
     def language_arrays(self, languages: Array) -> dict[str, Array]:
         """Postings of the stems that words have in their own document's languages."""
@@ -140,7 +179,7 @@ class _Layer:
         for bit, code in enumerate(CODES):
             if present >> bit & 1:
                 own = np.flatnonzero((languages >> bit & 1).astype(np.bool_).take(documents))
-                used, each = np.unique(held[own], return_inverse=True)
+                used, each = np.unique(held.take(own), return_inverse=True)
                 stems, ends = _numbered(
                     [indexed_stems(self._words[word], code) for word in used.tolist()], numbers
                 )
@@ -191,8 +230,9 @@ class _Layer:
         self._postings = held, self.arrays[f"{name}.document"], self.arrays[f"{name}.count"]
 
     def _add_stems(self) -> None:
-        word_stems = words.STEMMING(self._folded)
-        stems = sorted(set(word_stems))
+        word_stems = words.stem_all(self._folded)
+        # They are nearly in order already, which a set would undo.
+        stems = sorted(dict.fromkeys(word_stems))
         numbers = np.fromiter(
             map(dict(zip(stems, count())).__getitem__, word_stems), np.uint32, len(word_stems)
         )

@@ -1,30 +1,33 @@
-"""Turns changes into new segments, and merges small segments."""
+"""Turns changes into new segments."""
 
-import secrets
+import os
 from array import array
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
 
 from portal.engines.protocol import Entry
+from portal.engines.whoosh.builder import Builder
 from portal.engines.whoosh.codec import ArraySegment
-from portal.engines.whoosh.commits import Commit, write_commit
+from portal.engines.whoosh.commits import Commit
 from portal.engines.whoosh.segment import Segment, write_segment
 
-# These bound the memory that writing one segment takes.
-MAX_SEGMENT_DOCUMENTS = 100_000
-MAX_SEGMENT_CHARACTERS = 48_000_000
+# Postings number documents in 16 bits.
+MAX_SEGMENT_DOCUMENTS = 65_000
+# Writing such a segment takes about 1 GB of memory.
+MAX_SEGMENT_CHARACTERS = 64_000_000
+_BUILDERS = min(os.cpu_count() or 1, 2)
 
-_MERGE_FACTOR = 4
-# A merge holds up new writes, so it may only take a few seconds.
-_MAX_MERGED_BYTES = 96_000_000
+# As shares of a full segment. Each segment adds a little to every search, so small batches stay whole.
+_WORTH_A_PROCESS = 0.1
+_WORTH_SPLITTING = 0.5
 
 
-def apply_changes(
+def with_changes(
     folder: Path, commit: Commit, opened: Mapping[str, Segment], changes: Iterable[Entry | int], revision: int
-) -> None:
+) -> Commit:
     replaced = array("q")
 
     def entries() -> Iterator[Entry]:
@@ -33,65 +36,66 @@ def apply_changes(
             if isinstance(change, Entry):
                 yield change
 
-    added = _write_segments(folder, entries())
+    added = write_segments(folder, entries())
     for listed in commit:
         listed.set_alive(listed.alive() & ~np.isin(opened[listed.filename].keys, replaced))
-    write_commit(folder, Commit([*(listed for listed in commit if listed.doc_count()), *added], revision))
+    return Commit([*(listed for listed in commit if listed.doc_count()), *added], revision)
 
 
-def merge_some(folder: Path, commit: Commit, opened: Mapping[str, Segment]) -> bool:
-    chosen = _due_for_merging(folder, commit)
-    if not chosen:
-        return False
-    entries = (
-        opened[listed.filename].entry(document)
-        for listed in chosen
-        for document in np.flatnonzero(listed.alive()).tolist()
-    )
-    kept = [listed for listed in commit if listed not in chosen]
-    write_commit(folder, Commit([*kept, *_write_segments(folder, entries)], commit.revision))
-    return True
-
-
-def _due_for_merging(folder: Path, commit: Commit) -> list[ArraySegment]:
-    """Several segments of like size, or else one that is mostly deleted."""
-    tiers = defaultdict(list)
-    for listed in commit:
-        live_bytes = (folder / listed.filename).stat().st_size * listed.doc_count() // listed.size
-        is_small = listed.doc_count() * _MERGE_FACTOR <= MAX_SEGMENT_DOCUMENTS
-        if is_small and live_bytes * _MERGE_FACTOR <= _MAX_MERGED_BYTES:
-            tiers[max(live_bytes.bit_length(), 18) // 2].append((live_bytes, listed))
-    for _, alike in sorted(tiers.items()):
-        if len(alike) >= _MERGE_FACTOR:
-            largest = max(live_bytes for live_bytes, _ in alike)
-            return [listed for _, listed in alike[: _MAX_MERGED_BYTES // max(largest, 1)]]
-    return [listed for listed in commit if listed.doc_count() * 2 < listed.size][:1]
-
-
-def _write_segments(folder: Path, entries: Iterable[Entry]) -> list[ArraySegment]:
+def write_segments(folder: Path, entries: Iterable[Entry]) -> list[ArraySegment]:
     written: list[ArraySegment] = []
-    for batch in _batches(entries):
-        listed = ArraySegment(len(batch))
-        # Whoosh names segments with `random`, which repeats itself once a program seeds it.
-        listed.segid = secrets.token_hex(8)
-        try:
-            listed.checksum = write_segment(folder / listed.filename, batch)
-        except OSError:
-            # On a full disk, leftovers would pile up with every retry.
-            for leftover in (*written, listed):
-                (folder / leftover.filename).unlink(missing_ok=True)
-            raise
-        written.append(listed)
+    try:
+        with ExitStack() as children:
+            building: list[tuple[ArraySegment, Builder]] = []
+            for batch, fullness in _batches(entries):
+                if fullness < _WORTH_A_PROCESS:
+                    written.append(listed := ArraySegment(len(batch)))
+                    listed.checksum = write_segment(folder / listed.filename, batch)
+                    continue
+                shares = _shares(batch, _BUILDERS if fullness > _WORTH_SPLITTING else 1)
+                builders = [children.enter_context(Builder()) for _ in shares]
+                _wait_for(building)
+                building = [
+                    (ArraySegment(len(share)), each) for share, each in zip(shares, builders, strict=True)
+                ]
+                for (listed, builder), share in zip(building, shares, strict=True):
+                    written.append(listed)
+                    builder.start(folder / listed.filename, share)
+            _wait_for(building)
+    except OSError:
+        # On a full disk, leftovers would pile up with every retry.
+        for leftover in written:
+            (folder / leftover.filename).unlink(missing_ok=True)
+        raise
     return written
 
 
-def _batches(entries: Iterable[Entry]) -> Iterator[list[Entry]]:
-    batch, characters = [], 0
+def _wait_for(building: Sequence[tuple[ArraySegment, Builder]]) -> None:
+    for listed, builder in building:
+        listed.checksum = builder.checksum()
+
+
+def _batches(entries: Iterable[Entry]) -> Iterator[tuple[list[Entry], float]]:
+    """As much as the builders take at once, and how many segments it would fill."""
+    batch, fullness = list[Entry](), 0.0
     for entry in entries:
+        room = _room_for(entry)
+        if batch and fullness + room > _BUILDERS:
+            yield batch, fullness
+            batch, fullness = [], 0.0
         batch.append(entry)
-        characters += len(entry.text)
-        if len(batch) >= MAX_SEGMENT_DOCUMENTS or characters >= MAX_SEGMENT_CHARACTERS:
-            yield batch
-            batch, characters = [], 0
+        fullness += room
     if batch:
-        yield batch
+        yield batch, fullness
+
+
+def _shares(batch: list[Entry], count: int) -> list[list[Entry]]:
+    filled = np.cumsum(list(map(_room_for, batch)))
+    cuts = filled.searchsorted(filled[-1] * np.arange(1, count) / count).tolist()
+    return [
+        batch[start:end] for start, end in zip([0, *cuts], [*cuts, len(batch)], strict=True) if start < end
+    ]
+
+
+def _room_for(entry: Entry) -> float:
+    return max(1 / MAX_SEGMENT_DOCUMENTS, len(entry.text) / MAX_SEGMENT_CHARACTERS)

@@ -1,10 +1,12 @@
 """Number and date ranges, for both facet protocols."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import datetime, timedelta
 from itertools import pairwise
 from typing import Any
+
+from msgspec.structs import replace
 
 from portal.clock import DAY_MILLIS, from_millis
 from portal.engines.protocol import Extent

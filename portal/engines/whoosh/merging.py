@@ -1,0 +1,123 @@
+"""Merges small segments. A merge that would hold up new writes runs beside them, in a child process."""
+
+import logging
+import time
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from portal.engines.protocol import Housekeeping
+from portal.engines.whoosh.builder import Builder, Survivors
+from portal.engines.whoosh.codec import ArraySegment
+from portal.engines.whoosh.commits import Commit, write_commit
+from portal.engines.whoosh.segment import Segment
+from portal.engines.whoosh.writer import MAX_SEGMENT_DOCUMENTS, write_segments
+
+log = logging.getLogger(__name__)
+
+_MERGE_FACTOR = 4
+# About a full segment, and about a tenth of a second's work.
+_MAX_MERGED_BYTES = 320_000_000
+QUICK_BYTES = 1_500_000
+_PAUSE_AFTER_FAILURE_SECONDS = 60
+
+
+@dataclass(frozen=True, slots=True)
+class _Running:
+    builder: Builder
+    sources: frozenset[str]
+    merged: ArraySegment
+
+
+class Merger:
+    """For one index. Only the holder of its lock calls it."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._running: _Running | None = None
+        self._paused_until = 0.0
+
+    def commit(self, commit: Commit) -> None:
+        write_commit(self._folder, commit, unfinished=[self._running.merged] if self._running else [])
+
+    def step(self, commit: Commit, opened: Mapping[str, Segment]) -> Housekeeping:
+        if self._running and self._running.builder.is_done():
+            return self._finish(self._running, commit, opened)
+        taken = self._running.sources if self._running else frozenset()
+        sizes = {listed.filename: self._live_bytes(listed) for listed in commit}
+        for chosen in _due([listed for listed in commit if listed.filename not in taken], sizes):
+            if sum(sizes[listed.filename] for listed in chosen) <= QUICK_BYTES:
+                entries = (opened[each.filename].entry(number) for each in chosen for number in _alive(each))
+                kept = [listed for listed in commit if listed not in chosen]
+                self.commit(Commit([*kept, *write_segments(self._folder, entries)], commit.revision))
+                return "changed"
+            if not self._running and time.monotonic() >= self._paused_until:
+                self._start(chosen)
+        return "under way" if self._running else "none"
+
+    def stop(self) -> None:
+        if self._running:
+            self._running.builder.stop()
+            self._running = None
+
+    def _start(self, chosen: list[ArraySegment]) -> None:
+        merged = ArraySegment(sum(listed.doc_count() for listed in chosen))
+        self._running = _Running(Builder(), frozenset(listed.filename for listed in chosen), merged)
+        survivors = [
+            Survivors(str(self._folder / each.filename), each.checksum, _alive(each)) for each in chosen
+        ]
+        self._running.builder.start(self._folder / merged.filename, merged=survivors)
+
+    def _finish(self, running: _Running, commit: Commit, opened: Mapping[str, Segment]) -> Housekeeping:
+        self._running, merged = None, running.merged
+        try:
+            merged.checksum = running.builder.checksum()
+            keys = merged.open(self._folder).keys
+        except FileNotFoundError:
+            # Another process has committed meanwhile, and cleared the file away.
+            return "under way"
+        except (OSError, ValueError) as error:
+            log.warning("A merge of the index failed, and will be tried again later: %s", error)
+            (self._folder / merged.filename).unlink(missing_ok=True)
+            self._paused_until = time.monotonic() + _PAUSE_AFTER_FAILURE_SECONDS
+            return "none"
+        # What was changed or deleted meanwhile must not come back.
+        sources = [listed for listed in commit if listed.filename in running.sources]
+        still_alive = [opened[listed.filename].keys[listed.alive()] for listed in sources]
+        merged.set_alive(np.isin(keys, np.concatenate([keys[:0], *still_alive])))
+        kept = [listed for listed in (*commit, merged) if listed not in sources and listed.doc_count()]
+        self.commit(Commit(kept, commit.revision))
+        return "changed"
+
+    def _live_bytes(self, listed: ArraySegment) -> int:
+        return (self._folder / listed.filename).stat().st_size * listed.doc_count() // listed.size
+
+
+def _alive(listed: ArraySegment) -> list[int]:
+    numbers: list[int] = np.flatnonzero(listed.alive()).tolist()
+    return numbers
+
+
+def _due(segments: list[ArraySegment], sizes: Mapping[str, int]) -> list[list[ArraySegment]]:
+    """Sets of several segments of like size, the smallest first. Then any one that is mostly deleted."""
+    tiers = defaultdict(list)
+    for listed in segments:
+        size = sizes[listed.filename]
+        if (
+            listed.doc_count() * _MERGE_FACTOR <= MAX_SEGMENT_DOCUMENTS
+            and size * _MERGE_FACTOR <= _MAX_MERGED_BYTES
+        ):
+            tiers[max(size.bit_length(), 18) // 2].append(listed)
+    due = []
+    for _, alike in sorted(tiers.items()):
+        if len(alike) >= _MERGE_FACTOR:
+            by_bytes = _MAX_MERGED_BYTES // max(max(sizes[listed.filename] for listed in alike), 1)
+            by_count = MAX_SEGMENT_DOCUMENTS // max(listed.doc_count() for listed in alike)
+            due.append(alike[: min(by_bytes, by_count)])
+    merging = [listed for chosen in due for listed in chosen]
+    return due + [
+        [listed] for listed in segments if listed.doc_count() * 2 < listed.size and listed not in merging
+    ]
