@@ -151,7 +151,7 @@ class Library:
             latest = connection.execute(select(organizations.c.revision).where(organizations.c.id == org))
             revision: int = latest.scalar_one()
             count = connection.execute(select(func.count()).where(pending)).scalar_one()
-            with connection.execute(columns.execution_options(yield_per=20)) as rows:
+            with connection.execute(columns.execution_options(yield_per=50)) as rows:
                 changes = (
                     stored.decode(content).as_entry(key, source) if content else key
                     for key, source, content in rows

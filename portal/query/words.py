@@ -161,7 +161,7 @@ def fold(text: str) -> str:
 
 @lru_cache(maxsize=200_000)
 def stem(word: str) -> str:
-    return STEMMING((fold(word),))[0]
+    return snowball(fold(word))
 
 
 def value_key(value: str) -> str:

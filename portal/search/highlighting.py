@@ -22,7 +22,7 @@ _MAX_KEYWORDS = 50
 _MAX_PHRASE_WORDS = 50
 _MAX_CHUNK_LENGTH = 2000
 _SHORT_CHUNK = 40
-_HEAD = 3000
+_HEAD = 1000
 
 _LOWER_AND_SPACED = bytes(32 if chr(code).isspace() else code for code in range(256)).lower()
 _JOINING = b"-'._/&,`"
@@ -132,7 +132,7 @@ class Finder:
             counts = {each.text: min(map(plain.count, each.clues)) for each in self._wanted}
         else:
             # The index has done the counting, and the first match is seldom far in.
-            plain = plain_bytes(text[: text.find(" ", _HEAD, _HEAD + _MAX_CHUNK_LENGTH) + 1])
+            plain = _read_on(text, b"")
         totals: dict[int, int] = {}
         for each in self._wanted:
             totals[each.keyword] = max(totals.get(each.keyword, 0), counts[each.text])
@@ -147,7 +147,7 @@ class Finder:
                 if (at := plain.find(clue, at)) < 0:
                     if (at := len(plain)) == len(text):
                         break
-                    plain += plain_bytes(text[at:])
+                    plain = _read_on(text, plain)
                     continue
                 start, end = _chunk_around(plain, at)
                 if is_phrase:
@@ -239,6 +239,12 @@ class Finder:
                     if _fits(word, text):
                         found.append((wanted, first, last, None))
         return found
+
+
+def _read_on(text: str, plain: bytes) -> bytes:
+    """More of the text as `plain_bytes`, up to the end of a chunk."""
+    stop = text.find(" ", 3 * len(plain) + _HEAD) + 1 or len(text)
+    return plain + plain_bytes(text[len(plain) : stop])
 
 
 def _chunk_around(plain: bytes, at: int, reach: int = _MAX_CHUNK_LENGTH) -> tuple[int, int]:

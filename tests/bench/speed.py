@@ -158,7 +158,7 @@ def main():
         "--embedded", nargs="*", type=int, default=[1, 10], help="corpus multiples to run beside Typesense"
     )
     parser.add_argument(
-        "--cluster", nargs="*", type=int, default=[10], help="the same on PostgreSQL and OpenSearch"
+        "--cluster", nargs="*", type=int, default=[1], help="the same on PostgreSQL and OpenSearch"
     )
     parser.add_argument("--long", nargs="*", type=int, default=[5], help="multiples of the Linux manual")
     parser.add_argument("--queries", type=int, default=600, help="halved for a multiple of the corpus")

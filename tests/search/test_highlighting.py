@@ -36,7 +36,7 @@ def test_every_common_word_is_marked_for_its_own_stem():
     assert missed == []
 
 
-@pytest.mark.parametrize("place", [0, 2990, 3000, 3010, 200_000])
+@pytest.mark.parametrize("place", [0, 990, 1000, 1010, 200_000])
 @pytest.mark.parametrize("q", ["zebras", '"striped zebra"', "zeb"])
 def test_a_match_is_shown_wherever_it_stands_in_a_long_text(portal, q, place):
     portal.add_document("Animals", f"{'hay ' * (place // 4)}a striped zebra {'grass ' * 2000}")
