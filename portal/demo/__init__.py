@@ -1,1 +1,1 @@
-"""The demo: a fictional company, and ways to watch the token flow."""
+"""The demo: a fictional company, and a mock of its SharePoint."""

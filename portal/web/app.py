@@ -6,7 +6,6 @@ from flask import Flask, current_app, url_for
 from flask.sessions import SecureCookieSessionInterface
 from flask_wtf.csrf import CSRFProtect
 
-from portal.demo import explorer
 from portal.demo.company import company, load_demo
 from portal.errors import Forbidden, Unavailable
 from portal.instance import Instance
@@ -20,6 +19,7 @@ from portal.web import (
     admin,
     cors,
     downloads,
+    explorer,
     headers,
     health,
     monitoring,

@@ -11,10 +11,10 @@ from portal.access.identity import DEFAULT_PROVIDER
 from portal.credentials.tokens.contents import read_token_request
 from portal.demo import sharepoint_provider
 from portal.demo.company import company
-from portal.demo.explorer_report import viewer_report
 from portal.errors import Forbidden, InvalidInput, PortalError
 from portal.people.sessions import Session
 from portal.web.context import actor_for, client_address, current_portal, public_url
+from portal.web.explorer_report import viewer_report
 from portal.web.replies import error_body, json_reply
 from portal.web.rest.guard import authenticate
 from portal.web.rest.inputs import json_object

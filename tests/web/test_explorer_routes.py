@@ -3,10 +3,10 @@ import pytest
 
 from portal import Settings
 from portal.demo.company import company, load_demo
-from portal.demo.explorer_report import in_words
 from portal.instance import Instance
 from portal.query.coveo import Options, parse_expression
 from portal.web.app import build_app
+from portal.web.explorer_report import in_words
 from tests.support.http import PASSWORD, bearer, csrf_token, sign_in
 
 CEO, ENGINEER = "ceo@larkspur.example", "engineer@larkspur.example"
