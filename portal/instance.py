@@ -39,8 +39,8 @@ from portal.people.sso.accounts import SingleSignOn
 from portal.search.documents import Documents
 from portal.search.field_values import FieldValues
 from portal.search.index_reader import IndexReader
-from portal.search.inquiry import Inquiries
 from portal.search.pipelines.storage import Pipelines
+from portal.search.prepared import SearchPreparer
 from portal.settings import Settings
 from portal.store.audit import AuditLog
 from portal.store.journal import Journal
@@ -72,7 +72,7 @@ class Instance:
         self.indexer = Indexer(database, self.organizations, self.library, self.failures, engine)
         self.index = IndexReader(database, self.organizations, self.library, self.indexer, engine)
         self.pipelines = Pipelines(database, audit, clock)
-        self.inquiries = Inquiries(self.pipelines, self.index, clock)
+        self.preparer = SearchPreparer(self.pipelines, self.index, clock)
         self.documents = Documents(self.index, self.library)
         self.field_values = FieldValues(self.index)
         self.usage = UsageEvents(

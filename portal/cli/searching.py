@@ -13,8 +13,8 @@ from portal.credentials.principal import Principal
 from portal.instance import Instance
 from portal.search import service
 from portal.search.access_report import access_report
-from portal.search.caller import Caller
 from portal.search.request import SearchRequest
+from portal.search.viewer_context import ViewerContext
 from portal.validation import convert, printable
 
 _as_option = click.option(
@@ -41,7 +41,7 @@ def search(
         SearchRequest,
     )
     found = service.search(
-        portal.index, portal.inquiries.prepare(Caller(portal.gate.viewer(principal)), request)
+        portal.index, portal.preparer.prepare(ViewerContext(portal.gate.viewer(principal)), request)
     )
     if as_json:
         print_json(found)

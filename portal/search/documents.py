@@ -11,7 +11,7 @@ from portal.errors import NotFound
 from portal.query.tree import DocumentIs, Equals, all_of
 from portal.search.highlighting import Highlighter
 from portal.search.index_reader import IndexReader
-from portal.search.inquiry import Inquiry
+from portal.search.prepared import PreparedSearch
 from portal.search.preview import render_preview
 from portal.search.results import ResultWriter, split_unique_id
 
@@ -24,12 +24,12 @@ class Documents:
         self._index = index
         self._library = library
 
-    def result(self, inquiry: Inquiry, unique_id: str) -> dict[str, Any]:
-        return ResultWriter(inquiry).write(self._find(inquiry.viewer, unique_id)[0])
+    def result(self, prepared: PreparedSearch, unique_id: str) -> dict[str, Any]:
+        return ResultWriter(prepared).write(self._find(prepared.viewer, unique_id)[0])
 
-    def preview(self, inquiry: Inquiry, unique_id: str) -> str:
-        hit, revision = self._find(inquiry.viewer, unique_id)
-        highlighter = Highlighter(inquiry.parts.relevance.highlighted).for_document(hit.text, hit.fields)
+    def preview(self, prepared: PreparedSearch, unique_id: str) -> str:
+        hit, revision = self._find(prepared.viewer, unique_id)
+        highlighter = Highlighter(prepared.parsed.relevance.highlighted).for_document(hit.text, hit.fields)
         return render_preview(self._stored(hit, revision), highlighter)
 
     def original(self, viewer: Viewer, unique_id: str) -> tuple[Original, Iterator[bytes]]:

@@ -13,7 +13,7 @@ from portal.readers.kinds import KINDS
 from portal.search.excerpts import Excerpt, excerpt
 from portal.search.field_text import field_lines
 from portal.search.highlighting import Finder, Highlighter, as_highlights
-from portal.search.inquiry import Inquiry
+from portal.search.prepared import PreparedSearch
 from portal.search.request import field_of
 
 # Clients fail to log a click without these.
@@ -35,11 +35,11 @@ def split_unique_id(text: str) -> tuple[str, str]:
 
 
 class ResultWriter:
-    def __init__(self, inquiry: Inquiry) -> None:
-        request = inquiry.request
-        self._highlighter = Highlighter(inquiry.parts.relevance.highlighted)
-        self._downloads = f"{inquiry.base_url}/rest/search/download?uniqueId="
-        self._featured = inquiry.parts.featured
+    def __init__(self, prepared: PreparedSearch) -> None:
+        request = prepared.request
+        self._highlighter = Highlighter(prepared.parsed.relevance.highlighted)
+        self._downloads = f"{prepared.base_url}/rest/search/download?uniqueId="
+        self._featured = prepared.parsed.featured
         self._excerpt_length = request.excerpt_length
         included = request.fields_to_include
         self._included = _ALWAYS_INCLUDED.union(_named(included)) if included else None

@@ -11,28 +11,28 @@ from portal.search.corrections import correct
 from portal.search.facets.planning import Facets
 from portal.search.highlighting import highlighted_texts
 from portal.search.index_reader import IndexReader
-from portal.search.inquiry import Inquiry
-from portal.search.parts import Loosened
+from portal.search.parsed_query import Loosened
+from portal.search.prepared import PreparedSearch
 from portal.search.request import SearchRequest
 from portal.search.results import ResultWriter
 from portal.search.sorting import read_sort
 
 
-def search(index: IndexReader, inquiry: Inquiry) -> dict[str, Any]:
-    started, request = time.perf_counter(), inquiry.request
-    reply = _answer(index, inquiry)
+def search(index: IndexReader, prepared: PreparedSearch) -> dict[str, Any]:
+    started, request = time.perf_counter(), prepared.request
+    reply = _answer(index, prepared)
     wants_help = request.enable_did_you_mean or request.query_correction.enabled
-    if loosened := inquiry.parts.loosened:
+    if loosened := prepared.parsed.loosened:
         reply |= _corrections(request, loosened)
     if (
         wants_help
         and not request.forgiving
         and (not reply["totalCount"] or request.partial_match)
-        and (correction := correct(index, inquiry))
+        and (correction := correct(index, prepared))
     ):
         corrected = correction["correctedQuery"]
         if request.query_correction.is_automatic and not reply["totalCount"]:
-            reply = _answer(index, inquiry.asking(corrected))
+            reply = _answer(index, prepared.asking(corrected))
             reply["queryCorrection"] = {
                 "originalQuery": request.q,
                 "correctedQuery": corrected,
@@ -46,17 +46,17 @@ def search(index: IndexReader, inquiry: Inquiry) -> dict[str, Any]:
     return reply
 
 
-def _answer(index: IndexReader, inquiry: Inquiry) -> dict[str, Any]:
-    viewer, request, parts = inquiry.viewer, inquiry.request, inquiry.parts
+def _answer(index: IndexReader, prepared: PreparedSearch) -> dict[str, Any]:
+    viewer, request, parsed = prepared.viewer, prepared.request, prepared.parsed
 
     def find_extent(extent: Extent) -> tuple[float, float] | None:
-        parts.check_budget()
+        parsed.check_budget()
         return index.search(viewer, Plan(NOTHING, limit=0, extents=(extent,))).extents[0]
 
-    facets = Facets(request, parts)
-    wanted, relevance, bonuses = facets.wanted(find_extent), parts.relevance, inquiry.bonuses
+    facets = Facets(request, parsed)
+    wanted, relevance, bonuses = facets.wanted(find_extent), parsed.relevance, prepared.bonuses
     plan = Plan(
-        query=all_of([parts.whole, *facets.selections]),
+        query=all_of([parsed.whole, *facets.selections]),
         ranking=relevance.ranking,
         title_weight=relevance.title_weight,
         heading_weight=relevance.heading_weight,
@@ -68,12 +68,12 @@ def _answer(index: IndexReader, inquiry: Inquiry) -> dict[str, Any]:
         counts=tuple(wanted.queries),
         highlighted=highlighted_texts(relevance.highlighted),
     )
-    writer, loosened = ResultWriter(inquiry), parts.loosened
+    writer, loosened = ResultWriter(prepared), parsed.loosened
     if loosened is None or loosened.full is None:
         found = index.search(viewer, plan)
         total, results, partial_matches = found.total, list(map(writer.write, found.hits)), 0
     else:
-        full = all_of([parts.with_featured(loosened.full), *facets.selections])
+        full = all_of([parsed.with_featured(loosened.full), *facets.selections])
         first = index.search(viewer, replace(plan, query=full, facets=(), counts=()))
         following = replace(
             plan,
@@ -93,8 +93,8 @@ def _answer(index: IndexReader, inquiry: Inquiry) -> dict[str, Any]:
         "totalCountFiltered": total,
         "apiVersion": 2,
         "searchUid": str(uuid.uuid4()),
-        "searchHub": inquiry.route.search_hub,
-        "pipeline": inquiry.route.pipeline,
+        "searchHub": prepared.route.search_hub,
+        "pipeline": prepared.route.pipeline,
         "triggers": [],
         "queryCorrections": [],
         "termsToHighlight": {},

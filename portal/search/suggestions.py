@@ -12,8 +12,8 @@ from portal.query import words
 from portal.query.tree import Query, Text, Word, all_of, keywords
 from portal.search.forgiving.terms import Term
 from portal.search.index_reader import IndexReader
-from portal.search.inquiry import Inquiry
-from portal.search.parts import QueryParts
+from portal.search.parsed_query import ParsedQuery
+from portal.search.prepared import PreparedSearch
 from portal.search.relevance import STOP_WORDS
 from portal.search.sorting import NEWEST_FIRST
 
@@ -31,8 +31,10 @@ _REST_OF_WORD = regex.compile(
 _MARKUP = str.maketrans("{}[]()", "      ")
 
 
-def complete(index: IndexReader, inquiry: Inquiry, count: int, *, forgiving: bool) -> list[dict[str, object]]:
-    typed = inquiry.request.q.lstrip()
+def complete(
+    index: IndexReader, prepared: PreparedSearch, count: int, *, forgiving: bool
+) -> list[dict[str, object]]:
+    typed = prepared.request.q.lstrip()
     if len(typed) > _MAX_TYPED_LENGTH:
         return []
     required = _without_function_words if forgiving and '"' not in typed else str
@@ -42,15 +44,15 @@ def complete(index: IndexReader, inquiry: Inquiry, count: int, *, forgiving: boo
     # In `lru_ca`, only a word that follows `lru` completes `ca`.
     chunk = typed.split()[-1] if is_mid_word else ""
     lead = words.split(chunk)[:-1]
-    parts = inquiry.asking(required(typed.removesuffix(chunk))).parts
+    parsed = prepared.asking(required(typed.removesuffix(chunk))).parsed
     beginning = [
         Text((*(Word(words.fold(each), "folded") for each in lead), Word(f"{prefix}*", "pattern")))
     ] * is_mid_word
     if lead and (term := Term(chunk, 0, ())).parts:
         beginning = term.beginnings()[:1]
-    ranking = tuple((text, 1.0) for text in (*keywords(parts.typed), *beginning))
+    ranking = tuple((text, 1.0) for text in (*keywords(parsed.typed), *beginning))
     plan = Plan(
-        all_of([parts.whole, *beginning]),
+        all_of([parsed.whole, *beginning]),
         ranking,
         (BY_SCORE if ranking else NEWEST_FIRST,),
         limit=_DOCUMENTS_READ,
@@ -58,14 +60,14 @@ def complete(index: IndexReader, inquiry: Inquiry, count: int, *, forgiving: boo
     )
     said = set(map(words.stem, words.split(settled)))
     votes: Counter[str] = Counter()
-    for hit in index.search(inquiry.viewer, plan).hits:
+    for hit in index.search(prepared.viewer, plan).hits:
         votes.update(_votes(hit, prefix, said) if not lead else _votes_after(lead, hit, prefix))
     best = _distinct(sorted(votes, key=lambda ending: (-votes[ending], len(ending), ending)))[:count]
     # A suggestion is searched with syntax on, in which its text may mean something else.
-    searched = [_as_searched(inquiry, required(settled) + ending) for ending in best]
+    searched = [_as_searched(prepared, required(settled) + ending) for ending in best]
     return [
         _completion(settled, len(typed) - len(settled), ending, votes[ending])
-        for ending, finds in zip(best, index.count(inquiry.viewer, searched), strict=True)
+        for ending, finds in zip(best, index.count(prepared.viewer, searched), strict=True)
         if finds
     ]
 
@@ -75,9 +77,9 @@ def _without_function_words(text: str) -> str:
     return _SETTLED_WORD.sub(lambda word: "" if Term(word[1], 0, ()).is_function_word else word[0], text)
 
 
-def _as_searched(inquiry: Inquiry, text: str) -> Query:
-    request = msgspec.structs.replace(inquiry.request, q=text, enable_query_syntax=True)
-    return QueryParts(request, inquiry.parts.options.now, inquiry.parts.rules).whole
+def _as_searched(prepared: PreparedSearch, text: str) -> Query:
+    request = msgspec.structs.replace(prepared.request, q=text, enable_query_syntax=True)
+    return ParsedQuery(request, prepared.parsed.options.now, prepared.parsed.rules).whole
 
 
 def _votes(hit: Hit, prefix: str, said: set[str]) -> dict[str, int]:

@@ -18,7 +18,7 @@ from portal.web.explorer_report import viewer_report
 from portal.web.replies import error_body, json_reply
 from portal.web.rest.guard import authenticate
 from portal.web.rest.inputs import json_object
-from portal.web.rest.viewing import inquiry_for
+from portal.web.rest.viewing import prepare_search
 from portal.web.search_page import SEARCH_HUB
 from portal.web.sign_in import signed_in
 
@@ -65,7 +65,9 @@ def viewer(_session: Session) -> Response:
     """Takes a search's credential and body, and tells whose eyes that search uses."""
     try:
         principal = authenticate()
-        return json_reply(viewer_report(current_portal(), principal, inquiry_for(principal, json_object())))
+        return json_reply(
+            viewer_report(current_portal(), principal, prepare_search(principal, json_object()))
+        )
     except PortalError as refusal:
         return json_reply(error_body(refusal), refusal.status)
 

@@ -11,11 +11,11 @@ from portal.access.identity import Identity, describe
 from portal.credentials.principal import Principal
 from portal.instance import Instance
 from portal.query import tree
-from portal.search.inquiry import Inquiry
+from portal.search.prepared import PreparedSearch
 
 
-def viewer_report(portal: Instance, principal: Principal, inquiry: Inquiry) -> dict[str, Any]:
-    viewer = inquiry.viewer
+def viewer_report(portal: Instance, principal: Principal, prepared: PreparedSearch) -> dict[str, Any]:
+    viewer = prepared.viewer
     # What the credential's own identities do not lead to came with the claims.
     paths = portal.directory.paths(viewer.org, principal.identities)
     identities: list[dict[str, Any]] = [
@@ -25,7 +25,7 @@ def viewer_report(portal: Instance, principal: Principal, inquiry: Inquiry) -> d
     return {
         "identities": sorted(identities, key=lambda each: (each["isClaim"], len(each["through"]))),
         "tokenFilter": principal.expression,
-        "pipeline": inquiry.route.pipeline,
+        "pipeline": prepared.route.pipeline,
         "effectiveFilter": None if viewer.filter == tree.EVERYTHING else in_words(viewer.filter),
     }
 

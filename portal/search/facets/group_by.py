@@ -10,11 +10,11 @@ from portal.query.tree import Query, compile_pattern
 from portal.query.words import fold, value_key
 from portal.search.facets.order import first_values
 from portal.search.facets.protocol import Counted, FindExtent, Wanted
-from portal.search.parts import QueryParts
+from portal.search.parsed_query import ParsedQuery
 from portal.search.request import GroupByRequest, field_of
 
 
-def group_query(request: GroupByRequest, parts: QueryParts) -> Query:
+def group_query(request: GroupByRequest, parsed: ParsedQuery) -> Query:
     """Overrides replace the request's query. The token's filter is in the Viewer, out of their reach."""
     q, aq, dq, cq = overrides = (
         request.query_override,
@@ -23,8 +23,8 @@ def group_query(request: GroupByRequest, parts: QueryParts) -> Query:
         request.constant_query_override,
     )
     if all(override is None for override in overrides):
-        return parts.whole
-    return parts.join(parts.read_typed("queryOverride", q or ""), aq or "", dq or "", cq or "")
+        return parsed.whole
+    return parsed.join(parsed.read_typed("queryOverride", q or ""), aq or "", dq or "", cq or "")
 
 
 class ValueGroup:

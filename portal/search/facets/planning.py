@@ -10,7 +10,7 @@ from portal.search.facets.group_by import ValueGroup, group_query
 from portal.search.facets.protocol import Counted, Facet, FindExtent, Wanted
 from portal.search.facets.ranges import RangeFacet, RangeGroup
 from portal.search.facets.values import ValueFacet
-from portal.search.parts import QueryParts
+from portal.search.parsed_query import ParsedQuery
 from portal.search.request import SearchRequest
 
 _TYPES: dict[str, type[ValueFacet | RangeFacet]] = {
@@ -21,14 +21,14 @@ _TYPES: dict[str, type[ValueFacet | RangeFacet]] = {
 
 
 class Facets:
-    def __init__(self, request: SearchRequest, parts: QueryParts) -> None:
+    def __init__(self, request: SearchRequest, parsed: ParsedQuery) -> None:
         for each in request.facets:
             if each.type not in _TYPES:
                 raise InvalidInput(
                     f"Facets of type {each.type[:40]!r} are not supported. Use {', '.join(_TYPES)}."
                 )
-        now = parts.options.now
-        self._request, self._parts = request, parts
+        now = parsed.options.now
+        self._request, self._parsed = request, parsed
         self._each = current_budget().each
         self._facets = [_TYPES[each.type](each, now) for each in self._each(request.facets)]
         self._groups: list[Facet] = [
@@ -42,12 +42,12 @@ class Facets:
         wanted, selections = Wanted(), self.selections
         for place, facet in enumerate(self._each(self._facets)):
             facet.ask(
-                all_of([self._parts.whole, *selections[:place], *selections[place + 1 :]]),
+                all_of([self._parsed.whole, *selections[:place], *selections[place + 1 :]]),
                 wanted,
                 find_extent,
             )
         for group, each in zip(self._groups, self._request.group_by, strict=True):
-            group.ask(all_of([group_query(each, self._parts), *selections]), wanted, find_extent)
+            group.ask(all_of([group_query(each, self._parsed), *selections]), wanted, find_extent)
         return wanted
 
     def replies(self, found: Results) -> dict[str, Any]:

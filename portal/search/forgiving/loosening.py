@@ -18,7 +18,7 @@ from portal.search.forgiving.reading import Findings, Reading, Wanted
 from portal.search.forgiving.syntax import Splitter
 from portal.search.forgiving.terms import Term
 from portal.search.index_reader import IndexReader
-from portal.search.parts import Loosened, QueryParts
+from portal.search.parsed_query import Loosened, ParsedQuery
 from portal.search.relevance import Relevance, relevance_of, title_weight
 
 FEW_MATCHES = 10
@@ -32,12 +32,12 @@ _MAX_ABSENT_TERMS = 12
 
 
 class Loosening:
-    def __init__(self, index: IndexReader, viewer: Viewer, parts: QueryParts) -> None:
-        self._index, self._viewer, self._parts = index, viewer, parts
+    def __init__(self, index: IndexReader, viewer: Viewer, parsed: ParsedQuery) -> None:
+        self._index, self._viewer, self._parsed = index, viewer, parsed
         self._languages = index.languages(viewer)
 
     def loosened(self) -> Loosened:
-        request = self._parts.request
+        request = self._parsed.request
         reading = self._read(request.q, unfinished=request.prefix)
         matches, unknown = self._matches(reading.full), list[Wanted]()
         if not matches:
@@ -54,13 +54,13 @@ class Loosening:
         return replace(self._outcome(reading, matches, has_unknown=bool(unknown)), offered=better)
 
     def _read(self, text: str, *, unfinished: bool, findings: Findings | None = None) -> Reading:
-        parts = self._parts
+        parsed = self._parsed
         with named_errors("q"):
             limits.check_length(text, limits.MAX_QUERY_LENGTH)
-            typed = Splitter(text, parts.options, self._languages, self._known_fields).split(
+            typed = Splitter(text, parsed.options, self._languages, self._known_fields).split(
                 unfinished=unfinished
             )
-        return Reading(text, typed, parts.rules, findings or Findings(), unfinished=unfinished)
+        return Reading(text, typed, parsed.rules, findings or Findings(), unfinished=unfinished)
 
     def _with_more_spellings(self, reading: Reading) -> tuple[Reading, int, list[Wanted]]:
         """Nothing matches. Try the last word as a prefix, numbers with spaces, and words without their signs."""
@@ -151,19 +151,19 @@ class Loosening:
 
     def _matches(self, typed: Query) -> int:
         """Under the request's own filters, but before any facet is chosen, so that facets' counts hold."""
-        return self._counts([self._parts.narrowed(typed)])[0]
+        return self._counts([self._parsed.narrowed(typed)])[0]
 
     def _counts(self, queries: Sequence[Query]) -> list[int]:
         return self._index.count(self._viewer, queries)
 
 
-def with_prefix(parts: QueryParts) -> Loosened:
+def with_prefix(parsed: ParsedQuery) -> Loosened:
     """`prefix` without `forgiving`: the exact query, whose last word may also be a beginning."""
-    text = parts.request.q
+    text = parsed.request.q
     chunk = text.split()[-1] if text and not text[-1].isspace() else ""
     term, whole = Term(chunk, 0, ()), keywords.term(chunk)
     if not (term.ends_in_word and whole):
-        return Loosened(parts.typed, relevance_of(parts.typed))
+        return Loosened(parsed.typed, relevance_of(parsed.typed))
     either = one_keyword([whole, *term.beginnings()])
 
     def widened(query: Query) -> Query:
@@ -176,7 +176,7 @@ def with_prefix(parts: QueryParts) -> Loosened:
                 return tree.AtLeast(count, tuple(map(widened, clauses)))
         return either if query == whole else query
 
-    query = widened(parts.typed)
+    query = widened(parsed.typed)
     relevance = relevance_of(query)
     return Loosened(query, replace(relevance, ranking=(*relevance.ranking, (whole, 0.5))), is_unfinished=True)
 

@@ -11,7 +11,7 @@ from portal.credentials.tokens.contents import read_token_request
 from portal.errors import InvalidInput
 from portal.search import service, suggestions
 from portal.search.field_values import FacetSearchRequest, ValuesRequest
-from portal.search.inquiry import Inquiry
+from portal.search.prepared import PreparedSearch
 from portal.search.request import STRUCTURED_PARAMETERS, Wire
 from portal.validation import convert
 from portal.web.context import current_portal
@@ -20,7 +20,7 @@ from portal.web.headers import DOCUMENT_POLICY
 from portal.web.replies import json_reply
 from portal.web.rest.guard import actor_of, presented_credential, requires
 from portal.web.rest.inputs import parameters
-from portal.web.rest.viewing import inquiry_for
+from portal.web.rest.viewing import prepare_search
 
 blueprint = Blueprint("search", __name__)
 
@@ -44,15 +44,15 @@ class ValuesBatch(Wire):
 @blueprint.route("/", methods=GET_OR_POST)
 @requires(can.EXECUTE_QUERY)
 def search(principal: Principal) -> Response:
-    portal, inquiry = current_portal(), inquiry_for(principal, _sent())
-    reply, asked = service.search(portal.index, inquiry), inquiry.request
+    portal, prepared = current_portal(), prepare_search(principal, _sent())
+    reply, asked = service.search(portal.index, prepared), prepared.request
     # Later pages and facet refreshes are not new searches.
     if asked.analytics.capture and asked.number_of_results and not asked.first_result:
         portal.usage.record(
             principal.org,
             "search",
             user=principal.user_name or "",
-            hub=inquiry.route.search_hub,
+            hub=prepared.route.search_hub,
             search_uid=reply["searchUid"],
             subject=asked.q,
             number=reply["totalCount"],
@@ -64,9 +64,11 @@ def search(principal: Principal) -> Response:
 @requires(can.EXECUTE_QUERY)
 def suggest(principal: Principal) -> Response:
     sent = _sent()
-    inquiry = inquiry_for(principal, sent | {"enableQuerySyntax": False, "forgiving": False, "prefix": False})
+    prepared = prepare_search(
+        principal, sent | {"enableQuerySyntax": False, "forgiving": False, "prefix": False}
+    )
     asked = convert(sent, SuggestRequest)
-    found = suggestions.complete(current_portal().index, inquiry, asked.count, forgiving=asked.forgiving)
+    found = suggestions.complete(current_portal().index, prepared, asked.count, forgiving=asked.forgiving)
     return json_reply({"completions": found})
 
 
@@ -77,7 +79,7 @@ def facet_search(principal: Principal) -> Response:
     wanted = convert(sent, FacetSearchRequest)
     return json_reply(
         current_portal().field_values.facet_search(
-            inquiry_for(principal, wanted.search_context | sent), wanted
+            prepare_search(principal, wanted.search_context | sent), wanted
         )
     )
 
@@ -89,7 +91,7 @@ def values(principal: Principal) -> Response:
     return json_reply(
         {
             "values": current_portal().field_values.values(
-                inquiry_for(principal, sent), convert(sent, ValuesRequest)
+                prepare_search(principal, sent), convert(sent, ValuesRequest)
             )
         }
     )
@@ -99,21 +101,23 @@ def values(principal: Principal) -> Response:
 @requires(can.EXECUTE_QUERY)
 def values_batch(principal: Principal) -> Response:
     sent = parameters({"batch"})
-    inquiry, listing = inquiry_for(principal, sent), current_portal().field_values
-    return json_reply({"batch": [listing.values(inquiry, each) for each in convert(sent, ValuesBatch).batch]})
+    prepared, listing = prepare_search(principal, sent), current_portal().field_values
+    return json_reply(
+        {"batch": [listing.values(prepared, each) for each in convert(sent, ValuesBatch).batch]}
+    )
 
 
 @blueprint.route("/fields", methods=GET_OR_POST)
 @requires(can.EXECUTE_QUERY)
 def fields(principal: Principal) -> Response:
-    return json_reply({"fields": current_portal().field_values.fields(inquiry_for(principal, _sent()))})
+    return json_reply({"fields": current_portal().field_values.fields(prepare_search(principal, _sent()))})
 
 
 @blueprint.post("/plan")
 @requires(can.EXECUTE_QUERY)
 def plan(principal: Principal) -> Response:
     """Standalone search boxes ask this before they go to the search page. Portal has no triggers."""
-    asked = inquiry_for(principal, _sent()).request
+    asked = prepare_search(principal, _sent()).request
     parsed = {"basicExpression": asked.q, "largeExpression": asked.lq}
     return json_reply({"preprocessingOutput": {"triggers": []}, "parsedInput": parsed})
 
@@ -141,8 +145,8 @@ def download() -> Response:
 
 @requires(can.EXECUTE_QUERY)
 def _download(principal: Principal) -> Response:
-    inquiry, unique_id = _document_request(principal)
-    return original_reply(inquiry.viewer, unique_id)
+    prepared, unique_id = _document_request(principal)
+    return original_reply(prepared.viewer, unique_id)
 
 
 @blueprint.post("/token")
@@ -157,9 +161,9 @@ def _sent() -> dict[str, Any]:
     return parameters(STRUCTURED_PARAMETERS)
 
 
-def _document_request(principal: Principal) -> tuple[Inquiry, str]:
+def _document_request(principal: Principal) -> tuple[PreparedSearch, str]:
     sent = _sent()
     unique_id = convert(sent, DocumentRequest).unique_id
     if not unique_id:
         raise InvalidInput("uniqueId is missing. Take it from a search result.")
-    return inquiry_for(principal, sent), unique_id
+    return prepare_search(principal, sent), unique_id

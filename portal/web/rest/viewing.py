@@ -9,9 +9,9 @@ from portal.access import identity
 from portal.access.viewer import Viewer
 from portal.credentials import privileges as can
 from portal.credentials.principal import Principal
-from portal.search.caller import Caller
-from portal.search.inquiry import Inquiry
+from portal.search.prepared import PreparedSearch
 from portal.search.request import SearchRequest, Wire
+from portal.search.viewer_context import ViewerContext
 from portal.validation import convert
 from portal.web.context import current_portal, public_url
 from portal.web.rest.guard import actor_of
@@ -24,10 +24,12 @@ class Viewing(Wire):
     authentication: str | list[str] = ""
 
 
-def inquiry_for(principal: Principal, sent: dict[str, Any]) -> Inquiry:
+def prepare_search(principal: Principal, sent: dict[str, Any]) -> PreparedSearch:
     viewer = _viewer_for(principal, sent)
-    caller = Caller(viewer, principal.search_hub, principal.pipeline, principal.user_groups, public_url())
-    return current_portal().inquiries.prepare(caller, convert(sent, SearchRequest))
+    context = ViewerContext(
+        viewer, principal.search_hub, principal.pipeline, principal.user_groups, public_url()
+    )
+    return current_portal().preparer.prepare(context, convert(sent, SearchRequest))
 
 
 def _viewer_for(principal: Principal, sent: dict[str, Any]) -> Viewer:

@@ -6,51 +6,51 @@ from portal.access.viewer import Viewer
 from portal.clock import Clock
 from portal.query.coveo import Options, parse_expression
 from portal.query.tree import DocumentIs, Query, all_of
-from portal.search.caller import Caller
 from portal.search.forgiving.loosening import Loosening, with_prefix
 from portal.search.index_reader import IndexReader
-from portal.search.parts import QueryParts
+from portal.search.parsed_query import ParsedQuery
 from portal.search.pipelines.model import Boost, Filter
 from portal.search.pipelines.routing import Route, route
 from portal.search.pipelines.storage import Pipelines
 from portal.search.request import SearchRequest
+from portal.search.viewer_context import ViewerContext
 
 # Far above any score that words and boosts can add up to.
 FEATURED_POINTS = 10_000_000.0
 
 
 @dataclass(frozen=True, slots=True)
-class Inquiry:
+class PreparedSearch:
     viewer: Viewer
     request: SearchRequest
     route: Route
-    parts: QueryParts
+    parsed: ParsedQuery
     boosts: tuple[tuple[Query, float], ...]
     base_url: str
 
-    def asking(self, q: str) -> "Inquiry":
-        """The same inquiry with other typed text."""
-        return replace(self, parts=self.parts.with_q(q))
+    def asking(self, q: str) -> "PreparedSearch":
+        """The same search with other typed text."""
+        return replace(self, parsed=self.parsed.with_q(q))
 
     @property
     def bonuses(self) -> tuple[tuple[Query, float], ...]:
-        featured = enumerate(reversed(self.parts.featured), 1)
+        featured = enumerate(reversed(self.parsed.featured), 1)
         return (
             *self.boosts,
-            *self.parts.relevance.bonuses,
+            *self.parsed.relevance.bonuses,
             *((DocumentIs(each), rank * FEATURED_POINTS) for rank, each in featured),
         )
 
 
-class Inquiries:
+class SearchPreparer:
     def __init__(self, pipelines: Pipelines, index: IndexReader, clock: Clock) -> None:
         self._index = index
         self._pipelines = pipelines
         self._clock = clock
 
-    def prepare(self, caller: Caller, request: SearchRequest) -> Inquiry:
-        viewer, now = caller.viewer, self._clock.now()
-        routed = route(self._pipelines.all(viewer.org).values(), caller, request)
+    def prepare(self, context: ViewerContext, request: SearchRequest) -> PreparedSearch:
+        viewer, now = context.viewer, self._clock.now()
+        routed = route(self._pipelines.all(viewer.org).values(), context, request)
         filters, boosts = [], []
         for rule in routed.rules:
             if isinstance(rule, Filter):
@@ -60,11 +60,11 @@ class Inquiries:
         if filters:
             # In the Viewer, a filter is beyond the reach of `dq`, facet overrides and previews.
             viewer = replace(viewer, filter=all_of([viewer.filter, *filters]))
-        parts = QueryParts(request, now, routed.rules)
+        parsed = ParsedQuery(request, now, routed.rules)
         if request.forgiving and request.q.strip():
-            parts = parts.loosened_to(Loosening(self._index, viewer, parts).loosened())
+            parsed = parsed.loosened_to(Loosening(self._index, viewer, parsed).loosened())
         elif request.prefix:
-            parts = parts.loosened_to(with_prefix(parts))
+            parsed = parsed.loosened_to(with_prefix(parsed))
         # Any route refuses a query that cannot be read, whether or not it needs the query.
-        _ = parts.whole
-        return Inquiry(viewer, request, routed, parts, tuple(boosts), caller.base_url)
+        _ = parsed.whole
+        return PreparedSearch(viewer, request, routed, parsed, tuple(boosts), context.base_url)

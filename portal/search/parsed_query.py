@@ -43,7 +43,7 @@ class Loosened:
     is_unfinished: bool = False
 
 
-class QueryParts:
+class ParsedQuery:
     def __init__(self, request: SearchRequest, now: datetime, rules: Sequence[Rule] = ()) -> None:
         self.request = request
         self.rules = rules
@@ -91,15 +91,15 @@ class QueryParts:
             found = any_of([found, *map(DocumentIs, self.featured)])
         return self.join(found, request.aq, request.dq, request.cq)
 
-    def loosened_to(self, loosened: Loosened) -> "QueryParts":
-        parts = copy(self)
+    def loosened_to(self, loosened: Loosened) -> "ParsedQuery":
+        parsed = copy(self)
         for derived in ("typed", "whole", "relevance"):
-            vars(parts).pop(derived, None)
-        parts.loosened = loosened
-        return parts
+            vars(parsed).pop(derived, None)
+        parsed.loosened = loosened
+        return parsed
 
-    def with_q(self, q: str) -> "QueryParts":
-        return QueryParts(msgspec.structs.replace(self.request, q=q), self.options.now, self.rules)
+    def with_q(self, q: str) -> "ParsedQuery":
+        return ParsedQuery(msgspec.structs.replace(self.request, q=q), self.options.now, self.rules)
 
     def check_budget(self) -> None:
         self._budget.check()

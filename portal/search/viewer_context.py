@@ -6,7 +6,7 @@ from portal.access.viewer import Viewer
 
 
 @dataclass(frozen=True, slots=True)
-class Caller:
+class ViewerContext:
     viewer: Viewer
     search_hub: str | None = None
     pipeline: str | None = None
