@@ -38,7 +38,7 @@ load: $(VENV)/installed
 
 fuzz: $(VENV)/installed
 	$(BIN)/python -m pip install --quiet --editable ".[fuzz]"
-	for target in coveo typesense search_token scoped_token seal; do \
+	for target in coveo typesense search_token scoped_token signed_value; do \
 		$(BIN)/python -m tests.fuzz.decoders $$target || exit; \
 	done
 	$(BIN)/python -m tests.fuzz.api

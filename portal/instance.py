@@ -26,7 +26,7 @@ from portal.credentials.keys.management import KeyManagement
 from portal.credentials.oauth.clients import Clients
 from portal.credentials.oauth.grants import ACCESS_PREFIX, Grants
 from portal.credentials.rate_limits import RateLimits
-from portal.credentials.seals import Seals
+from portal.credentials.signed_values import SignedValues
 from portal.credentials.stored_claims import StoredClaims
 from portal.credentials.tokens import scoped_tokens
 from portal.credentials.tokens.scoped_tokens import ScopedTokens
@@ -43,7 +43,7 @@ from portal.search.pipelines.storage import Pipelines
 from portal.search.prepared import SearchPreparer
 from portal.settings import Settings
 from portal.store.audit import AuditLog
-from portal.store.journal import Journal
+from portal.store.log_buffer import LogBuffer
 from portal.store.organizations import Organizations
 from portal.syncing.storage import Syncs
 from portal.syncing.syncer import Syncer
@@ -55,8 +55,8 @@ class Instance:
         self.clock = clock = Clock()
         self.database = database = open_database(settings)
         self.organizations = Organizations(database)
-        self.journal = Journal(database)
-        self.audit = audit = AuditLog(database, self.journal, clock, settings.audit_retention_days)
+        self.log_buffer = LogBuffer(database)
+        self.audit = audit = AuditLog(database, self.log_buffer, clock, settings.audit_retention_days)
         self.directory = Directory(database, self.organizations)
 
         self.engine = engine = open_engine(settings)
@@ -77,12 +77,12 @@ class Instance:
         self.field_values = FieldValues(self.index)
         self.usage = UsageEvents(
             database,
-            self.journal,
+            self.log_buffer,
             clock,
             enabled=settings.analytics,
             retention_days=settings.analytics_retention_days,
         )
-        self.reports = Reports(database, self.journal, clock)
+        self.reports = Reports(database, self.log_buffer, clock)
 
         self.keyring = Keyring(database, clock)
         self.accounts = Accounts(database, self.directory, audit, clock)
@@ -96,15 +96,15 @@ class Instance:
         self.accounts.check_passwords_with(self.syncer.has_password)
         self.sessions = Sessions(database, clock, settings.session_hours)
         self.sso = SingleSignOn(settings, database, self.organizations, self.accounts, self.directory, audit)
-        self.api_keys = ApiKeys(database, self.journal, clock)
+        self.api_keys = ApiKeys(database, self.log_buffer, clock)
         self.key_management = KeyManagement(database, audit, clock)
         self.scoped_tokens = ScopedTokens(self.keyring, self.api_keys, audit, clock)
         self.clients = Clients(database, audit, clock)
         self.grants = Grants(database, self.accounts, audit, clock)
-        self.seals = Seals(database, self.keyring, clock)
+        self.signed_values = SignedValues(database, self.keyring, clock)
         stored_claims = StoredClaims(database, clock)
         self.claims_providers = ClaimsProviders(database, audit)
-        self.trips = Trips(self.claims_providers, self.seals, stored_claims, clock)
+        self.trips = Trips(self.claims_providers, self.signed_values, stored_claims, clock)
         self.search_tokens = SearchTokens(
             self.keyring,
             stored_claims,
@@ -146,7 +146,7 @@ class Instance:
 
         def wait() -> None:
             threading.main_thread().join()
-            self.journal.close()
+            self.log_buffer.close()
 
         threading.Thread(target=wait).start()
 
@@ -154,7 +154,7 @@ class Instance:
         self._closing.set()
         if self._indexing:
             self._indexing.join()
-        self.journal.close()
+        self.log_buffer.close()
         self.database.close()
 
     def __enter__(self) -> Self:

@@ -8,7 +8,7 @@ from sqlalchemy import delete
 from portal.clock import DAY_MILLIS, Clock
 from portal.secret_values import new_id
 from portal.store.database import Database
-from portal.store.journal import Journal
+from portal.store.log_buffer import LogBuffer
 from portal.store.tables import usage_events
 from portal.validation import printable
 
@@ -17,15 +17,15 @@ _MAX_TEXT_LENGTH = 255
 
 class UsageEvents:
     def __init__(
-        self, database: Database, journal: Journal, clock: Clock, *, enabled: bool, retention_days: int
+        self, database: Database, log_buffer: LogBuffer, clock: Clock, *, enabled: bool, retention_days: int
     ) -> None:
         self._database = database
-        self._journal = journal
+        self._log_buffer = log_buffer
         self._clock = clock
         self._enabled = enabled
         self._retention = retention_days * DAY_MILLIS
         self._insert = database.upsert(usage_events).on_conflict_do_nothing()
-        journal.regularly(self.forget_old)
+        log_buffer.regularly(self.forget_old)
 
     def record(
         self,
@@ -56,7 +56,7 @@ class UsageEvents:
             "subject": printable(subject[:2000]),
             "number": number,
         }
-        self._journal.append(self._insert, row)
+        self._log_buffer.append(self._insert, row)
 
     def forget_old(self) -> None:
         with self._database.write(affects_lookups=False) as connection:

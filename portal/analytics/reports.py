@@ -7,7 +7,7 @@ from sqlalchemy import ColumnElement, Connection, func, literal_column, select
 
 from portal.clock import DAY_MILLIS, Clock, from_millis
 from portal.store.database import Database
-from portal.store.journal import Journal
+from portal.store.log_buffer import LogBuffer
 from portal.store.tables import usage_events as events
 
 _TOP = 20
@@ -32,13 +32,13 @@ class Report:
 
 
 class Reports:
-    def __init__(self, database: Database, journal: Journal, clock: Clock) -> None:
+    def __init__(self, database: Database, log_buffer: LogBuffer, clock: Clock) -> None:
         self._database = database
-        self._journal = journal
+        self._log_buffer = log_buffer
         self._clock = clock
 
     def report(self, org: str, days: int, hub: str | None = None) -> Report:
-        self._journal.flush()
+        self._log_buffer.flush()
         today = self._clock.millis() // DAY_MILLIS
         in_period = (events.c.org == org) & (events.c.at >= (today - days + 1) * DAY_MILLIS)
         chosen = in_period & (events.c.hub == hub) if hub else in_period

@@ -5,7 +5,7 @@ import click
 from portal.access.names import read_names, written_set
 from portal.access.permissions import Permissions
 from portal.cli.common import Command
-from portal.cli.doubts import note_unknown
+from portal.cli.unknown_names import note_unknown
 from portal.instance import Instance
 
 _ACCESS = (

@@ -16,7 +16,7 @@ from portal.cli.common import (
     print_table,
     read_password,
 )
-from portal.cli.doubts import note_unknown
+from portal.cli.unknown_names import note_unknown
 from portal.errors import InvalidInput, NotFound
 from portal.instance import Instance
 from portal.people.passwords import hash_password

@@ -7,7 +7,7 @@ from pathlib import Path
 import click
 
 from portal.cli.common import in_organization, json_option, print_json
-from portal.cli.doubts import note_unknown
+from portal.cli.unknown_names import note_unknown
 from portal.content.document import checked_id
 from portal.credentials.principal import Principal
 from portal.instance import Instance

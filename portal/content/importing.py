@@ -13,7 +13,7 @@ from portal.content.folders.local import LocalTree
 from portal.content.folders.survey import stated_above
 from portal.content.jsonl import read_jsonl
 from portal.content.library import Library
-from portal.content.problems import InDoubt, Problem
+from portal.content.problems import Problem, UnclearPermissions
 from portal.content.revision import Tally
 from portal.readers.kinds import extension_of
 
@@ -58,16 +58,16 @@ def store_all(
     def readable() -> Iterator[Incoming]:
         for each in found:
             if isinstance(each, Problem):
-                if isinstance(each, InDoubt):
-                    doubted.add(each.document_id)
+                if isinstance(each, UnclearPermissions):
+                    unclear.add(each.document_id)
                 report(each)
             else:
                 yield each
 
-    tally, doubted = tally or Tally(), set[str]()
+    tally, unclear = tally or Tally(), set[str]()
     for batch in in_batches(readable()):
         library.put(org, source, batch, tally)
-    if doubted:
+    if unclear:
         with library.revising(org, source) as revision:
-            revision.set_permissions(dict.fromkeys(doubted, ((), (), None)))
+            revision.set_permissions(dict.fromkeys(unclear, ((), (), None)))
     return tally

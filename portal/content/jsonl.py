@@ -11,7 +11,7 @@ from portal.access.identity import Identity
 from portal.access.permissions import Permissions
 from portal.content.document import MAX_DOCUMENT_BYTES, Document, Incoming
 from portal.content.permission_keys import KEYS, inner_keys, permission_key, sounds_like_denial
-from portal.content.problems import InDoubt, Note, Problem
+from portal.content.problems import Note, Problem, UnclearPermissions
 from portal.content.records import check_permissions, read_record
 from portal.engines.protocol import Fields
 from portal.errors import InvalidInput, TooLarge
@@ -73,12 +73,14 @@ def _read(
         _check_keys(line, record, ordinary)
         return incoming
     except InvalidInput:
-        if doubt := _doubt(place, line, record, ordinary):
-            return doubt
+        if unclear := _unclear_permissions(place, line, record, ordinary):
+            return unclear
         raise
 
 
-def _doubt(place: str, line: str, record: Any, ordinary: Collection[str]) -> InDoubt | None:
+def _unclear_permissions(
+    place: str, line: str, record: Any, ordinary: Collection[str]
+) -> UnclearPermissions | None:
     """If a refused line's permissions are at fault, whatever else is."""
     pairs = record.items() if isinstance(record, dict) else ()
     ids = [str(value) for key, value in pairs if key.lower() == "documentid" and value is not None]
@@ -87,7 +89,7 @@ def _doubt(place: str, line: str, record: Any, ordinary: Collection[str]) -> InD
             check_permissions(record, ordinary)
             _check_keys(line, record, ordinary)
         except InvalidInput as error:
-            return InDoubt(place, f"{error} Until then, any earlier version is hidden.", ids[0])
+            return UnclearPermissions(place, f"{error} Until then, any earlier version is hidden.", ids[0])
     return None
 
 

@@ -25,7 +25,7 @@ class OutOfStep(Problem):
 
 
 @dataclass(frozen=True, slots=True)
-class InDoubt(Problem):
+class UnclearPermissions(Problem):
     """A document whose permissions were not understood. Any earlier version of it is hidden."""
 
     document_id: str

@@ -8,7 +8,7 @@ from sqlalchemy import Connection, delete, func, insert, or_, select
 from portal.caching import BoundedCache
 from portal.clock import DAY_MILLIS, Clock
 from portal.store.database import Database
-from portal.store.journal import Journal
+from portal.store.log_buffer import LogBuffer
 from portal.store.tables import audit_events as events
 from portal.validation import printable
 
@@ -38,13 +38,13 @@ class AuditEvent:
 class AuditLog:
     """Never pass it a secret."""
 
-    def __init__(self, database: Database, journal: Journal, clock: Clock, retention_days: int) -> None:
+    def __init__(self, database: Database, log_buffer: LogBuffer, clock: Clock, retention_days: int) -> None:
         self._database = database
-        self._journal = journal
+        self._log_buffer = log_buffer
         self._clock = clock
         self._retention = retention_days * DAY_MILLIS
         self._recent_refusals: BoundedCache[set[tuple[str, str]]] = BoundedCache(2000)
-        journal.regularly(self.forget_old)
+        log_buffer.regularly(self.forget_old)
 
     def record(self, actor: Actor, action: str, detail: str = "", within: Connection | None = None) -> None:
         """Durably, for changes: `within` a transaction, the entry and the change stand or fall together."""
@@ -56,7 +56,7 @@ class AuditLog:
 
     def record_soon(self, actor: Actor, action: str, detail: str = "") -> None:
         """In the background, for events as frequent as page views."""
-        self._journal.append(_INSERT, self._row(actor, action, detail))
+        self._log_buffer.append(_INSERT, self._row(actor, action, detail))
 
     def record_refusal(self, actor: Actor, detail: str) -> None:
         """Anyone can cause these, so repeats from one address within a minute are left out."""
@@ -68,7 +68,7 @@ class AuditLog:
     def latest(
         self, org: str, *, containing: str = "", offset: int = 0, limit: int = 100
     ) -> list[AuditEvent]:
-        self._journal.flush()
+        self._log_buffer.flush()
         query = select(events).where(
             events.c.org == org, events.c.at > self._clock.millis() - self._retention
         )

@@ -56,7 +56,7 @@ def _leave(target: str, *, may_add_scope: bool = True) -> ResponseReturnValue:
     except (ProviderFailure, Unavailable) as failure:
         return _form(failure, target)
     expires_at = portal.clock.millis() + ATTEMPT_MINUTES * 60_000
-    session[_ATTEMPT] = portal.seals.seal(_purpose(attempt.state), attempt, expires_at)
+    session[_ATTEMPT] = portal.signed_values.sign(_purpose(attempt.state), attempt, expires_at)
     session[_NEXT] = target if len(target.encode("unicode_escape")) <= _MAX_NEXT_BYTES else None
     return redirect(url)
 
@@ -116,7 +116,7 @@ def _check_for_error() -> None:
 
 def _open_attempt() -> Attempt | None:
     purpose = _purpose(request.args.get("state", ""))
-    return current_portal().seals.open(purpose, session.get(_ATTEMPT, ""), Attempt, once=True)
+    return current_portal().signed_values.verify(purpose, session.get(_ATTEMPT, ""), Attempt, once=True)
 
 
 def _take_attempt() -> Attempt:
@@ -131,7 +131,7 @@ def _take_attempt() -> Attempt:
 
 
 def _purpose(state: str) -> str:
-    """The seal opens only for the state that it was made for."""
+    """The signature holds only for the state that it was made for."""
     return f"single sign-on {hashed(state)}"
 
 

@@ -10,7 +10,7 @@ UA = "/rest/ua/v15/analytics"
 
 
 def stored(instance):
-    instance.journal.flush()
+    instance.log_buffer.flush()
     columns = (usage_events.c[name] for name in ("kind", "user_name", "hub", "subject"))
     with instance.database.read() as connection:
         return sorted(map(tuple, connection.execute(select(*columns))))

@@ -17,7 +17,7 @@ with atheris.instrument_imports(
     import itsdangerous  # noqa: F401
     import jwt  # noqa: F401
 
-    from portal.credentials import seals  # noqa: F401
+    from portal.credentials import signed_values  # noqa: F401
     from portal.credentials.tokens import scoped_tokens, search_tokens  # noqa: F401
     from portal.query.coveo import Options, parse_expression, parse_typed
     from portal.query.typesense import parse_filter
@@ -76,10 +76,10 @@ def credential(portal, issued):
     return signed(accepts, issued)
 
 
-def seal(portal):
-    sealer = portal._instance.seals
-    issued = sealer.seal("fuzz", ["value " * 30], portal.clock.millis() + 3_600_000)
-    return signed(lambda text: sealer.open("fuzz", text, list[str]), issued)
+def signed_value(portal):
+    signer = portal._instance.signed_values
+    issued = signer.sign("fuzz", ["value " * 30], portal.clock.millis() + 3_600_000)
+    return signed(lambda text: signer.verify("fuzz", text, list[str]), issued)
 
 
 def signed(accepts, issued):
@@ -98,7 +98,7 @@ def signed(accepts, issued):
     return check, [issued, *(base64_decode(part).decode(errors="replace") for part in parts)]
 
 
-TARGETS = {each.__name__: each for each in (coveo, typesense, search_token, scoped_token, seal)}
+TARGETS = {each.__name__: each for each in (coveo, typesense, search_token, scoped_token, signed_value)}
 
 
 def main():

@@ -167,7 +167,7 @@ def test_log_entries_outlast_a_database_that_takes_no_writes(instance):
 
 def test_a_log_entry_that_the_database_refuses_takes_no_others_with_it(instance):
     instance.audit.record_soon(Actor("test", ANN), "noted")
-    instance.journal.append(insert(state), {"version": None})
+    instance.log_buffer.append(insert(state), {"version": None})
     instance.audit.record_soon(Actor("test", BOB), "noted")
 
     assert len(instance.audit.latest("test", containing="noted")) == 2

@@ -31,7 +31,7 @@ def test_suggestions_complete_the_last_word_from_the_viewers_documents(portal):
 
 def test_other_peoples_queries_are_never_suggested(portal, instance):
     portal.search("kingfisher", user="ceo")
-    instance.journal.flush()
+    instance.log_buffer.flush()
     assert suggest(portal, "king") == {}
 
 

@@ -11,7 +11,7 @@ def test_a_sign_in_and_a_search_write_no_remembered_table_unannounced(portal, in
     sign_in(portal.client, "ann@example.com")
     portal.search(token=page_token(portal.client))
     portal.search()
-    instance.journal.flush()
+    instance.log_buffer.flush()
 
     assert {"users", "sessions", "api_keys", "organizations", "secrets"} <= lookup_watch.remembered
     assert {"attempts", "audit_events", "usage_events"} <= lookup_watch.unannounced

@@ -14,7 +14,7 @@ from portal.credentials.claims import exchange
 from portal.credentials.claims.exchange import Claim
 from portal.credentials.claims.providers import ClaimsProvider, ClaimsProviders
 from portal.credentials.principal import Principal
-from portal.credentials.seals import Seals
+from portal.credentials.signed_values import SignedValues
 from portal.credentials.stored_claims import StoredClaims
 from portal.errors import InvalidCredential, PortalError
 from portal.settings import DAY_SECONDS
@@ -71,9 +71,11 @@ def cookie_name(provider: ClaimsProvider) -> str:
 
 
 class Trips:
-    def __init__(self, providers: ClaimsProviders, seals: Seals, stored: StoredClaims, clock: Clock) -> None:
+    def __init__(
+        self, providers: ClaimsProviders, signed_values: SignedValues, stored: StoredClaims, clock: Clock
+    ) -> None:
         self._providers = providers
-        self._seals = seals
+        self._signed_values = signed_values
         self._stored = stored
         self._clock = clock
         self._by_digest: BoundedCache[Obtained | None] = BoundedCache(
@@ -83,7 +85,7 @@ class Trips:
     def begin(self, provider: ClaimsProvider, trip: Trip, return_url: str) -> str:
         """The address of the provider's page, with a signed request."""
         now = self._clock.millis()
-        state = self._seals.seal("claims state", trip, now + _TRIP_MILLIS)
+        state = self._signed_values.sign("claims state", trip, now + _TRIP_MILLIS)
         return exchange.request_url(provider, state, return_url, now // 1000)
 
     def finish(self, provider: ClaimsProvider, encoded: str, signature: str) -> tuple[Trip, Obtained]:
@@ -92,7 +94,7 @@ class Trips:
             raise InvalidCredential("The claims are stale. Start again, and check both clocks.").of(
                 provider.org
             )
-        trip = self._seals.open("claims state", answer.state, Trip, once=True)
+        trip = self._signed_values.verify("claims state", answer.state, Trip, once=True)
         if trip is None or trip.revision != provider.revision:
             raise InvalidCredential("These claims were used already, or came too late. Start again.").of(
                 provider.org
@@ -105,15 +107,15 @@ class Trips:
 
     def cookie(self, obtained: Obtained) -> tuple[str, bool]:
         """The cookie's value, and whether the claims fit into it. If not, it refers to a stored copy."""
-        sealed = self._seals.seal("claims cookie", obtained, obtained.expires_at)
-        if len(sealed) <= MAX_COOKIE_LENGTH:
-            return sealed, True
-        return self._seals.seal("claims cookie", self._store(obtained), obtained.expires_at), False
+        signed = self._signed_values.sign("claims cookie", obtained, obtained.expires_at)
+        if len(signed) <= MAX_COOKIE_LENGTH:
+            return signed, True
+        return self._signed_values.sign("claims cookie", self._store(obtained), obtained.expires_at), False
 
     def from_cookie(
         self, provider: ClaimsProvider, holder: str, cookies: Mapping[str, str]
     ) -> Obtained | None:
-        opened: Obtained | str | None = self._seals.open(
+        opened: Obtained | str | None = self._signed_values.verify(
             "claims cookie",
             cookies.get(cookie_name(provider), ""),
             Obtained | str,  # type: ignore[arg-type]
@@ -122,13 +124,13 @@ class Trips:
         return obtained if self._counts(obtained, provider, holder) else None
 
     def handshake_token(self, obtained: Obtained) -> str:
-        return self._seals.seal(
+        return self._signed_values.sign(
             "claims handshake", self._store(obtained), self._clock.millis() + _HANDSHAKE_MILLIS
         )
 
     def redeem(self, principal: Principal, handshake_token: str, earlier: Iterable[str]) -> tuple[str, ...]:
         """References to the claims for a new token: the handshake's, and the `earlier` ones that still count."""
-        digest = self._seals.open("claims handshake", handshake_token, str, once=True)
+        digest = self._signed_values.verify("claims handshake", handshake_token, str, once=True)
         holder, providers = holder_of(principal.identities), self._providers.all(principal.org)
         kept = {
             provider.id: each

@@ -10,26 +10,26 @@ from portal.credentials.principal import Principal
 from portal.errors import Forbidden, InvalidCredential, NotFound
 from portal.secret_values import hashed
 from portal.store.database import Database
-from portal.store.journal import Journal
+from portal.store.log_buffer import LogBuffer
 from portal.store.tables import api_keys
 
 _NOTE_USE = update(api_keys).where(api_keys.c.id == bindparam("key")).values(last_used_at=bindparam("at"))
 
 
 class ApiKeys:
-    def __init__(self, database: Database, journal: Journal, clock: Clock) -> None:
+    def __init__(self, database: Database, log_buffer: LogBuffer, clock: Clock) -> None:
         self._database = database
-        self._journal = journal
+        self._log_buffer = log_buffer
         self._clock = clock
         self._noted: BoundedCache[None] = BoundedCache(10_000)
 
     def all(self, org: str) -> list[ApiKey]:
-        self._journal.flush()
+        self._log_buffer.flush()
         with self._database.read() as connection:
             return _load(connection, api_keys.c.org == org)
 
     def get(self, org: str, key_id: str) -> ApiKey:
-        self._journal.flush()
+        self._log_buffer.flush()
         with self._database.read() as connection:
             return load_key(connection, org, key_id)
 
@@ -49,7 +49,7 @@ class ApiKeys:
             )
         # Once a minute is as exact as "last used" needs to be.
         self._noted.get(
-            (key.id, now // 60_000), lambda: self._journal.append(_NOTE_USE, {"key": key.id, "at": now})
+            (key.id, now // 60_000), lambda: self._log_buffer.append(_NOTE_USE, {"key": key.id, "at": now})
         )
         return principal_of(key)
 

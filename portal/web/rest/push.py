@@ -104,7 +104,7 @@ def create_container(principal: Principal) -> Response:
         principal.require(can.EDIT_SOURCES)
     portal = current_portal()
     file_id, expires_at = portal.containers.create(principal.org)
-    link = portal.seals.seal(
+    link = portal.signed_values.sign(
         _UPLOAD_LINK, UploadLink(principal.org, file_id, principal.origin, portal.clock.millis()), expires_at
     )
     headers = {"Content-Type": "application/octet-stream"}
@@ -122,7 +122,7 @@ def create_container(principal: Principal) -> Response:
 def upload() -> Response:
     """Clients send no credential here: the link is one, and ends with the key that asked for it."""
     portal = current_portal()
-    link = portal.seals.open(_UPLOAD_LINK, request.args.get("link", ""), UploadLink)
+    link = portal.signed_values.verify(_UPLOAD_LINK, request.args.get("link", ""), UploadLink)
     if link is None or not portal.gate.stands(link.origin, link.issued_at):
         raise InvalidCredential("The upload link is not valid or has expired. Create a new file container.")
     if (request.content_length or 0) > MAX_BATCH_BYTES:

@@ -22,7 +22,7 @@ _CHORE_EVERY_FLUSHES = 600
 _Entry = tuple[Executable, dict[str, Any]]
 
 
-class Journal:
+class LogBuffer:
     """A crash loses the last second of it. Nothing that grants or removes access may go through here."""
 
     def __init__(self, database: Database) -> None:

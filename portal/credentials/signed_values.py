@@ -15,21 +15,21 @@ from portal.store.nonces import spend
 T = TypeVar("T")
 
 
-class Seals:
-    """A value sealed for one purpose never opens for another. It is signed, not encrypted."""
+class SignedValues:
+    """A value signed for one purpose never passes for another. It is not encrypted."""
 
     def __init__(self, database: Database, keyring: Keyring, clock: Clock) -> None:
         self._database = database
         self._keyring = keyring
         self._clock = clock
 
-    def seal(self, purpose: str, value: object, expires_at: int) -> str:
+    def sign(self, purpose: str, value: object, expires_at: int) -> str:
         return self._serializer(purpose).dumps([msgspec.to_builtins(value), expires_at, new_id()])
 
-    def open(self, purpose: str, sealed: str, shape: type[T], *, once: bool = False) -> T | None:
-        """None when the value was altered, has expired or, with `once`, was opened before."""
+    def verify(self, purpose: str, signed: str, shape: type[T], *, once: bool = False) -> T | None:
+        """None when the value was altered, has expired or, with `once`, was verified before."""
         try:
-            value, expires_at, nonce = self._serializer(purpose).loads(sealed)
+            value, expires_at, nonce = self._serializer(purpose).loads(signed)
         except (BadData, UnicodeError):
             return None
         if self._clock.millis() >= expires_at or (once and not self._spend(nonce, expires_at)):
@@ -42,4 +42,5 @@ class Seals:
 
     def _serializer(self, purpose: str) -> URLSafeSerializer:
         options: dict[str, Any] = {"digest_method": hashlib.sha256, "key_derivation": "hmac"}
+        # The key is stored under this name.
         return URLSafeSerializer(self._keyring.current("seal").value, salt=purpose, signer_kwargs=options)
