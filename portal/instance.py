@@ -3,7 +3,7 @@
 import threading
 from typing import Self
 
-from portal.access.directory import Directory
+from portal.access.identity_links import IdentityLinks
 from portal.analytics.events import UsageEvents
 from portal.analytics.reports import Reports
 from portal.backends import open_database, open_engine
@@ -12,8 +12,8 @@ from portal.content.failures import Failures
 from portal.content.field_declarations import FieldDeclarations
 from portal.content.indexer import Indexer
 from portal.content.library import Library
-from portal.content.push.containers import Containers
 from portal.content.push.documents import PushedDocuments
+from portal.content.push.file_containers import FileContainers
 from portal.content.push.identities import PushedIdentities
 from portal.content.runs import Services
 from portal.content.sources import Sources
@@ -27,7 +27,7 @@ from portal.credentials.oauth.clients import Clients
 from portal.credentials.oauth.grants import ACCESS_PREFIX, Grants
 from portal.credentials.rate_limits import RateLimits
 from portal.credentials.signed_values import SignedValues
-from portal.credentials.stored_claims import StoredClaims
+from portal.credentials.stored_payloads import StoredPayloads
 from portal.credentials.tokens import scoped_tokens
 from portal.credentials.tokens.scoped_tokens import ScopedTokens
 from portal.credentials.tokens.search_tokens import SearchTokens
@@ -57,18 +57,18 @@ class Instance:
         self.organizations = Organizations(database)
         self.log_buffer = LogBuffer(database)
         self.audit = audit = AuditLog(database, self.log_buffer, clock, settings.audit_retention_days)
-        self.directory = Directory(database, self.organizations)
+        self.identity_links = IdentityLinks(database, self.organizations)
 
         self.engine = engine = open_engine(settings)
         self.library = Library(database, clock)
         self.sources = Sources(database, self.library, audit)
         self.field_declarations = FieldDeclarations(database)
         self.failures = Failures(database, clock)
-        self.containers = Containers(database, clock)
+        self.file_containers = FileContainers(database, clock)
         self.pushed_documents = PushedDocuments(
-            self.library, self.sources, self.containers, self.failures, settings
+            self.library, self.sources, self.file_containers, self.failures, settings
         )
-        self.pushed_identities = PushedIdentities(database, self.directory, clock)
+        self.pushed_identities = PushedIdentities(database, self.identity_links, clock)
         self.indexer = Indexer(database, self.organizations, self.library, self.failures, engine)
         self.index = IndexReader(database, self.organizations, self.library, self.indexer, engine)
         self.pipelines = Pipelines(database, audit, clock)
@@ -85,29 +85,31 @@ class Instance:
         self.reports = Reports(database, self.log_buffer, clock)
 
         self.keyring = Keyring(database, clock)
-        self.accounts = Accounts(database, self.directory, audit, clock)
-        self.groups = Groups(self.directory, audit)
-        self.run_services = Services(self.accounts, self.directory, self.failures, self.indexer)
+        self.accounts = Accounts(database, self.identity_links, audit, clock)
+        self.groups = Groups(self.identity_links, audit)
+        self.run_services = Services(self.accounts, self.identity_links, self.failures, self.indexer)
         self.syncs = Syncs(database, audit, clock)
-        mirror = Mirror(database, self.directory, self.accounts, audit)
+        mirror = Mirror(database, self.identity_links, self.accounts, audit)
         self.syncer = Syncer(
             settings, database, self.syncs, mirror, self.library, self.sources, self.run_services, audit
         )
         self.accounts.check_passwords_with(self.syncer.has_password)
         self.sessions = Sessions(database, clock, settings.session_hours)
-        self.sso = SingleSignOn(settings, database, self.organizations, self.accounts, self.directory, audit)
+        self.sso = SingleSignOn(
+            settings, database, self.organizations, self.accounts, self.identity_links, audit
+        )
         self.api_keys = ApiKeys(database, self.log_buffer, clock)
         self.key_management = KeyManagement(database, audit, clock)
         self.scoped_tokens = ScopedTokens(self.keyring, self.api_keys, audit, clock)
         self.clients = Clients(database, audit, clock)
         self.grants = Grants(database, self.accounts, audit, clock)
         self.signed_values = SignedValues(database, self.keyring, clock)
-        stored_claims = StoredClaims(database, clock)
+        stored_payloads = StoredPayloads(database, clock)
         self.claims_providers = ClaimsProviders(database, audit)
-        self.trips = Trips(self.claims_providers, self.signed_values, stored_claims, clock)
+        self.trips = Trips(self.claims_providers, self.signed_values, stored_payloads, clock)
         self.search_tokens = SearchTokens(
             self.keyring,
-            stored_claims,
+            stored_payloads,
             audit,
             clock,
             groups_grant_access=settings.token_groups_grant_access,
@@ -126,7 +128,7 @@ class Instance:
                 "grant": self.grants.stands_behind,
             },
             accounts=self.accounts,
-            directory=self.directory,
+            identity_links=self.identity_links,
             clock=clock,
             stale_sources=self.syncs.stale_sources,
         )

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
-from portal.access.directory import Link
 from portal.access.identity import Identity, describe
+from portal.access.identity_links import Link
 from portal.access.permissions import Permissions, PermissionSet, Requirements, SetOutcome, allows, evaluate
 from portal.access.viewer import Identities
 

@@ -3,7 +3,7 @@
 import click
 
 from portal.cli.common import in_organization, json_option, operator, print_json, print_table
-from portal.credentials.oauth.clients import GRANTS
+from portal.credentials.oauth.clients import GRANT_TYPES
 from portal.credentials.oauth.scopes import SCOPES
 from portal.instance import Instance
 
@@ -15,7 +15,7 @@ def client() -> None:
 
 @client.command()
 @click.argument("name")
-@click.option("--grant", "grants", multiple=True, required=True, type=click.Choice(GRANTS))
+@click.option("--grant", "grants", multiple=True, required=True, type=click.Choice(GRANT_TYPES))
 @click.option("--scope", "scopes", multiple=True, required=True, type=click.Choice(list(SCOPES)))
 @click.option("--redirect-uri", "redirect_uris", multiple=True, help="Matched exactly.")
 @click.option("--public", is_flag=True, help="An app that cannot keep a secret. It must use PKCE.")

@@ -72,7 +72,7 @@ def add_user(
 @in_organization
 def list_users(portal: Instance, org: str, as_json: bool) -> None:
     """List the users with their direct groups."""
-    groups_of = portal.directory.groups_by_member(org)
+    groups_of = portal.identity_links.groups_by_member(org)
     listed: list[dict[str, Any]] = [
         {
             "email": account.email,
@@ -207,7 +207,7 @@ def remove_members(
 @in_organization
 def list_groups(portal: Instance, org: str, as_json: bool) -> None:
     """List the groups with their direct members."""
-    members = portal.directory.members(org)
+    members = portal.identity_links.members(org)
     if not as_json:
         rows = (
             (identity.describe(each).removeprefix("group "), ", ".join(map(identity.describe, inside)))

@@ -80,7 +80,7 @@ def explain(portal: Instance, org: str, document_id: str, email: str | None, as_
         document_id = Path(document_id).resolve().as_uri()
     reports = access_report(
         portal.library,
-        portal.directory,
+        portal.identity_links,
         portal.accounts,
         org,
         document_id,

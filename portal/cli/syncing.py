@@ -23,7 +23,7 @@ from portal.cli.tables import checked_encoding
 from portal.clock import from_millis
 from portal.content.folders.local import LocalTree
 from portal.content.folders.share import ShareAddress
-from portal.content.links import as_named
+from portal.content.symlinks import as_named
 from portal.errors import InvalidInput, NotFound, PortalError
 from portal.instance import Instance
 from portal.syncing.definitions import (

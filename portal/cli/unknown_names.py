@@ -17,7 +17,7 @@ def note_unknown(
         *(
             f"the group {group} has no members here"
             for group in groups
-            if not portal.directory.has_members(org, identity.group(group))
+            if not portal.identity_links.has_members(org, identity.group(group))
         ),
     ]
     for note in notes:

@@ -7,8 +7,8 @@ from functools import partial
 from pathlib import Path
 from typing import Protocol, TypeVar
 
-from portal.access.directory import Directory
 from portal.access.identity import Identity
+from portal.access.identity_links import IdentityLinks
 from portal.content.document import Incoming
 from portal.content.failures import Failures, as_recorded
 from portal.content.folders.permissions import FILE_NAME
@@ -35,7 +35,7 @@ class Display(Protocol):
 @dataclass(frozen=True, slots=True)
 class Services:
     accounts: Accounts
-    directory: Directory
+    identity_links: IdentityLinks
     failures: Failures
     indexer: Indexer
 
@@ -68,7 +68,9 @@ class Run:
         if records is not None:
             found = display.reading(_noting_denials(records, denied), None)
             store_all(folders.library, org, folders.source, found, report, tally)
-        for warning in unknown_denials(services.accounts, services.directory, org, folders.denied | denied):
+        for warning in unknown_denials(
+            services.accounts, services.identity_links, org, folders.denied | denied
+        ):
             report(warning)
         while True:
             self._record_failures()

@@ -3,8 +3,8 @@
 from collections.abc import Collection, Iterator, Mapping
 
 from portal.access import identity
-from portal.access.directory import Directory
 from portal.access.identity import Identity
+from portal.access.identity_links import IdentityLinks
 from portal.access.names import is_one_reading_of_several
 from portal.access.permissions import Permissions
 from portal.content.problems import Note
@@ -28,12 +28,12 @@ def denied_in(permissions: Permissions) -> Collection[Identity]:
 
 
 def unknown_denials(
-    accounts: Accounts, directory: Directory, org: str, places: Mapping[Identity, str]
+    accounts: Accounts, identity_links: IdentityLinks, org: str, places: Mapping[Identity, str]
 ) -> Iterator[Note]:
     """`places` has where each was first denied."""
     if not places:
         return
-    groups = directory.members(org)
+    groups = identity_links.members(org)
     known = {*groups, *(member for members in groups.values() for member in members)}
     known |= {identity.user(account.email) for account in accounts.all(org)}
     names = {identity.parts(each).name for each in known if each in places}

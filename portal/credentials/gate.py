@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Mapping, Sequence
 
-from portal.access.directory import Directory
 from portal.access.identity import Identity
+from portal.access.identity_links import IdentityLinks
 from portal.access.viewer import ANONYMOUS, Identities, Viewer
 from portal.clock import Clock
 from portal.credentials import privileges as can
@@ -31,7 +31,7 @@ class Gate:
         search_tokens: SearchTokens,
         origins: Origins,
         accounts: Accounts,
-        directory: Directory,
+        identity_links: IdentityLinks,
         clock: Clock,
         stale_sources: Callable[[str], Sequence[str]],
     ) -> None:
@@ -41,7 +41,7 @@ class Gate:
         self._search_tokens = search_tokens
         self._origins = origins
         self._accounts = accounts
-        self._directory = directory
+        self._identity_links = identity_links
         self._clock = clock
 
     def authenticate(self, credential: str, address: str) -> Principal:
@@ -62,7 +62,7 @@ class Gate:
             principal.require(can.VIEW_ALL_CONTENT)
         identities = ANONYMOUS
         if principal.identities:
-            identities = self._directory.expand(principal.org, principal.identities)
+            identities = self._identity_links.expand(principal.org, principal.identities)
             # An alias must not be a way round a disabled account.
             issued_at = principal.issued_at or self._clock.millis()
             if any(each.removed for each in self._check_users(principal.org, identities.deniable, issued_at)):

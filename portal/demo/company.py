@@ -5,7 +5,7 @@ from functools import cache
 import msgspec
 
 from portal.access import identity
-from portal.access.directory import Link
+from portal.access.identity_links import Link
 from portal.content.importing import read_paths, store_all
 from portal.content.problems import Problem
 from portal.errors import InvalidInput
@@ -68,7 +68,7 @@ def _load_people(portal: Instance, org: str, accounts: list[DemoAccount]) -> Non
         for group, members in company().groups.items()
         for member in members
     )
-    portal.directory.add(org, nesting)
+    portal.identity_links.add(org, nesting)
     password_hash = hash_password(company().password)
     for each in accounts:
         portal.accounts.add(

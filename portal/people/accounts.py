@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 from sqlalchemy import ColumnElement, Connection, Select, delete, insert, select, update
 
 from portal.access import identity
-from portal.access.directory import Directory, Link
 from portal.access.identity import Identity
+from portal.access.identity_links import IdentityLinks, Link
 from portal.clock import Clock
 from portal.errors import Conflict, InvalidCredential, InvalidInput, NotFound
 from portal.people import passwords
@@ -57,9 +57,11 @@ _ACCOUNTS: Select[*tuple[Any, ...]] = select(
 
 
 class Accounts:
-    def __init__(self, database: Database, directory: Directory, audit: AuditLog, clock: Clock) -> None:
+    def __init__(
+        self, database: Database, identity_links: IdentityLinks, audit: AuditLog, clock: Clock
+    ) -> None:
         self._database = database
-        self._directory = directory
+        self._identity_links = identity_links
         self._audit = audit
         self._clock = clock
         self._throttle = Throttle(database, clock)
@@ -141,11 +143,11 @@ class Accounts:
             raise InvalidInput(f"{email[:80]!r} is not an email address. Write one like ann@example.com.")
         person = identity.user(email)
         memberships = [Link(person, identity.group(group)) for group in groups]
-        with self._directory.changing(org) as connection:
+        with self._identity_links.changing(org) as connection:
             if load_account(connection, org, email):
                 raise Conflict(f"{email} exists already. Change their password or groups instead.")
             self.insert(connection, org, email, name, password_hash=password_hash, is_admin=is_admin)
-            self._directory.insert(connection, org, memberships)
+            self._identity_links.insert(connection, org, memberships)
             detail = (
                 email + " as an administrator" * is_admin + (f", in {', '.join(groups)}" if groups else "")
             )
@@ -180,11 +182,11 @@ class Accounts:
         )
 
     def rename(self, actor: Actor, old: str, new: str, within: Connection, detail: str) -> None:
-        """Within a transaction from `Directory.changing`. They sign in again, and keep everything else."""
+        """Within a transaction from `IdentityLinks.changing`. They sign in again, and keep everything else."""
         account = existing_account(within, actor.org, old)
         self.end_access(within, actor, account)
         self._reclaim(within, actor.org, new)
-        self._directory.move(within, actor.org, account.identity, identity.user(new))
+        self._identity_links.move(within, actor.org, account.identity, identity.user(new))
         _update(within, account, email=new, revoked_at=self._clock.millis())
         if detail:
             self._audit.record(actor, "user renamed", detail, within)
@@ -192,7 +194,7 @@ class Accounts:
     def remove(self, actor: Actor, email: str, within: Connection | None = None) -> None:
         with self._changing(actor, email, "user removed", within) as (connection, account):
             self.end_access(connection, actor, account)
-            self._directory.forget(connection, account.org, account.identity)
+            self._identity_links.forget(connection, account.org, account.identity)
             connection.execute(delete(users).where(is_user(account.org, account.email)))
             removal = {"org": account.org, "email": account.email, "removed_at": self._clock.millis()}
             connection.execute(insert(removed_users).values(removal))
@@ -251,7 +253,7 @@ class Accounts:
         """Whether the address was someone's before."""
         removal = delete(removed_users).where(removed_users.c.org == org, removed_users.c.email == email)
         was_removed = bool(connection.execute(removal).rowcount)
-        return self._directory.release_former(connection, org, identity.user(email)) or was_removed
+        return self._identity_links.release_former(connection, org, identity.user(email)) or was_removed
 
     @contextmanager
     def _changing(

@@ -3,27 +3,31 @@
 from collections.abc import Sequence
 
 from portal.access import identity
-from portal.access.directory import Directory, Link
 from portal.access.identity import Identity
+from portal.access.identity_links import IdentityLinks, Link
 from portal.store.audit import Actor, AuditLog
 
 
 class Groups:
-    def __init__(self, directory: Directory, audit: AuditLog) -> None:
-        self._directory = directory
+    def __init__(self, identity_links: IdentityLinks, audit: AuditLog) -> None:
+        self._identity_links = identity_links
         self._audit = audit
 
     def add(self, actor: Actor, group: Identity, members: Sequence[Identity]) -> None:
         if members:
-            with self._directory.changing(actor.org) as connection:
-                self._directory.insert(connection, actor.org, [Link(member, group) for member in members])
+            with self._identity_links.changing(actor.org) as connection:
+                self._identity_links.insert(
+                    connection, actor.org, [Link(member, group) for member in members]
+                )
                 self._audit.record(actor, "members added", _described(group, members), connection)
 
     def remove(self, actor: Actor, group: Identity, members: Sequence[Identity]) -> list[Identity]:
         """Returns those that were not direct members."""
-        with self._directory.changing(actor.org) as connection:
+        with self._identity_links.changing(actor.org) as connection:
             removed = [
-                member for member in members if self._directory.delete(connection, actor.org, member, group)
+                member
+                for member in members
+                if self._identity_links.delete(connection, actor.org, member, group)
             ]
             if removed:
                 self._audit.record(actor, "members removed", _described(group, removed), connection)

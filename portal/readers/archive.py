@@ -4,13 +4,13 @@ import io
 from functools import partial
 from zipfile import ZipFile, ZipInfo
 
-from portal.readers.containers import unpacked
 from portal.readers.content import Content
 from portal.readers.encoding import decode_name
 from portal.readers.job import Job, with_members
 from portal.readers.kinds import is_discarded
 from portal.readers.private_keys import holds_private_key
 from portal.readers.refusals import Encrypted
+from portal.readers.sniffing import unpacked
 
 _IS_ENCRYPTED, _NAMED_IN_UTF8 = 0x1, 0x800
 _LARGEST_KEY_FILE = 1_000_000

@@ -9,13 +9,13 @@ from zipfile import ZipFile
 
 import anydoc
 
-from portal.readers.containers import unpacked
 from portal.readers.content import Content
 from portal.readers.delimited import row_text
 from portal.readers.job import Job
 from portal.readers.ooxml import local
 from portal.readers.properties import described
 from portal.readers.refusals import Encrypted
+from portal.readers.sniffing import unpacked
 
 # A second reading of a larger file would take more memory than it is worth.
 _MAX_BYTES_READ_TWICE = 3_000_000

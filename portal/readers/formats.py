@@ -8,7 +8,6 @@ from importlib import import_module
 from msgspec.structs import replace
 
 from portal.errors import InvalidInput, TooLarge
-from portal.readers.containers import binary_kind, looks_like_mail, unlocked
 from portal.readers.content import MARGINS_START, MAX_BYTES, Content, Options, Result
 from portal.readers.delimited import read_delimited
 from portal.readers.html import declared_encoding, read_html
@@ -18,6 +17,7 @@ from portal.readers.markdown import read_markdown, toml_keys
 from portal.readers.plain import read_plain
 from portal.readers.private_keys import holds_private_key, without_private_keys
 from portal.readers.refusals import Damaged, Encrypted, PrivateKey
+from portal.readers.sniffing import binary_kind, looks_like_mail, unlocked
 
 # By kind: the module, and its function. They are imported late, so that only reader processes load their libraries.
 _READERS = {

@@ -11,11 +11,11 @@ from urllib.parse import unquote
 from xml.etree.ElementTree import Element, fromstring
 from zipfile import ZipFile
 
-from portal.readers.containers import unpacked
 from portal.readers.content import Content
 from portal.readers.delimited import row_text
 from portal.readers.embedded import with_embedded
 from portal.readers.job import Job
+from portal.readers.sniffing import unpacked
 
 _MARKS = {"tab": " ", "ptab": " ", "br": " ", "cr": " ", "noBreakHyphen": "-"}
 # Text that was moved away, and the reading that stands above an East Asian word.

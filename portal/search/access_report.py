@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from urllib.parse import unquote
 
 from portal.access import identity
-from portal.access.directory import Directory
 from portal.access.explain import LevelReasons, explain
+from portal.access.identity_links import IdentityLinks
 from portal.access.viewer import Identities
 from portal.content.document import checked_id
 from portal.content.library import Library
@@ -27,7 +27,7 @@ class AccessReport:
 
 def access_report(
     library: Library,
-    directory: Directory,
+    identity_links: IdentityLinks,
     accounts: Accounts,
     org: str,
     document_id: str,
@@ -41,7 +41,7 @@ def access_report(
     if not found:
         raise NotFound(f"There is no document {document_id!r}. A search result's `uri` is its id.")
     stated = frozenset([identity.user(email)] if email else [])
-    caller, paths = directory.expand(org, stated), directory.paths(org, stated)
+    caller, paths = identity_links.expand(org, stated), identity_links.paths(org, stated)
     revoked = {
         identity.parts(person).name: each for person, each in accounts.revoked(org).items() if person in paths
     }
@@ -51,7 +51,7 @@ def access_report(
         caller = Identities(lapsed=caller.deniable)
     reports = []
     for source, document in found.items():
-        why = explain(document.permissions, caller, paths, document.requirements, directory.names(org))
+        why = explain(document.permissions, caller, paths, document.requirements, identity_links.names(org))
         conclusion = why.conclusion
         if disabled:
             conclusion = f"The account {disabled[0]} is disabled, so it sees nothing."

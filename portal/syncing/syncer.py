@@ -112,7 +112,7 @@ class Syncer:
         ]
         if users:
             raise Conflict(f"The source {users[0]} uses {name}. Remove that first.")
-        with self._turn(sync), self.services.directory.changing(actor.org) as connection:
+        with self._turn(sync), self.services.identity_links.changing(actor.org) as connection:
             self.mirror.forget(connection, actor, name)
             self.syncs.delete(connection, actor.org, "directory", name)
             self.audit.record(actor, "directory removed", name, connection)
@@ -196,7 +196,7 @@ class Syncer:
 
             address = ShareAddress.parse(source.place)
             client = opened.enter_context(closing(SmbClient(*address[:3], source.username, sync.password)))
-            keys = self.services.directory.keys(sync.org, source.directory) if source.directory else None
+            keys = self.services.identity_links.keys(sync.org, source.directory) if source.directory else None
             place = ShareTree(address, client, source.directory, keys, source.audience)
         return FolderSync(
             self.library,

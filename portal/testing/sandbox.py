@@ -11,7 +11,7 @@ from typing import Any, Self
 from werkzeug.serving import WSGIRequestHandler, make_server
 
 from portal.access import identity
-from portal.access.directory import Link
+from portal.access.identity_links import Link
 from portal.access.permissions import PUBLIC
 from portal.content.records import read_record
 from portal.credentials.keys.requests import KeyRequest
@@ -77,7 +77,9 @@ class Sandbox:
 
     def add_to_group(self, group: str, *, users: Iterable[str] = (), groups: Iterable[str] = ()) -> None:
         members = (*map(identity.user, users), *map(identity.group, groups))
-        self._instance.directory.add(self.org, [Link(member, identity.group(group)) for member in members])
+        self._instance.identity_links.add(
+            self.org, [Link(member, identity.group(group)) for member in members]
+        )
 
     def add_key(self, template: str | None = "AuthenticatedSearch", **body: Any) -> dict[str, Any]:
         """Takes the REST call's body and gives its reply, with `id` and `value`. None is a custom key."""

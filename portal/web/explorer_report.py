@@ -6,8 +6,8 @@ from datetime import UTC, datetime, timedelta
 from math import isinf
 from typing import Any, assert_never
 
-from portal.access.directory import Link
 from portal.access.identity import Identity, describe
+from portal.access.identity_links import Link
 from portal.credentials.principal import Principal
 from portal.instance import Instance
 from portal.query import tree
@@ -17,7 +17,7 @@ from portal.search.prepared import PreparedSearch
 def viewer_report(portal: Instance, principal: Principal, prepared: PreparedSearch) -> dict[str, Any]:
     viewer = prepared.viewer
     # What the credential's own identities do not lead to came with the claims.
-    paths = portal.directory.paths(viewer.org, principal.identities)
+    paths = portal.identity_links.paths(viewer.org, principal.identities)
     identities: list[dict[str, Any]] = [
         {"name": describe(each), "through": _through(each, paths), "isClaim": each not in paths}
         for each in sorted(viewer.identities.held)

@@ -7,7 +7,7 @@ from flask_wtf.csrf import generate_csrf
 
 from portal.access.identity import DEFAULT_PROVIDER
 from portal.credentials.claims.trips import holder_of
-from portal.credentials.tokens.contents import TokenClaims, UserId
+from portal.credentials.tokens.contents import TokenContents, UserId
 from portal.demo.company import company
 from portal.errors import InvalidCredential
 from portal.people.sessions import Session
@@ -68,7 +68,7 @@ def mint_for(session: Session, other_person: str | None = None) -> str:
     """A token that ends with the session. Only the admin console may name another person."""
     # Groups stay out of the token: they are looked up on every search, so a removal holds at once.
     account, portal = session.account, current_portal()
-    claims = TokenClaims(
+    claims = TokenContents(
         user_ids=(UserId(other_person or account.email, DEFAULT_PROVIDER),),
         user_display_name=(other_person or account.name)[:255],
         search_hub=SEARCH_HUB,

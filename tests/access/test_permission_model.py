@@ -2,8 +2,8 @@
 
 import pytest
 
-from portal.access.directory import Link
 from portal.access.identity import DEFAULT_PROVIDER, group, user
+from portal.access.identity_links import Link
 from portal.search.access_report import access_report
 from tests.support.http import bearer
 from tests.support.strategies import permissions
@@ -52,14 +52,14 @@ def people(portal, instance):
     portal.add_to_group("Staff", groups=["Eng"])
     portal.add_to_group("Sales", users=["bob"])
     bob = user("bob")
-    instance.directory.add(
+    instance.identity_links.add(
         portal.org, [Link(bob, group("Everyone"), "granted"), Link(bob, user("bob2"), "alias")]
     )
 
 
 @pytest.fixture
 def explain(portal, instance):
-    services = instance.library, instance.directory, instance.accounts
+    services = instance.library, instance.identity_links, instance.accounts
     return lambda document_id, person: access_report(*services, portal.org, document_id, person)[0]
 
 

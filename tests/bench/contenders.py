@@ -10,7 +10,7 @@ from itertools import islice
 import psutil
 
 from portal.access import identity
-from portal.access.directory import Link
+from portal.access.identity_links import Link
 from portal.instance import Instance
 from portal.settings import Settings
 from tests.cluster.storage import opensearch
@@ -54,7 +54,7 @@ class PortalServer:
                 for user, groups in self._viewers.items()
                 for group in groups
             )
-            instance.directory.add("bench", links)
+            instance.identity_links.add("bench", links)
         self._keys = {
             name: self._server.cli("key", "create", "--template", name).strip()
             for name in ("AuthenticatedSearch", "PushDocument")

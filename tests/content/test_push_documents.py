@@ -7,7 +7,7 @@ from itertools import permutations
 import pytest
 
 from portal.content.document import MAX_DOCUMENT_BYTES
-from portal.content.push import containers, parsing
+from portal.content.push import file_containers, parsing
 from portal.store.audit import Actor
 from tests.support.http import bearer
 from tests.support.pushing import Pusher, permitting, record
@@ -168,7 +168,7 @@ def test_an_upload_link_ends_when_altered_expired_or_its_key_is_disabled(portal,
 
 def test_a_container_must_be_ones_own_and_filled(push, instance):
     instance.create_organization("other")
-    theirs, _ = instance.containers.create("other")
+    theirs, _ = instance.file_containers.create("other")
     push.send("PUT", "sources/docs/documents/batch", status=404, fileId=theirs)
     reply = push.send("PUT", "sources/docs/documents/batch", status=400, fileId=push.container()["fileId"])
     assert "uploadUri" in reply["message"]
@@ -225,7 +225,7 @@ def test_a_declared_size_past_the_limit_is_refused_unread(portal, push):
 
 
 def test_an_upload_is_also_measured_as_it_arrives(portal, push, monkeypatch):
-    monkeypatch.setattr(containers, "MAX_BATCH_BYTES", 10)
+    monkeypatch.setattr(file_containers, "MAX_BATCH_BYTES", 10)
     assert portal.client.put(push.container()["uploadUri"], data="x" * 11).status_code == 413
 
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule, run_state_machine_as_test
 
 from portal.access import identity
-from portal.access.directory import Link
+from portal.access.identity_links import Link
 from portal.credentials.keys.requests import KeyRequest
 from portal.errors import InvalidCredential
 from portal.people import passwords
@@ -71,7 +71,7 @@ class Histories(RuleBasedStateMachine):
             for scope in ("executeQuery", "impersonate"):
                 self.grant(email, scope)
             self.mint_with_key(email)
-        self.instance.directory.add("test", [Link(identity.user(ALIAS), identity.user(ANN), "alias")])
+        self.instance.identity_links.add("test", [Link(identity.user(ALIAS), identity.user(ANN), "alias")])
         self.has_alias = True
         self.mint_with_key(ALIAS)
         self.mint_with_grant(1, BOB)

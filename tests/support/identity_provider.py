@@ -59,4 +59,4 @@ def stored_users(instance):
 
 
 def groups_of(instance):
-    return sorted(group.split("\t")[2] for group in instance.directory.members("test"))
+    return sorted(group.split("\t")[2] for group in instance.identity_links.members("test"))

@@ -9,8 +9,8 @@ from itertools import count
 from hypothesis import settings
 from hypothesis import strategies as st
 
-from portal.access.directory import Link
 from portal.access.identity import DEFAULT_PROVIDER, identity
+from portal.access.identity_links import Link
 from portal.content.records import read_record
 from tests.support.http import bearer
 
@@ -142,7 +142,7 @@ class World:
         self.instance.create_organization(self.org)
         self.key = portal.add_key()["value"]
         self.searchable, self.waiting = {}, {}
-        self.instance.directory.add(
+        self.instance.identity_links.add(
             self.org, [Link(_identity(*holder), _identity(*held), kind) for holder, held, kind in links]
         )
 

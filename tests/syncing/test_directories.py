@@ -136,7 +136,7 @@ def test_a_sync_that_fails_half_way_changes_nothing(instance, sync, seen, monkey
     def fail(*_):
         raise Unavailable("The disk is full.")
 
-    monkeypatch.setattr(instance.directory.__class__, "delete_exactly", fail)
+    monkeypatch.setattr(instance.identity_links.__class__, "delete_exactly", fail)
     sync({"b": BOB, "c": CAT}, status=1)
 
     assert seen(ANN) == ["hr", "own"]

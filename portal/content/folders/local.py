@@ -12,7 +12,7 @@ from portal.access.keyed import EVERYONE, keyed
 from portal.access.permissions import Permissions, PermissionSet, Requirements
 from portal.content.folders.tree import Rules, Status
 from portal.content.folders.unix_rules import READ, SEARCH, unix_permissions
-from portal.content.links import as_named, link_uri
+from portal.content.symlinks import as_named, link_uri
 from portal.errors import InvalidInput
 
 _POSIX_LIST, _NFS_LIST, _WINDOWS_LIST = "system.posix_acl_access", "system.nfs4_acl", "system.cifs_acl"

@@ -8,7 +8,7 @@ import msgspec
 
 from portal.content.files import FileOptions
 from portal.content.folders.survey import Access, File
-from portal.content.links import split_link, with_link
+from portal.content.symlinks import split_link, with_link
 
 # Raise this when the readers improve, to have every file read again.
 _READERS_VERSION = 2

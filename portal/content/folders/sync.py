@@ -27,9 +27,9 @@ from portal.content.folders.survey import (
 )
 from portal.content.folders.tree import Tree
 from portal.content.library import Library
-from portal.content.links import VIA, as_named
 from portal.content.problems import Note, OutOfStep, Problem, Unread
 from portal.content.revision import Tally
+from portal.content.symlinks import VIA, as_named
 from portal.errors import InvalidInput
 
 

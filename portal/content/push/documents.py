@@ -15,7 +15,7 @@ from portal.content.failures import Failures
 from portal.content.files import FileOptions
 from portal.content.library import Library
 from portal.content.problems import Problem
-from portal.content.push.containers import Containers
+from portal.content.push.file_containers import FileContainers
 from portal.content.push.parsing import parse_batch, parse_record
 from portal.content.records import NoPermissions, read_record
 from portal.content.sources import Sources
@@ -56,7 +56,7 @@ class PushedDocuments:
         self,
         library: Library,
         sources: Sources,
-        containers: Containers,
+        containers: FileContainers,
         failures: Failures,
         settings: Settings,
     ) -> None:

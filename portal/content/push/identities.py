@@ -6,8 +6,8 @@ import msgspec
 from sqlalchemy import Connection, Row, delete, select, update
 
 from portal.access import identity
-from portal.access.directory import Directory, Link
 from portal.access.identity import Identity, Kind
+from portal.access.identity_links import IdentityLinks, Link
 from portal.clock import Clock
 from portal.content.ordering import newest
 from portal.errors import InvalidInput
@@ -41,14 +41,14 @@ class IdentityBatch(msgspec.Struct, forbid_unknown_fields=True):
 
 
 class PushedIdentities:
-    def __init__(self, database: Database, directory: Directory, clock: Clock) -> None:
+    def __init__(self, database: Database, identity_links: IdentityLinks, clock: Clock) -> None:
         self._database = database
-        self._directory = directory
+        self._identity_links = identity_links
         self._clock = clock
 
     def apply(self, org: str, provider: str, batch: IdentityBatch, ordering_id: int | None) -> None:
         """All or nothing."""
-        with self._directory.changing(org) as connection:
+        with self._identity_links.changing(org) as connection:
             for kind, bodies in (("member", batch.members), ("alias", batch.mappings)):
                 for body in bodies or ():
                     self._put(connection, org, provider, body, kind, ordering_id)
@@ -63,7 +63,7 @@ class PushedIdentities:
             for kind in ("user", "group")
         ]
         cutoff = {"org": org, "identity": _cutoff_row(provider), "ordering_id": ordering_id, "disabled": True}
-        with self._directory.changing(org) as connection:
+        with self._identity_links.changing(org) as connection:
             connection.execute(self._database.upsert(pushed).values(cutoff).on_conflict_do_nothing())
             connection.execute(
                 update(pushed)
@@ -123,7 +123,7 @@ class PushedIdentities:
             connection.execute(
                 delete(links).where(links.c.org == org, own_end == subject, links.c.kind == kind)
             )
-            self._directory.insert(connection, org, added)
+            self._identity_links.insert(connection, org, added)
 
 
 def _cutoff_row(provider: str) -> Identity:

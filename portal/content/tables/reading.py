@@ -10,8 +10,8 @@ from msgspec.structs import replace
 from portal.access.permissions import Permissions
 from portal.content.document import MAX_DOCUMENT_BYTES, Incoming
 from portal.content.importing import narrowing
-from portal.content.links import link_uri, with_link
 from portal.content.permission_keys import spelling
+from portal.content.symlinks import link_uri, with_link
 from portal.content.tables.columns import Column, read_columns, recognised
 from portal.content.tables.delimited import read_delimited
 from portal.content.tables.grid import Grid, as_text, quoted

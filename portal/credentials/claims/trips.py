@@ -15,7 +15,7 @@ from portal.credentials.claims.exchange import Claim
 from portal.credentials.claims.providers import ClaimsProvider, ClaimsProviders
 from portal.credentials.principal import Principal
 from portal.credentials.signed_values import SignedValues
-from portal.credentials.stored_claims import StoredClaims
+from portal.credentials.stored_payloads import StoredPayloads
 from portal.errors import InvalidCredential, PortalError
 from portal.settings import DAY_SECONDS
 
@@ -72,7 +72,7 @@ def cookie_name(provider: ClaimsProvider) -> str:
 
 class Trips:
     def __init__(
-        self, providers: ClaimsProviders, signed_values: SignedValues, stored: StoredClaims, clock: Clock
+        self, providers: ClaimsProviders, signed_values: SignedValues, stored: StoredPayloads, clock: Clock
     ) -> None:
         self._providers = providers
         self._signed_values = signed_values

@@ -18,9 +18,9 @@ from portal.store.audit import Actor, AuditLog
 from portal.store.database import Database
 from portal.store.tables import oauth_clients
 
-GRANTS = ("authorization_code", "refresh_token", "client_credentials", "implicit", "password")
+GRANT_TYPES = ("authorization_code", "refresh_token", "client_credentials", "implicit", "password")
 
-_RESPONSE_GRANTS = {"code": "authorization_code", "token": "implicit"}
+_GRANT_TYPE_BY_RESPONSE = {"code": "authorization_code", "token": "implicit"}
 _URI = re.compile(r"[a-z][a-z0-9+.-]*:[\w\-.~:/?\[\]@!$&'()*+,;=%]{1,2000}", re.ASCII)
 _WITH_PORT = re.compile(r"http://(?P<host>[\w.]+|\[::1\]):(?P<port>[0-9]{1,5})(?P<rest>[/?].*)?", re.ASCII)
 
@@ -61,7 +61,7 @@ class Client:
         return (method == "none") == self.is_public
 
     def check_response_type(self, response_type: str) -> bool:
-        return _RESPONSE_GRANTS.get(response_type) in self.grants
+        return _GRANT_TYPE_BY_RESPONSE.get(response_type) in self.grants
 
     def check_grant_type(self, grant_type: str) -> bool:
         return grant_type in self.grants
@@ -128,12 +128,12 @@ def _check_registration(
 ) -> None:
     if not name.strip() or not name.isprintable() or len(name) > 255:
         raise InvalidInput("A client needs a name of up to 255 characters. People see it when they consent.")
-    for what, given, known in (("grant", grants, GRANTS), ("scope", scopes, tuple(SCOPES))):
+    for what, given, known in (("grant", grants, GRANT_TYPES), ("scope", scopes, tuple(SCOPES))):
         if not given or not set(given) <= set(known):
             raise InvalidInput(f"A client needs one {what} or more, out of {', '.join(known)}.")
     if is_public and "client_credentials" in grants:
         raise InvalidInput("A public client has no secret, so it cannot use client_credentials. Drop one.")
-    if not redirect_uris and set(grants) & set(_RESPONSE_GRANTS.values()):
+    if not redirect_uris and set(grants) & set(_GRANT_TYPE_BY_RESPONSE.values()):
         raise InvalidInput("The authorization_code and implicit grants need a redirect URI. Add one.")
     for uri in redirect_uris:
         if not _is_safe_redirect(uri):

@@ -22,7 +22,7 @@ class UserId(msgspec.Struct, frozen=True):
     type: str | None = "User"
 
 
-class TokenClaims(msgspec.Struct, frozen=True, rename="camel", omit_defaults=True):
+class TokenContents(msgspec.Struct, frozen=True, rename="camel", omit_defaults=True):
     """Attributes not named here, the legacy ones included, are dropped and grant nothing."""
 
     user_ids: Annotated[tuple[UserId, ...], msgspec.Meta(min_length=1)]
@@ -59,7 +59,7 @@ class Lifetime(msgspec.Struct, rename="camel"):
 _RESTRICTIONS = {name.lower(): name for name in ("searchHub", "pipeline", "filter", "validFor", "userGroups")}
 
 
-def read_token_request(body: dict[str, Any]) -> tuple[TokenClaims, int]:
+def read_token_request(body: dict[str, Any]) -> tuple[TokenContents, int]:
     """The claims, and the lifetime in milliseconds."""
     # `searchhub` is in use; and ignoring `Filter` would give a wider token than was asked for.
     body = {
@@ -68,4 +68,4 @@ def read_token_request(body: dict[str, Any]) -> tuple[TokenClaims, int]:
     valid_for = convert(body, Lifetime).valid_for
     if not 0 < valid_for <= MAX_VALID_MILLIS:
         raise InvalidInput(f"validFor is in milliseconds, from 1 to {MAX_VALID_MILLIS:,} (24 hours).")
-    return convert(body, TokenClaims), valid_for
+    return convert(body, TokenContents), valid_for

@@ -13,8 +13,8 @@ from portal.clock import Clock
 from portal.credentials import privileges as can
 from portal.credentials.keyring import Keyring
 from portal.credentials.principal import Principal
-from portal.credentials.stored_claims import StoredClaims
-from portal.credentials.tokens.contents import TokenClaims
+from portal.credentials.stored_payloads import StoredPayloads
+from portal.credentials.tokens.contents import TokenContents
 from portal.errors import ExpiredSearchToken, InvalidCredential
 from portal.expressions import named_errors
 from portal.query.coveo import Options, parse_expression
@@ -35,7 +35,7 @@ _INVALID = "The search token is not valid. Request a new one from /rest/search/t
 @dataclass(frozen=True, slots=True)
 class VerifiedToken:
     principal: Principal
-    claims: TokenClaims
+    contents: TokenContents
     key_id: str
     issued_at: int
     expires_at: int
@@ -45,30 +45,30 @@ class SearchTokens:
     def __init__(
         self,
         keyring: Keyring,
-        stored_claims: StoredClaims,
+        stored_payloads: StoredPayloads,
         audit: AuditLog,
         clock: Clock,
         *,
         groups_grant_access: bool,
     ) -> None:
-        self._stored_claims = stored_claims
+        self._stored_payloads = stored_payloads
         self._audit = audit
         self._keyring = keyring
         self._clock = clock
         self._groups_grant_access = groups_grant_access
         self._verified: BoundedCache[VerifiedToken] = BoundedCache(
-            500_000, lambda token: len(token.principal.identities) + len(token.claims.filter) // 100 + 50
+            500_000, lambda token: len(token.principal.identities) + len(token.contents.filter) // 100 + 50
         )
 
-    def mint(self, actor: Actor, origin: str, claims: TokenClaims, valid_millis: int) -> str:
+    def mint(self, actor: Actor, origin: str, contents: TokenContents, valid_millis: int) -> str:
         """`origin` names the key, session or grant whose end is also the token's."""
-        claims.identities(with_groups=self._groups_grant_access)
+        contents.identities(with_groups=self._groups_grant_access)
         with named_errors("filter"):
-            parse_expression(claims.filter, Options(self._clock.now()))
+            parse_expression(contents.filter, Options(self._clock.now()))
         now = self._clock.millis()
         expires = min(math.ceil((now + valid_millis) / 1000), now // 1000 + DAY_SECONDS)
         return self._sign(
-            actor, claims, {"origin": origin, "issuedAt": now, "iat": now // 1000, "exp": expires}
+            actor, contents, {"origin": origin, "issuedAt": now, "iat": now // 1000, "exp": expires}
         )
 
     def with_claims(self, actor: Actor, token: str, digests: Sequence[str]) -> str:
@@ -76,27 +76,27 @@ class SearchTokens:
         old = self.verify(token)
         times = {"issuedAt": old.issued_at, "iat": old.issued_at // 1000, "exp": old.expires_at // 1000}
         return self._sign(
-            actor, old.claims, {"origin": old.principal.origin, "providerClaims": digests, **times}
+            actor, old.contents, {"origin": old.principal.origin, "providerClaims": digests, **times}
         )
 
-    def _sign(self, actor: Actor, claims: TokenClaims, registered: dict[str, Any]) -> str:
+    def _sign(self, actor: Actor, contents: TokenContents, registered: dict[str, Any]) -> str:
         key, registered = (
             self._keyring.current(PURPOSE),
             registered | {"aud": AUDIENCE, "organization": actor.org},
         )
         signed = (
             jwt.encode(shown | registered, key.value, ALGORITHM, headers={"kid": key.id})
-            for shown in self._ever_shorter(claims)
+            for shown in self._ever_shorter(contents)
         )
         token = next(each for each in signed if len(each) <= MAX_TOKEN_LENGTH)
-        self._audit.record_soon(actor, "search token minted", f"for {claims.user_ids[0].name}")
+        self._audit.record_soon(actor, "search token minted", f"for {contents.user_ids[0].name}")
         return token
 
-    def _ever_shorter(self, claims: TokenClaims) -> Iterator[dict[str, Any]]:
-        """Ways to state the claims in a token: in full, or by reference to a copy on the server."""
-        full = msgspec.to_builtins(claims)
+    def _ever_shorter(self, contents: TokenContents) -> Iterator[dict[str, Any]]:
+        """Ways to state the contents in a token: in full, or by reference to a copy on the server."""
+        full = msgspec.to_builtins(contents)
         yield full
-        reference = {"claimsDigest": self._stored_claims.put(msgspec.json.encode(claims))}
+        reference = {"claimsDigest": self._stored_payloads.put(msgspec.json.encode(contents))}
         # Headless reads these three from the token.
         yield reference | {
             name: full[name] for name in ("searchHub", "pipeline", "userDisplayName") if name in full
@@ -128,24 +128,24 @@ class SearchTokens:
         except (jwt.InvalidTokenError, RecursionError):
             raise InvalidCredential(_INVALID) from None
         if "claimsDigest" not in payload:
-            claims = msgspec.convert(payload, TokenClaims)
-        elif stored := self._stored_claims.get(payload["claimsDigest"]):
-            claims = msgspec.json.decode(stored, type=TokenClaims)
+            contents = msgspec.convert(payload, TokenContents)
+        elif stored := self._stored_payloads.get(payload["claimsDigest"]):
+            contents = msgspec.json.decode(stored, type=TokenContents)
         else:
             raise ExpiredSearchToken(_EXPIRED)
         principal = Principal(
             org=payload["organization"],
             origin=payload["origin"],
-            label=f"search token of {claims.user_ids[0].name}",
+            label=f"search token of {contents.user_ids[0].name}",
             privileges=_PRIVILEGES,
-            identities=claims.identities(with_groups=self._groups_grant_access),
-            user_name=claims.user_ids[0].name,
-            user_groups=claims.user_groups,
-            expression=claims.filter,
-            search_hub=claims.search_hub or None,
-            pipeline=claims.pipeline,
+            identities=contents.identities(with_groups=self._groups_grant_access),
+            user_name=contents.user_ids[0].name,
+            user_groups=contents.user_groups,
+            expression=contents.filter,
+            search_hub=contents.search_hub or None,
+            pipeline=contents.pipeline,
             is_search_token=True,
             issued_at=payload["issuedAt"],
             claims_digests=tuple(payload.get("providerClaims", ())),
         )
-        return VerifiedToken(principal, claims, key.id, payload["issuedAt"], payload["exp"] * 1000)
+        return VerifiedToken(principal, contents, key.id, payload["issuedAt"], payload["exp"] * 1000)

@@ -11,7 +11,7 @@ from portal.engines.protocol import Entry, Fields, Held, Hit, Kind
 from portal.engines.values import KIND_ORDER, every_value, whole_days
 from portal.engines.whoosh.arrays import Array, ArrayFile, pack_sorted, pack_strings, pack_texts, write_arrays
 from portal.engines.whoosh.columns import Column, ColumnsWriter
-from portal.engines.whoosh.grants import GrantsReader, GrantsWriter
+from portal.engines.whoosh.permissions import PermissionsReader, PermissionsWriter
 from portal.engines.whoosh.postings import DOCUMENT_BITS
 from portal.engines.whoosh.words_reader import WordsReader
 from portal.engines.whoosh.words_writer import BODY, WordsWriter
@@ -27,9 +27,9 @@ def write_segment(path: Path, entries: Iterable[Entry]) -> int:
     """Returns the file's checksum."""
     ordered = sorted(entries, key=_tie_breaker)
     assert len(ordered) <= 1 << DOCUMENT_BITS
-    words, columns, grants = WordsWriter(), ColumnsWriter(), GrantsWriter()
+    words, columns, permissions = WordsWriter(), ColumnsWriter(), PermissionsWriter()
     for document, entry in enumerate(ordered):
-        grants.add(entry.permissions, entry.requirements)
+        permissions.add(entry.permissions, entry.requirements)
         words.add(document, BODY, Zone.TEXT, entry.text)
         values = every_value(entry.fields)
         for field, kind, value in values:
@@ -53,7 +53,7 @@ def write_segment(path: Path, entries: Iterable[Entry]) -> int:
         **pack_strings("fields", [msgspec.msgpack.encode(entry.fields) for entry in ordered]),
         **words.arrays(languages),
         **columns.arrays(),
-        **grants.arrays(),
+        **permissions.arrays(),
     }
     return write_arrays(path, arrays, {"runs": words.field_names, "columns": columns.kinds})
 
@@ -72,7 +72,7 @@ class Segment:
         self.languages = file["languages"]
         self.title_digests = file["titles"]
         self.words = WordsReader(file, self.name, self.size)
-        self.grants = GrantsReader(file)
+        self.permissions = PermissionsReader(file)
         self.field_kinds: dict[str, list[Kind]] = file.about["columns"]
         self._columns: BoundedCache[Column] = BoundedCache(64)
 
@@ -109,9 +109,9 @@ class Segment:
             self._id(document),
             self._file.read("texts", document).decode(),
             self.fields(document),
-            self.grants.permissions(document),
+            self.permissions.of(document),
             self._file.strings("headings").text(document),
-            self.grants.requirements(document),
+            self.permissions.requirements(document),
         )
 
     def _id(self, document: int) -> str:

@@ -75,7 +75,7 @@ class Visibility:
         def compute() -> _Visible:
             mask = live.alive
             if not viewer.skips_permissions:
-                mask = mask & live.segment.grants.allowed(viewer.identities)
+                mask = mask & live.segment.permissions.allowed(viewer.identities)
             mask = matcher.within(mask, viewer.filter)
             documents, words = np.flatnonzero(mask), live.segment.words
             lengths = (int(each.take(documents).sum()) for each in (words.title_lengths, words.text_lengths))

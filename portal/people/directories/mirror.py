@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from sqlalchemy import ColumnElement, Connection, delete, insert, select, update
 
 from portal.access import identity
-from portal.access.directory import Directory, Link
+from portal.access.identity_links import IdentityLinks, Link
 from portal.access.keyed import EVERYONE, directory_of, keyed
 from portal.errors import Conflict
 from portal.people.accounts import Accounts, is_user
@@ -31,9 +31,11 @@ class Entry(NamedTuple):
 
 
 class Mirror:
-    def __init__(self, database: Database, directory: Directory, accounts: Accounts, audit: AuditLog) -> None:
+    def __init__(
+        self, database: Database, identity_links: IdentityLinks, accounts: Accounts, audit: AuditLog
+    ) -> None:
         self._database = database
-        self._directory = directory
+        self._identity_links = identity_links
         self._accounts = accounts
         self._audit = audit
 
@@ -43,7 +45,7 @@ class Mirror:
         with self._database.read() as connection:
             before, old_links = (
                 _entries(connection, org, name),
-                self._directory.synced_links(connection, org, name),
+                self._identity_links.synced_links(connection, org, name),
             )
         stays = {
             each.key: each
@@ -53,10 +55,12 @@ class Mirror:
         wanted = set(_links(name, listing))
         if not is_confirmed:
             _check_losses(name, len(before), len(stays), old_links, wanted)
-        with self._directory.changing(org) as connection:
+        with self._identity_links.changing(org) as connection:
             change = _Change(connection, actor, name, self._accounts)
             former = {
-                link for link in self._directory.synced_links(connection, org, name) if link.kind == "former"
+                link
+                for link in self._identity_links.synced_links(connection, org, name)
+                if link.kind == "former"
             }
             for entry in before.values():
                 if entry.key not in stays:
@@ -74,9 +78,9 @@ class Mirror:
                 map(identity.user, connection.scalars(select(users.c.email).where(users.c.org == org)))
             )
             wanted |= {link for link in former if link.held not in taken}
-            present = self._directory.synced_links(connection, org, name)
-            self._directory.delete_exactly(connection, org, present - wanted)
-            self._directory.insert(connection, org, wanted - present)
+            present = self._identity_links.synced_links(connection, org, name)
+            self._identity_links.delete_exactly(connection, org, present - wanted)
+            self._identity_links.insert(connection, org, wanted - present)
             counts = change.counts
             counts["memberships added"] = len(_memberships(wanted - old_links))
             counts["memberships removed"] = len(_memberships(old_links - wanted))
@@ -85,13 +89,13 @@ class Mirror:
         return counts
 
     def forget(self, connection: Connection, actor: Actor, name: str) -> None:
-        """Within a transaction from `Directory.changing`. Users who were here before the directory stay."""
+        """Within a transaction from `IdentityLinks.changing`. Users who were here before the directory stay."""
         change = _Change(connection, actor, name, self._accounts)
         for entry in _entries(connection, actor.org, name).values():
             change.release(entry, ends_user=entry.made_user)
         connection.execute(delete(listed).where(_in(actor.org, name)))
-        self._directory.delete_exactly(
-            connection, actor.org, self._directory.synced_links(connection, actor.org, name)
+        self._identity_links.delete_exactly(
+            connection, actor.org, self._identity_links.synced_links(connection, actor.org, name)
         )
 
     def keys_of(self, org: str, email: str) -> list[tuple[str, str]]:

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING
 from sqlalchemy import Connection, delete, select, update
 
 from portal.access import identity
-from portal.access.directory import Directory, Link
 from portal.access.identity import Identity
+from portal.access.identity_links import IdentityLinks, Link
 from portal.errors import Conflict, Unavailable
 from portal.people.accounts import Account, Accounts, existing_account, is_user
 from portal.people.sso.addresses import believed_address, check_domain
 from portal.people.sso.attempts import Refused
-from portal.people.sso.claims import Claims, groups_in, is_text
+from portal.people.sso.id_token import Claims, groups_in, is_text
 from portal.settings import Settings
 from portal.store.audit import Actor, AuditLog
 from portal.store.database import Database
@@ -35,14 +35,14 @@ class SingleSignOn:
         database: Database,
         organizations: Organizations,
         accounts: Accounts,
-        directory: Directory,
+        identity_links: IdentityLinks,
         audit: AuditLog,
     ) -> None:
         self._settings = settings
         self._database = database
         self._organizations = organizations
         self._accounts = accounts
-        self._directory = directory
+        self._identity_links = identity_links
         self._audit = audit
 
     @cached_property
@@ -66,7 +66,7 @@ class SingleSignOn:
     def admit(self, org: str, claims: Claims, address: str) -> Account:
         """Find, link or create the account, and replace its groups. A refusal changes nothing."""
         settings, subject = self._settings, self._subject(claims["sub"])
-        with self._directory.changing(org) as connection:
+        with self._identity_links.changing(org) as connection:
             known = connection.scalar(
                 select(users.c.email).where(users.c.org == org, users.c.sso_subject == subject)
             )
@@ -127,7 +127,7 @@ class SingleSignOn:
 
     def unlink(self, actor: Actor, email: str) -> None:
         """The next identity that signs in with this verified email gets the account."""
-        with self._directory.changing(actor.org) as connection:
+        with self._identity_links.changing(actor.org) as connection:
             account = existing_account(connection, actor.org, email)
             this_user = is_user(account.org, account.email)
             subject = connection.scalar(select(users.c.sso_subject).where(this_user))
@@ -167,7 +167,7 @@ class SingleSignOn:
             links.c.org == account.org, links.c.holder == account.identity, links.c.kind == "sso"
         )
         before = set(connection.scalars(theirs.returning(links.c.held)))
-        self._directory.insert(
+        self._identity_links.insert(
             connection, account.org, [Link(account.identity, group, "sso") for group in groups]
         )
         for verb, changed in (("left", before - groups), ("joined", groups - before)):

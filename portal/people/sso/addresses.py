@@ -3,7 +3,7 @@
 from portal.access import identity
 from portal.people.accounts import EMAIL
 from portal.people.sso.attempts import Refused
-from portal.people.sso.claims import Claims, is_text, look_up
+from portal.people.sso.id_token import Claims, is_text, look_up
 from portal.settings import Settings
 
 # Entra ID never sends the first. Its own says that the tenant owns the address's domain.

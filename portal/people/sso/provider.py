@@ -20,7 +20,7 @@ from portal.errors import InvalidInput
 from portal.people.sessions import ProviderSession
 from portal.people.sso.addresses import VERIFYING_CLAIMS, states_address
 from portal.people.sso.attempts import Attempt, ProviderFailure
-from portal.people.sso.claims import Claims, completed, is_text, look_up
+from portal.people.sso.id_token import Claims, completed, is_text, look_up
 from portal.secret_values import hashed
 from portal.settings import Settings, is_protected_url
 

@@ -23,7 +23,7 @@ def index() -> str:
     return _page(
         reports=access_report(
             portal.library,
-            portal.directory,
+            portal.identity_links,
             portal.accounts,
             own_org(),
             document,

@@ -21,7 +21,7 @@ def _default_provider() -> dict[str, str]:
 
 @blueprint.get("")
 def index() -> str:
-    members = current_portal().directory.members(own_org())
+    members = current_portal().identity_links.members(own_org())
     groups = ((identity.parts(group), len(inside)) for group, inside in members.items())
     return render_template("admin/groups.html", listing=listing_of(groups, lambda row: row[0].name))
 
@@ -40,7 +40,7 @@ def create() -> ResponseReturnValue:
 @blueprint.get("/group")
 def show(error: str | None = None) -> str:
     group = _group()
-    members = map(identity.parts, current_portal().directory.members(own_org()).get(group, ()))
+    members = map(identity.parts, current_portal().identity_links.members(own_org()).get(group, ()))
     listing = listing_of(members, lambda member: member.name)
     return render_template("admin/group.html", group=identity.parts(group), listing=listing, error=error)
 

@@ -17,7 +17,7 @@ from portal.content.document import MAX_DOCUMENT_BYTES, Incoming, tidy_title
 from portal.content.files import FileOptions
 from portal.content.inner_permissions import HasOwnPermissions
 from portal.content.problems import Problem
-from portal.content.push.containers import MAX_BATCH_BYTES, BatchTooLarge
+from portal.content.push.file_containers import MAX_BATCH_BYTES, BatchTooLarge
 from portal.content.records import read_record
 from portal.content.unknown_denials import denied_in, unknown_denials
 from portal.engines.protocol import NO_TEXT_REASON
@@ -60,7 +60,9 @@ def upload() -> ResponseReturnValue:
         raise InvalidInput("No file was sent. Choose one or more.")
     problems: list[Problem] = []
     denied = dict.fromkeys(denied_in(permissions), "")
-    notes = [note.cause for note in unknown_denials(portal.accounts, portal.directory, own_org(), denied)]
+    notes = [
+        note.cause for note in unknown_denials(portal.accounts, portal.identity_links, own_org(), denied)
+    ]
     options = FileOptions.for_requests(portal.settings, checks_inner_permissions=True)
     names: set[str] = set()
 

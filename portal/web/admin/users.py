@@ -49,8 +49,8 @@ def add() -> ResponseReturnValue:
 @blueprint.get("/user")
 def show(error: str | None = None) -> str:
     account = _account()
-    directory = current_portal().directory
-    shown, reached = directory.names(account.org), directory.paths(account.org, [account.identity])
+    identity_links = current_portal().identity_links
+    shown, reached = identity_links.names(account.org), identity_links.paths(account.org, [account.identity])
     steps = ((shown(link.held), shown(link.holder)) for link in reached.values() if link)
     memberships = sorted(
         (identity.parts(held), identity.parts(holder))

@@ -11,7 +11,7 @@ from authlib.oauth2.rfc6749.util import extract_basic_authorization
 from flask import Blueprint, Response, current_app, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
-from portal.credentials.oauth.clients import GRANTS
+from portal.credentials.oauth.clients import GRANT_TYPES
 from portal.credentials.oauth.scopes import SCOPES
 from portal.errors import Forbidden, InvalidInput, Throttled
 from portal.web.context import client_address, current_portal, current_session, here, public_url
@@ -138,7 +138,7 @@ def metadata() -> Response:
             "introspection_endpoint": f"{issuer}/oauth/introspect",
             "scopes_supported": list(SCOPES),
             "response_types_supported": ["code", "token"],
-            "grant_types_supported": GRANTS,
+            "grant_types_supported": GRANT_TYPES,
             "authorization_response_iss_parameter_supported": True,
             "code_challenge_methods_supported": ["S256"],
             "token_endpoint_auth_methods_supported": WITH_OR_WITHOUT_SECRET,

@@ -1,6 +1,6 @@
 """Describes the OAuth2 endpoints that programs call. Authlib reads their forms, so no struct does."""
 
-from portal.credentials.oauth.clients import GRANTS
+from portal.credentials.oauth.clients import GRANT_TYPES
 from portal.web.openapi import shapes
 from portal.web.openapi.operation import FORM, TEXT, Operation, fields
 
@@ -13,7 +13,7 @@ _ABOUT_A_TOKEN = fields(
 )
 _TOKEN_REQUEST = fields(
     "grant_type",
-    grant_type={"type": "string", "enum": [grant for grant in GRANTS if grant != "implicit"]},
+    grant_type={"type": "string", "enum": [grant for grant in GRANT_TYPES if grant != "implicit"]},
     **dict.fromkeys(
         ("scope", "code", "redirect_uri", "code_verifier", "refresh_token", "username", "password"), TEXT
     ),

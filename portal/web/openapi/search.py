@@ -1,7 +1,7 @@
 """Describes the routes for searching, claims and usage events."""
 
 from portal.credentials import privileges as can
-from portal.credentials.tokens.contents import Lifetime, TokenClaims
+from portal.credentials.tokens.contents import Lifetime, TokenContents
 from portal.search.field_values import FacetSearchRequest, ValuesRequest
 from portal.search.request import SearchRequest
 from portal.web.openapi import shapes
@@ -119,7 +119,7 @@ _SEARCHING = (
         "Mint a search token",
         can.IMPERSONATE,
         shapes.Token,
-        body=(TokenClaims, Lifetime),
+        body=(TokenContents, Lifetime),
         example={
             "userIds": [{"name": "ann@example.com", "provider": "Email Security Provider"}],
             "userGroups": ["staff"],

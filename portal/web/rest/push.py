@@ -7,8 +7,8 @@ import msgspec
 from flask import Blueprint, Response, request
 
 from portal.content.ordering import MAX_ORDERING_ID
-from portal.content.push.containers import MAX_BATCH_BYTES, BatchTooLarge
 from portal.content.push.documents import Deletion
+from portal.content.push.file_containers import MAX_BATCH_BYTES, BatchTooLarge
 from portal.content.push.identities import IdentityBatch, IdentityBody
 from portal.content.push.parsing import MAX_RECORD_BYTES, parse_batch, parse_record
 from portal.credentials import privileges as can
@@ -103,7 +103,7 @@ def create_container(principal: Principal) -> Response:
     ):
         principal.require(can.EDIT_SOURCES)
     portal = current_portal()
-    file_id, expires_at = portal.containers.create(principal.org)
+    file_id, expires_at = portal.file_containers.create(principal.org)
     link = portal.signed_values.sign(
         _UPLOAD_LINK, UploadLink(principal.org, file_id, principal.origin, portal.clock.millis()), expires_at
     )
@@ -128,7 +128,7 @@ def upload() -> Response:
     if (request.content_length or 0) > MAX_BATCH_BYTES:
         raise BatchTooLarge
     request.max_content_length = 2 * MAX_BATCH_BYTES
-    portal.containers.upload(link.org, link.file_id, request.stream)
+    portal.file_containers.upload(link.org, link.file_id, request.stream)
     return json_reply({})
 
 
@@ -153,7 +153,7 @@ def identity(principal: Principal, provider: str) -> Response:
 def identity_batch(principal: Principal, provider: str) -> Response:
     portal, sent = current_portal(), _arguments()
     changes = parse_batch(
-        portal.containers.read(principal.org, _given(sent.file_id, "fileId")), IdentityBatch
+        portal.file_containers.read(principal.org, _given(sent.file_id, "fileId")), IdentityBatch
     )
     portal.pushed_identities.apply(principal.org, provider, changes, sent.ordering_id)
     return _accepted()

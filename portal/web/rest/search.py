@@ -152,8 +152,8 @@ def _download(principal: Principal) -> Response:
 @blueprint.post("/token")
 @requires(can.IMPERSONATE)
 def token(principal: Principal) -> Response:
-    claims, valid_for = read_token_request(parameters({"userIds", "userGroups"}))
-    minted = current_portal().search_tokens.mint(actor_of(principal), principal.origin, claims, valid_for)
+    contents, valid_for = read_token_request(parameters({"userIds", "userGroups"}))
+    minted = current_portal().search_tokens.mint(actor_of(principal), principal.origin, contents, valid_for)
     return json_reply({"token": minted})
 
 

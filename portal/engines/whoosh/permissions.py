@@ -25,7 +25,7 @@ def _digests(identities: Iterable[Identity]) -> Array:
     return np.array(list(map(digest, identities)), _DIGEST)
 
 
-class GrantsWriter:
+class PermissionsWriter:
     def __init__(self) -> None:
         self._model_numbers: defaultdict[Permissions, int] = defaultdict(count().__next__)
         self._document_models: list[int] = []
@@ -81,7 +81,7 @@ def _sets_by_identity(name: str, sets: dict[Identity, list[int]]) -> dict[str, A
     }
 
 
-class GrantsReader:
+class PermissionsReader:
     def __init__(self, file: ArrayFile) -> None:
         self._file = file
         self._document_models = file["models.document"]
@@ -89,7 +89,7 @@ class GrantsReader:
         self._set_starts = file["levels.sets"][:-1]
         self._public = file["sets.public"]
 
-    def permissions(self, document: int) -> Permissions:
+    def of(self, document: int) -> Permissions:
         return self._model(int(self._document_models[document]))
 
     def requirements(self, document: int) -> Requirements:

@@ -1,4 +1,4 @@
-"""Claims that are too large to travel in a token. The token carries their digest."""
+"""A token's contents or a provider's claims that are too large to travel. The token or cookie carries their digest."""
 
 import hashlib
 import zlib
@@ -12,20 +12,20 @@ from portal.store.tables import token_claims
 _KEPT_MILLIS = 2 * DAY_MILLIS
 
 
-class StoredClaims:
+class StoredPayloads:
     def __init__(self, database: Database, clock: Clock) -> None:
         self._database = database
         self._clock = clock
 
-    def put(self, claims: bytes, expires_at: int | None = None) -> str:
+    def put(self, payload: bytes, expires_at: int | None = None) -> str:
         """Kept until `expires_at`, or else for longer than any search token lasts."""
-        digest, now = hashlib.sha256(claims).hexdigest(), self._clock.millis()
+        digest, now = hashlib.sha256(payload).hexdigest(), self._clock.millis()
         kept = {"expires_at": expires_at or now + _KEPT_MILLIS}
         with self._database.write(affects_lookups=False) as connection:
             connection.execute(delete(token_claims).where(token_claims.c.expires_at < now))
             connection.execute(
                 self._database.upsert(token_claims)
-                .values(digest=digest, claims=zlib.compress(claims), **kept)
+                .values(digest=digest, claims=zlib.compress(payload), **kept)
                 .on_conflict_do_update(index_elements=["digest"], set_=kept)
             )
         return digest

@@ -24,7 +24,7 @@ _MAIL_HEADERS = re.compile(rb"(?:from .*\n)?(?:[\w-]+:.*\n(?:[ \t].*\n)*){2,}")
 
 
 def binary_kind(data: bytes, job: Job) -> str | None:
-    """The kind, if the bytes say so. Refuses containers that cannot or must not be read."""
+    """The kind, if the bytes say so. Refuses packed files that cannot or must not be read."""
     start = data[:1024].lstrip(b"\xef\xbb\xbf \t\r\n")
     if start.startswith((b"%PDF-", b"{\\rtf")):
         return "pdf" if start.startswith(b"%") else "rtf"

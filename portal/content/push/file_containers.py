@@ -21,7 +21,7 @@ class BatchTooLarge(TooLarge):
         super().__init__("The upload passes the limit of 256 MB a batch. Send several smaller ones.")
 
 
-class Containers:
+class FileContainers:
     def __init__(self, database: Database, clock: Clock) -> None:
         self._database = database
         self._clock = clock

@@ -49,7 +49,7 @@ _DISABLED_AMONG = select(pushed.c.identity).where(
 )
 
 
-class Directory:
+class IdentityLinks:
     def __init__(self, database: Database, all_organizations: Organizations) -> None:
         self._database = database
         self._organizations = all_organizations
