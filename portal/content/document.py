@@ -1,17 +1,27 @@
 """A document as the database keeps it."""
 
 import hashlib
+import html
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any
 
 import msgspec
 
 from portal.access.permissions import Permissions, Requirements
-from portal.content.headings import headings_in
 from portal.engines.protocol import Entry, Fields
 from portal.errors import InvalidInput
 from portal.readers.content import MAX_BYTES
+
+_MAX_HEADINGS = 5000
+_MAX_HEADING_LENGTH = 200
+# A reference manual heads each entry with <dt>. The limit keeps an element that is never closed cheap.
+_MAX_HEADING_MARKUP = 3000
+_HEADING_START = re.compile(r"<(?:h[1-6]|dt|summary)\b[^<>]*>", re.IGNORECASE)
+_HEADING_END = re.compile(r"</?(?:h[1-6]|d[dtl]|summary)\b", re.IGNORECASE)
+_TAG = re.compile(r"<[^<>]*>?")
 
 MAX_DOCUMENT_BYTES = MAX_BYTES
 MAX_ID_BYTES = 2000
@@ -61,7 +71,7 @@ class Document(msgspec.Struct, frozen=True, omit_defaults=True):
         if self.original:
             fields["download"] = self.original.name
         return Entry(
-            key, self.id, self.text, fields, self.permissions, headings_in(self.html), self.requirements
+            key, self.id, self.text, fields, self.permissions, _headings_in(self.html), self.requirements
         )
 
 
@@ -96,3 +106,18 @@ def tidy_title(*candidates: str | None) -> str:
 
 encode = msgspec.msgpack.Encoder().encode
 decode = msgspec.msgpack.Decoder(Document).decode
+
+
+def _headings_in(markup: str) -> str:
+    """One a line. They are taken from the preview, so that documents stored earlier have them too."""
+    if not markup:
+        return ""
+    found = (" ".join(html.unescape(_TAG.sub("", each)).split()) for each in _heading_markups(markup))
+    return "\n".join(heading[:_MAX_HEADING_LENGTH] for heading in found if heading)
+
+
+def _heading_markups(markup: str) -> Iterator[str]:
+    for opening in islice(_HEADING_START.finditer(markup), _MAX_HEADINGS):
+        start = opening.end()
+        closing = _HEADING_END.search(markup, start, start + _MAX_HEADING_MARKUP)
+        yield markup[start : closing.start() if closing else start + _MAX_HEADING_MARKUP]

@@ -1,16 +1,19 @@
 """JSON replies, and the one place where failures become responses."""
 
 import logging
+from contextlib import suppress
 from http import HTTPStatus
 from typing import Any
 
 import msgspec
-from flask import Response, make_response, render_template, request
+from flask import Response, g, make_response, render_template, request
 from flask_wtf.csrf import CSRFError
 from werkzeug.exceptions import HTTPException, MethodNotAllowed
 
-from portal.errors import PortalError, Throttled
-from portal.web.refusals import audit_refusal
+from portal.errors import PortalError, Throttled, Unavailable
+from portal.store.audit import Actor
+from portal.web.context import actor_for, client_address, current_portal
+from portal.web.rest.guard import actor_of
 
 log = logging.getLogger(__name__)
 
@@ -29,7 +32,7 @@ def no_content() -> Response:
 def error_reply(error: Exception) -> Response:
     failure = _as_failure(error)
     if failure.status in (401, 403):
-        audit_refusal(failure)
+        _audit_refusal(failure)
     if request.path.startswith(_JSON_PATHS):
         response = json_reply(error_body(failure), failure.status)
     else:
@@ -68,3 +71,22 @@ def _as_failure(error: Exception) -> PortalError:
     failure.type = error.name.title().replace(" ", "") + "Exception"
     failure.code = error.name.upper().replace(" ", "_")
     return failure
+
+
+def _audit_refusal(refusal: PortalError) -> None:
+    # The route, not the URL: a URL can hold a token.
+    route = request.url_rule.rule if request.url_rule else ""
+    with suppress(Unavailable):
+        if actor := _refused(refusal):
+            current_portal().audit.record_refusal(actor, f"{request.method} {route}: {refusal}")
+
+
+def _refused(refusal: PortalError) -> Actor | None:
+    if principal := g.get("principal"):
+        return actor_of(principal)
+    if session := g.get("session"):
+        return actor_for(session.account)
+    known = current_portal().organizations.all()
+    named = refusal.org or (request.view_args or {}).get("org") or request.args.get("organizationId")
+    org = next(iter(known)) if len(known) == 1 else named
+    return Actor(org, "an unidentified caller", client_address()) if org and org in known else None

@@ -18,8 +18,8 @@ from filelock import FileLock
 from sqlalchemy import event, insert
 
 from portal.store.audit import Actor
+from portal.store.database import MAX_WAITING_WRITERS
 from portal.store.tables import state
-from portal.store.waiting_room import PLACES
 from tests.load.site import DOCUMENTS, PEOPLE, Site
 from tests.support.http import PASSWORD, bearer, csrf_token
 from tests.support.pushing import permitting, record
@@ -92,7 +92,7 @@ def test_writers_that_wait_for_a_locked_database_leave_room_for_searches(site):
         with closing(sqlite3.connect(site.server.data / "portal.db", timeout=30)) as other:
             other.execute("BEGIN IMMEDIATE")
             pushes = {each: pool.submit(put, site, each) for each in ids}
-            for push in islice(as_completed(pushes.values(), timeout=20), len(ids) - 2 * PLACES):
+            for push in islice(as_completed(pushes.values(), timeout=20), len(ids) - 2 * MAX_WAITING_WRITERS):
                 assert push.result().status_code == 503
                 assert "others are waiting" in push.result().text
             for _ in range(8):

@@ -3,12 +3,12 @@
 from collections.abc import Iterable, Sequence
 from typing import Annotated
 
+import isodate
 import msgspec
 from msgspec import Meta
 
-from portal.clock import DAY_MILLIS
+from portal.clock import DAY_MILLIS, from_millis, to_millis
 from portal.credentials import privileges as can
-from portal.credentials.keys.durations import after
 from portal.credentials.keys.model import ApiKey
 from portal.credentials.keys.templates import KeyTemplate
 from portal.credentials.privileges import Privilege
@@ -131,3 +131,14 @@ def rotated_expiry(current: int | None, duration: str | None, now: int) -> int:
 
 def _is_days_ahead(moment: int, now: int, fewest: int, most: int) -> bool:
     return fewest * DAY_MILLIS <= moment - now <= most * DAY_MILLIS
+
+
+def after(start: int, duration: str, name: str) -> int:
+    """The time that lies `duration` after `start`. `name` is the parameter that held it."""
+    try:
+        end = to_millis(from_millis(start) + isodate.parse_duration(duration[:100].strip()))
+    except (ValueError, ArithmeticError, TypeError):
+        end = start
+    if end <= start:
+        raise InvalidInput(f"{name} must be a positive ISO 8601 duration, such as P30D, P6M or P1Y.")
+    return end

@@ -1,15 +1,18 @@
 """API keys."""
 
-from flask import Blueprint, render_template, url_for
+from flask import Blueprint, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
+from portal.credentials import privileges as can
 from portal.credentials.keys.management import Reply
 from portal.credentials.keys.model import ApiKey
-from portal.credentials.keys.requests import RotationRequest
+from portal.credentials.keys.requests import KeyRequest, RotationRequest
 from portal.credentials.keys.templates import TEMPLATES, template_named
-from portal.web.admin.forms import confirmation, done, errors_shown_on, is_confirmed, typed
+from portal.credentials.privileges import Privilege
+from portal.errors import InvalidInput
+from portal.validation import convert
+from portal.web.admin.forms import confirmation, done, errors_shown_on, is_confirmed, typed, typed_words
 from portal.web.admin.guard import administrator, own_org
-from portal.web.admin.key_form import offered_privileges, read_key_form
 from portal.web.admin.listing import listing_of
 from portal.web.context import current_portal
 
@@ -38,7 +41,7 @@ def choose_template() -> str:
 def new(template_id: str, error: str | None = None) -> str:
     template = None if template_id == _CUSTOM else template_named(template_id)
     return render_template(
-        "admin/key_form.html", key=None, template=template, offered=offered_privileges(None), error=error
+        "admin/key_form.html", key=None, template=template, offered=_offered_privileges(None), error=error
     )
 
 
@@ -46,7 +49,7 @@ def new(template_id: str, error: str | None = None) -> str:
 @errors_shown_on(new)
 def create(template_id: str) -> str:
     is_custom = template_id == _CUSTOM
-    wanted = read_key_form(is_custom=is_custom)
+    wanted = _read_key_form(is_custom=is_custom)
     return _shown_once(
         current_portal().key_management.create(administrator(), None if is_custom else template_id, wanted)
     )
@@ -65,7 +68,7 @@ def edit_form(key_id: str, error: str | None = None) -> str:
     key = _key(key_id)
     template = TEMPLATES.get(key.template or "")
     return render_template(
-        "admin/key_form.html", key=key, template=template, offered=offered_privileges(key), error=error
+        "admin/key_form.html", key=key, template=template, offered=_offered_privileges(key), error=error
     )
 
 
@@ -73,7 +76,7 @@ def edit_form(key_id: str, error: str | None = None) -> str:
 @errors_shown_on(edit_form)
 def edit(key_id: str) -> ResponseReturnValue:
     key = _key(key_id)
-    wanted = read_key_form(is_custom=key.template is None, key=key)
+    wanted = _read_key_form(is_custom=key.template is None, key=key)
     current_portal().key_management.edit(administrator(), key_id, wanted)
     return done("Saved the key.", _url(key_id))
 
@@ -140,3 +143,29 @@ def _url(key_id: str) -> str:
 def _shown_once(issued: Reply) -> str:
     """Answers the POST itself: a redirect would have to carry the value in a URL or the cookie."""
     return render_template("admin/key_issued.html", issued=issued)
+
+
+def _offered_privileges(key: ApiKey | None) -> dict[str, Privilege]:
+    """With the key's own, so that an edit does not drop one that is limited to a source."""
+    return {str(each): each for each in (*can.MANAGEMENT, *(key.privileges if key else ()))}
+
+
+def _read_key_form(*, is_custom: bool, key: ApiKey | None = None) -> KeyRequest:
+    body = {
+        "displayName": typed("name"),
+        "description": typed("description"),
+        "privileges": _ticked_privileges(key) if is_custom else None,
+        "sources": typed_words("sources"),
+        "lifetimeDuration": typed("lifetime") or None,
+        "allowedIps": typed_words("allowed_ips"),
+        "deniedIps": typed_words("denied_ips"),
+        "rotationEnabled": "rotation" in request.form,
+    }
+    return convert(body, KeyRequest, "The form")
+
+
+def _ticked_privileges(key: ApiKey | None) -> list[dict[str, str]]:
+    offered, ticked = _offered_privileges(key), request.form.getlist("privileges")
+    if not ticked or not offered.keys() >= set(ticked):
+        raise InvalidInput("A custom key needs privileges from the list. Tick one or more.")
+    return [offered[name].as_json() for name in ticked]
