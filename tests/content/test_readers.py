@@ -3,6 +3,8 @@ import zipfile
 
 import pytest
 
+from portal.content.tables.delimited import read_delimited
+from portal.content.tables.options import TableOptions
 from portal.errors import InvalidInput, TooLarge
 from portal.readers import isolation
 from portal.readers.encoding import decode_text
@@ -141,3 +143,11 @@ def test_mail_with_unencoded_headers_is_read(encoding):
 
 def test_a_log_loses_its_colour_codes():
     assert read_safely("log", b"\x1b[1;31mfailed\x1b[0m").text == "failed"
+
+
+@pytest.mark.parametrize("first_line", ["sep=;\n", "SEP=;\n", '"sep=;";\n', ""])
+def test_a_table_is_cut_alike_in_a_folder_and_as_an_import(first_line):
+    data = f"{first_line}title;price\nTea, green;1,5\n".encode()
+    [grid] = read_delimited("prices.csv", data, TableOptions())
+    assert [row.cells for row in grid.rows] == [["title", "price"], ["Tea, green", "1,5"]]
+    assert read_safely("csv", data).text == "title · price\nTea, green · 1,5"

@@ -2,11 +2,7 @@
 
 import csv
 import io
-import re
-from collections import Counter
 from collections.abc import Iterator
-from contextlib import suppress
-from itertools import islice
 
 from portal.content.document import MAX_DOCUMENT_BYTES
 from portal.content.tables.columns import recognised
@@ -14,18 +10,15 @@ from portal.content.tables.grid import Grid, Row, filled, tidy
 from portal.content.tables.options import TableOptions
 from portal.content.tables.text import decode_into
 from portal.errors import InvalidInput
-
-_DECLARATION = re.compile(r'"?sep=(.)"?[,;\t ]*(?=\n)', re.IGNORECASE)
-_SAMPLE_CHARACTERS = 500_000
+from portal.readers.delimited import find_delimiter
 
 
 def read_delimited(name: str, data: bytes, options: TableOptions) -> list[Grid]:
     csv.field_size_limit(MAX_DOCUMENT_BYTES)
     grid = Grid(name, [])
     text = decode_into(grid, data, options.encoding)
-    if declared := _DECLARATION.match(text):
-        text = text[declared.end() :]
-    grid.delimiter = options.delimiter or (declared[1] if declared else _likeliest_delimiter(text, options))
+    found, text = find_delimiter(text, lambda cells: recognised(list(map(tidy, cells)), options))
+    grid.delimiter = options.delimiter or found
     try:
         grid.rows = list(_rows(name, text, grid.delimiter))
     except InvalidInput:
@@ -56,20 +49,3 @@ def _rows(name: str, text: str, delimiter: str, *, has_quoting: bool = True) -> 
             f"{name}, line {line}: a quoted cell does not end at a {delimiter!r} or at the end of a line. "
             'Close the quote, write a quote inside a cell as "", or name the separator with --delimiter.'
         ) from None
-
-
-def _likeliest_delimiter(text: str, options: TableOptions) -> str:
-    """The one that uncovers the most known headers, then the most rows of one width."""
-
-    def merit(delimiter: str) -> tuple[int, int, int]:
-        rows: list[list[object]] = []
-        with suppress(InvalidInput):
-            for row in islice(_rows("", text[:_SAMPLE_CHARACTERS], delimiter), 50):
-                rows.append(row.cells)
-        widths = Counter(len(cells) for cells in rows if len(cells) > 1)
-        width, agreeing = widths.most_common(1)[0] if widths else (1, 0)
-        if rows and len(rows[0]) == 1 and agreeing * 2 <= len(rows):
-            width, agreeing = 1, 0
-        return max((recognised(cells, options) for cells in rows), default=0), agreeing, width
-
-    return max(",;\t|", key=merit)
