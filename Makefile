@@ -6,13 +6,13 @@ CLIENTS := tests/clients
 # Tests and benchmarks start Portal many times, and each start would compile it again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test test-cluster test-sso test-shares lint bench load fuzz
+.PHONY: run test test-cluster test-sso test-shares test-install lint bench load fuzz
 
 run: $(VENV)/installed
 	$(BIN)/portal serve --demo
 
 test: $(VENV)/installed-for-tests $(if $(shell command -v npm),$(CLIENTS)/node_modules/.package-lock.json)
-	$(BIN)/pytest -n auto
+	$(BIN)/pytest -n auto --dist worksteal
 
 test-cluster: $(VENV)/installed-for-tests
 	$(BIN)/python -m tests.cluster
@@ -24,10 +24,14 @@ test-shares: $(VENV)/installed-for-tests
 	$(BIN)/python -m pip install --quiet --editable ".[shares]"
 	$(BIN)/python -m tests.shares
 
+test-install: $(VENV)/installed-for-tests
+	$(BIN)/pytest --install tests/install
+
 lint: $(VENV)/installed-for-tests
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 bench: $(VENV)/installed
 	$(BIN)/python -m pip install --quiet --editable ".[bench,cluster]"

@@ -34,11 +34,13 @@ def pytest_addoption(parser):
     parser.addoption(
         "--shares", action="store_true", help="also start Samba and slapd; see `make test-shares`"
     )
+    parser.addoption("--install", action="store_true", help="also install afresh; see `make test-install`")
 
 
 def pytest_ignore_collect(collection_path, config):
-    """They import the extra `shares`, which the other tests do without."""
-    return True if collection_path.name == "shares" and not config.getoption("shares") else None
+    """They need the extra `shares` and the network, which the other tests do without."""
+    name = collection_path.name
+    return True if name in ("shares", "install") and not config.getoption(name) else None
 
 
 def pytest_configure(config):

@@ -19,7 +19,7 @@ from portal.settings import Settings
 from portal.store.audit import Actor
 from portal.web.app import build_app
 from tests.support.http import bearer, sign_in
-from tests.support.server import environment, eventually
+from tests.support.server import PORTAL, environment, eventually
 
 RELEASES = ["d7d0de8"]
 HERE = Path(__file__).parent
@@ -121,3 +121,21 @@ def test_access_that_should_have_ended_has(written, upgraded, client):
     assert found(client, written[1]["carl"], "salary") == []
     upgraded.accounts.set_admin(Actor("test", "test"), "demoted@example.com", True)
     assert found(client, written[1]["demoted"]) == 401
+
+
+def test_going_back_takes_the_old_backup(written, tmp_path):
+    """The old release refuses what this one has opened or written, and leaves it as it is."""
+    folder, data = written[0], tmp_path / "data"
+
+    def released(data, *arguments):
+        env = environment(data, PYTHONPATH=str(folder / "code"))
+        return subprocess.run([*PORTAL, *arguments], env=env, cwd=tmp_path, capture_output=True, text=True)
+
+    shutil.copytree(folder / "data", data)
+    run(data, "backup", tmp_path / "new.backup")
+    assert "written by a newer Portal" in released(data, "user", "list").stderr
+    assert "written by a newer Portal" in released(tmp_path / "other", "restore", "new.backup").stderr
+    assert "ann@example.com" in run(data, "user", "list")
+
+    assert released(tmp_path / "back", "restore", folder / "portal.backup").returncode == 0
+    assert "Canteen menu" in released(tmp_path / "back", "search", "soup").stdout

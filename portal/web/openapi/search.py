@@ -13,8 +13,8 @@ from portal.web.rest.viewing import Viewing
 
 _SEARCH = "/rest/search(|/v2)"
 _ANALYTICS = "/rest(|/ua)/v15/analytics"
-_INQUIRY = (SearchRequest, Viewing)
-_ONE_DOCUMENT = (*_INQUIRY, DocumentRequest, {"required": ["uniqueId"]})
+_SEARCH_BODY = (SearchRequest, Viewing)
+_ONE_DOCUMENT = (*_SEARCH_BODY, DocumentRequest, {"required": ["uniqueId"]})
 _UNIQUE_ID = {"uniqueId": "handbook$https://handbook.larkspur.example/about"}
 _HIDDEN = "Take `uniqueId` from a result. A hidden document and a missing one get the same 404."
 _SEARCH_UID = "7b0f5c1e-3d52-4c0a-9a57-2f6d1c8e4b90"
@@ -27,7 +27,7 @@ _SEARCHING = (
         "Search",
         can.EXECUTE_QUERY,
         shapes.Results,
-        body=_INQUIRY,
+        body=_SEARCH_BODY,
         example={
             "q": "policy",
             "numberOfResults": 5,
@@ -41,7 +41,7 @@ _SEARCHING = (
         "Complete a query",
         can.EXECUTE_QUERY,
         shapes.Completions,
-        body=(*_INQUIRY, SuggestRequest),
+        body=(*_SEARCH_BODY, SuggestRequest),
         example={"q": "trav", "count": 5},
     ),
     Operation(
@@ -49,7 +49,7 @@ _SEARCHING = (
         "Search a facet's values",
         can.EXECUTE_QUERY,
         shapes.FacetMatches,
-        body=(*_INQUIRY, FacetSearchRequest),
+        body=(*_SEARCH_BODY, FacetSearchRequest),
         example={"field": "source", "query": "*i*", "searchContext": {"q": "policy"}},
     ),
     Operation(
@@ -57,7 +57,7 @@ _SEARCHING = (
         "List a field's values",
         can.EXECUTE_QUERY,
         shapes.Values,
-        body=(*_INQUIRY, ValuesRequest),
+        body=(*_SEARCH_BODY, ValuesRequest),
         example={"field": "@source"},
     ),
     Operation(
@@ -65,7 +65,7 @@ _SEARCHING = (
         "List the values of several fields",
         can.EXECUTE_QUERY,
         shapes.ValueLists,
-        body=(*_INQUIRY, ValuesBatch),
+        body=(*_SEARCH_BODY, ValuesBatch),
         example={"batch": [{"field": "@source"}]},
     ),
     Operation(
@@ -73,7 +73,7 @@ _SEARCHING = (
         "List the fields of the viewer's documents",
         can.EXECUTE_QUERY,
         shapes.Fields,
-        body=_INQUIRY,
+        body=_SEARCH_BODY,
         example={},
     ),
     Operation(
@@ -81,7 +81,7 @@ _SEARCHING = (
         "Read a query without running it",
         can.EXECUTE_QUERY,
         shapes.Plan,
-        body=_INQUIRY,
+        body=_SEARCH_BODY,
         example={"q": "travel policy"},
     ),
     Operation(
