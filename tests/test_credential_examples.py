@@ -7,7 +7,7 @@ from pathlib import Path
 
 
 def test_the_curl_examples_work_as_written(demo_server):
-    page = (Path(__file__).parents[1] / "docs/credentials.md").read_text()
+    page = (Path(__file__).parents[1] / "docs/integrate/credentials.md").read_text()
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     env = demo_server.env | {"PORTAL": demo_server.url, "PATH": path}
 

@@ -10,11 +10,11 @@ from portal.cli import main
 from portal.errors import InvalidInput
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def test_the_settings_page_lists_exactly_the_settings():
-    listed = re.findall(r"^\| `PORTAL_(\w+)`", (ROOT / "docs/settings.md").read_text(), re.MULTILINE)
+    listed = re.findall(r"^\| `PORTAL_(\w+)`", (ROOT / "docs/operate/settings.md").read_text(), re.MULTILINE)
     assert sorted(listed) == sorted(field.name.upper() for field in fields(Settings))
 
 
@@ -32,7 +32,7 @@ def commands(group, path="portal"):
 
 
 def test_the_command_page_lists_every_command():
-    page = (ROOT / "docs/commands.md").read_text()
+    page = (ROOT / "docs/operate/commands.md").read_text()
     assert [command for command in commands(main) if f"`{command}" not in page] == []
 
 
@@ -46,4 +46,4 @@ def test_links_and_file_names_lead_somewhere(page):
 
 def test_the_readme_lists_every_page():
     readme = PAGES[0].read_text()
-    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
+    assert [page.name for page in PAGES[1:] if str(page.relative_to(ROOT)) not in readme] == []

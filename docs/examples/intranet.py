@@ -1,4 +1,4 @@
-"""A site with its own sign-in that embeds Portal's search. docs/embedding.md says how to run it."""
+"""A site with its own sign-in that embeds Portal's search. docs/integrate/embedding.md says how to run it."""
 
 import os
 import secrets

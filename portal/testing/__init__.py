@@ -1,1 +1,1 @@
-"""An isolated portal for tests. With pytest, ask for the `portal` fixture; see docs/testing.md."""
+"""An isolated portal for tests. With pytest, ask for the `portal` fixture; see docs/integrate/testing.md."""

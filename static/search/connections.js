@@ -1,4 +1,4 @@
-// Claims providers: which ones are connected, and the trip that connects one. See docs/claims.md.
+// Claims providers: which ones are connected, and the trip that connects one. See docs/integrate/claims.md.
 
 const HANDSHAKE = /[#&]handshake_token=([^&]*)/g;
 

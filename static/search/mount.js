@@ -20,7 +20,7 @@ import { createToolbar } from "./toolbar.js";
 
 /**
  * Fills `element` with a search interface and runs the query that the URL holds.
- * docs/embedding.md lists the options of `config` and the events that `element` emits.
+ * docs/integrate/embedding.md lists the options of `config` and the events that `element` emits.
  *
  * @returns {{focus: () => void, unmount: () => void}}
  */

@@ -114,7 +114,9 @@ def test_the_manuals_five_commands_give_a_searchable_share(samba, put, tmp_path)
     put("Pay scales.txt", f"(A;;{READ};;;{samba.sid(samba.groups['hr'])})")
     (tmp_path / "password.txt").write_text(f"{PASSWORD}\n")
     shutil.copy(samba.authority, tmp_path / "ca.pem")
-    commands = (Path(__file__).parents[2] / "docs/shares.md").read_text().split("```")[1].removeprefix("sh")
+    commands = (
+        (Path(__file__).parents[2] / "docs/operate/shares.md").read_text().split("```")[1].removeprefix("sh")
+    )
     env = environment(tmp_path / "data", PATH=f"{Path(sys.executable).parent}:{os.environ['PATH']}")
     url = "http://127.0.0.1:8000"
 

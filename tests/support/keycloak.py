@@ -35,7 +35,7 @@ def person(name, *groups):
 
 
 def client(client_id, portal_url, *, sends_groups):
-    """Set up as docs/single-sign-on.md says, with Keycloak's defaults for the rest."""
+    """Set up as docs/operate/single-sign-on.md says, with Keycloak's defaults for the rest."""
     claims = dict.fromkeys(("full.path", "id.token.claim", "userinfo.token.claim"), "true")
     mapper = {
         "name": "groups",

@@ -22,7 +22,7 @@ def portal_settings(portal_settings):
 
 
 def signed(message, secret=SECRET, label="claims"):
-    """A message in the format of docs/claims.md."""
+    """A message in the format of docs/integrate/claims.md."""
     encoded = base64.urlsafe_b64encode(json.dumps(message).encode()).decode().rstrip("=")
     signature = hmac.digest(secret.encode(), f"{label}.{encoded}".encode(), "sha1").hex()
     return {label: encoded, "signature": signature}

@@ -1,4 +1,4 @@
-"""The two messages that pass between Portal and a claims page. docs/claims.md gives their format."""
+"""The two messages that pass between Portal and a claims page. docs/integrate/claims.md gives their format."""
 
 import hmac
 from typing import Annotated
