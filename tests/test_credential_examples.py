@@ -11,7 +11,7 @@ def test_the_curl_examples_work_as_written(demo_server):
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     env = demo_server.env | {"PORTAL": demo_server.url, "PATH": path}
 
-    searched, scoped, public, created = (
+    public, searched, scoped, created = (
         json.loads(
             subprocess.run(
                 ["bash", "-euo", "pipefail", "-c", script], env=env, stdout=subprocess.PIPE, check=True
