@@ -48,11 +48,8 @@ def test_links_and_file_names_lead_somewhere(page):
     links = re.findall(r'(?:\]\(|src=")(?!https?:)([^)#"]*)#?([^)"]*)', text)
     linked = [(page.parent / target if target else page, anchor) for target, anchor in links]
     linked += [(ROOT / name, "") for name in re.findall(r"`((?:portal|tests|docs|static)/[\w/.-]*)`", text)]
-    assert [
-        (path, anchor)
-        for path, anchor in linked
-        if not path.exists() or (anchor and anchor not in anchors(path))
-    ] == []
+    assert [path for path, _ in linked if not path.exists()] == []
+    assert [(path, anchor) for path, anchor in linked if anchor and anchor not in anchors(path)] == []
 
 
 def test_the_index_lists_every_page():

@@ -99,6 +99,16 @@ class PortalServer:
             body,
         )
 
+    def wait_for_merges(self):
+        """Returns how many seconds the server went on merging."""
+        started = last_seen = time.perf_counter()
+        server = psutil.Process(self._server.process.pid)
+        while time.perf_counter() - last_seen < 3:
+            if len(server.children(recursive=True)) > len(server.children()):
+                last_seen = time.perf_counter()
+            time.sleep(0.1)
+        return last_seen - started
+
     def megabytes(self):
         """The largest worker and the indexer: all resident pages, and those that are not mapped files."""
         found = {}

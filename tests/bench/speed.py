@@ -122,6 +122,7 @@ def run(folder, records, copies, query_count, steady_seconds, *, on_cluster):
         seconds = portal.load(path)
         report("Portal indexing", {"seconds": seconds, "documents a second": len(records) * copies / seconds})
         report("start to first answer, seconds", portal.start())
+        report("merging in the background, seconds", portal.wait_for_merges())
         servers = {"Portal": portal}
         if on_cluster:
             # The JVM compiles as it goes.

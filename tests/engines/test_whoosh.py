@@ -208,3 +208,14 @@ def test_a_child_process_names_what_kept_it_from_writing(tmp_path):
     with Builder() as builder, pytest.raises(FileNotFoundError):
         builder.start(tmp_path / "missing" / "segment", [entry])
         builder.checksum()
+
+
+def test_half_full_segments_are_joined_but_never_past_full(portal, instance, folder, monkeypatch):
+    before, largest = results(portal), max(listed.doc_count() for listed in read_commit(folder))
+    monkeypatch.setattr(merging, "MAX_SEGMENT_DOCUMENTS", 2 * largest)
+    while instance.indexer.compact(portal.org):
+        pass
+    sizes = [listed.doc_count() for listed in read_commit(folder)]
+    assert len(sizes) < 5
+    assert max(sizes) <= 2 * largest
+    assert results(portal) == before

@@ -102,21 +102,25 @@ def _alive(listed: ArraySegment) -> list[int]:
 
 
 def _due(segments: list[ArraySegment], sizes: Mapping[str, int]) -> list[list[ArraySegment]]:
-    """Sets of several segments of like size, the smallest first. Then any one that is mostly deleted."""
-    tiers = defaultdict(list)
+    """Several small segments of like size, two that are half full, and one that is mostly deleted, in that order."""
+
+    def how_many_fit(listed: ArraySegment) -> int:
+        return min(
+            MAX_SEGMENT_DOCUMENTS // listed.doc_count(), _MAX_MERGED_BYTES // max(sizes[listed.filename], 1)
+        )
+
+    tiers, halves = defaultdict(list), []
     for listed in segments:
-        size = sizes[listed.filename]
-        if (
-            listed.doc_count() * _MERGE_FACTOR <= MAX_SEGMENT_DOCUMENTS
-            and size * _MERGE_FACTOR <= _MAX_MERGED_BYTES
-        ):
-            tiers[max(size.bit_length(), 18) // 2].append(listed)
-    due = []
-    for _, alike in sorted(tiers.items()):
-        if len(alike) >= _MERGE_FACTOR:
-            by_bytes = _MAX_MERGED_BYTES // max(max(sizes[listed.filename] for listed in alike), 1)
-            by_count = MAX_SEGMENT_DOCUMENTS // max(listed.doc_count() for listed in alike)
-            due.append(alike[: min(by_bytes, by_count)])
+        if how_many_fit(listed) >= _MERGE_FACTOR:
+            tiers[max(sizes[listed.filename].bit_length(), 18) // 2].append(listed)
+        elif how_many_fit(listed) >= 2:
+            halves.append(listed)
+    due = [
+        alike[: min(map(how_many_fit, alike))]
+        for _, alike in sorted(tiers.items())
+        if len(alike) >= _MERGE_FACTOR
+    ]
+    due += [halves[:2]] * (len(halves) >= 2)
     merging = [listed for chosen in due for listed in chosen]
     return due + [
         [listed] for listed in segments if listed.doc_count() * 2 < listed.size and listed not in merging
