@@ -1,5 +1,6 @@
 """The processes of `portal serve`: Granian's workers, and companions such as the indexer."""
 
+import ctypes
 import gc
 import multiprocessing
 import os
@@ -24,6 +25,7 @@ from portal.settings import Settings
 
 # Searches hold the interpreter, so more threads add no speed. They let searches pass a slow upload.
 _THREADS_PER_WORKER = 8
+_M_ARENA_MAX = -8
 
 # A forked worker finds its server here. A spawned one starts afresh, and a server cannot be pickled for it.
 _server: Any = None
@@ -125,6 +127,7 @@ def _load_app(settings: Settings, parent: int) -> Any:
     if _server and _server.interrupt_signal:
         sys.exit()
     exit_with_parent(parent)
+    _share_one_heap()
     app = create_app(settings)
     # Going through all that is loaded by now would stop a search for tens of milliseconds.
     gc.freeze()
@@ -133,6 +136,12 @@ def _load_app(settings: Settings, parent: int) -> Any:
     from portal.web.rsgi import RsgiAdapter
 
     return RsgiAdapter(app, _THREADS_PER_WORKER)
+
+
+def _share_one_heap() -> None:
+    """glibc gives each thread a heap that stays as large as its largest search. Searches take turns anyway."""
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        mallopt(_M_ARENA_MAX, 1)
 
 
 def free_address(host: str, port: int) -> str:

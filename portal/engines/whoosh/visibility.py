@@ -13,9 +13,9 @@ from portal.engines.whoosh.matching import Matcher
 from portal.engines.whoosh.segment import Segment
 from portal.query.tree import Query
 
-_CACHE_BYTES = 128 * 1024 * 1024
+_CACHE_BYTES = 48 * 1024 * 1024
 # More than an entry takes, so that the masks of small segments that are long gone do not pile up.
-_ENTRY_OVERHEAD_BYTES = 16_384
+_ENTRY_OVERHEAD_BYTES = 2048
 
 
 class LiveSegment:
@@ -33,7 +33,7 @@ class LiveSegment:
 
 @dataclass(frozen=True, slots=True)
 class _Visible:
-    mask: Mask
+    bits: Array
     statistics: CorpusStatistics
     languages: int
 
@@ -44,7 +44,7 @@ class SegmentView:
     def __init__(self, matcher: Matcher, visible: _Visible) -> None:
         self.segment = matcher.segment
         self.matcher = matcher
-        self.visible = visible.mask
+        self.visible: Mask = np.unpackbits(visible.bits, count=self.segment.size).view(np.bool_)
         self.statistics = visible.statistics
         self.languages = visible.languages
         self._found: dict[Query, tuple[Mask, Array]] = {}
@@ -64,7 +64,7 @@ class SegmentView:
 class Visibility:
     def __init__(self) -> None:
         self._cache: BoundedCache[_Visible] = BoundedCache(
-            _CACHE_BYTES, lambda visible: visible.mask.nbytes + _ENTRY_OVERHEAD_BYTES
+            _CACHE_BYTES, lambda visible: visible.bits.nbytes + _ENTRY_OVERHEAD_BYTES
         )
 
     def views(self, segments: list[LiveSegment], viewer: Viewer, budget: Budget) -> list[SegmentView]:
@@ -80,6 +80,6 @@ class Visibility:
             documents, words = np.flatnonzero(mask), live.segment.words
             lengths = (int(each.take(documents).sum()) for each in (words.title_lengths, words.text_lengths))
             languages = int(np.bitwise_or.reduce(live.segment.languages.take(documents)))
-            return _Visible(mask, CorpusStatistics(len(documents), *lengths), languages)
+            return _Visible(np.packbits(mask), CorpusStatistics(len(documents), *lengths), languages)
 
         return SegmentView(matcher, self._cache.get((live.cache_key, viewer.digest), compute))

@@ -21,7 +21,7 @@ _FEW_WORDS = 6
 _COSTLY_POSTINGS = 4000
 
 # What a short prefix matches is slow to add up, and the same for every viewer.
-_prefixes: BoundedCache[Postings] = BoundedCache(96 * 2**20, lambda found: 4 * len(found.documents) + 1000)
+_prefixes: BoundedCache[Postings] = BoundedCache(48 * 2**20, lambda found: 4 * len(found.documents) + 1000)
 
 
 class Layer:
@@ -34,7 +34,7 @@ class Layer:
         self.word_postings = PostingsTable(file, f"{name}.postings", size)
         self.gaps = file[f"{name}.runs"]
         self._stem_postings = PostingsTable(file, f"{name}.stems.postings", size)
-        self._stem_words = file[f"{name}.stems.words"]
+        self._stem_words = file[f"{name}.stems.words"].data
         self._stem_word_ends = file[f"{name}.stems.words.ends"].data
         self._tokens = file[f"{name}.tokens"]
         self._positions = file[f"{name}.positions"]
@@ -42,8 +42,11 @@ class Layer:
 
     def postings(self, word: Word, budget: Budget) -> Postings:
         if word.match in ("stem", "root"):
-            stem = self.stems.find(word.text.encode())
-            return NO_POSTINGS if stem is None else self._stem_postings.of(range(stem, stem + 1))
+            if (stem := self.stems.find(word.text.encode())) is None:
+                return NO_POSTINGS
+            if len(own := self._words_with(stem)) == 1:
+                return self.word_postings.of(range(own[0], own[0] + 1))
+            return self._stem_postings.of(range(stem, stem + 1))
         numbers = self._numbers(word, budget)
         if (
             isinstance(numbers, range)
@@ -75,13 +78,15 @@ class Layer:
     def all_begin(self, root: Word, beginning: str) -> bool:
         if (stem := self.stems.find(root.text.encode())) is None:
             return True
-        numbers = self._stem_words.data[self._stem_word_ends[stem] : self._stem_word_ends[stem + 1]]
         start = beginning.encode()
-        return all(self.vocabulary[number].startswith(start) for number in numbers)
+        return all(self.vocabulary[number].startswith(start) for number in self._words_with(stem))
 
     def runs_at(self, positions: Array) -> Array:
         runs: Array = self.gaps.searchsorted(positions.astype(np.uint32)) - 1
         return runs
+
+    def _words_with(self, stem: int) -> list[int]:
+        return self._stem_words[self._stem_word_ends[stem] : self._stem_word_ends[stem + 1]].tolist()
 
     def _frequency(self, numbers: range | Array) -> int:
         ends = self._position_ends.data
@@ -115,10 +120,10 @@ class Layer:
         if word.match in ("stem", "root"):
             if (stem := self.stems.find(text)) is None:
                 return _NONE
-            numbers = self._stem_words[self._stem_word_ends[stem] : self._stem_word_ends[stem + 1]]
-            if len(numbers) and (last := int(numbers[-1])) - (first := int(numbers[0])) + 1 == len(numbers):
-                return range(first, last + 1)
-            return numbers
+            own = self._words_with(stem)
+            return (
+                range(own[0], own[-1] + 1) if own and own[-1] - own[0] < len(own) else np.array(own, np.int64)
+            )
         if word.match in ("folded", "part"):
             return self._between(text, text + b"\1")
         if word.match == "exact":

@@ -237,11 +237,15 @@ class _Layer:
             map(dict(zip(stems, count())).__getitem__, word_stems), np.uint32, len(word_stems)
         )
         name, (held, documents, counts) = f"{self._name}.stems", self._postings
+        word_counts = np.bincount(numbers[1:], minlength=len(stems))
+        # A stem of one word is answered by that word's postings.
+        rows = (word_counts > 1).take(numbers).take(held).nonzero()[0]
+        held, documents, counts = held.take(rows), documents.take(rows), counts.take(rows)
         self.arrays |= {
             **pack_sorted(name, stems),
             # The gap is no word, even for a query whose word folds to nothing.
-            f"{name}.words": np.argsort(numbers[1:], kind="stable") + 1,
-            f"{name}.words.ends": bounds(np.bincount(numbers[1:], minlength=len(stems))),
+            f"{name}.words": np.argsort(numbers[1:], kind="stable").astype(np.int32) + 1,
+            f"{name}.words.ends": bounds(word_counts),
             **table_arrays(f"{name}.postings", numbers.take(held), documents, counts, len(stems)),
         }
 
