@@ -26,6 +26,7 @@ from portal.settings import Settings
 # Searches hold the interpreter, so more threads add no speed. They let searches pass a slow upload.
 _THREADS_PER_WORKER = 8
 _M_ARENA_MAX = -8
+_TRIM_SECONDS = 20
 
 # A forked worker finds its server here. A spawned one starts afresh, and a server cannot be pickled for it.
 _server: Any = None
@@ -127,7 +128,7 @@ def _load_app(settings: Settings, parent: int) -> Any:
     if _server and _server.interrupt_signal:
         sys.exit()
     exit_with_parent(parent)
-    _share_one_heap()
+    keep_heap_small()
     app = create_app(settings)
     # Going through all that is loaded by now would stop a search for tens of milliseconds.
     gc.freeze()
@@ -138,10 +139,20 @@ def _load_app(settings: Settings, parent: int) -> Any:
     return RsgiAdapter(app, _THREADS_PER_WORKER)
 
 
-def _share_one_heap() -> None:
-    """glibc gives each thread a heap that stays as large as its largest search. Searches take turns anyway."""
-    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
-        mallopt(_M_ARENA_MAX, 1)
+def keep_heap_small() -> None:
+    """glibc gives each thread a heap that stays as large as its largest search."""
+    libc = ctypes.CDLL(None)
+    if not hasattr(libc, "malloc_trim"):
+        return
+    # Threads take turns in the interpreter anyway.
+    libc.mallopt(_M_ARENA_MAX, 1)
+
+    def give_back_free_pages() -> None:
+        while True:
+            time.sleep(_TRIM_SECONDS)
+            libc.malloc_trim(0)
+
+    threading.Thread(target=give_back_free_pages, daemon=True).start()
 
 
 def free_address(host: str, port: int) -> str:

@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import click
 
-from portal.cli.common import collect_garbage_rarely, open_portal
-from portal.cli.processes import companion, exit_with_parent, run_server
+from portal.cli.common import open_portal
+from portal.cli.processes import companion, exit_with_parent, keep_heap_small, run_server
 from portal.cli.sharepoint import beside_demo
 from portal.demo.company import load_demo
 from portal.errors import InvalidInput, Unavailable
@@ -57,7 +57,7 @@ def indexer(parent: int) -> None:
     """Keep the index in step with the database. `portal serve` runs this."""
     exit_with_parent(parent)
     log_as_json()
-    collect_garbage_rarely()
+    keep_heap_small()
     with open_portal() as portal:
         threading.Thread(target=_start_syncer_when_needed, args=(portal,), daemon=True).start()
         portal.indexer.run(threading.Event())
