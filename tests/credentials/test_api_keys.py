@@ -389,3 +389,30 @@ def test_rotating_a_key_that_must_expire_keeps_its_lifetime(portal):
     portal.clock.advance(days=5)
     new = rotate(portal, old).json
     assert round((new["expirationDate"] - new["createdDate"]) / 86_400_000, 3) == 7
+
+
+def test_an_expired_key_comes_back_only_with_a_new_lifetime_and_without_its_tokens(portal, cli):
+    key = portal.add_key("AuthenticatedSearch", lifetimeDuration="PT1H")
+    user = {"name": "ann@example.com", "provider": "Email Security Provider"}
+    minted = portal.client.post("/rest/search/token", json={"userIds": [user]}, headers=bearer(key["value"]))
+    cli("key", "disable", key["id"])
+    assert "cannot be rotated" in cli("key", "rotate", key["id"], status=1).stderr
+    portal.clock.advance(hours=2)
+
+    admin = Api(portal, portal.access_token_for("root@example.com", scope="admin"))
+    assert "cannot be activated" in admin("PUT", f"/{key['id']}/activate").json["message"]
+    assert admin("PUT", f"/{key['id']}", {"lifetimeDuration": "P1D", "enabled": True}).status_code < 300
+    assert [search_status(portal, each) for each in (key["value"], minted.json["token"])] == [200, 401]
+
+
+def test_an_unknown_address_does_not_pass_a_list_of_denied_ones(portal):
+    key = bearer(portal.add_key("AnonymousSearch", deniedIps=["192.0.2.1"])["value"])
+    assert portal.client.get("/rest/search", headers=key, environ_base={"REMOTE_ADDR": ""}).status_code == 403
+
+
+@pytest.mark.parametrize(
+    ("privilege", "cause"),
+    [("PLATFORM/API_KEY/EDIT/some-key", "cannot be limited"), ("EDIT", "is no privilege")],
+)
+def test_a_privilege_that_would_mean_more_than_it_says_is_refused(cli, privilege, cause):
+    assert cause in cli("key", "create", "--name", "Odd", "--privilege", privilege, status=1).stderr

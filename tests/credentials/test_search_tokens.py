@@ -196,3 +196,23 @@ def test_a_token_has_one_spelling(portal):
     token = portal.token_for("ann@example.com")
     alphabet = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_"
     assert [last for last in alphabet if search_status(portal, token[:-1] + last) == 200] == [token[-1]]
+
+
+def test_a_token_names_20000_identities_at_most(portal):
+    key = bearer(portal.add_key("AuthenticatedSearch")["value"])
+    users = [{"name": "ann", "provider": provider} for provider in "ab"]
+    body = {"userIds": users, "userGroups": [f"g{number}" for number in range(10_000)]}
+    reply = portal.client.post("/rest/search/token", json=body, headers=key)
+    assert (reply.status_code, "20,000" in reply.json["message"]) == (400, True)
+
+
+def test_a_token_whose_stored_contents_are_gone_has_expired(portal, instance):
+    token = portal.token_for("ann@example.com", groups=[f"group {number}" for number in range(1000)])
+    with instance.database.write(affects_lookups=False) as connection:
+        connection.exec_driver_sql("DELETE FROM token_claims")
+    assert portal.client.get("/rest/search", headers=bearer(token)).status_code == 419
+
+
+def test_a_signing_key_does_not_show_its_value(instance):
+    key = instance.keyring.current("cookie")
+    assert repr(key) == f"SigningKey({key.id})"

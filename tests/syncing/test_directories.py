@@ -163,3 +163,31 @@ def test_removing_a_directory_keeps_the_users_who_were_here_before(cli, instance
 
     assert [each.email for each in instance.accounts.all("test")] == [ANN]
     assert seen(ANN) == ["own"]
+
+
+def test_a_renamed_account_replaces_a_user_made_for_its_new_address(portal, sync, seen):
+    sync({"a": ANN, "b": BOB})
+    portal.add_user(CAT, groups=["local"])
+    sync({"a": CAT, "b": BOB})
+    assert seen(CAT) == ["hr", "own"]
+
+
+def test_a_former_address_stops_counting_once_a_user_has_it(portal, sync, seen):
+    sync({"a": ANN, "b": BOB})
+    sync({"a": CAT, "b": BOB})
+    assert seen(CAT) == ["hr", "own"]
+    portal.add_user(ANN)
+    assert (seen(CAT), seen(ANN)) == (["hr"], ["own"])
+
+
+def test_accounts_that_portal_cannot_name_are_left_out_and_said(instance, sync):
+    said = sync({"a": ANN, "none": "", "long": f"{'x' * 600}@example.com"}).output
+    assert "having no mail address (2)" in said
+    assert [account.email for account in instance.accounts.all("test")] == [ANN]
+
+
+def test_a_user_who_was_removed_here_does_not_stop_a_sync(cli, instance, sync):
+    sync({"a": ANN, "b": BOB, "c": CAT})
+    cli("user", "remove", BOB)
+    sync({"a": ANN, "c": CAT})
+    assert sorted(account.email for account in instance.accounts.all("test")) == [ANN, CAT]

@@ -399,3 +399,16 @@ def test_the_mock_remembers_its_user_only_when_asked_and_until_sign_out(ann):
     assert "Signed in as Tomas" in ann.mock.get(location).text
     ann.mock.post("/sign-out")
     assert "Pick an account" in ann.mock.get(location).text
+
+
+def test_a_provider_needs_a_real_address_and_room(portal):
+    browser = Browser(portal)
+    assert browser.register("odd", uri="https://[broken/claims").status_code == 400
+    assert [browser.register(f"more{number}").status_code for number in range(9)] == [201] * 8 + [400]
+
+
+def test_rightly_signed_claims_that_are_not_base64_are_refused(portal):
+    browser = Browser(portal)
+    signature = hmac.digest(SECRET.encode(), b"claims.a", "sha1").hex()
+    reply = browser.client.post(browser.form()[0], data={"claims": "a", "signature": signature})
+    assert (reply.status_code, "base64url" in reply.text) == (400, True)

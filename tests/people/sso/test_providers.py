@@ -165,3 +165,27 @@ def test_someone_without_a_password_cannot_give_themselves_one(sso, portal, cli,
     form = {"new_password": PASSWORD, "current_password": "", "csrf_token": csrf_token(portal.client)}
     assert portal.client.post("/account/password", data=form).status_code == 403
     assert [(user.is_admin, user.password_hash) for user in stored_users(instance)] == [(True, None)]
+
+
+@pytest.mark.parametrize("endpoint", ["token_endpoint", "jwks_uri", "userinfo_endpoint"])
+def test_an_endpoint_without_tls_is_refused(portal, provider, endpoint):
+    provider.edits[DISCOVERY] = lambda stated: stated | {endpoint: "http://id.example.com/plain"}
+    assert "does not use https" in portal.client.get("/login/sso").text
+
+
+def test_the_secret_goes_in_the_form_where_only_that_is_offered(provider, sso):
+    provider.edits[DISCOVERY] = lambda stated: (
+        stated | {"token_endpoint_auth_methods_supported": ["client_secret_post"]}
+    )
+    assert sso().status_code == 302
+    assert provider.forms["/oauth2/token"]["client_secret"] == CONFIGURED["oidc_client_secret"]
+
+
+@pytest.mark.parametrize(
+    ("code", "cause"), [("invalid_client", "PORTAL_OIDC_CLIENT_SECRET"), ("invalid_grant", "did not confirm")]
+)
+def test_the_providers_refusal_is_named_and_never_quoted(portal, provider, sso, code, cause):
+    provider.edits["/oauth2/token"] = lambda _: {"error": code, "error_description": "a-leaked-token"}
+    page = sso().text
+    assert cause in page and "a-leaked-token" not in page
+    assert portal.client.get("/account").status_code == 302
