@@ -6,6 +6,7 @@ import click
 
 from portal.cli import backups, clients, documents, keys, people, searching, serving, sharepoint, syncing
 from portal.errors import PortalError
+from portal.validation import printable
 
 
 class _Commands(click.Group):
@@ -14,6 +15,9 @@ class _Commands(click.Group):
             return super().invoke(context)
         except PortalError as error:
             raise click.ClickException(str(error)) from error
+        except PermissionError as error:
+            place = printable(error.filename or "a file")
+            raise click.ClickException(f"This user may not open {place}. Check its permissions.") from error
 
 
 @click.group(

@@ -145,3 +145,12 @@ def test_reindex_gives_the_same_answers(portal, cli):
     before = portal.search("word")["results"]
     cli("reindex")
     assert portal.search("word")["results"] == before != []
+
+
+def test_a_folder_that_the_user_may_not_enter_is_named(cli, monkeypatch):
+    def refuse(path):
+        raise PermissionError(13, "Permission denied", str(path))
+
+    # Root, who often runs the tests, may enter any.
+    monkeypatch.setattr("portal.cli.documents.is_jsonl", refuse)
+    assert "may not open closed" in cli("index", "closed", "--source", "docs", "--public", status=1).stderr
