@@ -50,7 +50,8 @@ def portal(keycloak, tmp_path, sends_groups):
 
 
 @pytest.fixture
-def sign_in(page, portal, expected_failures):
+def sign_in(portal, page, expected_failures):
+    """In this order, the page is closed before the portal stops under it."""
     # Keycloak's pages have no icon.
     expected_failures.append(404)
 

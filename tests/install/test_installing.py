@@ -2,6 +2,7 @@
 
 import json
 import os
+import pty
 import re
 import shutil
 import signal
@@ -58,20 +59,27 @@ class Terminal:
         return printed
 
     @contextmanager
-    def serving(self, script, typed=""):
+    def serving(self, script, password=""):
+        keyboard, terminal = pty.openpty()
         with self._log.open("w") as log:
-            process = self._start(script, stdin=subprocess.PIPE, stdout=log, stderr=log)
-        process.stdin.write(typed)
-        process.stdin.close()
+            process = self._start(script, stdin=terminal, stdout=log, stderr=log)
+        os.close(terminal)
+        answered = 0
 
         def is_up():
+            nonlocal answered
             assert process.poll() is None, self._log.read_text()
+            # A prompt discards what was typed before it.
+            if len(re.findall("Password|Repeat", self._log.read_text())) > answered:
+                os.write(keyboard, f"{password}\n".encode())
+                answered += 1
             return "Portal is at" in self._log.read_text() and answers()
 
         try:
             eventually(is_up, seconds=900)
             yield
         finally:
+            os.close(keyboard)
             if process.poll() is None:
                 started = psutil.Process(process.pid).children(recursive=True)
                 os.killpg(process.pid, signal.SIGTERM)
@@ -107,7 +115,7 @@ def test_every_command_in_the_readme(clone, tmp_path):
 
     (tmp_path / "handbook").mkdir()
     (tmp_path / "handbook/Leave.txt").write_text("You get 28 days of holiday.")
-    with terminal.serving(own_documents, typed="correct horse\n" * 2):
+    with terminal.serving(own_documents, password="correct horse"):
         assert signed_in_titles(URL, "ann@acme.example", "correct horse", "holiday") == ["Leave"]
         assert [each["title"] for each in json.loads(terminal.run(own_site))["results"]] == ["Leave"]
 
