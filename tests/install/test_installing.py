@@ -10,6 +10,7 @@ import subprocess
 import sys
 from contextlib import contextmanager
 from pathlib import Path
+from select import select
 
 import psutil
 import pytest
@@ -64,19 +65,16 @@ class Terminal:
         with self._log.open("w") as log:
             process = self._start(script, stdin=terminal, stdout=log, stderr=log)
         os.close(terminal)
-        answered = 0
 
         def is_up():
-            nonlocal answered
             assert process.poll() is None, self._log.read_text()
             # A prompt discards what was typed before it.
-            if len(re.findall("Password|Repeat", self._log.read_text())) > answered:
+            if select([keyboard], [], [], 0)[0] and re.search(b"Password|Repeat", os.read(keyboard, 1000)):
                 os.write(keyboard, f"{password}\n".encode())
-                answered += 1
             return "Portal is at" in self._log.read_text() and answers()
 
         try:
-            eventually(is_up, seconds=900)
+            eventually(is_up, seconds=280)
             yield
         finally:
             os.close(keyboard)
