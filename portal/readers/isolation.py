@@ -13,6 +13,7 @@ from dataclasses import dataclass
 
 from msgspec import DecodeError, msgpack
 
+from portal.child_processes import child_environment
 from portal.errors import InvalidInput, TooLarge
 from portal.readers import refusals
 from portal.readers.content import MAX_BYTES, Options, Result
@@ -39,15 +40,13 @@ class _Reader:
         self._used_at = time.monotonic()
         self._channel, theirs = socket.socketpair()
         arguments = map(str, (os.getpid(), limits.seconds, limits.idle_seconds, limits.memory))
-        # Settings hold secrets, which a reader has no use for.
-        environment = {name: value for name, value in os.environ.items() if not name.startswith("PORTAL_")}
         with theirs:
             self._process = subprocess.Popen(
                 [sys.executable, "-P", "-m", "portal.readers.worker", *arguments],
                 stdin=theirs.fileno(),
                 stdout=subprocess.DEVNULL,
                 stderr=subprocess.DEVNULL,
-                env=environment | {"PYTHONPATH": os.pathsep.join(sys.path), "OPENBLAS_NUM_THREADS": "1"},
+                env=child_environment(),
                 start_new_session=True,
             )
 

@@ -13,6 +13,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
+from portal.child_processes import child_environment
 from portal.engines.protocol import Entry
 from portal.engines.whoosh.segment import Segment, write_segment
 
@@ -50,14 +51,11 @@ class Builder:
     """Writes one segment. The child leaves as soon as this process does."""
 
     def __init__(self) -> None:
-        # Settings hold secrets, which it has no use for.
-        environment = {name: value for name, value in os.environ.items() if not name.startswith("PORTAL_")}
-        own = {"PYTHONPATH": os.pathsep.join(sys.path), "OPENBLAS_NUM_THREADS": "1"}
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-m", __name__],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env=_without_avx512() | environment | own,
+            env=_without_avx512() | child_environment(),
             start_new_session=True,
         )
 
