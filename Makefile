@@ -27,8 +27,9 @@ test-shares: $(VENV)/installed-for-tests
 test-install: $(VENV)/installed-for-tests
 	$(BIN)/pytest --install tests/install
 
+# Ruff's cache does not notice that an imported module has moved.
 lint: $(VENV)/installed-for-tests
-	$(BIN)/ruff check .
+	$(BIN)/ruff check --no-cache .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache --no-logo
