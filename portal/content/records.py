@@ -23,6 +23,7 @@ from portal.errors import InvalidInput, TooLarge
 from portal.readers.content import Content, Findings
 from portal.readers.formats import markup_in, read_text_as
 from portal.readers.isolation import read_safely
+from portal.readers.kinds import extension_of
 
 _OWN_KEYS = frozenset(
     {
@@ -81,8 +82,8 @@ def read_record(
     if content.title and content.title != title:
         content = replace(content, title=title).with_margins(content.title)
     fields = read_fields(metadata)
-    if extension:
-        fields.setdefault("filetype", extension)
+    if kind := extension or findings.read_as:
+        fields.setdefault("filetype", kind)
     if file is not None:
         fields.setdefault("size", len(file))
     file = None if findings.has_private_key else file
@@ -133,7 +134,8 @@ def _binary(own: dict[str, Any], read_upload: Callable[[str], bytes]) -> bytes |
 
 def _file_name(document_id: str, extension: str) -> str:
     name = unquote(re.split(r"[/\\]", re.split("[?#]", document_id)[0].rstrip("/"))[-1])[:150] or "document"
-    return name if not extension or name.lower().endswith(f".{extension}") else f"{name}.{extension[:20]}"
+    has_it = extension in ("", extension_of(name)) or name.lower().endswith(f".{extension}")
+    return name if has_it else f"{name}.{extension[:20]}"
 
 
 def _sort_keys(

@@ -55,6 +55,8 @@ class Content(msgspec.Struct, frozen=True):
 class Findings(msgspec.Struct):
     """What reading showed besides the text, in the file and in everything inside it."""
 
+    read_as: str = ""
+    """The file's own kind."""
     notes: list[str] = []
     members: list[str] = []
     """The names of attachments and of an archive's files."""

@@ -23,13 +23,13 @@ from portal.readers.sniffing import binary_kind, looks_like_mail, unlocked
 _READERS = {
     "pdf": ("pdf", "read_pdf"),
     "docx": ("word", "read_docx"),
-    "office-xml": ("word", "read_office_xml"),
+    "xml": ("word", "read_office_xml"),
     "pptx": ("slides", "read_pptx"),
     "xlsx": ("sheets", "read_xlsx"),
     "xls": ("sheets", "read_xls"),
     "doc": ("legacy", "read_doc"),
     "ppt": ("legacy", "read_ppt"),
-    "odf": ("opendocument", "read_opendocument"),
+    **dict.fromkeys(("odt", "ods", "odp"), ("opendocument", "read_opendocument")),
     "rtf": ("converted", "read_rtf"),
     "epub": ("converted", "read_epub"),
     "zip": ("archive", "read_zip"),
@@ -98,6 +98,7 @@ def _read_kind(extension: str, data: bytes, job: Job) -> Content:
     else:
         kind = kind or named
     if kind in _READERS:
+        job.note_kind("eml" if kind == "mht" else kind)
         module, function = _READERS[kind]
         content: Content = getattr(import_module(f"portal.readers.{module}"), function)(data, job)
         return content
@@ -115,7 +116,9 @@ def _read_text(extension: str, data: bytes, job: Job) -> Content:
     text = _COLOUR_CODE.sub("", text)
     # Programs export web pages and tables under the names of Office files.
     is_exported = named in MAY_BE_TEXT
-    if markup := "html" if is_exported and text.lstrip().startswith("<") else markup_in(extension, text):
+    markup = "html" if is_exported and text.lstrip().startswith("<") else markup_in(extension, text)
+    job.note_kind(markup or "txt")
+    if markup:
         content = read_html(text, job.note_table) if markup == "html" else read_markdown(text)
         job.findings.keys += [*content.metadata, *toml_keys(text)]
         job.findings.has_private_key |= holds_private_key(text)

@@ -47,6 +47,10 @@ class Job:
         if note not in notes and len(notes) <= _MAX_NOTES:
             notes.append(note if len(notes) < _MAX_NOTES else "More of its parts have such notes.")
 
+    def note_kind(self, kind: str) -> None:
+        if not self._inside:
+            self.findings.read_as = kind
+
     def note_table(self, rows: Iterable[list[str]]) -> None:
         filled = (row for row in rows if any(row))
         head = list(islice(filled, HEAD_ROWS))

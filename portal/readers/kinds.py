@@ -15,7 +15,9 @@ _EXTENSIONS = {
     "doc": "doc dot",
     "ppt": "ppt pot pps",
     "xls": "xls xlt",
-    "odf": "odt ott ods ots odp otp odg",
+    "odt": "odt ott odg",
+    "ods": "ods ots",
+    "odp": "odp otp",
     "rtf": "rtf",
     "epub": "epub",
     "zip": "zip",
@@ -26,13 +28,20 @@ _EXTENSIONS = {
     "html": "html htm xhtml",
     "md": "md markdown",
     "csv": "csv tsv",
-    "text": "txt text rst json jsonl ndjson xml yaml yml",
+    "txt": "txt text rst json jsonl ndjson xml yaml yml",
 }
 KINDS = {extension: kind for kind, extensions in _EXTENSIONS.items() for extension in extensions.split()}
 # Programs also give these extensions to plain text, such as Graphviz's .dot and gettext's .pot.
 MAY_BE_TEXT = frozenset({"doc", "ppt", "xls", "msg"})
 # Written in letters, but not for people to read.
 _NOT_PROSE = frozenset({"ps", "eps", "ai", "p7s", "p7m", "dxf", "stl"})
+
+# What follows the last dot of "Offer v1.2", "README.Debian" or "Dr. Lee" is none. The last form is a split archive's.
+_EXTENSION = re.compile(
+    r"(?<=.\.)(?:[a-z][a-z\d+]{0,11}|[A-Z][A-Z\d]{0,4}|7z|3[dgm][a-z\d]|(?<=\.zip\.)\d{3})\Z", re.DOTALL
+)
+# Log rotation, downloads and editors add these after the extension, as in app.log.1 or notes.txt~.
+_MARK_OF_A_COPY = re.compile(r"(?:[.-][\d._-]{0,30}|[~\s]{1,5})\Z")
 
 # A name with a sign in front is a NAS's own. Without one, only names that no person gives to a folder count.
 _DISCARDED = re.compile(
@@ -47,8 +56,23 @@ _DISCARDED = re.compile(
 
 
 def extension_of(name: str) -> str:
-    stem, _, extension = name.rpartition("/")[2].rpartition(".")
-    return extension.lower() if stem else ""
+    name = name.rpartition("/")[2]
+    if found := _EXTENSION.search(name):
+        return found[0].lower()
+    stem, _, ending = _MARK_OF_A_COPY.sub("", name).lower().rpartition(".")
+    return ending if stem and (ending in KINDS or ending == "log") else ""
+
+
+def title_of(name: str) -> str:
+    """Only a document's extension is dropped. Any other ending tells files apart, as in main.c and main.h."""
+    stem, _, ending = name.rpartition(".")
+    return stem if stem.strip() and ending.lower() in KINDS else name
+
+
+def file_type(extension: str, read_as: str) -> str:
+    """What the file is called where its name says what it is, and otherwise what it turned out to be."""
+    is_telling = extension in KINDS or (extension and read_as not in ("pdf", "rtf"))
+    return extension if is_telling else read_as
 
 
 def is_readable(extension: str, first_bytes: Callable[[], bytes]) -> bool:

@@ -12,6 +12,7 @@ _ZIP = (b"PK\x03\x04", b"PK\x05\x06")
 _COMPOUND_FILE = b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"
 _PICTURE = re.compile(rb"\x89PNG\r\n|\xff\xd8\xff|II\*\0|MM\0\*|GIF8[79]a|RIFF....WEBP", re.DOTALL)
 _OFFICE_FOLDERS = {"word": "docx", "ppt": "pptx", "xl": "xlsx"}
+_OPENDOCUMENT_TYPES = {b"opendocument.spreadsheet": "ods", b"opendocument.presentation": "odp"}
 _STREAMS = {
     "worddocument": "doc",
     "powerpoint document": "ppt",
@@ -33,7 +34,7 @@ def binary_kind(data: bytes, job: Job) -> str | None:
     if data.startswith(_ZIP):
         return _zipped_kind(data, job)
     if start.startswith(b"<?xml") and b"<?mso-application" in start[:200]:
-        return "office-xml"
+        return "xml"
     return "image" if _PICTURE.match(data) else None
 
 
@@ -94,4 +95,6 @@ def _zipped_kind(data: bytes, job: Job) -> str:
         return next(filter(None, folders), "zip")
     if "meta-inf/container.xml" in names:
         return "epub"
-    return "odf" if "content.xml" in names and {"mimetype", "meta-inf/manifest.xml"} & set(names) else "zip"
+    if "content.xml" in names and {"mimetype", "meta-inf/manifest.xml"} & set(names):
+        return next((kind for stated, kind in _OPENDOCUMENT_TYPES.items() if stated in data[:200]), "odt")
+    return "zip"

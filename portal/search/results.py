@@ -19,9 +19,7 @@ from portal.search.request import field_of
 # Clients fail to log a click without these.
 _ALWAYS_INCLUDED = frozenset({"source", "permanentid", "uri", "title"})
 _PAGE_UNITS = {"pdf": "excerptPage", "tif": "excerptPage", "tiff": "excerptPage"} | {
-    extension: "excerptSlide"
-    for extension, kind in KINDS.items()
-    if kind in ("ppt", "pptx") or extension in ("odp", "otp")
+    extension: "excerptSlide" for extension, kind in KINDS.items() if kind in ("ppt", "pptx", "odp")
 }
 
 

@@ -100,7 +100,7 @@ def resembles_file_name(name: str) -> bool:
     name = name.lower().strip(". _")
     stem, _, extensions = name.partition(".")
     letters = spelling(stem if _MAY_RESEMBLE.search(stem) else name.rpartition(".")[0] or name)
-    if KINDS.get(extension_of(name), "text") != "text" and "toml" not in extensions:
+    if KINDS.get(extension_of(name), "txt") != "txt" and "toml" not in extensions:
         return stem == FILE_NAME.partition(".")[0]
     is_marked = "toml" in name or "tml" in extensions
     if is_marked and (_LETTERS in spelling(name) or letters.removesuffix("s") == "permission"):

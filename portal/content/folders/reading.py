@@ -16,10 +16,10 @@ from portal.content.inner_permissions import HasOwnPermissions
 from portal.content.metadata import read_fields
 from portal.engines.protocol import NO_TEXT_REASON
 from portal.errors import InvalidInput, TooLarge
-from portal.readers.content import Content
+from portal.readers.content import Content, Findings
 from portal.readers.encoding import decode_name
 from portal.readers.isolation import PROCESSES
-from portal.readers.kinds import extension_of
+from portal.readers.kinds import extension_of, file_type, title_of
 from portal.readers.refusals import Encrypted, Interrupted, PrivateKey
 
 MAX_FILES_AHEAD = 200
@@ -70,7 +70,9 @@ def _read_or_explain(file: File, options: FileOptions) -> Read:
         # No one has looked inside any other, so it is not handed out.
         original = data if isinstance(error, Encrypted) else None
         with suppress(InvalidInput):
-            return Read(file, _incoming(file, by_name, original, outcome, options), outcome, error)
+            return Read(
+                file, _incoming(file, by_name, Findings(), original, outcome, options), outcome, error
+            )
         return Read(file, None, Outcome(), error)
 
 
@@ -84,21 +86,21 @@ def _read(file: File, data: bytes, options: FileOptions) -> Read:
         has_no_text=NO_TEXT_REASON in content.metadata,
     )
     original = None if findings.has_private_key else data
-    return Read(file, _incoming(file, content, original, outcome, options, tuple(findings.notes)), outcome)
+    return Read(file, _incoming(file, content, findings, original, outcome, options), outcome)
 
 
 def _incoming(
     file: File,
     content: Content,
+    findings: Findings,
     original: bytes | None,
     outcome: Outcome,
     options: FileOptions,
-    notes: tuple[str, ...] = (),
 ) -> Incoming:
     def as_text(name: str) -> str:
         return name if _is_utf8(name) else decode_name(os.fsencode(name), options.reading.encoding)
 
-    name, extension = as_text(file.name), as_text(extension_of(file.location))
+    name, notes = as_text(file.name), tuple(findings.notes)
     if not _is_utf8(file.name) and not options.reading.encoding:
         notes += (f"Its name is not UTF-8, and was read as {name!r}. If that is wrong, add --encoding.",)
     fields = read_fields(content.metadata)
@@ -106,13 +108,14 @@ def _incoming(
         fields |= {
             "date": datetime.fromtimestamp(min(max(file.status.modified // 10**9, 0), _LATEST_SECOND), UTC)
         }
-    fields |= {"filetype": extension} if extension else {}
+    if kind := file_type(extension_of(name), findings.read_as):
+        fields |= {"filetype": kind}
     fields |= {"filename": name, "size": file.status.size}
     if file.folder:
         fields |= {"folder": "/".join(map(as_text, file.folder.split("/")))}
     document = Document(
         id=file.id,
-        title=tidy_title(content.title, name.rpartition(".")[0], name),
+        title=tidy_title(content.title, title_of(name)),
         text=content.searchable,
         permissions=file.access.permissions,
         requirements=file.access.requirements,

@@ -22,6 +22,7 @@ from portal.content.records import read_record
 from portal.content.unknown_denials import denied_in, unknown_denials
 from portal.engines.protocol import NO_TEXT_REASON
 from portal.errors import InvalidInput, TooLarge
+from portal.readers.kinds import extension_of
 from portal.readers.refusals import PrivateKey
 from portal.validation import checked_slug
 from portal.web.admin.forms import done, errors_shown_on, typed, typed_lines
@@ -122,7 +123,7 @@ def _read(name: str, file: FileStorage, permissions: Permissions, options: FileO
     described = {
         "documentId": _id_of(name),
         "filename": name,
-        "fileExtension": PureWindowsPath(name).suffix,
+        "fileExtension": extension_of(name),
         "compressedBinaryDataFileId": "upload",
         "compressionType": "UNCOMPRESSED",
     }

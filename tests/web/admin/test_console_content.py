@@ -27,6 +27,15 @@ def test_uploaded_files_reach_only_the_people_named(portal, admin):
     assert portal.titles(user=BOB) == portal.titles() == []
 
 
+def test_an_uploaded_name_may_end_in_a_version(portal, admin):
+    upload(admin, {"Terms 1.2": b"walnut", "app.log.1": b"walnut"}, public="on")
+    portal.wait_for_index()
+    found = {
+        (each["raw"]["download"], each["raw"]["filetype"]) for each in portal.search("walnut")["results"]
+    }
+    assert found == {("Terms 1.2", "txt"), ("app.log.1", "log")}
+
+
 @pytest.mark.parametrize("fields", [{}, {"deny_users": BOB}, {"public": "on", "allow_users": ANN}])
 def test_an_upload_must_say_clearly_who_may_see_it(admin, instance, fields):
     assert "Say who may see" in upload(admin, {"a.txt": b"walnut"}, **fields).text
