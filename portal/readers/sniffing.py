@@ -9,8 +9,12 @@ from portal.readers.job import Job
 from portal.readers.refusals import Damaged, Encrypted
 
 _ZIP = (b"PK\x03\x04", b"PK\x05\x06")
-_COMPOUND_FILE = b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"
+COMPOUND_FILE = b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"
 _PICTURE = re.compile(rb"\x89PNG\r\n|\xff\xd8\xff|II\*\0|MM\0\*|GIF8[79]a|RIFF....WEBP", re.DOTALL)
+# Excel 2 to 4 wrote their records bare, and some programs still do.
+_BARE_WORKBOOK = re.compile(
+    rb"\x09(?:\0\x04|[\x02\x04]\x06|\x08[\x06\x08\x10])\0..(?:[\x05\x10]\0|\0\x01)", re.DOTALL
+)
 _OFFICE_FOLDERS = {"word": "docx", "ppt": "pptx", "xl": "xlsx"}
 _OPENDOCUMENT_TYPES = {b"opendocument.spreadsheet": "ods", b"opendocument.presentation": "odp"}
 _STREAMS = {
@@ -29,10 +33,12 @@ def binary_kind(data: bytes, job: Job) -> str | None:
     start = data[:1024].lstrip(b"\xef\xbb\xbf \t\r\n")
     if start.startswith((b"%PDF-", b"{\\rtf")):
         return "pdf" if start.startswith(b"%") else "rtf"
-    if data.startswith(_COMPOUND_FILE):
+    if data.startswith(COMPOUND_FILE):
         return _compound_kind(data)
     if data.startswith(_ZIP):
         return _zipped_kind(data, job)
+    if _BARE_WORKBOOK.match(data):
+        return "xls"
     if start.startswith(b"<?xml") and b"<?mso-application" in start[:200]:
         return "xml"
     return "image" if _PICTURE.match(data) else None
@@ -40,7 +46,7 @@ def binary_kind(data: bytes, job: Job) -> str | None:
 
 def unlocked(data: bytes) -> bytes:
     """Excel encrypts a workbook whose structure is protected, but under a fixed password, and opens it unasked."""
-    if data.startswith(_COMPOUND_FILE) and "EncryptedPackage".encode("utf-16-le") in data:
+    if data.startswith(COMPOUND_FILE) and "EncryptedPackage".encode("utf-16-le") in data:
         from msoffcrypto.format.ooxml import OOXMLFile
 
         with suppress(Exception):

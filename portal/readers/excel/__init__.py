@@ -1,0 +1,1 @@
+"""Excel files, whose three formats keep cells differently but format them alike."""
