@@ -13,7 +13,7 @@ from portal.readers.content import MAX_BYTES, Content
 from portal.readers.job import Job, with_members
 from portal.readers.kinds import KINDS, extension_of
 
-_DOCUMENT_STREAMS = ("WordDocument", "Workbook", "PowerPoint Document")
+_DOCUMENT_STREAMS = ("WordDocument", "Workbook", "Book", "PowerPoint Document")
 # In [MS-PPT], the record of a compressed object.
 _SLIDE_OBJECT = (0x10, 0x1011)
 _PACKAGED = re.compile(rb".{6}([^\0]*)\0[^\0]*\0.{8}[^\0]*\0(.{4})", re.DOTALL)

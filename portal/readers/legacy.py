@@ -1,7 +1,10 @@
 """Reads Word and PowerPoint files from before 2007."""
 
 import io
+import re
+import struct
 from collections.abc import Iterator
+from contextlib import suppress
 from datetime import datetime
 from typing import Any
 
@@ -14,13 +17,21 @@ from portal.readers.embedded import objects_in, with_embedded
 from portal.readers.encoding import decode_text, windows_encoding
 from portal.readers.job import Job
 from portal.readers.properties import described
-from portal.readers.records import deck_comments
+from portal.readers.records import deck_texts, picture_texts, stream_of, words_with_readings
+from portal.readers.sniffing import COMPOUND_FILE
 
 _PROPERTIES = {"title": 2, "subject": 3, "creator": 4, "keywords": 5, "description": 6, "modified": 13}
 _CODE_PAGE = 1
+_WORD_95 = b"\xdc\xa5"
+_FIELD_CODE = re.compile(rb"\x13[^\x13-\x15]*")
+_MARK = re.compile(rb"[\0-\x0c\x0e-\x1f]")
 
 
 def read_doc(data: bytes, job: Job) -> Content:
+    if not data.startswith(COMPOUND_FILE):
+        # Word 2 kept its text in one piece, after a header that says where.
+        start, end = struct.unpack_from("<II", data, 0x18)
+        return Content(_without_gaps(job.text_of(_MARK.sub(b" ", _FIELD_CODE.sub(b"", data[start:end])))))
     second = second_reading(data)
     try:
         text = Document.from_bytes(data, "doc").plain_text()
@@ -28,12 +39,19 @@ def read_doc(data: bytes, job: Job) -> Content:
         if not second:
             raise
         text = second
-    lines = (" ".join(line.split()) for line in text.splitlines())
-    content = described("\n".join(filter(None, lines)), compound_properties(data))
-    return with_embedded(content, objects_in(data, job), job).with_margins(second)
+    if stream_of(data, "WordDocument").startswith(_WORD_95):
+        text = _in_own_code_page(text, _summary(data))
+    content = described(_without_gaps(text), compound_properties(data))
+    return with_embedded(content, objects_in(data, job), job).with_margins(
+        second, *words_with_readings(data), *picture_texts(data)
+    )
 
 
 def read_ppt(data: bytes, job: Job) -> Content:
+    if outline := stream_of(data, "Text_Content"):
+        # PowerPoint 95 wrote a copy of all its text, though without the slides' ends.
+        text = job.text_of(_MARK.sub(b" ", outline), _encoding(_summary(data)))
+        return described(_without_gaps(text), compound_properties(data))
     second = second_reading(data)
     try:
         deck = Document.from_bytes(data, "ppt")
@@ -46,22 +64,40 @@ def read_ppt(data: bytes, job: Job) -> Content:
     title = slides[0].get("title") if slides else None
     content = described("".join(texts), compound_properties(data), title)
     return with_embedded(content, objects_in(data, job), job).with_margins(
-        deck.plain_text(), second, *deck_comments(data)
+        deck.plain_text(), second, *deck_texts(data), *picture_texts(data)
     )
 
 
 def compound_properties(data: bytes) -> dict[str, str]:
-    with olefile.OleFileIO(io.BytesIO(data)) as storage:
-        stream = "\x05SummaryInformation"
-        stated = storage.getproperties(stream, convert_time=True) if storage.exists(stream) else {}
-    code_page = stated.get(_CODE_PAGE) or 1252
-    found = {}
+    stated, found = _summary(data), {}
     for name, number in _PROPERTIES.items():
         if isinstance(value := stated.get(number), bytes):
-            found[name] = decode_text(value, windows_encoding(code_page & 0xFFFF))
+            found[name] = decode_text(value, _encoding(stated))
         elif isinstance(value, str | datetime):
             found[name] = str(value).rstrip("\0")
     return found
+
+
+def _summary(data: bytes) -> dict[int, Any]:
+    with olefile.OleFileIO(io.BytesIO(data)) as storage:
+        stream = "\x05SummaryInformation"
+        return storage.getproperties(stream, convert_time=True) if storage.exists(stream) else {}
+
+
+def _encoding(summary: dict[int, Any]) -> str:
+    return windows_encoding((summary.get(_CODE_PAGE) or 1252) & 0xFFFF)
+
+
+def _in_own_code_page(text: str, summary: dict[int, Any]) -> str:
+    """Word 95 had no Unicode, and the library may take its bytes for Western ones."""
+    with suppress(UnicodeError, LookupError):
+        stored = b"".join(each.encode("latin-1" if each <= "\xff" else "cp1252") for each in text)
+        return stored.decode(_encoding(summary))
+    return text
+
+
+def _without_gaps(text: str) -> str:
+    return "\n".join(filter(None, (" ".join(line.split()) for line in text.splitlines())))
 
 
 def _texts(node: Any) -> Iterator[str]:

@@ -15,6 +15,7 @@ from portal.readers.content import Content
 from portal.readers.delimited import row_text
 from portal.readers.embedded import with_embedded
 from portal.readers.job import Job
+from portal.readers.metafiles import drawn_text
 from portal.readers.sniffing import unpacked
 
 _MARKS = {"tab": " ", "ptab": " ", "br": " ", "cr": " ", "noBreakHyphen": "-"}
@@ -80,7 +81,10 @@ class Package:
         kinds = ("package", "oleObject") if content.text.strip() else ("package", "oleObject", "image")
         inserted = dict.fromkeys(each for part in parts for each in self.related(part, *kinds))
         files = [(posixpath.basename(part), self.bytes_of(part)) for part in inserted]
-        return with_embedded(content, files, job)
+        drawn = (part for part in self._names if "/media/" in part and part.endswith((".emf", ".wmf")))
+        return with_embedded(content, files, job).with_margins(
+            *(drawn_text(self.bytes_of(part)) for part in drawn)
+        )
 
 
 @cache

@@ -1,22 +1,27 @@
-"""Picks out of old Excel and PowerPoint files the text that the libraries pass over.
+"""Picks out of old Word, Excel and PowerPoint files the text that the libraries pass over.
 
 The record numbers are from Microsoft's [MS-XLS] and [MS-PPT].
 """
 
 import io
+import re
 import struct
 from collections.abc import Iterator
 
 import olefile
 
+from portal.readers.metafiles import drawn_text, packed_metafiles
+
 _TEXT_OBJECT, _CONTINUED, _HEADER, _FOOTER = 0x01B6, 0x003C, 0x0014, 0x0015
-_COMMENT, _STRING, _TAG_DATA = 0x2EE0, 0x0FBA, 0x138B
+_COMMENT, _FOOTERS, _STRING, _TAG_DATA = 0x2EE0, 0x0FD9, 0x0FBA, 0x138B
 _IS_CONTAINER = 0xF
+# Word keeps an East Asian word and the reading above it in a field.
+_WORD_WITH_READING = re.compile(r"\\o\\a[dlrc]\(\\s\\up \d+\(([^()]{1,200})\)[,;]([^()]{1,200})\)")
 
 
 def workbook_texts(data: bytes) -> Iterator[str]:
     """Text boxes, notes, and printed headers."""
-    records, place, before = _stream(data, "Workbook"), 0, 0
+    records, place, before = stream_of(data, "Workbook"), 0, 0
     while place + 4 <= len(records):
         kind, length = struct.unpack_from("<HH", records, place)
         if kind in (_HEADER, _FOOTER) or (kind, before) == (_CONTINUED, _TEXT_OBJECT):
@@ -25,19 +30,30 @@ def workbook_texts(data: bytes) -> Iterator[str]:
         place, before = place + 4 + length, kind
 
 
-def deck_comments(data: bytes) -> Iterator[str]:
-    records, place, comment_end = _stream(data, "PowerPoint Document"), 0, 0
+def deck_texts(data: bytes) -> Iterator[str]:
+    """Comments, and the footers of single slides."""
+    records, place, container_end = stream_of(data, "PowerPoint Document"), 0, 0
     while place + 8 <= len(records):
         version, kind, length = struct.unpack_from("<HHI", records, place)
         place += 8
-        if kind == _COMMENT:
-            comment_end = place + length
-        elif kind == _STRING and place < comment_end:
+        if kind in (_COMMENT, _FOOTERS):
+            container_end = place + length
+        elif kind == _STRING and place < container_end:
             yield records[place : place + length].decode("utf-16-le", errors="replace")
         if version & 0xF != _IS_CONTAINER and kind != _TAG_DATA:
             place += length
 
 
-def _stream(data: bytes, name: str) -> bytes:
+def words_with_readings(data: bytes) -> Iterator[str]:
+    text = stream_of(data, "WordDocument").decode("utf-16-le", errors="replace")
+    return (f"{word} {reading}" for reading, word in _WORD_WITH_READING.findall(text))
+
+
+def picture_texts(data: bytes) -> Iterator[str]:
+    streams = b"".join(stream_of(data, name) for name in ("Pictures", "Data", "WordDocument"))
+    return map(drawn_text, packed_metafiles(streams))
+
+
+def stream_of(data: bytes, name: str) -> bytes:
     with olefile.OleFileIO(io.BytesIO(data)) as storage:
         return bytes(storage.openstream(name).read()) if storage.exists(name) else b""

@@ -15,6 +15,7 @@ _PICTURE = re.compile(rb"\x89PNG\r\n|\xff\xd8\xff|II\*\0|MM\0\*|GIF8[79]a|RIFF..
 _BARE_WORKBOOK = re.compile(
     rb"\x09(?:\0\x04|[\x02\x04]\x06|\x08[\x06\x08\x10])\0..(?:[\x05\x10]\0|\0\x01)", re.DOTALL
 )
+_WORD_2 = b"\xdb\xa5\x2d\x00"
 _OFFICE_FOLDERS = {"word": "docx", "ppt": "pptx", "xl": "xlsx"}
 _OPENDOCUMENT_TYPES = {b"opendocument.spreadsheet": "ods", b"opendocument.presentation": "odp"}
 _STREAMS = {
@@ -37,6 +38,8 @@ def binary_kind(data: bytes, job: Job) -> str | None:
         return _compound_kind(data)
     if data.startswith(_ZIP):
         return _zipped_kind(data, job)
+    if data.startswith(_WORD_2):
+        return "doc"
     if _BARE_WORKBOOK.match(data):
         return "xls"
     if start.startswith(b"<?xml") and b"<?mso-application" in start[:200]:

@@ -15,7 +15,7 @@ from portal.errors import InvalidInput
 from portal.readers.isolation import read_safely
 
 TEXT = "txt:Text (encoded):UTF8"
-EVERY_SHEET = "csv:Text - txt - csv (StarCalc):9,34,76,1,,0,false,true,false,false,false,-1"
+EVERY_SHEET = "csv:Text - txt - csv (StarCalc):9,34,76,1,,0,false,true,true,false,false,-1"
 FORMATS = {
     "pdf": (None, "pdf"),
     "docx": (TEXT, "docx docm dotx dotm"),
