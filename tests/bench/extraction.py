@@ -10,6 +10,7 @@ import unicodedata
 from collections import defaultdict
 from contextlib import suppress
 from pathlib import Path
+from xml.etree import ElementTree
 
 from portal.errors import InvalidInput
 from portal.readers.isolation import read_safely
@@ -27,9 +28,12 @@ FORMATS = {
     "xlsb": (EVERY_SHEET, "xlsb"),
     "xls": (EVERY_SHEET, "xls"),
     "ods": (EVERY_SHEET, "ods"),
-    "pptx": ("pdf", "pptx pptm potm ppsm ppsx"),
-    "ppt": ("pdf", "ppt"),
-    "odp": ("pdf", "odp"),
+    "pptx": ("fodp", "pptx pptm potm ppsm ppsx"),
+    "ppt": ("fodp", "ppt"),
+    "odp": ("fodp", "odp"),
+    "pptx, printed": ("pdf", "pptx pptm potm ppsm ppsx"),
+    "ppt, printed": ("pdf", "ppt"),
+    "odp, printed": ("pdf", "odp"),
 }
 # Scripts without spaces count by the character. Numbers are left out: most that differ number lists and pages.
 WORD = re.compile(r"[\u0e00-\u0e7f\u3040-\u9fff]|[^\W\d_\u0e00-\u0e7f\u3040-\u9fff]{2,}")
@@ -41,6 +45,8 @@ def words(text):
 
 def convert(paths, target, cache):
     """Keeps each extension in the stem, so that two files of one stem do not collide."""
+    for name in ("in", "out"):
+        (cache / name).mkdir(parents=True, exist_ok=True)
     pending = [path for path in paths if not (cache / f"{path.name}.done").exists()]
     for start in range(0, len(pending), 10):
         batch = pending[start : start + 10]
@@ -51,7 +57,17 @@ def convert(paths, target, cache):
         for attempt in (links, *([link] for link in links)):
             if todo := [link for link in attempt if not outputs(link.stem, cache)]:
                 profile = f"-env:UserInstallation={(cache / 'profile').as_uri()}"
-                command = ["timeout", "60", "soffice", profile, "--headless", "--convert-to", target]
+                command = [
+                    "timeout",
+                    "-k",
+                    "5",
+                    "60",
+                    "soffice",
+                    profile,
+                    "--headless",
+                    "--convert-to",
+                    target,
+                ]
                 subprocess.run([*command, "--outdir", cache / "out", *todo], capture_output=True)
         for path in batch:
             (cache / f"{path.name}.done").touch()
@@ -62,13 +78,33 @@ def outputs(stem, cache):
 
 
 def reference(path, target, cache):
-    made = outputs(f"{path.name}_", cache) if target else [path]
-    return "\n".join(
-        subprocess.run(["pdftotext", each, "-"], capture_output=True).stdout.decode(errors="replace")
-        if each.suffix.lower() == ".pdf"
-        else each.read_text(errors="replace")
-        for each in made
-    )
+    return "\n".join(map(text_in, outputs(f"{path.name}_", cache / target[:3]) if target else [path]))
+
+
+def text_in(path):
+    if path.suffix.lower() == ".pdf":
+        return subprocess.run(["pdftotext", path, "-"], capture_output=True).stdout.decode(errors="replace")
+    if path.suffix == ".fodp":
+        return " ".join(map(slide_text, ElementTree.parse(path).iterfind("{*}body/*/{*}page")))
+    return path.read_text(errors="replace")
+
+
+def slide_text(node):
+    """With notes and charts. Fields hold today's date or LibreOffice's own prompt."""
+    name = node.tag.rpartition("}")[2]
+    if name in (
+        "date",
+        "time",
+        "page-number",
+        "binary-data",
+        "meta",
+        "styles",
+        "automatic-styles",
+        "settings",
+    ):
+        return " "
+    inner = (node.text or "") + "".join(slide_text(child) + (child.tail or "") for child in node)
+    return inner if name in ("span", "a") else f" {inner} "
 
 
 def ours(path):
@@ -79,8 +115,6 @@ def ours(path):
 
 
 def main(folder, cache, details):
-    for name in ("in", "out"):
-        (cache / name).mkdir(parents=True, exist_ok=True)
     by_extension = defaultdict(list)
     for path in sorted(folder.iterdir()):
         by_extension[path.suffix[1:].lower()].append(path)
@@ -90,7 +124,7 @@ def main(folder, cache, details):
     }
     for target, paths in groups.values():
         if target:
-            convert(paths, target, cache)
+            convert(paths, target, cache / target[:3])
     print("| Format | Files with words | With 95% of them found |\n|---|---|---|")
     for name, (target, paths) in groups.items():
         shares = []
