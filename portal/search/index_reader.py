@@ -19,6 +19,7 @@ from portal.engines.protocol import (
     SortKey,
     ValueCounts,
 )
+from portal.errors import Unavailable
 from portal.query.legacy_fields import STANDARD_NAMES
 from portal.query.tree import HasField, Query
 from portal.store.database import Database
@@ -81,13 +82,14 @@ class IndexReader:
         index = self._state(viewer.org)
         try:
             return read(index)
-        except IndexDamaged:
+        except Unavailable as error:
             self._database.unpin()
             latest = self._state(viewer.org)
             if latest.name != index.name:
-                # A rebuild replaced the index while this request was under way.
+                # A rebuild removed the index during this request, which engines report in several ways.
                 return read(latest)
-            self._indexer.report_damage(viewer.org, index.name)
+            if isinstance(error, IndexDamaged):
+                self._indexer.report_damage(viewer.org, index.name)
             raise
 
     def _state(self, org: str) -> IndexState:
