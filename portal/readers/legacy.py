@@ -17,7 +17,7 @@ from portal.readers.embedded import objects_in, with_embedded
 from portal.readers.encoding import decode_text, windows_encoding
 from portal.readers.job import Job
 from portal.readers.properties import described
-from portal.readers.records import deck_texts, picture_texts, stream_of, words_with_readings
+from portal.readers.records import deck_texts, drawing_texts, stream_of, words_with_readings
 from portal.readers.sniffing import COMPOUND_FILE
 
 _PROPERTIES = {"title": 2, "subject": 3, "creator": 4, "keywords": 5, "description": 6, "modified": 13}
@@ -43,7 +43,7 @@ def read_doc(data: bytes, job: Job) -> Content:
         text = _in_own_code_page(text, _summary(data))
     content = described(_without_gaps(text), compound_properties(data))
     return with_embedded(content, objects_in(data, job), job).with_margins(
-        second, *words_with_readings(data), *picture_texts(data)
+        second, *words_with_readings(data), *drawing_texts(data)
     )
 
 
@@ -64,7 +64,7 @@ def read_ppt(data: bytes, job: Job) -> Content:
     title = slides[0].get("title") if slides else None
     content = described("".join(texts), compound_properties(data), title)
     return with_embedded(content, objects_in(data, job), job).with_margins(
-        deck.plain_text(), second, *deck_texts(data), *picture_texts(data)
+        deck.plain_text(), second, *deck_texts(data), *drawing_texts(data)
     )
 
 

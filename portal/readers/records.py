@@ -1,6 +1,6 @@
 """Picks out of old Word, Excel and PowerPoint files the text that the libraries pass over.
 
-The record numbers are from Microsoft's [MS-XLS] and [MS-PPT].
+The record numbers are from Microsoft's [MS-XLS], [MS-PPT] and [MS-ODRAW].
 """
 
 import io
@@ -15,6 +15,11 @@ from portal.readers.metafiles import drawn_text, packed_metafiles
 _TEXT_OBJECT, _CONTINUED, _HEADER, _FOOTER = 0x01B6, 0x003C, 0x0014, 0x0015
 _COMMENT, _FOOTERS, _STRING, _TAG_DATA = 0x2EE0, 0x0FD9, 0x0FBA, 0x138B
 _IS_CONTAINER = 0xF
+_STREAMS_WITH_DRAWINGS = ("PowerPoint Document", "Pictures", "WordDocument", "Data", "0Table", "1Table")
+_SHAPE_PROPERTIES = re.compile(rb".[\0-\x07]\x0b\xf0..\0\0", re.DOTALL)
+_IS_LONG_VALUE, _NAME_BITS = 0x8000, 0x3FFF
+# WordArt, a picture's file name, and its description.
+_SHAPE_TEXTS = (0x00C0, 0x0105, 0x0381)
 # Word keeps an East Asian word and the reading above it in a field.
 _WORD_WITH_READING = re.compile(r"\\o\\a[dlrc]\(\\s\\up \d+\(([^()]{1,200})\)[,;]([^()]{1,200})\)")
 
@@ -49,9 +54,18 @@ def words_with_readings(data: bytes) -> Iterator[str]:
     return (f"{word} {reading}" for reading, word in _WORD_WITH_READING.findall(text))
 
 
-def picture_texts(data: bytes) -> Iterator[str]:
-    streams = b"".join(stream_of(data, name) for name in ("Pictures", "Data", "WordDocument"))
-    return map(drawn_text, packed_metafiles(streams))
+def drawing_texts(data: bytes) -> Iterator[str]:
+    """What pasted charts say, WordArt, and the descriptions of pictures."""
+    streams = b"".join(stream_of(data, name) for name in _STREAMS_WITH_DRAWINGS)
+    yield from map(drawn_text, packed_metafiles(streams))
+    for header in _SHAPE_PROPERTIES.finditer(streams):
+        count, length = struct.unpack("<H2xI", header[0])
+        body, place = streams[header.end() : header.end() + length], 6 * (count >> 4)
+        for name, size in struct.iter_unpack("<HI", body[:place]) if place <= len(body) else ():
+            if name & _IS_LONG_VALUE:
+                value, place = body[place : place + size], place + size
+                if name & _NAME_BITS in _SHAPE_TEXTS and value.endswith(b"\0\0"):
+                    yield value[:-2].decode("utf-16-le", errors="replace")
 
 
 def stream_of(data: bytes, name: str) -> bytes:

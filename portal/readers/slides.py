@@ -45,6 +45,8 @@ def read_pptx(data: bytes, job: Job) -> Content:
     margins += [
         text for name in layouts | masters for kind, text in _by_placeholder(package.xml(name)) if not kind
     ]
+    commenters = package.related(package.main, "commentAuthors", "authors")
+    margins += [person.get("name", "") for name in commenters for person in package.xml(name)]
     content = described("".join(slides), package.properties, title)
     return package.with_inserts(content, parts, job).with_margins(*margins)
 

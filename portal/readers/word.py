@@ -31,7 +31,8 @@ def read_docx(data: bytes, job: Job) -> Content:
             shown.append((style, text))
     lines = [*(text for _, text in shown), *package.drawn_lines(main)]
     for part in package.related(main, "footnotes", "endnotes", "comments"):
-        lines += lines_in(package.xml(part))
+        lines += lines_in(root := package.xml(part))
+        margins += [attribute(each, "author") for each in root]
     for part in package.related(main, "header", "footer"):
         root = package.xml(part)
         margins += [*lines_in(root), *descriptions(root), *package.drawn_lines(part)]

@@ -1,6 +1,7 @@
 """Makes small files of each format."""
 
 import io
+import struct
 import zipfile
 from datetime import UTC, datetime
 
@@ -85,6 +86,45 @@ def archive(members):
         for name, data in members.items():
             package.writestr(name, data)
     return stream.getvalue()
+
+
+def members_of(data):
+    package = zipfile.ZipFile(io.BytesIO(data))
+    return {name: package.read(name) for name in package.namelist()}
+
+
+def changed(data, member, old, new):
+    members = members_of(data)
+    assert old in members[member]
+    return archive(members | {member: members[member].replace(old, new)})
+
+
+def compound(streams):
+    """An OLE compound file. Streams are padded to 4,096 bytes, which keeps them out of the mini stream."""
+    end, free = 0xFFFFFFFE, 0xFFFFFFFF
+    folder_sectors = len(streams) // 4 + 1
+    chain, body = [0xFFFFFFFD, *range(2, folder_sectors + 1), end], b""
+
+    def entry(name, kind, sibling, child, start, size):
+        name = f"{name}\0".encode("utf-16-le")
+        return struct.pack("<64sHBBIII36xIQ", name, len(name), kind, 1, free, sibling, child, start, size)
+
+    folder = entry("Root Entry", 5, free, 1, end, 0)
+    for number, (name, data) in enumerate(streams.items(), 1):
+        data = data.ljust(max(4096, -(-len(data) // 512) * 512), b"\0")
+        folder += entry(name, 2, number + 1 if number < len(streams) else free, free, len(chain), len(data))
+        chain += [*range(len(chain) + 1, len(chain) + len(data) // 512), end]
+        body += data
+    header = bytes.fromhex("d0cf11e0a1b11ae1") + struct.pack(
+        "<16x5H6x10I", 0x3E, 3, 0xFFFE, 9, 6, 0, 1, 1, 0, 4096, end, 0, end, 0, 0
+    )
+    table = struct.pack(f"<{len(chain)}I", *chain)
+    return (
+        header.ljust(512, b"\xff")
+        + table.ljust(512, b"\xff")
+        + folder.ljust(512 * folder_sectors, b"\0")
+        + body
+    )
 
 
 def scan(*pages, kind="PDF", turned=0):

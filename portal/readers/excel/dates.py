@@ -56,4 +56,4 @@ def date_text(days: float, from_1904: bool, tokens: Sequence[Token]) -> str:
 def _stands_in_a_time(codes: list[str], index: int) -> bool:
     before = [unit[1] for code in codes[:index] if (unit := _UNIT.match(code))]
     after = [unit[1] for code in codes[index + 1 :] if (unit := _UNIT.match(code))]
-    return before[-1:] == ["h"] or after[:1] == ["s"]
+    return before[-1:] in (["h"], ["s"]) or after[:1] == ["s"]

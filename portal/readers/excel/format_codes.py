@@ -10,7 +10,7 @@ _TOKEN = re.compile(
     r""""[^"]*"?|[\\!_*].|\[[^\]]*\]|general|am/pm|a/p|e[+-]|aaa+|([ymdhseg])\1*|.""",
     re.IGNORECASE | re.DOTALL,
 )
-_CONDITION = re.compile(r"\[(<=|>=|<>|<|>|=) ?(-?\d+\.?\d*)\]")
+_CONDITION = re.compile(r"\[(<=|>=|<>|<|>|=) *(-?\d+\.?\d*)\]")
 _COMPARISONS = {
     "<": operator.lt,
     "<=": operator.le,
@@ -90,10 +90,9 @@ def _sections(code: str) -> list[Section]:
 
 def _section(written: list[str]) -> Section:
     tokens = tuple(map(_token, written))
-    codes = {each.code for each in tokens}
-    is_date = codes.isdisjoint("#?") and any(
-        code.startswith(("y", "m", "d", "h", "s", "[", "aaa")) for code in codes
-    )
+    codes = [each.code for each in tokens if each.code.startswith((*"ymdhs[#?0", "aaa"))]
+    # Some programs leave a unit unquoted, as in `0 days`.
+    is_date = bool(codes) and codes[0] not in "#?0"
     stated = next(filter(None, map(_CONDITION.fullmatch, written)), None)
     return Section(tokens, is_date, (_COMPARISONS[stated[1]], float(stated[2])) if stated else None)
 

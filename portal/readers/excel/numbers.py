@@ -12,7 +12,9 @@ _ROUNDING = Context(prec=1200, rounding=ROUND_HALF_UP)
 
 
 def general(value: float) -> str:
-    return f"{value:.15g}"
+    """Excel keeps 15 digits. A longer whole number is an identifier, and is written out."""
+    shown = f"{value:.15g}"
+    return f"{Decimal(shown):f}" if 1e15 <= abs(value) < 1e25 else shown
 
 
 def number_text(value: float, tokens: Sequence[Token]) -> str:
