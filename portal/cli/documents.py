@@ -21,6 +21,7 @@ from portal.content.runs import Run
 from portal.content.tables.options import TableOptions
 from portal.content.tables.outdated import outdated_rows
 from portal.content.tables.reading import is_table, read_tables
+from portal.content.tables.unclear_rows import RefusedTable
 from portal.errors import InvalidInput, NotFound
 from portal.instance import Instance
 from portal.validation import checked_slug
@@ -104,7 +105,14 @@ def index(
         options,
         directory,
     )
-    tables = read_tables([path for path in paths if is_table(path)], flags, table_flags)
+    try:
+        tables = read_tables([path for path in paths if is_table(path)], flags, table_flags)
+    except RefusedTable as refusal:
+        if not dry_run and refusal.unclear.hide(portal.library, org, source):
+            click.echo(
+                "Rows whose permissions are now in doubt are hidden until the table is mended.", err=True
+            )
+        raise
     outdated, notes = outdated_rows(portal.library, org, source, tables)
     print_notes(tables, notes)
     if dry_run:

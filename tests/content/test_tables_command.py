@@ -48,6 +48,40 @@ def test_a_doubt_in_the_last_row_stores_nothing(portal, index):
     assert portal.titles() == []
 
 
+@pytest.mark.parametrize(
+    "update",
+    [
+        "id,title,deny_users\n1,Menu,\n2,Pay,#N/A\n",
+        "id,title,deny_user\n1,Menu,\n2,Pay,carl@example.com\n",
+        "id,title,deny_users,Deny Users\n1,Menu,,\n2,Pay,carl@example.com,\n",
+        "id,title,deny_users\n1,Menu,\n2,Pay,ann@example.com,carl@example.com\n",
+        "id,title,deny_users\n1,Menu,\n2,carl@example.com\n",
+        "id,title,deny_users,\n1,Menu,,\n2,Pay,,carl@example.com\n",
+        "id,title,deny_users\n,No id,\n1,Menu,\n2,Pay,=A1\n",
+    ],
+)
+def test_a_row_whose_permissions_come_into_doubt_is_hidden_until_mended(portal, index, update):
+    index(good := "id,title\n1,Menu\n2,Pay\n")
+    index(update, "--dry-run", status=1)
+    assert sorted(portal.titles()) == ["Menu", "Pay"]
+
+    assert "are hidden until" in index(update, status=1).stderr
+    assert portal.titles() == ["Menu"]
+    index(good)
+    assert sorted(portal.titles()) == ["Menu", "Pay"]
+
+
+def test_without_ids_a_doubt_hides_that_files_rows_and_another_fault_hides_none(portal, index):
+    index("title\nMenu\nPay\n")
+    index("title\nOther\n", name="other.csv")
+    index("title,due\nMenu,03/04/2025\nPay,\n", status=1)
+    assert len(portal.titles()) == 3
+
+    index("title,deny_users\nMenu,\nPay rise,#REF!\n", status=1)
+    assert portal.titles() == ["Other"]
+    assert index("title\nMenu\n").stdout == "docs: 1 updated, 1 removed.\n"
+
+
 def test_rows_without_ids_keep_theirs_when_reordered(index):
     index("title\nA\nB\nB\n")
     assert index("title\nB\nNew\nB\nA\n").stdout == "docs: 1 added, 3 unchanged.\n"

@@ -1,5 +1,7 @@
 """Decides what each column is for."""
 
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -44,23 +46,15 @@ def recognised(cells: list[Any], options: TableOptions) -> int:
 
 
 def read_columns(grid: Grid, header: Row, options: TableOptions) -> list[Column]:
+    columns, unnamed = _headed(grid, header)
     by_spelling: dict[str, Column] = {}
-    unnamed = []
-    for index, cell in enumerate(header.cells):
-        column = Column(index, " ".join(as_text(cell).split()))
-        if not spelling(column.header):
-            if not any(index < len(row.cells) and row.cells[index] is not None for row in grid.rows):
-                continue
-            if not column.header and _counts_rows(grid, index):
-                continue
-            column.header = f"column_{index + 1}"
-            unnamed.append(column)
+    for column in columns:
         if by_spelling.setdefault(spelling(column.header), column) is not column:
             raise grid.error(header, f"two columns are called {quoted(column.header)}. Rename or join them.")
     try:
         _assign_roles(by_spelling, options)
-        columns = list(by_spelling.values())
-        _check_for_lost_permissions(columns, unnamed)
+        for _, cause in _lost_permissions(columns, unnamed):
+            raise InvalidInput(cause)
         for column in columns:
             column.field = field_name(column.header) if column.role == "field" else ""
     except InvalidInput as error:
@@ -72,6 +66,30 @@ def read_columns(grid: Grid, header: Row, options: TableOptions) -> list[Column]
             "Say which is which with --id-column, --title-column or --body-column, or check --header-row.",
         )
     return columns
+
+
+def columns_in_doubt(grid: Grid, header: Row, options: TableOptions) -> tuple[list[Column], list[Column]]:
+    """For a table that was refused: its columns, and those that may hold permissions which were not read."""
+    columns, unnamed = _headed(grid, header)
+    with suppress(InvalidInput):
+        _assign_roles({spelling(column.header): column for column in columns}, options)
+    return columns, [column for column, _ in _lost_permissions(columns, unnamed)]
+
+
+def _headed(grid: Grid, header: Row) -> tuple[list[Column], list[Column]]:
+    """The columns that hold anything, and those of them that have no header."""
+    columns, unnamed = [], []
+    for index, cell in enumerate(header.cells):
+        column = Column(index, " ".join(as_text(cell).split()))
+        if not spelling(column.header):
+            if not any(index < len(row.cells) and row.cells[index] is not None for row in grid.rows):
+                continue
+            if not column.header and _counts_rows(grid, index):
+                continue
+            column.header = f"column_{index + 1}"
+            unnamed.append(column)
+        columns.append(column)
+    return columns, unnamed
 
 
 def _counts_rows(grid: Grid, index: int) -> bool:
@@ -105,19 +123,25 @@ def _assign_roles(columns: dict[str, Column], options: TableOptions) -> None:
         raise InvalidInput("two columns say what is public. Declare one with --ordinary-column.")
 
 
-def _check_for_lost_permissions(columns: list[Column], unnamed: list[Column]) -> None:
+def _lost_permissions(columns: list[Column], unnamed: list[Column]) -> Iterator[tuple[Column, str]]:
     has_permissions = any(column.is_permission for column in columns)
     for column in columns:
         if column.is_permission or column.is_ordinary:
             continue
         if resembles_permission(column.header):
-            raise InvalidInput(
-                f"{column.header!r} looks like a misspelt permission column. Rename it to one of "
-                f"{', '.join(KEYS)}, or map it with a flag such as --deny-groups-column. "
-                f"If it is no permission, add --ordinary-column {column.header!r}."
+            yield (
+                column,
+                (
+                    f"{column.header!r} looks like a misspelt permission column. Rename it to one of "
+                    f"{', '.join(KEYS)}, or map it with a flag such as --deny-groups-column. "
+                    f"If it is no permission, add --ordinary-column {column.header!r}."
+                ),
             )
-        if has_permissions and column.role == "field" and column in unnamed:
-            raise InvalidInput(
-                f"column {column.index + 1} has values but no header, so permissions may have slipped into "
-                f"it. Give it a header, or add --ordinary-column {column.header}."
+        elif has_permissions and column.role == "field" and column in unnamed:
+            yield (
+                column,
+                (
+                    f"column {column.index + 1} has values but no header, so permissions may have slipped into "
+                    f"it. Give it a header, or add --ordinary-column {column.header}."
+                ),
             )

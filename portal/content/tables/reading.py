@@ -14,12 +14,13 @@ from portal.content.permission_keys import spelling
 from portal.content.symlinks import link_uri, with_link
 from portal.content.tables.columns import Column, read_columns, recognised
 from portal.content.tables.delimited import read_delimited
-from portal.content.tables.grid import Grid, as_text, quoted
+from portal.content.tables.grid import Grid, Row, as_text, quoted
 from portal.content.tables.header import ROWS_SEARCHED, line_up, take_header
 from portal.content.tables.json_array import read_json_array
 from portal.content.tables.kinds import convert_fields
 from portal.content.tables.options import TableOptions
 from portal.content.tables.rows import read_row
+from portal.content.tables.unclear_rows import RefusedTable, UnclearRows
 from portal.content.tables.workbook import read_workbook
 from portal.errors import InvalidInput, TooLarge
 
@@ -47,7 +48,18 @@ def is_table(path: Path) -> bool:
 
 def read_tables(paths: Sequence[Path], defaults: Permissions | None, options: TableOptions) -> list[Table]:
     run = _Run(defaults, options)
-    return [table for path in {path.resolve(): path for path in paths}.values() for table in run.read(path)]
+    tables, refusals = [], []
+    # After a refusal the others are still read, for the permissions that they leave in doubt.
+    for path in {path.resolve(): path for path in paths}.values():
+        try:
+            tables += run.read(path)
+        except InvalidInput as error:
+            refusals.append(error)
+    if run.unclear != UnclearRows():
+        raise RefusedTable(str(refusals[0]), run.unclear)
+    if refusals:
+        raise refusals[0]
+    return tables
 
 
 class _Run:
@@ -56,6 +68,7 @@ class _Run:
         self._options = options
         self._places: dict[str, str] = {}
         self._copies: Counter[str] = Counter()
+        self.unclear = UnclearRows()
 
     def read(self, path: Path) -> list[Table]:
         grids = _READERS[path.suffix.lower()](str(path), _content(path), self._options)
@@ -64,13 +77,22 @@ class _Run:
         if not self._options.sheets:
             grids = self._without_prose(grids)
         headers = [take_header(grid, self._options) for grid in grids]
+        file = f"table {path.resolve().as_uri()} "
+        try:
+            return self._tables(path, file, grids, headers)
+        except InvalidInput:
+            for grid, header in zip(grids, headers, strict=True):
+                self.unclear.note(grid, header, self._options, file)
+            raise
+
+    def _tables(self, path: Path, file: str, grids: list[Grid], headers: list[Row]) -> list[Table]:
         shapes = {frozenset(spelling(as_text(cell)) for cell in row.cells) - {""} for row in headers}
         if len(shapes) > 1 and not self._options.sheets:
             names = "; ".join(grid.name.removeprefix(f"{path}, ") for grid in grids)
             raise InvalidInput(f"{path} has sheets with different headers ({names}). Choose with --sheet.")
         if not any(grid.rows for grid in grids):
             raise InvalidInput(f"{path} has no rows below its header, so nothing was changed.")
-        file, link = f"table {path.resolve().as_uri()} ", link_uri(path)
+        link = link_uri(path)
         tables = []
         for grid, header in zip(grids, headers, strict=True):
             columns = read_columns(grid, header, self._options)
