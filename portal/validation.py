@@ -16,6 +16,7 @@ Paragraph = Annotated[str, msgspec.Meta(max_length=2000, pattern=r"^[^\x00]*$")]
 
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 _SLUG = re.compile(r"[a-z0-9][a-z0-9_-]{0,63}")
+_HALF_A_CHARACTER = re.compile(rb"\\ud[89ab]..(?!\\ud[c-f])|(?<!\\ud[89ab]..)\\ud[c-f]", re.IGNORECASE)
 
 
 def parse_json(text: Json, what: str) -> Any:
@@ -28,6 +29,10 @@ def decode_json(text: Json, shape: type[T], what: str) -> T:
     except msgspec.ValidationError as error:
         raise _not_valid(what, error) from None
     except (msgspec.DecodeError, UnicodeError) as error:
+        if _HALF_A_CHARACTER.search(text.encode(errors="replace") if isinstance(text, str) else bytes(text)):
+            raise InvalidInput(
+                f"{what} holds half of a surrogate pair, as when text is cut inside an emoji. Send it whole."
+            ) from None
         raise InvalidInput(f"{what} is not valid JSON: {error}.") from None
     except RecursionError:
         raise InvalidInput(f"{what} is nested too deeply. Flatten it.") from None

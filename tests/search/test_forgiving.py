@@ -148,3 +148,17 @@ def test_a_long_passage_in_many_languages_is_answered(portal, search):
     passage = " ".join(f"word{chr(97 + n % 26)}{chr(97 + n // 26)}-piece haus" for n in range(300))
     assert search(passage, prefix=True)["totalCount"] >= 1
     assert search("internationalisation documentation housekeeping", prefix=True)["totalCount"] == 0
+
+
+def test_a_code_is_found_with_other_leading_zeros_unless_it_stands_as_typed(portal, search):
+    for title, text in {
+        "Table": "ORA-00942",
+        "Bill": "INV-7",
+        "Other bill": "INV-007",
+        "Tag": "PO-31",
+    }.items():
+        portal.add_document(title, text)
+
+    for q, title in {"ORA-942": "Table", "ora 942": "Table", "PO-0031": "Tag", "INV-7": "Bill"}.items():
+        assert titles(search(q)) == [title], q
+    assert titles(search("ORA-942", forgiving=False)) == []

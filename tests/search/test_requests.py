@@ -57,3 +57,11 @@ def test_a_bad_parameter_is_named(portal):
         reply = portal.client.post("/rest/search/v2", json={name: value}, headers=headers)
         assert reply.status_code == 400, value
         assert name in reply.json["message"]
+
+
+def test_text_cut_inside_an_emoji_is_refused_with_that_cause(portal):
+    def reply(q):
+        return portal.client.post("/rest/search", json={"q": q}, headers=bearer(portal.token_for("ann")))
+
+    assert "cut inside an emoji" in reply("party \ud83c").json["message"]
+    assert reply("party 🎉").status_code == 200

@@ -63,7 +63,7 @@ class Loosening:
         return Reading(text, typed, parsed.rules, findings or Findings(), unfinished=unfinished)
 
     def _with_more_spellings(self, reading: Reading) -> tuple[Reading, int, list[Wanted]]:
-        """Nothing matches. Try the last word as a prefix, numbers with spaces, and words without their signs."""
+        """Nothing matches. Try the last word as a prefix, numbers with spaces or zeros, and words without signs."""
         unknown = self._unknown(reading)
         last, is_unfinished = reading.last, reading.is_unfinished
         if last and not is_unfinished:
@@ -71,7 +71,11 @@ class Loosening:
             is_unfinished = any(each.term is last for each in unknown) or not self._is_common(last)
             if is_unfinished and not any(self._counts(last.beginnings())):
                 is_unfinished = False
-        groupings = [(each.term.text, text) for each in unknown[:1] for text in each.term.digit_groupings()]
+        groupings = [
+            (each.term.text, text)
+            for each in unknown[:1]
+            for text in (*each.term.digit_groupings(), *each.term.zero_paddings())
+        ]
         signs = [sign for each in unknown for sign in each.signs]
         if is_unfinished == reading.is_unfinished and not groupings and not signs:
             return reading, 0, unknown

@@ -15,6 +15,7 @@ PARTICLES = frozenset({"in", "on", "off", "up", "down", "out", "over", "under"})
 _MAX_PHRASE_WORDS = 24
 _MAX_SPLIT_LENGTH = 16
 _MAX_GROUPINGS = 30
+_MAX_PADDED_DIGITS = 10
 _CONTRACTED = frozenset(
     {
         "re",
@@ -178,6 +179,15 @@ class Term:
                 groupings += sorted(_groupings(code), key=len)
         spaced = (re.findall(r"\d+|[^\d ]+", " ".join(groups)) for groups in groupings[:_MAX_GROUPINGS])
         return [Text(tuple(Word(each, "part") for each in parts)) for parts in spaced]
+
+    def zero_paddings(self) -> list[Text]:
+        """ORA-942 as ORA-00942, and the other way round."""
+        *before, number = self.folded or [""]
+        if not number.isdecimal() or not (before[-1].isalpha() if before else len(number) > 2):
+            return []
+        bare = number.lstrip("0") or "0"
+        padded = (bare.zfill(width) for width in range(len(bare), _MAX_PADDED_DIGITS + 1))
+        return [Text(tuple(Word(part, "part") for part in (*before, each))) for each in padded]
 
     def _forms(self, parts: Sequence[str]) -> list[Text]:
         found = [Text(tuple(Word(spellings.root(each), "root") for each in parts))]
