@@ -43,6 +43,9 @@ class Package:
     def parts(self, folder: str) -> list[str]:
         return [name for name in self._names if name.startswith(folder)]
 
+    def unpacked_size(self, folder: str) -> int:
+        return sum(self._zip.getinfo(self._names[part]).file_size for part in self.parts(folder))
+
     def relations(self, part: str) -> dict[str, Relation]:
         """By id, and only those to parts that exist."""
         folder, name = posixpath.split(part)

@@ -1,5 +1,6 @@
 """A reader process: answers one file at a time, within limits on time and memory."""
 
+import gc
 import os
 import resource
 import signal
@@ -25,6 +26,8 @@ def serve(channel: socket.socket, parent: int, seconds: float, idle_seconds: flo
     # A system whose own limit is lower refuses this one, and so may macOS.
     with suppress(ValueError, OSError):
         resource.setrlimit(resource.RLIMIT_AS, (memory, memory))
+    # Parsers make millions of small objects, which the collector would go through again and again.
+    gc.set_threshold(100_000)
     threading.Thread(target=_watch, args=(parent, memory), daemon=True).start()
     with suppress(ConnectionError):
         while True:

@@ -93,6 +93,13 @@ def test_one_long_text_in_many_cells_counts_towards_the_limit():
         read_safely("xlsx", workbook(*[("word " * 6000, "@")] * 4000))
 
 
+def test_a_very_large_workbook_says_that_it_loses_formats():
+    padding = b" " * 40_000_001 + b"<sheetData>"
+    data = files.changed(workbook(("quince", "@")), "xl/worksheets/sheet1.xml", b"<sheetData>", padding)
+    result = read_safely("xlsx", data)
+    assert "quince" in result.content.text and "very large" in result.findings.notes[0]
+
+
 def test_a_workbook_that_breaks_the_rules_is_still_read():
     data = files.changed(
         workbook(("quince", "@"), (5, "0")), "xl/styles.xml", b'numFmtId="0"', b'numFmtId=""'

@@ -26,6 +26,8 @@ from portal.readers.properties import described, real_title
 from portal.readers.records import workbook_texts
 from portal.readers.sniffing import COMPOUND_FILE
 
+# About a million cells. Applying formats in Python to many more would come near the time limit.
+_MAX_BYTES_FORMATTED = 40_000_000
 # Fonts, sizes, colours and fields in a printed header.
 _HEADER_CODE = re.compile(r'&(?:"[^"]*"|\d+|K[0-9A-F]{6}|[A-Z])')
 _PRINTED_HEADER = re.compile(r"<(?:\w+:)?(?:odd|even|first)(?:Header|Footer)[^>]*>([^<]+)")
@@ -34,13 +36,18 @@ _PRINTED_HEADER = re.compile(r"<(?:\w+:)?(?:odd|even|first)(?:Header|Footer)[^>]
 def read_xlsx(data: bytes, job: Job) -> Content:
     package = Package(data)
     read = xlsb_cells if package.parts("xl/workbook.bin") else xlsx_cells
-    content = _content(_cells(partial(read, package), data, "xlsx"), package.properties, job)
+    if package.unpacked_size("xl/worksheets/") > _MAX_BYTES_FORMATTED:
+        job.note("It is very large, so some times, dates and padded numbers are not read as they are shown.")
+        cells = _cells(data, "xlsx")
+    else:
+        cells = _cells(data, "xlsx", partial(read, package))
+    content = _content(cells, package.properties, job)
     content = package.with_inserts(content, package.parts("xl/worksheets/sheet"), job)
     return content.with_margins(*_beside_cells(package))
 
 
 def read_xls(data: bytes, job: Job) -> Content:
-    cells = _cells(partial(xls_cells, data), data, "xls")
+    cells = _cells(data, "xls", partial(xls_cells, data))
     if not data.startswith(COMPOUND_FILE):
         return _content(cells, {}, job)
     content = _content(cells, compound_properties(data), job)
@@ -50,10 +57,10 @@ def read_xls(data: bytes, job: Job) -> Content:
     return with_embedded(content, objects_in(data, job), job).with_margins(*beside_cells)
 
 
-def _cells(read: Callable[[], Cells], data: bytes, kind: Literal["xls", "xlsx"]) -> Cells:
+def _cells(data: bytes, kind: Literal["xls", "xlsx"], *first: Callable[[], Cells]) -> Cells:
     """Other programs write workbooks that break the rules. Two libraries get a try at those, without most formats."""
     outcomes: list[Cells | Exception] = []
-    for attempt in (read, partial(_read_leniently, data, kind), partial(_read_values, data)):
+    for attempt in (*first, partial(_read_leniently, data, kind), partial(_read_values, data)):
         try:
             cells = attempt()
         except (InvalidInput, MemoryError):
