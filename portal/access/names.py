@@ -35,7 +35,9 @@ _EXPLAINED = re.compile(
     r"(?:mailto:|smtp:)?([^\s()]+@[^\s()]+)(?: \([^()@]*\))?|[^()@]+\(([^\s()]+@[^\s()]+)\)", re.I
 )
 _LOOKUP_ID = re.compile(r";#\d+(?=;#|$)|^\d+(?=;#)")
-_QUALIFIED = re.compile(r"[\w.-]+\\(.+)|cn=([^,]+),", re.IGNORECASE)
+_QUALIFIED = re.compile(r"[\w.-]+\\(.+)|cn=([^,]+),|(?:group:|user:|role:|[-•] ?)(.+)", re.IGNORECASE)
+_NEGATED = re.compile(r"(?:[-!] ?|(?:not|except) )(\w.*)", re.IGNORECASE)
+_DRESSED = re.compile(rf"[\\=]|^(?:smtp|mailto|group|user|role):|^[-•{_QUOTES}]|@.*\.$", re.IGNORECASE)
 _GARBLED = re.compile(r"\ufffd|[\x00-\x1f\x7f-\x9f]")
 _NO_NAME = re.compile(r"[<>{}]")
 
@@ -52,14 +54,22 @@ def written_set(
         read_names("user", deny_users, is_denial=True),
         read_names("group", deny_groups, is_denial=True),
     )
+    allowed_users = read_names("user", allow_users, is_denial=False)
+    allowed_groups = read_names("group", allow_groups, is_denial=False)
+    users += read_names("user", _negated(allowed_users), is_denial=True)
+    groups += read_names("group", _negated(allowed_groups), is_denial=True)
     return single_set(
         public=public,
-        allow_users=read_names("user", allow_users, is_denial=False),
-        allow_groups=read_names("group", allow_groups, is_denial=False),
+        allow_users=allowed_users,
+        allow_groups=allowed_groups,
         # A person is often listed among the groups, and a group among the people.
         deny_users=dict.fromkeys([*users, *filter(_ADDRESS.fullmatch, groups)]),
         deny_groups=dict.fromkeys([*groups, *(name for name in users if "@" not in name)]),
     )
+
+
+def _negated(allowed: list[str]) -> list[str]:
+    return [found[1] for name in allowed if (found := _NEGATED.fullmatch(name))]
 
 
 def with_every_denial(permissions: Permissions) -> Permissions:
@@ -89,7 +99,7 @@ def read_names(kind: Kind, written: Written, *, is_denial: bool) -> list[str]:
 
 def is_one_reading_of_several(name: str) -> bool:
     """A denial's whole text, kept in case it is one name. Its pieces are denied too."""
-    marks = (_BETWEEN_ENTRIES, _COMMA, _MAYBE_BETWEEN_NAMES, _INVISIBLE, re.compile(r"[\\=]"))
+    marks = (_BETWEEN_ENTRIES, _COMMA, _MAYBE_BETWEEN_NAMES, _INVISIBLE, _DRESSED)
     return any(each.search(name) for each in marks) or name != _plain(name)
 
 
@@ -205,7 +215,7 @@ def _denied(kind: Kind, text: str) -> list[str]:
             ]
     names += addresses
     if qualified := _QUALIFIED.match(text):
-        names.append(qualified[1] or qualified[2])
+        names.append((qualified[1] or qualified[2] or qualified[3]).strip())
     forms = (form for name in names for form in (name, _plain(name), unicodedata.normalize("NFC", name)))
     return _if_possible(forms)
 

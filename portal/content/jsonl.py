@@ -4,13 +4,14 @@ import io
 import json
 import re
 from collections.abc import Collection, Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from portal.access.identity import Identity
 from portal.access.permissions import Permissions
 from portal.content.document import MAX_DOCUMENT_BYTES, Document, Incoming
-from portal.content.permission_keys import KEYS, inner_keys, permission_key, sounds_like_denial
+from portal.content.permission_keys import KEYS, permission_key, unread_permission
 from portal.content.problems import Note, Problem, UnclearPermissions
 from portal.content.records import check_permissions, read_record
 from portal.engines.protocol import Fields
@@ -19,6 +20,13 @@ from portal.readers.encoding import marked_encoding
 from portal.validation import parse_json
 
 _PERMISSION_KEY = re.compile(r'"((?:den|allow|public|permissions)[\w -]{0,20})"\s*:', re.IGNORECASE)
+_MENTIONS_PERMISSIONS = re.compile(
+    r"\b(?:(?:deny|denied|allow)[\w -]{0,12}|public|permissions)[\"“”'‘’]?\s{0,9}[:=]", re.IGNORECASE
+)
+_ID_IN_BROKEN_LINE = re.compile(
+    r"""documentId["“”'‘’]?\s*:\s*(?:["“”]([^"“”]{1,2000})|['‘’]([^'‘’]{1,2000})|(\d{1,30}))""", re.IGNORECASE
+)
+_HIDDEN_MEANWHILE = "Until then, any earlier version is hidden."
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _DATE_OR_NUMBER = re.compile(
     rf"(?P<date>(?:\d\d?([./-])\d\d?\2\d{{4}}|\d\d?/\d\d?/\d\d|\d{{4}}([./-])\d\d?\3\d\d?"
@@ -47,8 +55,7 @@ def read_jsonl(
                         _skip_rest_of_line(line, lines)
                         raise TooLarge("The line passes the limit of 100 MB a document. Split it.")
                     if line := line.lstrip("\ufeff").strip().rstrip("\x1a"):
-                        record = parse_json(_as_utf8(line), "The line")
-                        incoming = _read(f"{path}:{number}", line, record, default_permissions, ordinary)
+                        incoming = _read(f"{path}:{number}", line, default_permissions, ordinary)
                         if isinstance(incoming, Problem):
                             yield incoming
                             continue
@@ -66,8 +73,18 @@ def read_jsonl(
 
 
 def _read(
-    place: str, line: str, record: Any, defaults: Permissions | None, ordinary: Collection[str]
+    place: str, line: str, defaults: Permissions | None, ordinary: Collection[str]
 ) -> Incoming | Problem:
+    try:
+        record = parse_json(_as_utf8(line), "The line")
+    except InvalidInput as error:
+        if _MENTIONS_PERMISSIONS.search(line) and (named := _ID_IN_BROKEN_LINE.search(line)):
+            document_id = (named[1] or named[2] or named[3]).replace("\\/", "/")
+            with suppress(ValueError):
+                document_id = json.loads(f'"{document_id}"')
+            if document_id.isprintable():
+                return UnclearPermissions(place, f"{error} {_HIDDEN_MEANWHILE}", document_id)
+        raise
     try:
         incoming = read_record(record, defaults, by_people=True, ordinary=ordinary)
         _check_keys(line, record, ordinary)
@@ -89,7 +106,7 @@ def _unclear_permissions(
             check_permissions(record, ordinary)
             _check_keys(line, record, ordinary)
         except InvalidInput as error:
-            return UnclearPermissions(place, f"{error} Until then, any earlier version is hidden.", ids[0])
+            return UnclearPermissions(place, f"{error} {_HIDDEN_MEANWHILE}", ids[0])
     return None
 
 
@@ -97,8 +114,7 @@ def _check_keys(line: str, record: dict[str, Any], ordinary: Collection[str]) ->
     for top, value in record.items():
         if top in ordinary or permission_key(top):
             continue
-        keys = (top, *inner_keys(value)) if isinstance(value, dict | list) else (top,)
-        if key := next(filter(sounds_like_denial, keys), None):
+        if key := unread_permission(top, value):
             raise InvalidInput(
                 f"{key!r} looks like a permission, but only {', '.join(KEYS)} are read, at the top of the object. "
                 f"Rename or move it. If it is no permission, add --ordinary-column {top!r}."

@@ -38,6 +38,10 @@ _RULE_AND_WHO = re.compile(
     r"(allow|allowed|deny|denied)permissions|permissionsets|(users?|groups?)(allowed|denied)"
     r"|(visible|restricted|denied)to|hid(e|den)from"
 )
+_ABOUT_ACCESS = re.compile(r"access|security|auth(ori[sz]ation)?|rights|visibility|sharing|privacy|audience")
+_MAY_RESTRICT = re.compile(
+    r"exclu(ded?|sions?)|except(for)?|(is)?(private|confidential|restricted|secret|hidden)"
+)
 _YES = {"true", "yes", "y", "1", "x", "wahr", "ja", "vrai", "oui", "verdadero", "sí"}
 _NO = {"false", "no", "n", "0", "", "falsch", "nein", "faux", "non", "falso"}
 
@@ -80,6 +84,7 @@ def resembles_permission(header: str) -> bool:
     )
 
 
+@lru_cache(maxsize=4096)
 def says_who_may(header: str) -> bool:
     """Less suspicious than `resembles_permission`, for tables that were not meant for import."""
     letters, words = spelling(header), words_of(header)
@@ -103,6 +108,28 @@ def says_who_may(header: str) -> bool:
 def sounds_like_denial(key: str) -> bool:
     letters = spelling(key[:200])
     return bool(_DENIAL.fullmatch(letters)) or letters in map(spelling, LIST_KEYS)
+
+
+def unread_permission(key: str, value: Any) -> str | None:
+    """A key that seems to say who may see a record, at or under one that is not read as a permission."""
+    if says_who_may(key[:200]):
+        return key
+    keys = (key, *inner_keys(value))
+    is_about_access = bool(_ABOUT_ACCESS.fullmatch(spelling(key[:200])))
+    return next(
+        (
+            each
+            for each in keys
+            if sounds_like_denial(each) or (is_about_access and resembles_permission(each))
+        ),
+        None,
+    )
+
+
+@lru_cache(maxsize=4096)
+def may_restrict(field: str) -> bool:
+    """Too often ordinary to refuse."""
+    return bool(_MAY_RESTRICT.fullmatch(spelling(field)))
 
 
 def inner_keys(value: Any) -> Iterator[str]:

@@ -16,6 +16,7 @@ from portal.content.folders.sync import FolderSync
 from portal.content.folders.tree import location_of
 from portal.content.importing import store_all
 from portal.content.indexer import Indexer
+from portal.content.permission_keys import may_restrict
 from portal.content.problems import Note, Problem
 from portal.content.revision import Tally
 from portal.content.unknown_denials import denied_in, unknown_denials
@@ -100,8 +101,17 @@ class Run:
 def _noting_denials(
     records: Iterable[Incoming | Problem], denied: dict[Identity, str]
 ) -> Iterator[Incoming | Problem]:
+    fields: set[str] = set()
     for record in records:
-        if isinstance(record, Incoming):
-            for name in denied_in(record.document.permissions):
-                denied.setdefault(name, record.document.id)
         yield record
+        if isinstance(record, Incoming):
+            place = f"Document {record.document.id}"
+            for name in denied_in(record.document.permissions):
+                denied.setdefault(name, place)
+            for field in filter(may_restrict, record.document.fields.keys() - fields):
+                yield Note(
+                    place,
+                    f"Warning: `{field}` is an ordinary field, and keeps no one out. "
+                    "To do that, use allow_groups, deny_groups or deny_users.",
+                )
+            fields.update(record.document.fields)

@@ -40,6 +40,7 @@ _READERS = {
     "image": ("pictures", "read_picture"),
 }
 _STARTS_AS_HTML = re.compile(r"\s*(?:<\?xml[^>]*>\s*)?<(?:!doctype html|html)\b", re.IGNORECASE)
+_META_NAME = re.compile(r"""<meta\s[^<>]{0,500}?\bname=["']?([\w -]{1,40})["']""", re.IGNORECASE)
 _COLOUR_CODE = re.compile(r"\x1b\[[\d;]*[A-Za-z]")
 _SAYS_ENCRYPTED = re.compile("encrypt|password", re.IGNORECASE)
 
@@ -120,7 +121,7 @@ def _read_text(extension: str, data: bytes, job: Job) -> Content:
     job.note_kind(markup or "txt")
     if markup:
         content = read_html(text, job.note_table) if markup == "html" else read_markdown(text)
-        job.findings.keys += [*content.metadata, *toml_keys(text)]
+        job.findings.keys += [*content.metadata, *toml_keys(text), *_META_NAME.findall(text)]
         job.findings.has_private_key |= holds_private_key(text)
         return content
     if holds_private_key(text):

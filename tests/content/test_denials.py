@@ -297,3 +297,62 @@ def test_a_name_in_the_wrong_list_or_with_its_domain_still_denies(write, index, 
     write("pay.txt", "salary")
     assert index("--public").stderr == ""
     assert (salaries(CARL), salaries(ANN)) == (0, 1)
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        '{"documentId": "a/1", "data": "salary" "deny_groups": ["contractors"]}',
+        '{"documentId": "a\\/1", "data": "salary", “deny_groups”: [“contractors”]}',
+        "{'documentId': 'a/1', 'data': 'salary', 'deny_groups': ['contractors']}",
+        '{"documentId": "a/1", "data": "salary", "access": {"deny": ["contractors"]}}',
+        '{"documentId": "a/1", "data": "salary", "visible_to": ["hr"]}',
+    ],
+)
+def test_a_slip_beside_a_denial_hides_the_earlier_version(write, index, salaries, line):
+    index("--public", path=write("a.jsonl", '{"documentId": "a/1", "data": "salary"}'))
+    index("--public", path=write("a.jsonl", '{"documentId": "a/1", "data": "salary" "size": 1}'), status=1)
+    assert salaries(CARL) == 1
+
+    assert "is hidden" in index("--public", path=write("a.jsonl", line), status=1).stderr
+    assert salaries(CARL) == 0
+
+
+@pytest.mark.parametrize(
+    "rules",
+    [
+        'allow_groups = ["staff", "-contractors"]',
+        'allow_groups = "staff, not contractors"',
+        'deny_groups = ["group:contractors"]',
+        'deny_groups = ["- contractors"]',
+        'deny_users = ["\'carl@example.com\'", "SMTP:carl@example.com", "carl@example.com."]',
+    ],
+)
+def test_a_denial_in_other_dress_holds_without_a_false_warning(write, index, salaries, rules):
+    write("a.txt", "salary")
+    write(RULES, rules)
+    assert index("--allow-group", "staff").stderr == ""
+    assert (salaries(CARL), salaries(ANN)) == (0, 1)
+
+
+def test_a_column_that_only_sounds_restrictive_is_named_once(write, index):
+    said = index("--public", path=write("a.csv", "id,Except,Team\n1,interns,a\n2,interns,b\n")).stderr
+    assert said.count("Warning") == 1 and "`except` is an ordinary field" in said
+
+
+def test_a_page_that_states_a_denial_is_hidden(write, index, salaries):
+    write("a.html", '<meta content="contractors" name="deny_groups"><p>salary')
+    assert "permissions of its own" in index("--public", status=1).stderr
+    assert salaries(CARL) == 0
+
+
+@pytest.mark.parametrize(
+    ("rules", "found_by_ann"), [('deny_groups = ["contractors"]', 1), ("deny_groups = [", 0)]
+)
+def test_a_mistyped_pattern_holds_back_no_denial(write, index, salaries, rules, found_by_ann):
+    write("hr/a.txt", "salary")
+    index("--public")
+    write(f"hr/{RULES}", rules)
+    write("b.txt")
+    assert "--include '.txt'" in index("--public", "--include", ".txt", status=1).stderr
+    assert (salaries(CARL), salaries(ANN)) == (0, found_by_ann)

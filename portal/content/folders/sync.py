@@ -167,13 +167,17 @@ class FolderSync:
         self.skipped |= found.skipped
         self.denied = found.denied | self.denied
         hidden = {tree.uri(each).removesuffix("/") for each in found.hidden}
-        absent = {each: _is_under(each, hidden) for each in known if each not in found.files}
-        gone = [each for each, is_hidden in absent.items() if not is_hidden]
+        absent = [each for each in known if each not in found.files]
+        gone = [each for each in absent if not _is_under(each, hidden)]
         # A share that shows its recycle bin, or files that were excluded, is mounted.
         signs = {DISCARDED} if self.selection.includes_nothing else {DISCARDED, EXCLUDED}
         looks_empty = not found.files and signs.isdisjoint(found.skipped.values())
         is_unmounted = looks_empty and not self.allow_empty and bool(gone or not found.exists)
-        changes = _permission_changes(found, known, [each for each, is_hidden in absent.items() if is_hidden])
+        # After a mistyped --include the documents stay, so they still have to follow their permissions.
+        is_mistyped = is_unmounted and EXCLUDED in found.skipped.values()
+        kept = survey(tree, self.flags, str(self.data_folder), Selection(), known) if is_mistyped else found
+        hidden |= {tree.uri(each).removesuffix("/") for each in kept.hidden}
+        changes = _permission_changes(kept, known, [each for each in absent if _is_under(each, hidden)])
         if changes or (gone and not is_unmounted):
             with self.library.revising(self.org, self.source) as revision:
                 revision.set_permissions(
@@ -182,6 +186,11 @@ class FolderSync:
                 tally.removed += revision.remove([] if is_unmounted else gone)
         for problem in found.problems:
             report(problem)
+        if is_mistyped:
+            raise InvalidInput(
+                f"--include chooses none of its files, so the {len(gone):,} that were indexed stay. "
+                "Mend the pattern, or give --allow-empty to remove them."
+            )
         if is_unmounted:
             raise InvalidInput(_looks_unmounted(found.exists, len(gone)))
         due = {}

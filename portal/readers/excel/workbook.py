@@ -60,7 +60,8 @@ def read_xls(data: bytes, job: Job) -> Content:
 def _cells(data: bytes, kind: Literal["xls", "xlsx"], *first: Callable[[], Cells]) -> Cells:
     """Other programs write workbooks that break the rules. Two libraries get a try at those, without most formats."""
     outcomes: list[Cells | Exception] = []
-    for attempt in (*first, partial(_read_leniently, data, kind), partial(_read_values, data)):
+    libraries: list[Callable[[], Cells]] = [partial(_read_leniently, data, kind), partial(_read_values, data)]
+    for attempt in (*first, *libraries):
         try:
             cells = attempt()
         except (InvalidInput, MemoryError):
