@@ -1,6 +1,7 @@
 """What every reader is told, and what it returns."""
 
 import re
+from collections.abc import Iterable
 from typing import Any
 
 import msgspec
@@ -44,6 +45,10 @@ class Content(msgspec.Struct, frozen=True):
                 held.update(found)
                 kept.append(" ".join(line.split()))
         return replace(self, margins="\n".join(kept))
+
+    def with_spellings(self, spellings: Iterable[str]) -> "Content":
+        """Adds them whole, even where it has their words in another order."""
+        return replace(self, margins="\n".join(filter(None, (self.margins, " · ".join(spellings)))))
 
     @property
     def searchable(self) -> str:

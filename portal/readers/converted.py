@@ -11,6 +11,7 @@ import anydoc
 
 from portal.readers.content import Content
 from portal.readers.delimited import row_text
+from portal.readers.embedded import objects_in_rtf, with_embedded
 from portal.readers.job import Job
 from portal.readers.ooxml import local
 from portal.readers.properties import described
@@ -36,7 +37,7 @@ def read_rtf(data: bytes, job: Job) -> Content:
         name.decode().replace("author", "creator"): _text(b"{\\rtf1\\ansi%s %s}" % (code_page, value), "rtf")
         for name, value in _RTF_PROPERTY.findall(data[:1_000_000])
     }
-    content = described(_text(data, "rtf"), stated)
+    content = with_embedded(described(_text(data, "rtf"), stated), objects_in_rtf(data), job)
     # Without the words that mark them, headers, footers and comments are read as part of the text.
     unmarked, count = _RTF_MARGIN.subn(rb"\\par", data)
     return content.with_margins(second_reading(unmarked, largest=len(unmarked))) if count else content

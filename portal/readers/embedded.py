@@ -16,7 +16,8 @@ from portal.readers.kinds import KINDS, extension_of
 _DOCUMENT_STREAMS = ("WordDocument", "Workbook", "Book", "PowerPoint Document")
 # In [MS-PPT], the record of a compressed object.
 _SLIDE_OBJECT = (0x10, 0x1011)
-_PACKAGED = re.compile(rb".{6}([^\0]*)\0[^\0]*\0.{8}[^\0]*\0(.{4})", re.DOTALL)
+_PACKAGED = re.compile(rb"..([^\0]*)\0[^\0]*\0.{8}[^\0]*\0(.{4})", re.DOTALL)
+_RTF_OBJECT = re.compile(rb"\\objdata([\s0-9A-Fa-f]++)")
 
 File = tuple[str, bytes]
 
@@ -48,6 +49,17 @@ def objects_in(data: bytes, job: Job) -> list[File]:
     return found
 
 
+def objects_in_rtf(data: bytes) -> Iterator[File]:
+    for written in _RTF_OBJECT.finditer(data):
+        with suppress(ValueError):
+            stream, fields = io.BytesIO(bytes.fromhex(b"".join(written[1].split()).decode())), []
+            stream.seek(8)
+            # In [MS-OLEDS]: its class, two names, and its data, each after its length.
+            for _ in range(4):
+                fields.append(stream.read(int.from_bytes(stream.read(4), "little")))
+            yield from _packaged(fields[3]) if fields[0] == b"Package\0" else [("an object", fields[3])]
+
+
 def _unwrapped(name: str, data: bytes) -> list[File]:
     if extension_of(name) in KINDS or data.startswith((b"PK\x03\x04", b"%PDF")):
         return [(name, data)]
@@ -62,9 +74,14 @@ def _wrapped(storage: olefile.OleFileIO) -> Iterator[File]:
     for path in storage.listdir():
         if path[-1].lower() in ("package", "contents", "\x01ole10native"):
             data = storage.openstream(path).read()
-            if data.startswith((b"PK\x03\x04", b"%PDF")):
-                yield "an object", data
-            elif packaged := _PACKAGED.match(data):
-                name, size = packaged[1].decode("cp1252", "replace"), int.from_bytes(packaged[2], "little")
-                if extension_of(name) in KINDS:
-                    yield name, data[packaged.end() : packaged.end() + size]
+            yield from (
+                [("an object", data)] if data.startswith((b"PK\x03\x04", b"%PDF")) else _packaged(data[4:])
+            )
+
+
+def _packaged(data: bytes) -> Iterator[File]:
+    """A whole file, shown as an icon."""
+    if packaged := _PACKAGED.match(data):
+        name, size = packaged[1].decode("cp1252", "replace"), int.from_bytes(packaged[2], "little")
+        if extension_of(name) in KINDS:
+            yield name, data[packaged.end() : packaged.end() + size]

@@ -36,6 +36,14 @@ MAY_BE_TEXT = frozenset({"doc", "ppt", "xls", "msg"})
 # Written in letters, but not for people to read.
 _NOT_PROSE = frozenset({"ps", "eps", "ai", "p7s", "p7m", "dxf", "stl"})
 
+# Other programs' files are zips and compound files too, so those need a sign of Office near their start.
+_STARTS_AS_DOCUMENT = re.compile(
+    rb"%PDF-|\{\\rtf|PK\x03\x04.{26}mimetypeapplication/vnd\.oasis\.opendocument\.(?:text|spread|pres)"
+    rb"|(?=PK\x03\x04).*PK\x03\x04.{26}(?:word|xl|ppt)/"
+    rb"|\xd0\xcf\x11\xe0(?:.{508}|.{1020}|.{1532}|.{2044})(?:\xec\xa5|\x09\x08\x10\0)",
+    re.DOTALL,
+)
+_READ_AS_TEXT = frozenset({"", "txt", "html", "xml", "eml", "mbox"})
 # What follows the last dot of "Offer v1.2", "README.Debian" or "Dr. Lee" is none. The last form is a split archive's.
 _EXTENSION = re.compile(
     r"(?<=.\.)(?:[a-z][a-z\d+]{0,11}|[A-Z][A-Z\d]{0,4}|7z|3[dgm][a-z\d]|(?<=\.zip\.)\d{3})\Z", re.DOTALL
@@ -71,7 +79,7 @@ def title_of(name: str) -> str:
 
 def file_type(extension: str, read_as: str) -> str:
     """What the file is called where its name says what it is, and otherwise what it turned out to be."""
-    is_telling = extension in KINDS or (extension and read_as not in ("pdf", "rtf"))
+    is_telling = extension in KINDS or (extension and read_as in _READ_AS_TEXT)
     return extension if is_telling else read_as
 
 
@@ -79,7 +87,7 @@ def is_readable(extension: str, first_bytes: Callable[[], bytes]) -> bool:
     if extension in KINDS or extension in _NOT_PROSE:
         return extension in KINDS
     start = first_bytes()[:SAMPLE_BYTES]
-    if start.startswith((b"%PDF-", b"{\\rtf")):
+    if _STARTS_AS_DOCUMENT.match(start):
         return True
     is_packed = start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
     return not extension if is_packed else bool(start) and is_text(start)

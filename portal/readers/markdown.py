@@ -4,6 +4,7 @@ import re
 from functools import cache
 
 from markdown_it import MarkdownIt
+from markdown_it.common.html_blocks import block_names
 from msgspec.structs import replace
 
 from portal.readers.content import Content
@@ -11,6 +12,10 @@ from portal.readers.html import read_html
 
 _FRONT_MATTER = re.compile(r"\A---[ \t]*\n(\w[^\n]*:.*?)\n---[ \t]*(?:\n|\Z)", re.DOTALL)
 _ENTRY = re.compile(r"^(\w[\w -]*):[ \t]*(.*(?:\n[ \t]*- .*)*)", re.MULTILINE)
+# Markdown takes <Customer Name> and List<Item> for HTML, and shows nothing.
+_BRACKETED = re.compile(r"<(([A-Za-z][\w-]*+)[^<>=\n]{0,200})>")
+_INLINE_ELEMENTS = "a abbr b br cite code del em i img ins kbd pre s small span strong sub sup tt u"
+_ELEMENTS = frozenset((*block_names, *_INLINE_ELEMENTS.split()))
 
 
 def read_markdown(markdown: str) -> Content:
@@ -18,7 +23,8 @@ def read_markdown(markdown: str) -> Content:
     if front := _FRONT_MATTER.match(markdown):
         markdown = markdown[front.end() :]
         metadata = {key.lower(): _value(text.strip()) for key, text in _ENTRY.findall(front[1])}
-    content = render_markdown(markdown)
+    bracketed = (each[1] for each in _BRACKETED.finditer(markdown) if each[2].lower() not in _ELEMENTS)
+    content = render_markdown(markdown).with_margins(*bracketed)
     title = metadata.pop("title", None)
     shown = title if isinstance(title, str) and title else content.title
     return replace(content, title=shown, metadata=metadata).with_margins(content.title)

@@ -1,10 +1,12 @@
 """Reads OpenDocument texts, spreadsheets, presentations and drawings."""
 
+import re
 from collections.abc import Iterator
 from xml.etree.ElementTree import Element
 
 from portal.readers.content import PAGE_END, Content
 from portal.readers.delimited import row_text
+from portal.readers.excel.cells import plain_moment, plain_number
 from portal.readers.job import Job
 from portal.readers.ooxml import Package, attribute, local
 from portal.readers.properties import described, real_title
@@ -13,6 +15,8 @@ from portal.readers.refusals import Encrypted
 _PARAGRAPHS = ("p", "h", "title", "desc")
 _SPACES = ("s", "tab", "line-break")
 _PASSED_OVER = ("tracked-changes", "note-citation", "binary-data", "date", "creator")
+_NUMBER = re.compile(r"-?[0-9]+(?:\.[0-9]+)?")
+_MOMENT = re.compile(r"(?:(\d{4}-\d\d-\d\d)|P)(?:T(\d\d)[:H](\d\d))?")
 _PROPERTIES = {
     "date": "modified",
     "creation-date": "created",
@@ -58,7 +62,18 @@ def read_opendocument(data: bytes, job: Job) -> Content:
         # These hold only a prompt, such as "Click to edit".
         master[:] = [each for each in master if attribute(each, "class") not in ("title", "outline")]
     margins = (line for root in others for line in _lines(root))
-    return described(text, stated, title, next(headings, None)).with_margins(*margins)
+    content = described(text, stated, title, next(headings, None)).with_margins(*margins)
+    return content.with_spellings(dict.fromkeys(_plain_values(body)))
+
+
+def _plain_values(body: Element) -> Iterator[str]:
+    for cell in body.iterfind(".//{*}table-cell"):
+        stored = {local(name): value for name, value in cell.items()}
+        if _NUMBER.fullmatch(stored.get("value", "")):
+            yield from plain_number(float(stored["value"]), " ".join(_lines(cell)))
+        elif moment := _MOMENT.match(stored.get("date-value") or stored.get("time-value", "")):
+            time = f"{moment[2]}:{moment[3]}" if moment[2] else ""
+            yield from plain_moment(moment[1] or "", time, " ".join(_lines(cell)))
 
 
 def _sheet(sheet: Element, job: Job) -> list[str]:

@@ -1,5 +1,6 @@
 """Recognises the text in pictures with Tesseract, where that is installed."""
 
+import io
 import os
 import re
 import shutil
@@ -23,7 +24,12 @@ HOW_TO_INSTALL = (
 
 # Below this, out of 100, a line is more likely the grain of a photograph than words.
 _LEAST_CONFIDENCE = 35
+_CONFIDENCE_WHEN_UPRIGHT = 65
+_FEW_LINES = 12
 _BETWEEN_UNSPACED = re.compile("(?<=[\u0e00-\u0e7f\u3000-\u9fff]) (?=[\u0e00-\u0e7f\u3000-\u9fff])")
+
+Line = list[tuple[float, str]]
+"""Each word, after how sure Tesseract is of it."""
 
 
 def usable_languages(wanted: Sequence[str]) -> str:
@@ -50,7 +56,11 @@ def recognise(draw: Callable[[], bytes], job: Job) -> str:
     started = time.monotonic()
     try:
         with job.off_the_clock():
-            return _lines(_run(draw(), job.options.languages))
+            words = _words(_run(picture := draw(), job.options.languages))
+            # A few lines are too little for Tesseract to notice that they are upside down.
+            if 0 < _confidence(words) < _CONFIDENCE_WHEN_UPRIGHT and len(words) <= _FEW_LINES:
+                words = max(words, _words(_run(_turned(picture), job.options.languages)), key=_confidence)
+            return _text(words)
     except subprocess.TimeoutExpired:
         job.note(f"A page was not recognised within {PAGE_SECONDS} seconds. Scan it again, more cleanly.")
         return ""
@@ -72,15 +82,29 @@ def _run(picture: bytes, languages: str) -> str:
     return done.stdout.decode(errors="replace")
 
 
-def _lines(table: str) -> str:
+def _words(table: str) -> list[Line]:
     lines = defaultdict(list)
     for row in table.splitlines()[1:]:
         if len(cells := row.split("\t")) == 12 and cells[11].strip():
             lines[tuple(cells[1:5])].append((float(cells[10]), cells[11]))
-    sure = (
-        line for line in lines.values() if fmean(confidence for confidence, _ in line) >= _LEAST_CONFIDENCE
-    )
+    return list(lines.values())
+
+
+def _confidence(lines: list[Line]) -> float:
+    return fmean(confidence for line in lines for confidence, _ in line) if lines else 0
+
+
+def _text(lines: list[Line]) -> str:
+    sure = (line for line in lines if _confidence([line]) >= _LEAST_CONFIDENCE)
     return _BETWEEN_UNSPACED.sub("", "\n".join(" ".join(word for _, word in line) for line in sure))
+
+
+def _turned(picture: bytes) -> bytes:
+    from PIL import Image
+
+    with Image.open(io.BytesIO(picture)) as image:
+        image.transpose(Image.Transpose.ROTATE_180).save(turned := io.BytesIO(), "PPM")
+    return turned.getvalue()
 
 
 @cache

@@ -319,3 +319,14 @@ def test_a_pattern_that_matches_nothing_is_named_and_removes_nothing(write, inde
 )
 def test_text_is_read_as_its_program_shows_it(extension, data, text):
     assert read_safely(extension, data).content.text == text
+
+
+def test_markdown_keeps_words_in_angle_brackets():
+    content = read_safely("md", b"Dear <Customer Name>,<br>see <b>List<parrot></b>.").content
+    assert content.margins.split("\n") == ["Customer Name", "parrot"]
+
+
+@needs_tesseract
+def test_a_short_scan_is_read_upside_down():
+    scan = files.scan("Invoice for the flamingo\nDue in thirty days", kind="PNG", turned=180)
+    assert "flamingo" in read_safely("png", scan, Options(languages="eng")).content.text

@@ -79,13 +79,23 @@ def test_no_format_costs_the_workbook(value, code):
 
 @pytest.mark.parametrize("from_1904", [False, True])
 def test_a_cell_is_found_as_shown_and_as_stored(write, index, portal, from_1904):
-    cells = (date(2024, 3, 5), "d mmmm yyyy"), (0.375, 18), (731, "00000"), (1234.5, 4), (98765, ";;;")
+    cells = (date(2024, 3, 5), "d mmmm yyyy"), (0.625, 18), (731, "00000"), (1234.5, 4), (98765, ";;;")
     write("a.xlsx", workbook(*cells, date_1904=from_1904))
     index("--public")
 
-    for q in ('"5 March 2024"', "2024-03-05", '"9:00 AM"', "00731", "731", "1,234.50", "1234.5", "98765"):
+    for q in (
+        '"5 March 2024"',
+        "2024-03-05",
+        '"3:00 PM"',
+        '"15:00"',
+        "00731",
+        "731",
+        "1,234.50",
+        "1234.5",
+        "98765",
+    ):
         assert portal.titles(q) == ["a"], q
-    assert portal.titles("0.375") == []
+    assert portal.titles("0.625") == []
 
 
 def test_one_long_text_in_many_cells_counts_towards_the_limit():
@@ -110,6 +120,18 @@ def test_a_workbook_that_breaks_the_rules_is_still_read():
 def test_a_workbook_from_before_2007_is_shown_by_its_formats():
     content = read_safely("xls", (OFFICE / "rota.xls").read_bytes()).content
     assert content.text == "Rota\nFictional shift · INV-0042 · 05.03.2024 · 9:00 AM"
+
+
+def test_an_opendocument_cell_is_found_as_stored_too():
+    cells = {
+        'value="731"': "00731",
+        'date-value="2024-03-05"': "5 March",
+        'time-value="PT14H35M00S"': "2:35 PM",
+    }
+    row = "".join(f"<table-cell {stored}><p>{shown}</p></table-cell>" for stored, shown in cells.items())
+    sheet = f"<document><body><spreadsheet><table><table-row>{row}</table-row></table></spreadsheet></body></document>"
+    content = read_safely("ods", files.archive({"mimetype": "", "content.xml": sheet})).content
+    assert (content.text, content.margins) == ("00731 · 5 March · 2:35 PM", "731 · 2024-03-05 · 14:35")
 
 
 def test_excel_2_is_read():
@@ -148,4 +170,4 @@ def test_a_binary_workbook_gives_its_cells_notes_and_headers():
     content = read_safely("xlsb", files.archive(members)).content
 
     assert content.text == "Rota\nquince · 00042 · 9:00 · medlar"
-    assert content.margins.split() == ["42", "Loquat", "Damson"]
+    assert content.margins.split() == ["42", "·", "09:00", "Loquat", "Damson"]

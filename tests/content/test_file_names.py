@@ -59,7 +59,13 @@ def test_a_title_keeps_its_version_and_the_type_is_what_the_file_holds(write, in
 
 def test_an_office_file_under_a_version_is_read_in_a_folder_and_in_an_archive(write, index, portal):
     write("Policy v1.2", files.word())
+    write("Policy.final", files.word())
+    write("library.jar", files.archive({"a.txt": "cell"}))
     write("old.zip", files.archive({"Policy v1.1": files.word()}))
     index("--public")
 
-    assert sorted(each["raw"]["filetype"] for each in portal.search("cell")["results"]) == ["docx", "zip"]
+    assert sorted(each["raw"]["filetype"] for each in portal.search("cell")["results"]) == [
+        "docx",
+        "docx",
+        "zip",
+    ]

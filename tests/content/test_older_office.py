@@ -122,3 +122,16 @@ def test_a_comment_is_found_by_its_author():
     document.add_comment(document.add_paragraph("Terms").runs, "Too vague", author="Bea Ortiz")
     document.save(stream := io.BytesIO())
     assert "Bea Ortiz" in read_safely("docx", stream.getvalue()).content.margins
+
+
+def test_documents_embedded_in_rtf_are_read():
+    def embedded(kind, data):
+        fields = b"".join(struct.pack("<I", len(each)) + each for each in (kind + b"\0", b"", b"", data))
+        return b"{\\object{\\*\\objdata %s}}" % (bytes(8) + fields).hex("\n", 39).encode()
+
+    note = b"\2\0note.txt\0C:\\note.txt\0" + bytes(8) + b"C:\\note.txt\0" + struct.pack("<I", 6) + b"quince"
+    objects = embedded(b"Package", note) + embedded(b"Word.Document.8", (OFFICE / "memo.doc").read_bytes())
+    text = read_safely(
+        "rtf", b"{\\rtf1\\ansi Cover %s%s}" % (objects, embedded(b"Equation.3", b"x"))
+    ).content.text
+    assert text.split("\n\n") == ["Cover", "quince", "A fictional memo."]

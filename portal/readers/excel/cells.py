@@ -26,6 +26,19 @@ class Cells(NamedTuple):
     """Plain spellings of what a format shows in another way, such as 731 for 00731."""
 
 
+def plain_number(value: float, shown: str) -> list[str]:
+    """Nothing if it is shown so already."""
+    plain = general(abs(value))
+    return [plain] * (
+        len(plain) <= _LONGEST_TYPED_NUMBER and plain not in _NUMBER.findall(shown.replace(",", ""))
+    )
+
+
+def plain_moment(day: str, time: str, shown: str) -> list[str]:
+    """Those of the two that are shown in another way."""
+    return [each for each in (day, time * (":" in shown)) if each not in shown]
+
+
 class Formatter:
     def __init__(self, styles: Sequence[int], codes: Mapping[int, str], from_1904: bool) -> None:
         """`styles` has each style's format, by its number. `codes` has the formats that the file defines."""
@@ -63,15 +76,15 @@ class Formatter:
         (tokens, is_date, _), needs_sign = section_for(value, code)
         sign = "-" if value < 0 and needs_sign else ""
         if not is_date:
-            shown, stored = number_text(abs(value), tokens), general(abs(value))
-            if len(stored) <= _LONGEST_TYPED_NUMBER and stored not in _NUMBER.findall(shown.replace(",", "")):
-                self._as_stored[stored] = None
+            shown = number_text(abs(value), tokens)
+            self._as_stored |= dict.fromkeys(plain_number(value, shown))
             return sign + shown.strip()
         try:
             shown = date_text(abs(value), self._from_1904, tokens)
-            day = moment_of(abs(value), self._from_1904).date().isoformat()
+            moment = moment_of(abs(value), self._from_1904)
         except OverflowError:
             return general(value)
-        if value >= 1 and not is_duration(tokens) and day not in shown:
-            self._as_stored[day] = None
+        if not is_duration(tokens):
+            day = moment.date().isoformat() if value >= 1 else ""
+            self._as_stored |= dict.fromkeys(plain_moment(day, f"{moment:%H:%M}", shown))
         return sign + shown

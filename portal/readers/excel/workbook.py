@@ -7,7 +7,6 @@ from functools import partial
 from html import unescape
 from typing import Literal
 
-from msgspec.structs import replace
 from office_oxide import Document
 from python_calamine import CalamineWorkbook
 
@@ -86,8 +85,7 @@ def _content(cells: Cells, properties: Mapping[str, str], job: Job) -> Content:
         job.note_table(rows)
         if shown := list(filter(None, map(row_text, rows))):
             lines += [real_title(name) or "", *shown]
-    content = described("\n".join(filter(None, lines)), properties)
-    content = replace(content, margins="\n".join(filter(None, (content.margins, row_text(cells.as_stored)))))
+    content = described("\n".join(filter(None, lines)), properties).with_spellings(cells.as_stored)
     return content.with_margins(*(real_title(name) for name, _ in cells.sheets))
 
 
