@@ -13,6 +13,8 @@ import olefile
 from portal.readers.metafiles import drawn_text, packed_metafiles
 
 _TEXT_OBJECT, _CONTINUED, _HEADER, _FOOTER = 0x01B6, 0x003C, 0x0014, 0x0015
+_NOTE, _CHART_TEXT = 0x001C, 0x100D
+_TEXT_STARTS = {_HEADER: 2, _FOOTER: 2, _CHART_TEXT: 3, _NOTE: 10}
 _COMMENT, _FOOTERS, _STRING, _TAG_DATA = 0x2EE0, 0x0FD9, 0x0FBA, 0x138B
 _IS_CONTAINER = 0xF
 _STREAMS_WITH_DRAWINGS = ("PowerPoint Document", "Pictures", "WordDocument", "Data", "0Table", "1Table")
@@ -25,13 +27,15 @@ _WORD_WITH_READING = re.compile(r"\\o\\a[dlrc]\(\\s\\up \d+\(([^()]{1,200})\)[,;
 
 
 def workbook_texts(data: bytes) -> Iterator[str]:
-    """Text boxes, notes, and printed headers."""
+    """Text boxes, notes and their authors, printed headers, and the titles and names in charts."""
     records, place, before = stream_of(data, "Workbook"), 0, 0
     while place + 4 <= len(records):
         kind, length = struct.unpack_from("<HH", records, place)
-        if kind in (_HEADER, _FOOTER) or (kind, before) == (_CONTINUED, _TEXT_OBJECT):
-            body = records[place + (4 if kind == _CONTINUED else 6) : place + 4 + length]
-            yield body[1:].decode("utf-16-le" if body[:1] == b"\1" else "latin-1", errors="replace")
+        start = 0 if (kind, before) == (_CONTINUED, _TEXT_OBJECT) else _TEXT_STARTS.get(kind)
+        if start is not None:
+            body = records[place + 4 + start : place + 4 + length]
+            count = int.from_bytes(records[place + 12 : place + 14], "little") if kind == _NOTE else length
+            yield body[1:].decode("utf-16-le" if body[:1] == b"\1" else "latin-1", errors="replace")[:count]
         place, before = place + 4 + length, kind
 
 

@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 from portal.errors import TooLarge
 from portal.readers.excel.cells import Formatter
 from portal.readers.isolation import read_safely
+from portal.readers.records import workbook_texts
 from tests.support import files
 
 OFFICE = Path(__file__).with_name("data") / "office"
@@ -132,6 +133,15 @@ def test_an_opendocument_cell_is_found_as_stored_too():
     sheet = f"<document><body><spreadsheet><table><table-row>{row}</table-row></table></spreadsheet></body></document>"
     content = read_safely("ods", files.archive({"mimetype": "", "content.xml": sheet})).content
     assert (content.text, content.margins) == ("00731 · 5 March · 2:35 PM", "731 · 2024-03-05 · 14:35")
+
+
+def test_an_older_workbook_gives_its_charts_titles_and_its_notes_authors():
+    records = (
+        (0x100D, b"\0\0\x08\0Turnover"),
+        (0x1C, bytes(8) + b"\x03\0\x01" + "Zoë".encode("utf-16-le") + b"\x7f"),
+    )
+    stream = b"".join(struct.pack("<HH", kind, len(body)) + body for kind, body in records)
+    assert list(workbook_texts(files.compound({"Workbook": stream}))) == ["Turnover", "Zoë"]
 
 
 def test_excel_2_is_read():

@@ -119,6 +119,9 @@ def _beside_cells(package: Package) -> Iterator[str]:
         if part.startswith(("xl/drawings/", "xl/comments", "xl/threadedcomments/")):
             root = package.xml(part)
             yield from (*lines_in(root), *descriptions(root), *package.drawn_lines(part))
+            yield from (each.text or "" for each in root.iterfind("{*}authors/*"))
+        elif part.startswith("xl/persons/"):
+            yield from (each.get("displayName", "") for each in package.xml(part))
         elif part.startswith("xl/worksheets/"):
             ending = package.bytes_of(part).rpartition(b"sheetData>")[2].decode(errors="replace")
             yield from (_HEADER_CODE.sub(" ", unescape(each)) for each in _PRINTED_HEADER.findall(ending))
