@@ -1,6 +1,7 @@
 """The one place where bytes become text."""
 
 import codecs
+import locale
 import re
 from contextlib import suppress
 from typing import NamedTuple
@@ -42,6 +43,21 @@ _NUMBERED = {
     54936: "gb18030",
 }
 _NUMBERED |= {28591: _WESTERN, 20127: _WESTERN, 28592: "cp1250", 28595: "cp1251"}
+_BY_LANGUAGE = {
+    _WESTERN: "ca da de en es eu fi fr gl id is it nb nl nn pt sv",
+    "cp1250": "cs hr hu pl ro sk sl",
+    "cp1251": "be bg mk ru uk",
+    "cp1253": "el",
+    "cp1254": "tr",
+    "cp1255": "he",
+    "cp1256": "ar fa ur",
+    "cp1257": "et lt lv",
+    "cp874": "th",
+    "cp932": "ja",
+    "cp949": "ko",
+    "cp950": "zh_HK zh_MO zh_TW",
+    "gb18030": "zh",
+}
 _SAMPLE = 200_000
 
 
@@ -109,6 +125,13 @@ def as_labelled(label: str | None) -> str | None:
 
 def windows_encoding(code_page: int) -> str:
     return _NUMBERED.get(code_page, f"cp{code_page}")
+
+
+def encoding_of_locale(number: int) -> str | None:
+    """By Windows's number for a language and a country."""
+    name = locale.windows_locale.get(number, "")
+    spoken = {name, name.partition("_")[0]}
+    return next((each for each, languages in _BY_LANGUAGE.items() if spoken & set(languages.split())), None)
 
 
 def describe_guess(encoding: str, text: str) -> str:

@@ -13,7 +13,7 @@ from compressed_rtf import decompress
 
 from portal.readers.content import Content
 from portal.readers.converted import read_rtf
-from portal.readers.encoding import windows_encoding
+from portal.readers.encoding import encoding_of_locale, windows_encoding
 from portal.readers.html import declared_encoding, read_html
 from portal.readers.job import Job
 from portal.readers.kinds import extension_of
@@ -26,7 +26,7 @@ _PEOPLE = (*_SENDER_NAMES, 0x5D01, 0x0C1F, 0x0E04, 0x0E03, 0x0E02)
 _RECIPIENT = (0x3001, 0x39FE, 0x3003)
 _FILE_NAMES, _FILE_DATA = (0x3707, 0x3704, 0x3001), 0x3701
 _DATES = (0x0039, 0x0E06)
-_CODE_PAGES = (0x3FFD, 0x3FDE)
+_CODE_PAGES, _LOCALE, _UTF_8 = (0x3FFD, 0x3FDE), 0x3FF1, 65001
 _UNICODE, _NARROW, _BINARY, _MESSAGE = 0x1F, 0x1E, 0x102, 0x0D
 _FIRST_DAY = datetime(1601, 1, 1, tzinfo=UTC)
 
@@ -40,6 +40,9 @@ class _Item:
         self._storage, self._path, self._job = storage, path, job
         code_page = next(filter(None, map(self._numbers.get, _CODE_PAGES)), None)
         self._encoding = windows_encoding(code_page & 0xFFFFFFFF) if code_page else encoding
+        # Mail that travelled as UTF-8 is still saved in the code page of Outlook's language.
+        if self._encoding in (None, windows_encoding(_UTF_8)):
+            self._encoding = encoding_of_locale(self._numbers.get(_LOCALE, 0) & 0xFFFF)
 
     @cached_property
     def _numbers(self) -> dict[int, int]:

@@ -135,3 +135,16 @@ def test_documents_embedded_in_rtf_are_read():
         "rtf", b"{\\rtf1\\ansi Cover %s%s}" % (objects, embedded(b"Equation.3", b"x"))
     ).content.text
     assert text.split("\n\n") == ["Cover", "quince", "A fictional memo."]
+
+
+@pytest.mark.parametrize(
+    ("locale", "encoding", "subject"), [(1031, "cp1252", "öäü"), (1049, "cp1251", "цдь")]
+)
+def test_a_message_that_came_as_utf8_is_read_in_outlooks_language(locale, encoding, subject):
+    numbers = b"".join(struct.pack("<HH4xQ", 3, *each) for each in ((0x3FDE, 65001), (0x3FF1, locale)))
+    streams = {
+        "__properties_version1.0": bytes(32) + numbers,
+        "__substg1.0_0037001E": subject.encode(encoding),
+    }
+    result = read_safely("msg", files.compound(streams))
+    assert (result.content.title, result.findings.notes) == (subject, [])
