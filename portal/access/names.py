@@ -69,7 +69,8 @@ def written_set(
 
 
 def _negated(allowed: list[str]) -> list[str]:
-    return [found[1] for name in allowed if (found := _NEGATED.fullmatch(name))]
+    """Beside "active", "not active" is a name."""
+    return [found[1] for name in allowed if (found := _NEGATED.fullmatch(name)) and found[1] not in allowed]
 
 
 def with_every_denial(permissions: Permissions) -> Permissions:

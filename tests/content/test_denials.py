@@ -323,6 +323,7 @@ def test_a_slip_beside_a_denial_hides_the_earlier_version(write, index, salaries
     [
         'allow_groups = ["staff", "-contractors"]',
         'allow_groups = "staff, not contractors"',
+        'allow_groups = ["hr", "not hr"]',
         'deny_groups = ["group:contractors"]',
         'deny_groups = ["- contractors"]',
         'deny_users = ["\'carl@example.com\'", "SMTP:carl@example.com", "carl@example.com."]',

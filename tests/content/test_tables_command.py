@@ -75,6 +75,7 @@ def test_without_ids_a_doubt_hides_that_files_rows_and_another_fault_hides_none(
     index("title\nMenu\nPay\n")
     index("title\nOther\n", name="other.csv")
     index("title,due\nMenu,03/04/2025\nPay,\n", status=1)
+    index("title,deny_groups\nMenu,\nPay,interns\n", "--title-column", "titel", status=1)
     assert len(portal.titles()) == 3
 
     index("title,deny_users\nMenu,\nPay rise,#REF!\n", status=1)

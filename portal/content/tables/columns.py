@@ -1,7 +1,6 @@
 """Decides what each column is for."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -71,8 +70,11 @@ def read_columns(grid: Grid, header: Row, options: TableOptions) -> list[Column]
 def columns_in_doubt(grid: Grid, header: Row, options: TableOptions) -> tuple[list[Column], list[Column]]:
     """For a table that was refused: its columns, and those that may hold permissions which were not read."""
     columns, unnamed = _headed(grid, header)
-    with suppress(InvalidInput):
+    try:
         _assign_roles({spelling(column.header): column for column in columns}, options)
+    except InvalidInput:
+        # The flags are at fault, and say nothing of the table.
+        return columns, []
     return columns, [column for column, _ in _lost_permissions(columns, unnamed)]
 
 
