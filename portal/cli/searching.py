@@ -10,6 +10,7 @@ from portal.cli.common import in_organization, json_option, print_json
 from portal.cli.unknown_names import note_unknown
 from portal.content.document import checked_id
 from portal.credentials.principal import Principal
+from portal.errors import InvalidInput
 from portal.instance import Instance
 from portal.search import service
 from portal.search.access_report import access_report
@@ -34,6 +35,8 @@ def search(
 ) -> None:
     """Search as a person would."""
     note_unknown(portal, org, users=filter(None, [email]))
+    if email and (account := portal.accounts.find(org, email)) and account.disabled:
+        raise InvalidInput(f"{account.email} is disabled, here or in a directory, and so finds nothing.")
     portal.indexer.catch_up(org)
     principal = Principal.of_person(org, email)
     request = convert(

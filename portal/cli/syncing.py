@@ -22,6 +22,7 @@ from portal.cli.progress import Bars
 from portal.cli.tables import checked_encoding
 from portal.clock import from_millis
 from portal.content.folders.local import LocalTree
+from portal.content.folders.permissions import FILE_NAME
 from portal.content.folders.share import ShareAddress
 from portal.content.symlinks import as_named
 from portal.errors import InvalidInput, NotFound, PortalError
@@ -127,7 +128,7 @@ def source() -> None:
     "audience",
     multiple=True,
     metavar="GROUP",
-    help="Whom the share itself lets in, or everyone.",
+    help="A group that the share itself lets in, or everyone. Repeat it for more.",
 )
 @_every_option
 @click.option(
@@ -165,7 +166,8 @@ def add_source(
         _check_share(portal, org, username, directory, audience)
     elif username or password_stdin or audience:
         raise InvalidInput(
-            "--username, --password-stdin and --share-audience are for smb:// addresses. Leave them out."
+            "--username, --password-stdin and --share-audience are for smb:// addresses. "
+            "Write the share as smb://HOST/SHARE, or leave them out."
         )
     else:
         place = _local_folder(portal, Path(place).expanduser(), directory)
@@ -190,6 +192,12 @@ def add_source(
     )
     require_extra(kept)
     _save(portal, Sync(org, slug, kept, _password(password_stdin) if is_share else ""))
+    if flags is None and not directory:
+        click.echo(
+            f"Note: without --directory, --public or --allow-group, it is synced only if a {FILE_NAME} says who "
+            "may see it. Adding a source again replaces all its settings.",
+            err=True,
+        )
 
 
 @source.command("list")

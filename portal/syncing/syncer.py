@@ -194,7 +194,7 @@ class Syncer:
         if source.is_share:
             from portal.content.folders.smb_client import SmbClient
 
-            address = ShareAddress.parse(source.place)
+            address = ShareAddress.parse(source.place, is_stored=True)
             client = opened.enter_context(closing(SmbClient(*address[:3], source.username, sync.password)))
             keys = self.services.identity_links.keys(sync.org, source.directory) if source.directory else None
             place = ShareTree(address, client, source.directory, keys, source.audience)

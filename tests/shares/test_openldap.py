@@ -27,7 +27,11 @@ def start(cli, portal, tmp_path_factory):
         )
         slapd.add(f"cn=outer,{slapd.base}", objectClass="groupOfNames", cn="outer", member=inner)
         slapd.add(
-            f"cn=unix,{slapd.base}", objectClass="posixGroup", cn="unix", gidNumber=52002, memberUid="bob"
+            f"cn=unix,{slapd.base}",
+            objectClass="posixGroup",
+            cn="unix",
+            gidNumber=52002,
+            memberUid=["bob", "ANN"],
         )
         slapd.flags = ("--base-dn", slapd.base, "--bind-dn", slapd.reader, "--password-stdin")
         cli(
@@ -127,6 +131,17 @@ def test_no_password_goes_to_a_server_that_is_not_trusted_for_its_name(cli, star
     ):
         cli("directory", "add", "corp", "--ldap", url, *slapd.flags, *more, stdin=PASSWORD)
         assert "not trusted" in cli("sync", status=1).stderr
+
+
+def test_a_wrong_port_and_a_server_that_is_down_are_told_from_a_wrong_certificate(cli, start):
+    slapd = start()
+    wrong = slapd.url.replace("ldaps:", "ldap:")
+    cli("directory", "add", "corp", "--ldap", wrong, *slapd.flags, stdin=PASSWORD)
+    assert "write ldaps://" in cli("sync", status=1).stderr
+
+    slapd.kill()
+    said = cli("sync", status=1).stderr
+    assert "cannot be reached" in said and "certificate" not in said
 
 
 def test_a_wrong_bind_password_is_named_and_not_shown(cli, start):

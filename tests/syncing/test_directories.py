@@ -110,6 +110,11 @@ def test_a_disabled_or_removed_account_loses_its_sessions_and_tokens(
     assert not instance.accounts.get("test", ANN).disabled
 
 
+def test_the_command_line_says_that_someone_is_disabled(cli, sync):
+    sync({"a": ANN, "b": BOB}, disabled=["a"])
+    assert f"{ANN} is disabled" in cli("search", "--as", ANN, status=1).stderr
+
+
 def test_a_sync_does_not_enable_whom_an_administrator_disabled(cli, instance, sync):
     sync({"a": ANN})
     cli("user", "disable", ANN)

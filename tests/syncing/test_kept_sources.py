@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 import requests
 
+from portal.content.folders.share import ShareAddress
 from portal.syncing import definitions, syncer
 from portal.syncing.schedule import Schedule
 from tests.support.http import PASSWORD, bearer, csrf_token, sign_in
@@ -173,3 +174,14 @@ def test_of_two_servers_only_one_syncs_what_is_due(cli, instance, folder):
         assert sorted(map(bool, threads.map(take_turn, range(2)))) == [False, True]
     instance.clock.advance(minutes=16)
     assert take_turn(0).summary == "1 unchanged."
+
+
+@pytest.mark.parametrize("typed", ["smb://nas/docs/Up%20%2541", r"\\nas\docs\Up %41"])
+def test_a_shares_address_is_unescaped_once_at_most(typed):
+    stored = str(ShareAddress.parse(typed))
+    assert ShareAddress.parse(stored, is_stored=True).folders == ("Up %41",)
+
+
+def test_a_source_that_says_nothing_of_access_is_noted_when_added(cli, folder):
+    assert cli("source", "add", "docs", folder, "--public").stderr == ""
+    assert "replaces all its settings" in cli("source", "add", "docs", folder, "--every", "1h").stderr

@@ -31,10 +31,11 @@ class ShareAddress(NamedTuple):
         return written.lower().startswith(("smb://", "\\\\"))
 
     @classmethod
-    def parse(cls, written: str) -> "ShareAddress":
-        """Also in Windows' form, with backslashes."""
+    def parse(cls, written: str, *, is_stored: bool = False) -> "ShareAddress":
+        """Also in Windows' form, with backslashes. Only in a URL as it was typed is %20 a space."""
         server, *names = written.replace("\\", "/").partition("//")[2].split("/")
-        names = [unquote(name) for name in names if name]
+        is_url = not is_stored and not written.startswith("\\")
+        names = [unquote(name) if is_url else name for name in names if name]
         if "@" in server:
             raise InvalidInput(
                 "Leave the account out of the address, and give --username and --password-stdin."
@@ -117,7 +118,8 @@ class ShareTree:
             keys = [key for key, named in self._keys.items() if named == identity.group(name)]
             if not keys and name.lower() != EVERYONE:
                 raise InvalidInput(
-                    f"{directory} has no group {name!r}. Add the source again with another --share-audience."
+                    f"{directory} has no group {name}. Add the source again with another --share-audience, "
+                    "written without a domain."
                 )
             allowed += [keyed(directory, key) for key in keys or [EVERYONE]]
         return (((PermissionSet(allowed=tuple(sorted(allowed))),),),)

@@ -1,6 +1,7 @@
 """A connection to an LDAP server, over verified TLS. It gives whole answers or none."""
 
 import re
+import socket
 import ssl
 import tempfile
 from collections.abc import Iterator, Sequence
@@ -19,9 +20,10 @@ Attributes = dict[str, list[bytes]]
 
 _PAGE_SIZE = 500
 _CONNECT_SECONDS, _ANSWER_SECONDS = 10, 60
+_USUAL_PORTS = {"ldap": 389, "ldaps": 636}
 _RANGE = re.compile(r"(.+);range=\d+-(\d+|\*)")
 _CAUSES = {
-    ldap.SERVER_DOWN: "cannot be reached, or its certificate is not trusted for this name. Check it, and --ca-file",
+    ldap.SERVER_DOWN: "cannot be reached. Check that it is up",
     ldap.CONNECT_ERROR: "has a certificate that is not trusted for this name. Check the URL and --ca-file",
     ldap.TIMEOUT: "did not answer in time. Check it",
     ldap.NO_SUCH_OBJECT: "does not show this account the base DN. Check --base-dn",
@@ -85,11 +87,11 @@ class LdapClient:
 @contextmanager
 def connected(url: str, authority: str, bind_dn: str, password: str) -> Iterator[LdapClient]:
     """`authority` is a certificate in PEM form. Without one, the system's are trusted."""
-    connection = None
+    connection, is_bound = None, False
     try:
         connection = _open(url, authority)
         client = LdapClient(connection)
-        if not client.bind(bind_dn, password):
+        if not (is_bound := client.bind(bind_dn, password)):
             raise Unavailable(
                 f"{url} refused the bind DN or its password. Add the directory again with the right ones."
             )
@@ -99,11 +101,32 @@ def connected(url: str, authority: str, bind_dn: str, password: str) -> Iterator
         cause = (
             _CAUSES.get(type(error)) or f"failed ({details.get('desc', 'no reason given')}). Check its log"
         )
+        # The library says the same of a server that is down and of a handshake that failed.
+        if isinstance(error, ldap.SERVER_DOWN) and not is_bound and _accepts_connections(url):
+            cause = _handshake_cause(url)
         raise Unavailable(f"{url} {cause}.") from None
     finally:
         with suppress(ldap.LDAPError):
             if connection:
                 connection.unbind_s()
+
+
+def _accepts_connections(url: str) -> bool:
+    parts = urlsplit(url)
+    with suppress(OSError, ValueError):
+        address = parts.hostname, parts.port or _USUAL_PORTS[parts.scheme]
+        socket.create_connection(address, _CONNECT_SECONDS).close()
+        return True
+    return False
+
+
+def _handshake_cause(url: str) -> str:
+    if url.startswith("ldap:"):
+        return "closed the connection. If that port is for TLS, write ldaps://"
+    return (
+        "answers, but its certificate is not trusted for this name, or that port is not for TLS. "
+        "Check --ca-file, and use the host name that the certificate has"
+    )
 
 
 def _open(url: str, authority: str) -> Any:

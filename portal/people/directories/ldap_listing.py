@@ -88,7 +88,7 @@ def _open_ldap(client: LdapClient, base: str, top: str, email_domain: str) -> Li
     for dn, entry in client.search(base, _PEOPLE, (*_PERSON.split(), *_NUMBERS)):
         keys[_normal(dn)] = key = _uuid(dn, entry)
         for login in _texts(entry, "uid"):
-            by_login.setdefault(login.lower(), []).append(key)
+            by_login.setdefault(login, []).append(key)
         login, expiry = _text(entry, "uid"), _text(entry, "shadowexpire")
         is_disabled = (
             (expiry.isdecimal() and int(expiry) <= time.time() // 86400)
@@ -99,6 +99,8 @@ def _open_ldap(client: LdapClient, base: str, top: str, email_domain: str) -> Li
         name = _text(entry, "displayname") or _text(entry, "cn")
         listing.people.append(Person(key, email, name, (key, *_numbered(entry, "uid")), is_disabled))
         listing.memberships |= {(key, group) for group in _numbered(entry, "gid")}
+    if not email_domain and not all(person.email for person in listing.people):
+        listing.notes.append("With --email-domain, an account without `mail` gets an address.")
     names = ("entryUUID", "nsUniqueId", "cn", "gidNumber", "member", "uniqueMember", "memberUid")
     groups = client.search(top, _GROUPS, names)
     keys |= {_normal(dn): next(iter(_numbered(entry, "gid")), "") or _uuid(dn, entry) for dn, entry in groups}
@@ -109,7 +111,8 @@ def _open_ldap(client: LdapClient, base: str, top: str, email_domain: str) -> Li
             for each in (*_texts(entry, "member"), *_texts(entry, "uniquemember"))
         )
         members = [keys.get(_normal(each)) for each in listed]
-        members += [key for login in _texts(entry, "memberuid") for key in by_login.get(login.lower(), ())]
+        # Unlike a DN, memberUid is matched in its exact case (RFC 2307).
+        members += [key for login in _texts(entry, "memberuid") for key in by_login.get(login, ())]
         listing.memberships |= {(member, group) for member in members if member}
     return listing
 

@@ -36,7 +36,9 @@ def tidied(listing: Listing) -> Listing:
         )
         if names
     ]
-    return Listing(people, groups, listing.memberships, listing.notes + notes)
+    if not listing.people:
+        notes.append("It lists no account. For LDAP, check --base-dn.")
+    return Listing(people, groups, listing.memberships, notes + listing.notes)
 
 
 def _can_be_named(name: str) -> bool:
