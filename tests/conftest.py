@@ -138,3 +138,11 @@ def start_server(tmp_path_factory, new_storage):
 @pytest.fixture(scope="session")
 def installed_wheel(tmp_path_factory):
     return InstalledWheel(tmp_path_factory.mktemp("wheel"))
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _untimed_searches():
+    """A virtual machine counts time that its host took as processor time. The limit's own tests set their clock."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("portal.engines.budget.SECONDS", 30)
+        yield

@@ -1,5 +1,6 @@
 """Stops a request that would hold a worker for too long."""
 
+import gc
 import time
 from collections.abc import Hashable, Iterable, Iterator
 from contextlib import contextmanager
@@ -19,6 +20,7 @@ class Budget:
     def __init__(self) -> None:
         self._deadline = time.thread_time() + SECONDS
         self._next_look = time.monotonic() + SECONDS
+        self._paused_at: list[float] = []
         self.done: dict[Hashable, Any] = {}
         """Work that a request's several reads can share."""
 
@@ -38,10 +40,18 @@ class Budget:
     @contextmanager
     def paused(self) -> Iterator[None]:
         """For work that the request did not cause, such as opening the index."""
-        started = time.thread_time()
+        self.pause()
         try:
             yield
         finally:
+            self.resume()
+
+    def pause(self) -> None:
+        self._paused_at.append(time.thread_time())
+
+    def resume(self) -> None:
+        started = self._paused_at.pop()
+        if not self._paused_at:
             self._deadline += time.thread_time() - started
 
 
@@ -61,3 +71,12 @@ def one_budget() -> Iterator[None]:
         yield
     finally:
         _shared.reset(before)
+
+
+def _pause_for_full_collections(phase: str, about: dict[str, int]) -> None:
+    """One goes through the whole process's objects, in whichever request happens to set it off."""
+    if about["generation"] == 2 and (budget := _shared.get()):
+        (budget.pause if phase == "start" else budget.resume)()
+
+
+gc.callbacks.append(_pause_for_full_collections)

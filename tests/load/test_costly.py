@@ -1,9 +1,11 @@
+import gc
 import itertools
 from types import SimpleNamespace
 
 import pytest
 
 from portal.engines import budget
+from portal.errors import LimitExceeded
 from tests.support.http import bearer
 
 
@@ -12,7 +14,7 @@ def send(portal, monkeypatch):
     """On a clock by which each look at the budget takes a five-hundredth of it."""
     portal.add_document("Notes", "walrus\n\n" * 2000, documentId="notes", color="red")
     key, ticks = portal.add_key()["value"], itertools.count(step=budget.SECONDS / 500)
-    clock = SimpleNamespace(thread_time=lambda: next(ticks), monotonic=itertools.count(step=10).__next__)
+    clock = SimpleNamespace(thread_time=lambda: next(ticks), monotonic=itertools.count(step=100).__next__)
     monkeypatch.setattr(budget, "time", clock)
     return lambda path, **body: portal.client.post(f"/rest/search/v2{path}", json=body, headers=bearer(key))
 
@@ -36,6 +38,27 @@ def test_work_adds_up_within_a_request_but_not_across_requests(send):
 
     assert all(send("/values/batch", batch=[one]).status_code == 200 for one in batch)
     assert "limit on work" in send("/values/batch", batch=batch).json["message"]
+
+
+def test_collecting_the_whole_heap_is_not_charged_to_a_request(monkeypatch):
+    spent = [0]
+    clock = SimpleNamespace(thread_time=lambda: sum(spent), monotonic=itertools.count(step=100).__next__)
+    monkeypatch.setattr(budget, "time", clock)
+
+    class SlowToCollect:
+        def __del__(self):
+            spent.append(2 * budget.SECONDS)
+
+    with budget.one_budget():
+        garbage = SlowToCollect()
+        garbage.itself = garbage
+        del garbage
+        gc.collect()
+        budget.current_budget().check()
+        spent.append(2 * budget.SECONDS)
+        with pytest.raises(LimitExceeded):
+            budget.current_budget().check()
+    assert len(spent) == 3
 
 
 def test_highlighting_draws_on_the_budget(send):
