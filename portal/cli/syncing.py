@@ -23,7 +23,7 @@ from portal.cli.tables import checked_encoding
 from portal.clock import from_millis
 from portal.content.folders.local import LocalTree
 from portal.content.folders.permissions import FILE_NAME
-from portal.content.folders.share import ShareAddress
+from portal.content.folders.smb.address import ShareAddress
 from portal.content.symlinks import as_named
 from portal.errors import InvalidInput, NotFound, PortalError
 from portal.instance import Instance

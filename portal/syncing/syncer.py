@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING
 
 from portal.content.files import FileOptions
 from portal.content.folders.selection import Selection
-from portal.content.folders.share import ShareAddress, ShareTree
+from portal.content.folders.smb.address import ShareAddress
+from portal.content.folders.smb.tree import ShareTree
 from portal.content.folders.sync import FolderSync
 from portal.content.folders.tree import Tree
 from portal.content.library import Library
@@ -192,7 +193,7 @@ class Syncer:
             self.require_synced(sync.org, source.directory)
         place: Path | Tree = Path(source.place)
         if source.is_share:
-            from portal.content.folders.smb_client import SmbClient
+            from portal.content.folders.smb.client import SmbClient
 
             address = ShareAddress.parse(source.place, is_stored=True)
             client = opened.enter_context(closing(SmbClient(*address[:3], source.username, sync.password)))

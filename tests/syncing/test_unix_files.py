@@ -16,7 +16,7 @@ from portal.access.keyed import keyed
 from portal.access.permissions import allows
 from portal.access.viewer import Identities
 from portal.content.folders import reading
-from portal.content.folders.unix_rules import READ, unix_permissions
+from portal.content.folders.unix_acl import READ, unix_permissions
 from portal.errors import InvalidInput
 from portal.people.directories.listing import Group, Listing, Person
 from tests.support.server import PORTAL, environment

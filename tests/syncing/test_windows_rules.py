@@ -7,7 +7,7 @@ import pytest
 from portal.access.keyed import keyed
 from portal.access.permissions import allows
 from portal.access.viewer import ANONYMOUS, Identities
-from portal.content.folders.windows_rules import WindowsRules
+from portal.content.folders.smb.acl import WindowsRules
 from portal.errors import InvalidInput
 
 EVERYONE = bytes.fromhex("010100000000000100000000")

@@ -11,7 +11,7 @@ from urllib.parse import quote_from_bytes
 from portal.access.keyed import EVERYONE, keyed
 from portal.access.permissions import Permissions, PermissionSet, Requirements
 from portal.content.folders.tree import Rules, Status
-from portal.content.folders.unix_rules import READ, SEARCH, unix_permissions
+from portal.content.folders.unix_acl import READ, SEARCH, unix_permissions
 from portal.content.symlinks import as_named, link_uri
 from portal.errors import InvalidInput
 

@@ -7,7 +7,7 @@ from functools import lru_cache
 from portal.access.keyed import EVERYONE, keyed
 from portal.access.permissions import Permissions
 from portal.access.sids import FOR_EVERYONE, sid_text
-from portal.content.folders.ordered import first_decides
+from portal.content.folders.acl_levels import first_decides
 from portal.errors import InvalidInput
 
 _HAS_LIST = 0x4

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 from portal.access.keyed import EVERYONE, keyed
 from portal.access.permissions import Permissions
-from portal.content.folders.ordered import first_decides
+from portal.content.folders.acl_levels import first_decides
 from portal.errors import InvalidInput
 
 READ, SEARCH = 4, 1
