@@ -11,7 +11,8 @@ from pathlib import Path
 SET_FLAGS, UP = 0x8914, 0x1
 
 
-def main():
+def enter_own_network():
+    """Starts this program again where Samba's fixed ports are free, and no other machine can be reached."""
     if os.geteuid() != 0:
         sys.exit("Samba's domain controller needs root.")
     if not os.environ.get("IN_OWN_NETWORK"):
@@ -22,13 +23,15 @@ def main():
     # winbindd's socket must be in its default place.
     Path("/run/samba").mkdir(exist_ok=True)
     subprocess.run(["mount", "-t", "tmpfs", "tmpfs", "/run/samba"], check=True)
-    # The name that the manual uses.
-    Path("/run/samba/hosts").write_text(
-        f"127.0.0.1 localhost {socket.gethostname()}\n127.0.0.1 dc.corp.example\n"
-    )
-    subprocess.run(["mount", "--bind", "/run/samba/hosts", "/etc/hosts"], check=True)
-    return subprocess.call([sys.executable, "-m", "pytest", "--shares", *(sys.argv[1:] or ["tests/shares"])])
+    # The names that the manual uses.
+    hosts = f"127.0.0.1 localhost {socket.gethostname()} dc.corp.example\n127.0.0.2 files.corp.example\n"
+    for name, text in (("hosts", hosts), ("resolv.conf", "nameserver 127.0.0.1\n")):
+        Path("/run/samba", name).write_text(text)
+        subprocess.run(["mount", "--bind", f"/run/samba/{name}", f"/etc/{name}"], check=True)
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    enter_own_network()
+    sys.exit(
+        subprocess.call([sys.executable, "-m", "pytest", "--shares", *(sys.argv[1:] or ["tests/shares"])])
+    )

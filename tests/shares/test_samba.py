@@ -16,8 +16,10 @@ import psutil
 import pytest
 import requests
 
-from portal.content.folders import reading, smb_client
-from tests.shares.servers import DISTRIBUTION_GROUP, PASSWORD, Samba, certificate
+from portal.content.folders import reading
+from portal.content.folders.smb import client as smb_client
+from tests.shares.samba import DISTRIBUTION_GROUP, Controller
+from tests.shares.servers import PASSWORD, certificate
 from tests.support.http import bearer, sign_in
 from tests.support.server import environment, wait_until_ready
 
@@ -29,7 +31,7 @@ READ, WRITE, DELETE, ALL = "0x120089", "0x6", "0x10000", "0x1f01ff"
 def samba():
     with tempfile.TemporaryDirectory(dir="/tmp") as folder:
         Path(folder).chmod(0o755)
-        samba = Samba(Path(folder)).start()
+        samba = Controller(Path(folder)).start()
         try:
             samba.reader = samba.sid(samba.add_user("svc"))
             users = samba.users = [samba.add_user(name) for name in USERS]
