@@ -54,6 +54,10 @@ class ExpiredSearchToken(InvalidCredential):
     code = "EXPIRED_TOKEN"
 
 
+class ExpiredPassword(InvalidCredential):
+    """Said only to someone who gave the right password."""
+
+
 class Forbidden(PortalError):
     status = 403
     type = "AccessDeniedException"
@@ -86,3 +90,7 @@ class Unavailable(PortalError):
     status = 503
     type = "ServiceUnavailableException"
     code = "SERVICE_UNAVAILABLE"
+
+
+class PasswordRefused(Unavailable):
+    """A directory or a share refused Portal's own account. Each further try counts towards locking it."""

@@ -36,6 +36,7 @@ from portal.people.directories.mirror import Mirror
 from portal.people.groups import Groups
 from portal.people.sessions import Sessions
 from portal.people.sso.accounts import SingleSignOn
+from portal.people.throttle import Throttle
 from portal.search.documents import Documents
 from portal.search.field_values import FieldValues
 from portal.search.index_reader import IndexReader
@@ -45,6 +46,9 @@ from portal.settings import Settings
 from portal.store.audit import AuditLog
 from portal.store.log_buffer import LogBuffer
 from portal.store.organizations import Organizations
+from portal.syncing.connections import Connections
+from portal.syncing.originals import Originals
+from portal.syncing.passwords import DirectoryPasswords
 from portal.syncing.storage import Syncs
 from portal.syncing.syncer import Syncer
 
@@ -73,7 +77,6 @@ class Instance:
         self.index = IndexReader(database, self.organizations, self.library, self.indexer, engine)
         self.pipelines = Pipelines(database, audit, clock)
         self.preparer = SearchPreparer(self.pipelines, self.index, clock)
-        self.documents = Documents(self.index, self.library)
         self.field_values = FieldValues(self.index)
         self.usage = UsageEvents(
             database,
@@ -90,10 +93,22 @@ class Instance:
         self.run_services = Services(self.accounts, self.identity_links, self.failures, self.indexer)
         self.syncs = Syncs(database, audit, clock)
         mirror = Mirror(database, self.identity_links, self.accounts, audit)
+        connections = Connections(database, self.syncs)
         self.syncer = Syncer(
-            settings, database, self.syncs, mirror, self.library, self.sources, self.run_services, audit
+            settings,
+            database,
+            self.syncs,
+            connections,
+            mirror,
+            self.library,
+            self.sources,
+            self.run_services,
+            audit,
         )
-        self.accounts.check_passwords_with(self.syncer.has_password)
+        self.documents = Documents(self.index, self.library, Originals(self.syncs, connections).read)
+        self.accounts.sign_in_with(
+            DirectoryPasswords(self.syncs, connections, mirror, Throttle(database, clock))
+        )
         self.sessions = Sessions(database, clock, settings.session_hours)
         self.sso = SingleSignOn(
             settings, database, self.organizations, self.accounts, self.identity_links, audit

@@ -1,15 +1,16 @@
 """Links between identities, and the expansion of a caller along them at query time."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
 from typing import Literal, NamedTuple, TypeAlias
 
 from sqlalchemy import Connection, Text, bindparam, delete, select, update
 
+from portal.access.census import Census
 from portal.access.identity import Identity, parts
-from portal.access.keyed import directory_of, unlisted
+from portal.access.keyed import directory_of, is_unverified, unlisted
 from portal.access.viewer import Identities
 from portal.caching import BoundedCache
 from portal.store.database import Database, in_chunks
@@ -74,7 +75,7 @@ class IdentityLinks:
                 each
                 for names in in_chunks(list(reached))
                 for each in connection.scalars(_DISABLED_AMONG, {"org": org, "names": names})
-            )
+            ) | frozenset(filter(is_unverified, reached))
             held = frozenset(_reach(connection, org, stated - disabled, disabled)) if disabled else reached
         return Identities(held, reached - held)
 
@@ -97,10 +98,7 @@ class IdentityLinks:
     def names(self, org: str) -> Callable[[Identity], Identity]:
         """Turns a directory's key into its user's address or its group's name, to show to people."""
         with self._database.read() as connection:
-            named = connection.execute(
-                select(links.c.holder, links.c.held).where(links.c.org == org, links.c.kind == "named")
-            )
-            known = dict((holder, held) if directory_of(holder) else (held, holder) for holder, held in named)
+            known = _named_keys(connection, org)
         return cache(lambda each: known.get(each) or unlisted(each))
 
     def synced_links(self, connection: Connection, org: str, directory: str) -> set[Link]:
@@ -110,14 +108,20 @@ class IdentityLinks:
         found = (Link(*row) for row in connection.execute(query))
         return {link for link in found if directory in (directory_of(link.held), directory_of(link.holder))}
 
-    def keys(self, org: str, directory: str) -> dict[str, Identity]:
+    def keys(self, connection: Connection, org: str, directory: str) -> dict[str, Identity]:
         """Each key that the directory lists, with its user or group."""
+        named = _named_keys(connection, org).items()
+        return {parts(key).name: name for key, name in named if directory_of(key) == directory}
+
+    def census(self, org: str, people: Sequence[Identity]) -> Census:
         with self._database.read() as connection:
-            named = (
-                link[:2] for link in self.synced_links(connection, org, directory) if link.kind == "named"
+            rows = connection.execute(select(*links.c[Link._fields]).where(links.c.org == org)).all()
+            barred = set(
+                connection.scalars(select(pushed.c.identity).where(pushed.c.org == org, pushed.c.disabled))
             )
-            pairs = (pair if directory_of(pair[0]) else pair[::-1] for pair in named)
-            return {parts(key).name: name for key, name in pairs}
+        pairs = [(holder, held) for holder, held, _ in rows]
+        pairs += [(held, holder) for holder, held, kind in rows if kind == "alias"]
+        return Census(people, pairs, barred | set(filter(is_unverified, {held for _, held in pairs})))
 
     def has_members(self, org: str, group: Identity) -> bool:
         with self._database.read() as connection:
@@ -191,6 +195,12 @@ class IdentityLinks:
         with self._database.write() as connection:
             _raise_revision(connection, org)
             yield connection
+
+
+def _named_keys(connection: Connection, org: str) -> dict[Identity, Identity]:
+    query = select(links.c.holder, links.c.held).where(links.c.org == org, links.c.kind == "named")
+    pairs = connection.execute(query)
+    return dict((holder, held) if directory_of(holder) else (held, holder) for holder, held in pairs)
 
 
 def _raise_revision(connection: Connection, org: str) -> None:

@@ -103,7 +103,7 @@ def index(
         allow_empty,
         selection,
         options,
-        directory,
+        partial(portal.syncer.mirror.listed, org, directory) if directory else None,
     )
     try:
         tables = read_tables([path for path in paths if is_table(path)], flags, table_flags)

@@ -21,8 +21,9 @@ from portal.cli.index_run import print_summary
 from portal.cli.progress import Bars
 from portal.cli.tables import checked_encoding
 from portal.clock import from_millis
-from portal.content.folders.local import LocalTree
+from portal.content.folders.local import require_linux
 from portal.content.folders.permissions import FILE_NAME
+from portal.content.folders.smb.accounts import split_server_group
 from portal.content.folders.smb.address import ShareAddress
 from portal.content.symlinks import as_named
 from portal.errors import InvalidInput, NotFound, PortalError
@@ -62,6 +63,12 @@ def directory() -> None:
 @click.option(
     "--ca-file", type=click.File(errors="replace"), help="The authority of the server's certificate."
 )
+@click.option(
+    "--rid-base",
+    type=click.IntRange(0, 2**32),
+    metavar="NUMBER",
+    help="Where winbind or SSSD computes Unix ids from SIDs: an account's uid less its RID.",
+)
 @_every_option
 @in_organization
 def add_directory(
@@ -75,6 +82,7 @@ def add_directory(
     bind_dn: str | None,
     password_stdin: bool,
     ca_file: Any,
+    rid_base: int | None,
     every: str,
 ) -> None:
     """Add a directory, or replace the settings of one."""
@@ -84,10 +92,11 @@ def add_directory(
         raise InvalidInput(
             "Give --email-domain a domain such as example.com, so that each account has an address."
         )
-    if unix and not (url or base_dn or bind_dn or password_stdin or ca_file):
+    if unix and not (url or base_dn or bind_dn or password_stdin or ca_file or rid_base):
         added = Sync(org, name, Unix(seconds, domain))
     elif url and base_dn and bind_dn and not unix:
-        ldap = Ldap(seconds, _ldap_url(url), base_dn, bind_dn, _authority(ca_file) if ca_file else "", domain)
+        authority = _authority(ca_file) if ca_file else ""
+        ldap = Ldap(seconds, _ldap_url(url), base_dn, bind_dn, authority, domain, rid_base)
         require_extra(ldap)
         added = Sync(org, name, ldap, _password(password_stdin))
     else:
@@ -130,6 +139,24 @@ def source() -> None:
     metavar="GROUP",
     help="A group that the share itself lets in, or everyone. Repeat it for more.",
 )
+@click.option(
+    "--server-group",
+    "server_groups",
+    multiple=True,
+    metavar="GROUP=MEMBERS",
+    help="Who is in one of the server's own groups, if it will not say, as in 'Users=Domain Users'.",
+)
+@click.option(
+    "--bypass-traverse",
+    is_flag=True,
+    help="The server checks only each file's own Windows ACL, and not the folders above it, as Windows does.",
+)
+@click.option(
+    "--read-offline", is_flag=True, help="Read offline files too, which recalls them from their archive."
+)
+@click.option(
+    "--keep-originals", is_flag=True, help="Store a copy of each file, and send that as its download."
+)
 @_every_option
 @click.option(
     "--hide-after", metavar="TIME", help="Hide its documents once the last success is older, as in 1d."
@@ -152,6 +179,10 @@ def add_source(
     username: str,
     password_stdin: bool,
     audience: tuple[str, ...],
+    server_groups: tuple[str, ...],
+    bypass_traverse: bool,
+    read_offline: bool,
+    keep_originals: bool,
     every: str,
     hide_after: str | None,
     include: tuple[str, ...],
@@ -164,10 +195,16 @@ def add_source(
     if is_share := ShareAddress.names_one(place):
         place = str(ShareAddress.parse(place))
         _check_share(portal, org, username, directory, audience)
-    elif username or password_stdin or audience:
+        if (server_groups or bypass_traverse) and not directory:
+            raise InvalidInput(
+                "--server-group and --bypass-traverse need --directory. Add it, or leave them out."
+            )
+        for each in server_groups:
+            split_server_group(each)
+    elif username or password_stdin or audience or server_groups or bypass_traverse or read_offline:
         raise InvalidInput(
-            "--username, --password-stdin and --share-audience are for smb:// addresses. "
-            "Write the share as smb://HOST/SHARE, or leave them out."
+            "--username, --password-stdin, --share-audience, --server-group, --bypass-traverse and --read-offline "
+            "are for smb:// addresses. Write the share as smb://HOST/SHARE, or leave them out."
         )
     else:
         place = _local_folder(portal, Path(place).expanduser(), directory)
@@ -189,6 +226,10 @@ def add_source(
         exclude,
         encoding or "",
         ordinary,
+        server_groups,
+        bypass_traverse,
+        read_offline,
+        keep_originals,
     )
     require_extra(kept)
     _save(portal, Sync(org, slug, kept, _password(password_stdin) if is_share else ""))
@@ -228,8 +269,16 @@ def remove_source(portal: Instance, org: str, slug: str) -> None:
     help="Go on though most of a directory, or all of a folder, is gone.",
 )
 @click.option("--list-skipped", is_flag=True, help="Name every file that was passed over or has no text.")
+@click.option("--retry-password", is_flag=True, help="Try a password that was refused once more.")
 @in_organization
-def sync(portal: Instance, org: str, names: tuple[str, ...], confirm: bool, list_skipped: bool) -> None:
+def sync(
+    portal: Instance,
+    org: str,
+    names: tuple[str, ...],
+    confirm: bool,
+    list_skipped: bool,
+    retry_password: bool,
+) -> None:
     """Sync directories, then kept sources: those named, or all. Returns once they are searchable."""
     defined = portal.syncs.all(org)
     if unknown := sorted(set(names) - {each.name for each in defined}):
@@ -240,9 +289,10 @@ def sync(portal: Instance, org: str, names: tuple[str, ...], confirm: bool, list
         raise InvalidInput("Name the directory or source that the confirmation is for.")
     if not defined:
         raise NotFound("There is nothing to sync. Start with `portal directory add` or `portal source add`.")
-    results = [
-        _sync_one(portal, each, confirm, list_skipped) for each in defined if each.name in names or not names
-    ]
+    chosen = [each for each in defined if each.name in names or not names]
+    for each in chosen if retry_password else ():
+        portal.syncer.connections.allow_another_try(each)
+    results = [_sync_one(portal, each, confirm, list_skipped) for each in chosen]
     if not all(results):
         raise SystemExit(1)
 
@@ -340,7 +390,9 @@ def _check_share(
 
 
 def _local_folder(portal: Instance, path: Path, directory: str | None) -> str:
-    root = Path(LocalTree(path, directory).root)
+    if directory:
+        require_linux()
+    root = path.resolve()
     if not root.is_dir() or not str(as_named(path)).isprintable():
         raise InvalidInput(f"{printable(path)} is not a folder. Check the path, or that it is mounted.")
     if root.is_relative_to(portal.settings.data.resolve()):

@@ -147,7 +147,7 @@ def _surveyed(folders: FolderSync) -> tuple[int, dict[str, str], list[Problem]]:
             continue
         files.update(found.files)
         skipped |= found.skipped
-        problems += found.problems
+        problems += [each for each in found.problems if not isinstance(each, Note)]
     return len(files), skipped, problems
 
 

@@ -12,7 +12,11 @@ def in_batches(incoming: Iterable[Incoming]) -> Iterator[list[Incoming]]:
     batch, size = [], 0
     for each in incoming:
         batch.append(each)
-        size += len(each.document.text) + len(each.document.html) + len(each.original or b"")
+        size += (
+            len(each.document.text)
+            + len(each.document.html)
+            + (original.size if (original := each.document.original) else 0)
+        )
         size += sum(len(value) for value in each.document.fields.values() if isinstance(value, str))
         if len(batch) >= _MAX_DOCUMENTS or size >= _MAX_BYTES:
             yield batch

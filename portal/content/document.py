@@ -31,7 +31,7 @@ _CONTROL = re.compile("[\x00-\x1f\ud800-\udfff]")
 
 
 class Original(msgspec.Struct, frozen=True):
-    """The file that a document was read from. Its bytes are stored beside the document."""
+    """The file that a document was read from. Its bytes are stored too, unless it is a kept source's."""
 
     name: str
     size: int

@@ -30,6 +30,9 @@ class FileOptions:
     ordinary_columns: tuple[str, ...] = ()
     checks_inner_permissions: bool = True
     """False where a program states the whole file's permissions itself."""
+    stores_copies: bool = True
+    """False for a kept source, whose downloads are read from where the files are."""
+    reads_offline: bool = False
 
     @classmethod
     def for_folders(

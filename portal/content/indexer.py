@@ -14,6 +14,7 @@ from portal.content.failures import Failures
 from portal.content.index_schedule import IndexSchedule
 from portal.content.library import Library
 from portal.engines.protocol import Engine, Entry, IndexDamaged
+from portal.errors import Unavailable
 from portal.store.database import Database
 from portal.store.organizations import Organization, Organizations
 from portal.store.tables import organizations
@@ -21,6 +22,7 @@ from portal.store.tables import organizations
 log = logging.getLogger(__name__)
 
 _MERGE_POLL_SECONDS = 0.1
+_TIDY_SECONDS = 15
 
 Track: TypeAlias = Callable[[Iterator[Entry | int], int], Iterable[Entry | int]]
 """Wraps the changes, given their number, to show progress."""
@@ -91,7 +93,21 @@ class Indexer:
 
     def run(self, stop: threading.Event) -> None:
         """Follow the database until told to stop, outliving any failure."""
+        tidying = threading.Thread(target=self._give_back_space, args=(stop,), daemon=True)
+        tidying.start()
         IndexSchedule(self._organizations, self._take_turn).run(stop)
+        tidying.join()
+
+    def _give_back_space(self, stop: threading.Event) -> None:
+        pause = _TIDY_SECONDS
+        while not stop.wait(pause):
+            try:
+                self._database.give_back_space()
+                pause = _TIDY_SECONDS
+            except Unavailable as error:
+                # On a disk too full for the rewrite, each try would hold up every writer.
+                pause = min(2 * pause, 3600)
+                log.warning("The database's free space was not given back: %s", error)
 
     def _take_turn(self, org: str) -> bool:
         self.catch_up(org)

@@ -114,6 +114,15 @@ class Library:
         with self._database.read() as connection:
             return {source: stored.decode(content) for source, content in connection.execute(query)}
 
+    def document(self, org: str, source: str, document_id: str, stamp_start: str) -> Document | None:
+        """None unless its stamp still starts so."""
+        query = select(documents.c.content, documents.c.stamp).where(
+            documents.c.org == org, documents.c.source == source, documents.c.document_id == document_id
+        )
+        with self._database.read() as connection:
+            row = connection.execute(query).first()
+        return stored.decode(row.content) if row and (row.stamp or "").startswith(stamp_start) else None
+
     def counts(self, org: str) -> list[SourceCounts]:
         indexed = select(organizations.c.indexed_revision).where(organizations.c.id == org).scalar_subquery()
         query = (

@@ -20,6 +20,10 @@ class Note(Problem):
     """Worth saying, though nothing was left out."""
 
 
+class Advice(Note):
+    """About a source's settings. A kept source shows it with its status."""
+
+
 class OutOfStep(Problem):
     """A whole folder whose documents were left as they were."""
 

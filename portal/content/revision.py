@@ -53,7 +53,7 @@ class Revision:
         incoming = {each.document.id: each for each in batch}
         known = self._known(list(incoming))
         deleted_later = self._roots_deleted_after(ordering_id)
-        changed, touched = [], []
+        changed, touched, restamped = [], [], []
         for document_id, each in incoming.items():
             row = known.get(document_id)
             if _is_late(row, ordering_id) or (deleted_later and _is_under_any(each, deleted_later)):
@@ -69,6 +69,8 @@ class Revision:
             if row and row.fingerprint == fingerprint:
                 tally.unchanged += 1
                 touched.append({"row": row.key, **notes})
+                # The file is the same, but whether a copy of it is stored may have changed.
+                restamped += [each] * (row.stamp != each.stamp)
                 continue
             if row and row.fingerprint:
                 tally.updated += 1
@@ -79,7 +81,7 @@ class Revision:
         if touched:
             self.connection.execute(_BY_KEY, touched)
         self._upsert(changed)
-        self._replace_originals([incoming[str(row["document_id"])] for row in changed], known)
+        self._replace_originals([incoming[str(row["document_id"])] for row in changed] + restamped, known)
 
     def remove(
         self, document_ids: Sequence[str], ordering_id: int | None = None, *, with_children: bool = False
@@ -131,6 +133,9 @@ class Revision:
             for document_id, (permissions, requirements, stamp) in changes.items()
         )
 
+    def drop_originals(self, document_ids: Sequence[str]) -> None:
+        delete_blobs(self.connection, [original_blob(row.key) for row in self._known(document_ids).values()])
+
     def set_source_permissions(self, permissions: Permissions) -> None:
         """Change the documents that stated no permissions and took their source's."""
         for document_id in self._live_ids(documents.c.follows_source):
@@ -176,9 +181,7 @@ class Revision:
             write_blob(self.connection, original_blob(row.key), io.BytesIO(files[document_id]))
 
     def _known(self, document_ids: Sequence[str]) -> dict[str, Row[Any]]:
-        columns = select(
-            documents.c.document_id, documents.c.key, documents.c.fingerprint, documents.c.ordering_id
-        )
+        columns = select(*documents.c["document_id", "key", "fingerprint", "ordering_id", "stamp"])
         return {
             row[0]: row
             for chunk in in_chunks(document_ids)

@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Protocol, TypeVar
 
+from portal.access.census import Census
 from portal.access.identity import Identity
 from portal.access.identity_links import IdentityLinks
 from portal.content.document import Incoming
@@ -39,6 +40,10 @@ class Services:
     identity_links: IdentityLinks
     failures: Failures
     indexer: Indexer
+
+    def census(self, org: str) -> Census:
+        people = [each.identity for each in self.accounts.all(org) if not each.disabled]
+        return self.identity_links.census(org, people)
 
 
 class Run:

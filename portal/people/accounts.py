@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 from sqlalchemy import ColumnElement, Connection, Select, delete, insert, select, update
 
@@ -46,6 +46,13 @@ class Revocation(NamedTuple):
     removed: bool = False
 
 
+class Directories(Protocol):
+    def email_for(self, org: str, login: str) -> str | None:
+        """The address of the one person who signs in to their directory by this name."""
+
+    def matches(self, account: Account, password: str) -> bool: ...
+
+
 EndGrants = Callable[[Connection, Actor, Account, bool], None]
 """Ends an account's OAuth2 grants: all of them or, given True, those that need an administrator."""
 
@@ -66,11 +73,10 @@ class Accounts:
         self._clock = clock
         self._throttle = Throttle(database, clock)
         self._grant_enders: list[EndGrants] = []
-        self._matches_elsewhere: Callable[[Account, str], bool] = lambda *_: False
+        self._directories: Directories | None = None
 
-    def check_passwords_with(self, matches: Callable[[Account, str], bool]) -> None:
-        """For the passwords that directories keep."""
-        self._matches_elsewhere = matches
+    def sign_in_with(self, directories: Directories) -> None:
+        self._directories = directories
 
     def on_ending_access(self, end_grants: EndGrants) -> None:
         """Credentials build on accounts, so they ask to be called rather than being imported here."""
@@ -110,9 +116,16 @@ class Accounts:
 
         return self._database.remember(("revoked users", org), load)
 
+    def email_for(self, org: str, typed: str) -> str:
+        """People may also sign in by their directory's names for them. A user's own address comes first."""
+        typed = _normal(typed)
+        if self._directories and f"{org}{typed}".isprintable() and not self.find(org, typed):
+            return self._directories.email_for(org, typed) or typed
+        return typed
+
     def verify(self, org: str, email: str, password: str, address: str) -> Account:
         """Check a password. An unknown user, a disabled one and a wrong password look the same."""
-        email = _normal(email)
+        email, directories = self.email_for(org, email), self._directories
         with self._throttle.attempt(f"{org} {email}", address):
             account, stored = None, None
             if EMAIL.fullmatch(email) and org.isprintable():
@@ -123,7 +136,7 @@ class Accounts:
             if (
                 account is None
                 or account.disabled
-                or not (matches or self._matches_elsewhere(account, password))
+                or not (matches or (directories and directories.matches(account, password)))
             ):
                 raise InvalidCredential("The email or the password is wrong.")
             return account

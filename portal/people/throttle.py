@@ -3,8 +3,9 @@
 import ipaddress
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import NamedTuple
 
-from sqlalchemy import delete, update
+from sqlalchemy import delete, select, update
 
 from portal.clock import Clock
 from portal.errors import Throttled
@@ -17,6 +18,21 @@ WINDOW_MILLIS = 15 * 60 * 1000
 MAX_PER_ACCOUNT_AND_ADDRESS = 5
 MAX_PER_ACCOUNT = 50
 MAX_PER_ADDRESS = 100
+
+
+class Lockout(NamedTuple):
+    """When a directory locks an account, for Windows and for everything else."""
+
+    threshold: int
+    window_millis: int
+    """The directory forgets failures once there has been none for this long."""
+    failures: int = 0
+    """As the directory has counted them, from anywhere."""
+
+    @property
+    def allowed(self) -> int:
+        """Under the threshold and, where it is high enough, with one slip left for the person at their desk."""
+        return self.threshold - (2 if self.threshold > 3 else 1)
 
 
 class Throttle:
@@ -42,6 +58,27 @@ class Throttle:
                 update(attempts).where(attempts.c.subject.in_(limits)).values(tries=attempts.c.tries - 1)
             )
 
+    def count_towards(self, lockout: Lockout, key: str) -> None:
+        """Before each password that goes to a directory. Portal counts too, since each controller counts alone."""
+        now, subject = self._clock.millis(), hashed(f"directory {key}")
+        with self._database.write(affects_lookups=False) as connection:
+            counted = select(attempts).where(attempts.c.subject == subject, attempts.c.expires_at > now)
+            own = connection.execute(counted).first()
+            values = {"tries": max(own.tries if own else 0, lockout.failures) + 1}
+            if values["tries"] > lockout.allowed:
+                raise _throttled(own.expires_at - now if own else lockout.window_millis)
+            values["expires_at"] = now + lockout.window_millis
+            connection.execute(
+                self._database.upsert(attempts)
+                .values(subject=subject, **values)
+                .on_conflict_do_update(index_elements=["subject"], set_=values)
+            )
+
+    def forget(self, key: str) -> None:
+        """After the right password, as the directory does."""
+        with self._database.write(affects_lookups=False) as connection:
+            connection.execute(delete(attempts).where(attempts.c.subject == hashed(f"directory {key}")))
+
     def _count(self, limits: dict[str, int]) -> None:
         now = self._clock.millis()
         with self._database.write(affects_lookups=False) as connection:
@@ -54,9 +91,12 @@ class Throttle:
                     .returning(attempts.c.tries, attempts.c.expires_at)
                 ).one()
                 if tries > limit:
-                    seconds = (expires_at - now) // 1000 + 1
-                    message = f"Too many failed sign-ins. Try again in {-(-seconds // 60)} minutes."
-                    raise Throttled(message, seconds)
+                    raise _throttled(expires_at - now)
+
+
+def _throttled(millis: int) -> Throttled:
+    seconds = millis // 1000 + 1
+    return Throttled(f"Too many failed sign-ins. Try again in {-(-seconds // 60)} minutes.", seconds)
 
 
 def _network(address: str) -> str:

@@ -83,6 +83,10 @@ def file_type(extension: str, read_as: str) -> str:
     return extension if is_telling else read_as
 
 
+def may_be_readable(extension: str) -> bool:
+    return extension in KINDS or extension not in _NOT_PROSE
+
+
 def is_readable(extension: str, first_bytes: Callable[[], bytes]) -> bool:
     if extension in KINDS or extension in _NOT_PROSE:
         return extension in KINDS

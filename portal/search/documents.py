@@ -1,6 +1,7 @@
 """One document, for a viewer: as a result, as a preview or as its original file."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from itertools import chain
 from typing import Any
 
 from portal.access.viewer import Viewer
@@ -19,8 +20,13 @@ from portal.search.results import ResultWriter, split_unique_id
 _NO_DOCUMENT = "There is no such document. Take its uniqueId from a search result."
 
 
+ReadInPlace = Callable[[str, str, str, Original], Iterator[bytes]]
+"""Gives a kept source's file, by its organization, source and document id."""
+
+
 class Documents:
-    def __init__(self, index: IndexReader, library: Library) -> None:
+    def __init__(self, index: IndexReader, library: Library, read_in_place: ReadInPlace) -> None:
+        self._read_in_place = read_in_place
         self._index = index
         self._library = library
 
@@ -34,9 +40,13 @@ class Documents:
 
     def original(self, viewer: Viewer, unique_id: str) -> tuple[Original, Iterator[bytes]]:
         hit, revision = self._find(viewer, unique_id)
-        if original := self._stored(hit, revision).original:
-            return original, self._library.original(hit.key, revision)
-        raise NotFound("This document was not read from a file. Use its preview.")
+        document = self._stored(hit, revision)
+        if not (original := document.original):
+            raise NotFound("This document was not read from a file. Use its preview.")
+        copy = self._library.original(hit.key, revision)
+        if (first := next(copy, b"")) or not original.size:
+            return original, chain([first], copy)
+        return original, self._read_in_place(viewer.org, split_unique_id(unique_id)[0], document.id, original)
 
     def _stored(self, hit: Hit, revision: int) -> Document:
         # The permissions that were just checked belong to that revision, and to no later one.

@@ -35,6 +35,8 @@ class Backend(Protocol):
 
     def continue_row_ids(self, connection: Connection) -> None: ...
 
+    def give_back_space(self) -> None: ...
+
     def describe(self, error: BaseException) -> str:
         """The cause of a failure, fit to show to any caller."""
 

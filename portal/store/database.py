@@ -120,6 +120,11 @@ class Database:
         """Call this after inserting rows with their ids."""
         self._backend.continue_row_ids(connection)
 
+    def give_back_space(self) -> None:
+        """Returns to the disk what deleted rows took. What cannot be done now waits for the next call."""
+        with self._outages():
+            self._backend.give_back_space()
+
     def close(self) -> None:
         self._backend.close()
 

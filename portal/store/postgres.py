@@ -96,6 +96,9 @@ class Postgres:
                 sequence = func.pg_get_serial_sequence(table.name, column.name)
                 connection.execute(select(func.setval(sequence, func.max(column))))
 
+    def give_back_space(self) -> None:
+        """PostgreSQL's autovacuum sees to that."""
+
     def describe(self, error: BaseException) -> str:
         return getattr(getattr(error, "diag", None), "message_primary", None) or connection_cause(error)
 

@@ -2,7 +2,7 @@
 
 import sqlite3
 import threading
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, closing
 from pathlib import Path
 
 from filelock import FileLock
@@ -19,6 +19,9 @@ _PRAGMAS = (
     "foreign_keys = ON",
     "journal_size_limit = 67108864",
 )
+_SHRINK_AT_EACH_COMMIT = "PRAGMA auto_vacuum = FULL"
+_FREE_SHARE_WORTH_REWRITING = 0.1
+_TIDYING_WAIT_SECONDS = 0.2
 
 
 class Sqlite:
@@ -64,6 +67,18 @@ class Sqlite:
     def continue_row_ids(self, connection: Connection) -> None:
         """SQLite goes on from the highest by itself."""
 
+    def give_back_space(self) -> None:
+        """A file shrinks when its log is emptied. One from an older release must be rewritten once before it can."""
+        with closing(sqlite3.connect(self._path, timeout=_TIDYING_WAIT_SECONDS)) as connection:
+            _configure(connection, None)
+            free, pages = connection.execute(
+                "SELECT * FROM pragma_freelist_count, pragma_page_count"
+            ).fetchone()
+            if free > pages * _FREE_SHARE_WORTH_REWRITING:
+                connection.execute(_SHRINK_AT_EACH_COMMIT)
+                connection.execute("VACUUM")
+            connection.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+
     def describe(self, error: BaseException) -> str:
         return str(error)
 
@@ -76,5 +91,8 @@ class Sqlite:
 
 
 def _configure(connection: sqlite3.Connection, _record: object) -> None:
+    # It can be chosen only before the first page is written.
+    if connection.execute("PRAGMA page_count").fetchone() == (0,):
+        connection.execute(_SHRINK_AT_EACH_COMMIT)
     for pragma in _PRAGMAS:
         connection.execute(f"PRAGMA {pragma}")

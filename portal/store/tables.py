@@ -324,6 +324,7 @@ sync_states = Table(
     Column("succeeded_at", BigInteger, nullable=False),
     Column("progress", Text, nullable=False),
     Column("error", Text, nullable=False),
+    Column("refusal", Text, nullable=False, server_default=""),
 )
 
 directory_accounts = Table(
@@ -340,6 +341,16 @@ directory_accounts = Table(
     # The directory, and not an administrator, disabled the user, so it may enable them again.
     Column("disabled_user", Boolean, nullable=False),
     Index("ix_directory_accounts_email", "org", "email"),
+)
+
+# The names that a directory's people sign in by, besides their address.
+directory_logins = Table(
+    "directory_logins",
+    metadata,
+    _org(primary_key=True),
+    Column("login", Text, primary_key=True),
+    Column("directory", Text, primary_key=True),
+    Column("email", Text, primary_key=True),
 )
 
 pipelines = Table(

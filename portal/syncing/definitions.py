@@ -33,6 +33,8 @@ class Ldap(msgspec.Struct, frozen=True, tag="ldap"):
     authority: str = ""
     """The certificate itself, since other servers may lack its file."""
     email_domain: str = ""
+    rid_base: int | None = None
+    """Where Unix ids are computed from SIDs, what is added to an account's RID."""
 
 
 class KeptSource(msgspec.Struct, frozen=True, tag="source"):
@@ -48,6 +50,10 @@ class KeptSource(msgspec.Struct, frozen=True, tag="source"):
     exclude: tuple[str, ...] = ()
     encoding: str = ""
     ordinary_columns: tuple[str, ...] = ()
+    server_groups: tuple[str, ...] = ()
+    bypasses_traverse: bool = False
+    reads_offline: bool = False
+    keeps_originals: bool = False
 
     @property
     def is_share(self) -> bool:
@@ -68,6 +74,13 @@ class Sync:
     def kind(self) -> Kind:
         return "source" if isinstance(self.definition, KeptSource) else "directory"
 
+    @property
+    def username(self) -> str:
+        """Of the account that Portal signs in with, if any."""
+        if isinstance(self.definition, Ldap):
+            return self.definition.bind_dn
+        return self.definition.username if isinstance(self.definition, KeptSource) else ""
+
 
 def read_duration(written: str) -> int:
     found = re.fullmatch(r"(\d{1,6}) ?(d|h|m|s)[a-z]*", written.strip().lower(), re.ASCII)
@@ -85,6 +98,6 @@ def require_extra(definition: Definition) -> None:
     module = "ldap" if isinstance(definition, Ldap) else "smbprotocol" if is_share else None
     if module and not find_spec(module):
         raise InvalidInput(
-            "LDAP and SMB need the extra `shares`. Run `pip install 'secure-search-portal[shares]'`, "
+            "LDAP and SMB need the extra `shares`. In your clone of Portal, run `pip install '.[shares]'`, "
             "on Debian after `apt install build-essential libldap-dev libsasl2-dev`."
         )

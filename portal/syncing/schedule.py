@@ -13,7 +13,6 @@ from portal.syncing.syncer import Syncer
 log = logging.getLogger(__name__)
 
 _LOOK_SECONDS = 0.5
-# Sooner than the schedule, but seldom enough that a wrong password does not lock the account.
 _RETRY_SECONDS = 600
 
 

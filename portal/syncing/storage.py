@@ -26,6 +26,8 @@ class State:
     """Access is at least as new as this."""
     progress: str = ""
     error: str = ""
+    refusal: str = ""
+    """Why a server refused its password, which is not tried again."""
 
     @property
     def is_running(self) -> bool:
@@ -62,7 +64,10 @@ class Syncs:
         key = {"org": sync.org, "kind": sync.kind, "name": sync.name}
         values = {"definition": msgspec.to_builtins(sync.definition), "password": sync.password}
         state = msgspec.to_builtins(State(requested_at=self._clock.millis()))
+        before = self.find(sync.org, sync.kind, sync.name)
         with self._database.write() as connection:
+            if before and (before.username, before.password) != (sync.username, sync.password):
+                _update(connection, sync, refusal="")
             saving = self._database.upsert(syncs).values(key | values)
             connection.execute(saving.on_conflict_do_update(index_elements=list(key), set_=values))
             connection.execute(
@@ -103,6 +108,9 @@ class Syncs:
     def note_end(self, sync: Sync, summary: str, error: str = "") -> None:
         now = max(self._clock.millis(), self.state(sync).started_at)
         self._note(sync, finished_at=now, progress=printable(summary), error=printable(error))
+
+    def note_refusal(self, sync: Sync, refusal: str) -> None:
+        self._note(sync, refusal=printable(refusal))
 
     def stale_sources(self, org: str) -> list[str]:
         """Those past their age limit. Asked for each search, so it holds even while nothing syncs."""

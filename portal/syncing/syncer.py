@@ -1,42 +1,36 @@
 """Syncs one directory or one kept source, in one process at a time on any number of servers."""
 
-import logging
 import time
 from collections.abc import Callable
-from contextlib import AbstractContextManager, ExitStack, closing
-from dataclasses import asdict, dataclass
+from contextlib import AbstractContextManager, ExitStack
+from dataclasses import asdict, dataclass, replace
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from portal.content.files import FileOptions
 from portal.content.folders.selection import Selection
 from portal.content.folders.smb.address import ShareAddress
-from portal.content.folders.smb.tree import ShareTree
 from portal.content.folders.sync import FolderSync
 from portal.content.folders.tree import Tree
 from portal.content.library import Library
-from portal.content.problems import OutOfStep, Unread
+from portal.content.problems import Advice, OutOfStep, Unread
 from portal.content.revision import Tally
 from portal.content.runs import Display, Run, Services
 from portal.content.sources import Sources
 from portal.errors import Conflict, InvalidInput, PortalError, Unavailable
-from portal.people.accounts import Account
 from portal.people.directories.listing import Listing
 from portal.people.directories.mirror import Mirror, described
 from portal.people.directories.tidying import tidied
 from portal.settings import Settings
 from portal.store.audit import Actor, AuditLog
 from portal.store.database import Database
+from portal.syncing.connections import Connections
 from portal.syncing.definitions import KeptSource, Ldap, Sync, Unix, require_extra
 from portal.syncing.progress import StoredProgress
 from portal.syncing.storage import Syncs
 
-if TYPE_CHECKING:
-    from portal.people.directories.ldap_client import LdapClient
-
-log = logging.getLogger(__name__)
-
 _ASK_SECONDS = 2
+_MAX_ADVICE_SHOWN = 5
 # Reading goes on for this many times as long as looking took, before another look may interrupt it.
 _READING_SHARE = 3
 
@@ -53,6 +47,7 @@ class Syncer:
     settings: Settings
     database: Database
     syncs: Syncs
+    connections: Connections
     mirror: Mirror
     library: Library
     sources: Sources
@@ -124,22 +119,6 @@ class Syncer:
                 f"The directory {directory} has never been synced. Run `portal sync {directory}`."
             )
 
-    def has_password(self, account: Account, password: str) -> bool:
-        """Asks the LDAP directories that list the account."""
-        for name, key in self.mirror.keys_of(account.org, account.email):
-            sync = self.syncs.find(account.org, "directory", name)
-            if password and sync and isinstance(directory := sync.definition, Ldap):
-                try:
-                    with _connected(directory, sync.password) as client:
-                        from portal.people.directories.ldap_listing import has_password
-
-                        if has_password(client, directory.base_dn, key, password):
-                            return True
-                except PortalError as error:
-                    log.error("A sign-in could not be checked with %s: %s", name, error)
-                    raise Unavailable("Your directory cannot be reached. Try again later.") from None
-        return False
-
     def _turn(self, sync: Sync) -> AbstractContextManager[None]:
         return self.database.exclusive(f"sync.{sync.org}.{sync.kind}.{sync.name}")
 
@@ -147,7 +126,7 @@ class Syncer:
         if isinstance(sync.definition, KeptSource):
             return self._sync_source(sync, display, is_confirmed)
         started_at = self.syncs.note_start(sync)
-        listing = tidied(_listing(sync.definition, sync.password))
+        listing = tidied(self._listing(sync, sync.definition), self.mirror.emails(sync.org, sync.name))
         changes = self.mirror.apply(sync.org, sync.name, listing, is_confirmed=is_confirmed)
         self.syncs.note_success(sync, started_at)
         groups = len({group.name.lower() for group in listing.groups})
@@ -182,7 +161,14 @@ class Syncer:
                     "left out": sum(not isinstance(each, Unread) for each in run.problems)
                 }
                 summary = ", ".join(f"{count:,} {what}" for what, count in counts.items() if count)
-                return Synced(f"{summary or 'No documents found'}.", run=run, tally=whole)
+                advice = [
+                    each.cause if each.place == sync.definition.place else str(each)
+                    for each in run.said
+                    if isinstance(each, Advice)
+                ]
+                return Synced(
+                    " ".join([f"{summary or 'No documents found'}.", *advice[:_MAX_ADVICE_SHOWN]]), run, whole
+                )
             sync = latest
 
     def _folders(self, sync: Sync, turn: "_Turn", opened: ExitStack, allow_empty: bool) -> FolderSync:
@@ -191,14 +177,8 @@ class Syncer:
         require_extra(source)
         if source.directory:
             self.require_synced(sync.org, source.directory)
-        place: Path | Tree = Path(source.place)
-        if source.is_share:
-            from portal.content.folders.smb.client import SmbClient
-
-            address = ShareAddress.parse(source.place, is_stored=True)
-            client = opened.enter_context(closing(SmbClient(*address[:3], source.username, sync.password)))
-            keys = self.services.identity_links.keys(sync.org, source.directory) if source.directory else None
-            place = ShareTree(address, client, source.directory, keys, source.audience)
+        place = self._share(sync, source, opened) if source.is_share else Path(source.place)
+        options = FileOptions.for_folders(self.settings, source.encoding, source.ordinary_columns)
         return FolderSync(
             self.library,
             self.settings.data,
@@ -208,11 +188,39 @@ class Syncer:
             source.flags,
             allow_empty,
             Selection(source.include, source.exclude),
-            FileOptions.for_folders(self.settings, source.encoding, source.ordinary_columns),
-            source.directory,
+            replace(options, stores_copies=source.keeps_originals, reads_offline=source.reads_offline),
+            partial(self.mirror.listed, sync.org, source.directory) if source.directory else None,
             turn.settled,
             turn.goes_on,
         )
+
+    def _share(self, sync: Sync, source: KeptSource, opened: ExitStack) -> Tree:
+        from portal.content.folders.smb.access import ShareAccess
+        from portal.content.folders.smb.accounts import ServerAccounts
+        from portal.content.folders.smb.client import SmbClient
+        from portal.content.folders.smb.samr import Samr
+        from portal.content.folders.smb.tree import ShareTree
+
+        address = ShareAddress.parse(source.place, is_stored=True)
+        channel = opened.enter_context(self.connections.to_share(sync, address))
+        client = SmbClient(channel, address.share)
+        if not source.directory:
+            return ShareTree(address, client)
+        listed = self.mirror.listed(sync.org, source.directory)
+        accounts = ServerAccounts(listed, source.server_groups, Samr(channel).members)
+        census = self.services.census(sync.org)
+        access = ShareAccess(accounts, census, source.audience, bypasses_traverse=source.bypasses_traverse)
+        return ShareTree(address, client, access)
+
+    def _listing(self, sync: Sync, directory: Unix | Ldap) -> Listing:
+        if isinstance(directory, Unix):
+            from portal.people.directories.unix import read_unix
+
+            return read_unix(directory.email_domain)
+        with self.connections.to_directory(sync, directory) as client:
+            from portal.people.directories.ldap_listing import read_ldap
+
+            return read_ldap(client, directory.base_dn, directory.email_domain, directory.rid_base)
 
 
 class _Turn:
@@ -239,21 +247,3 @@ class _Turn:
                 or self._syncs.state(sync).is_requested
             )
         return not self.was_cut_short
-
-
-def _listing(directory: Unix | Ldap, password: str) -> Listing:
-    if isinstance(directory, Unix):
-        from portal.people.directories.unix import read_unix
-
-        return read_unix(directory.email_domain)
-    with _connected(directory, password) as client:
-        from portal.people.directories.ldap_listing import read_ldap
-
-        return read_ldap(client, directory.base_dn, directory.email_domain)
-
-
-def _connected(directory: Ldap, password: str) -> AbstractContextManager["LdapClient"]:
-    require_extra(directory)
-    from portal.people.directories.ldap_client import connected
-
-    return connected(directory.place, directory.authority, directory.bind_dn, password)

@@ -8,7 +8,7 @@ from typing import Any
 from flask import Blueprint, flash, redirect, render_template, request, session, url_for
 from flask.typing import ResponseReturnValue
 
-from portal.errors import InvalidCredential, Throttled
+from portal.errors import ExpiredPassword, InvalidCredential, Throttled
 from portal.people.accounts import Account
 from portal.people.sessions import ProviderSession, Session
 from portal.people.sso.attempts import ProviderFailure
@@ -81,7 +81,8 @@ def submit() -> ResponseReturnValue:
         _record_failure(org, "throttled")
         return _form(str(refusal)), 429, {"Retry-After": str(refusal.retry_after)}
     except InvalidCredential as refusal:
-        _record_failure(org, "wrong email or password")
+        is_expired = isinstance(refusal, ExpiredPassword)
+        _record_failure(org, "expired password" if is_expired else "wrong email or password")
         return _form(str(refusal)), 401
     return begin_session(account, sent.get("next") or request.args.get("next"))
 
@@ -108,7 +109,7 @@ def _record_failure(org: str, reason: str) -> None:
     portal = current_portal()
     if org in portal.organizations.all():
         # Only a known address is logged: people type their password into the wrong box.
-        account = portal.accounts.find(org, request.form.get("email", ""))
+        account = portal.accounts.find(org, portal.accounts.email_for(org, request.form.get("email", "")))
         actor = actor_for(account) if account else Actor(org, "an unknown user", client_address())
         portal.audit.record_refusal(actor, f"sign-in: {reason}")
 

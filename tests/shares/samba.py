@@ -1,5 +1,6 @@
 """A real Samba domain controller, and a member file server that is joined to it, on loopback."""
 
+import re
 import shutil
 import subprocess
 from pathlib import Path
@@ -12,6 +13,7 @@ from tests.support.server import eventually
 
 SECURITY_GROUP, DISTRIBUTION_GROUP = "-2147483646", "2"
 READ, READ_AND_ENTER, WRITE, DELETE, ALL = "0x120089", "0x1200a9", "0x6", "0x10000", "0x1f01ff"
+USERS = [f"user{number}" for number in range(6)]
 RID_BASE = 100_000
 WINDOWS_LIKE = "acl_xattr:ignore system acls = yes"
 
@@ -86,10 +88,9 @@ class Controller(LdapServer, FileServer):
             f"CN={name},{place},{self.base}",
             objectClass="user",
             sAMAccountName=name,
-            userPrincipalName=f"{name}@corp.example",
             unicodePwd=f'"{PASSWORD}"'.encode("utf-16-le"),
             userAccountControl=512,
-            **{"mail": f"{name}@example.com"} | more,
+            **{"mail": f"{name}@example.com", "userPrincipalName": f"{name}@corp.example"} | more,
         )
 
     def add_group(self, name, members=(), kind=SECURITY_GROUP, place="CN=Users"):
@@ -109,8 +110,29 @@ class Controller(LdapServer, FileServer):
 
     def deny(self, dn, entry):
         """Puts an entry, in SDDL, into the ACL of an object of the directory."""
-        place = ("-H", self.folder / "private/sam.ldb", "-s", self.configuration)
-        run("samba-tool", "dsacl", "set", *place, f"--objectdn={dn}", f"--sddl={entry}")
+        self.tool("dsacl", "set", f"--objectdn={dn}", f"--sddl={entry}")
+
+    def add_history(self, dn, sid):
+        """LDAP does not allow that, so it goes into the database, through Samba's own Python."""
+        script = (
+            "import sys, samba.auth, samba.param, samba.samdb; settings = samba.param.LoadParm(); "
+            "settings.load(sys.argv[1]); "
+            "samba.samdb.SamDB(session_info=samba.auth.system_session(), lp=settings).modify_ldif(sys.argv[2])"
+        )
+        change = f"dn: {dn}\nchangetype: modify\nadd: sIDHistory\nsIDHistory: {sid}\n"
+        run("/usr/bin/python3", "-c", script, self.configuration, change)
+
+    def set_password(self, dn, password):
+        self.ldap.modify_s(dn, [(ldap.MOD_REPLACE, "unicodePwd", f'"{password}"'.encode("utf-16-le"))])
+
+    def accepts(self, dn, password):
+        try:
+            return bool(self.connect(dn, password))
+        except ldap.INVALID_CREDENTIALS:
+            return False
+
+    def tool(self, *arguments):
+        run("samba-tool", *arguments, "-H", self.folder / "private/sam.ldb", "-s", self.configuration)
 
 
 class Member(Process, FileServer):
@@ -142,8 +164,8 @@ class Member(Process, FileServer):
             f"interfaces = {self.address}/8\nbind interfaces only = yes\ndisable netbios = yes\n"
             "idmap config * : range = 3000-7999\nidmap config CORP : backend = rid\n"
             f"idmap config CORP : range = {RID_BASE}-999999\nwinbind cache time = 0\n"
-            f"vfs objects = acl_xattr\nload printers = no\nlog file = {folder}/samba.log\n"
-            + "\n".join(settings)
+            f"vfs objects = acl_xattr\nload printers = no\nadmin users = CORP\\Administrator\n"
+            f"log file = {folder}/samba.log\n" + "\n".join(settings)
         )
         # What libnss-winbind would answer.
         everyone = controller.unix_id("Domain Users")
@@ -163,6 +185,13 @@ class Member(Process, FileServer):
         super().start()
         self.wait_until_it_serves()
         return self
+
+    def add_group(self, name, members):
+        """Returns its SID."""
+        self.net_sam("createlocalgroup", name)
+        for each in members:
+            self.net_sam("addmem", name, each)
+        return re.search(r"S-1-5-21[-\d]+", self.net_sam("show", name))[0]
 
     def net_sam(self, *arguments):
         """Reads or changes the server's own groups."""

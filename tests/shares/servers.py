@@ -78,12 +78,16 @@ class Process:
 class LdapServer(Process):
     def start(self):
         super().start()
-        self.ldap = ldap.initialize(self.url)
-        self.ldap.set_option(ldap.OPT_REFERRALS, 0)
-        self.ldap.set_option(ldap.OPT_X_TLS_CACERTFILE, str(self.authority))
-        self.ldap.set_option(ldap.OPT_X_TLS_NEWCTX, 0)
-        self.ldap.simple_bind_s(self.administrator, PASSWORD)
+        self.ldap = self.connect(self.administrator, PASSWORD)
         return self
+
+    def connect(self, dn, password):
+        connection = ldap.initialize(self.url)
+        connection.set_option(ldap.OPT_REFERRALS, 0)
+        connection.set_option(ldap.OPT_X_TLS_CACERTFILE, str(self.authority))
+        connection.set_option(ldap.OPT_X_TLS_NEWCTX, 0)
+        connection.simple_bind_s(dn, password)
+        return connection
 
     def add(self, dn, **attributes):
         listed = {name: value if isinstance(value, list) else [value] for name, value in attributes.items()}

@@ -1,53 +1,19 @@
 """Against a real domain controller: each user finds exactly what smbclient lets them read."""
 
-import os
 import random
 import re
 import shutil
-import signal
-import subprocess
-import sys
-import tempfile
-from pathlib import Path
-from urllib.parse import unquote
+from contextlib import closing, nullcontext
 
 import ldap
 import psutil
 import pytest
-import requests
 
 from portal.content.folders import reading
-from portal.content.folders.smb import client as smb_client
-from tests.shares.samba import DISTRIBUTION_GROUP, Controller
+from portal.content.folders.smb import channel, client
+from tests.shares.samba import ALL, DELETE, READ, USERS, WRITE
 from tests.shares.servers import PASSWORD, certificate
-from tests.support.http import bearer, sign_in
-from tests.support.server import environment, wait_until_ready
-
-USERS = [f"user{number}" for number in range(6)]
-READ, WRITE, DELETE, ALL = "0x120089", "0x6", "0x10000", "0x1f01ff"
-
-
-@pytest.fixture(scope="module")
-def samba():
-    with tempfile.TemporaryDirectory(dir="/tmp") as folder:
-        Path(folder).chmod(0o755)
-        samba = Controller(Path(folder)).start()
-        try:
-            samba.reader = samba.sid(samba.add_user("svc"))
-            users = samba.users = [samba.add_user(name) for name in USERS]
-            inner = samba.add_group("inner", users[:2])
-            samba.groups = {
-                "inner": inner,
-                "middle": (middle := samba.add_group("middle", [inner, users[2]])),
-                "hr": samba.add_group("hr", [middle, users[4]]),
-                "primary": (primary := samba.add_group("primary", [users[3]])),
-                "list": (mailing := samba.add_group("list", users[3:], DISTRIBUTION_GROUP)),
-                "through-list": samba.add_group("through-list", [mailing, users[0]]),
-            }
-            samba.change(users[3], primaryGroupID=samba.sid(primary).rpartition("-")[2])
-            yield samba
-        finally:
-            samba.kill()
+from tests.support.http import sign_in
 
 
 @pytest.fixture
@@ -75,67 +41,12 @@ def put(samba, request):
 
 
 @pytest.fixture
-def connect(cli, samba, put):
-    def connect(share="docs", audience="everyone", authority=samba.authority, base=samba.base):
-        ldap_flags = (
-            "--ldap",
-            samba.url,
-            "--base-dn",
-            base,
-            "--bind-dn",
-            "svc@corp.example",
-            "--ca-file",
-            authority,
-        )
-        cli("directory", "add", "corp", *ldap_flags, "--password-stdin", stdin=PASSWORD)
-        share_flags = (
-            "--username",
-            "CORP\\svc",
-            "--password-stdin",
-            "--directory",
-            "corp",
-            "--share-audience",
-            audience,
-        )
-        cli("source", "add", "docs", f"smb://127.0.0.1/{share}/{put.folder}", *share_flags, stdin=PASSWORD)
+def connect(add_directory, add_share, samba, put):
+    def connect(share="docs", audience="everyone", **directory):
+        add_directory(**directory)
+        add_share(f"smb://127.0.0.1/{share}/{put.folder}", "--bypass-traverse", audience=audience)
 
     return connect
-
-
-@pytest.fixture
-def found(portal):
-    def found(user):
-        results = portal.search(user=f"{user}@example.com", numberOfResults=200)["results"]
-        return {unquote(each["uri"]).split("/", 4)[4] for each in results}
-
-    return found
-
-
-def test_the_manuals_five_commands_give_a_searchable_share(samba, put, tmp_path):
-    """The first, while the share holds no other test's files."""
-    put("Pay scales.txt", f"(A;;{READ};;;{samba.sid(samba.groups['hr'])})")
-    (tmp_path / "password.txt").write_text(f"{PASSWORD}\n")
-    shutil.copy(samba.authority, tmp_path / "ca.pem")
-    commands = (
-        (Path(__file__).parents[2] / "docs/operate/shares.md").read_text().split("```")[1].removeprefix("sh")
-    )
-    env = environment(tmp_path / "data", PATH=f"{Path(sys.executable).parent}:{os.environ['PATH']}")
-    url = "http://127.0.0.1:8000"
-
-    def titles(user):
-        with requests.Session() as browser:
-            form = dict(re.findall(r'name="(csrf_token)" value="([^"]+)"', browser.get(f"{url}/login").text))
-            page = browser.post(f"{url}/login", form | {"email": f"{user}@example.com", "password": PASSWORD})
-            token = re.search(r'"token": "([^"]+)"', page.text)[1]
-            found = browser.post(f"{url}/rest/search", json={"q": "pay"}, headers=bearer(token)).json()
-        return [each["title"] for each in found["results"]]
-
-    with subprocess.Popen(["sh", "-ec", commands], cwd=tmp_path, env=env, start_new_session=True) as shell:
-        try:
-            wait_until_ready(url, shell)
-            assert (titles("user0"), titles("user5")) == (["Pay scales"], [])
-        finally:
-            os.killpg(shell.pid, signal.SIGTERM)
 
 
 @pytest.mark.parametrize(("share", "audience"), [("docs", "everyone"), ("hr", "HR")])
@@ -198,7 +109,7 @@ def test_what_is_not_understood_or_cannot_be_read_is_hidden_and_named(cli, samba
 
     said = cli("sync", status=1).stderr
 
-    assert "foreign.txt: It denies an account or group that corp does not list" in said
+    assert "foreign.txt: It denies S-1-5-21-1-2-3-1000" in said
     assert "closed.txt: Permission denied" in said
     assert {path.rpartition("/")[2] for path in found("user0")} == {"fine.txt"}
     assert {path.rpartition("/")[2] for path in found("user5")} == {"fine.txt", "pay.txt"}
@@ -241,9 +152,8 @@ def test_an_untrusted_certificate_is_refused(cli, connect, tmp_path):
 
 
 def test_the_session_is_encrypted(samba):
-    client = smb_client.SmbClient("127.0.0.1", 445, "docs", "svc@corp.example", PASSWORD)
-    assert client._session.encrypt_data
-    client.close()
+    with closing(channel.Channel("127.0.0.1", 445, "svc@corp.example", PASSWORD, nullcontext())) as opened:
+        assert opened._session.encrypt_data
 
 
 def test_a_server_killed_during_a_sync_changes_nobodys_access(cli, samba, put, connect, found, monkeypatch):
@@ -251,16 +161,16 @@ def test_a_server_killed_during_a_sync_changes_nobodys_access(cli, samba, put, c
     connect()
     cli("sync")
     shutil.rmtree(samba.share / put.folder / "d")
-    descriptor, asked = smb_client.SmbClient.descriptor, []
+    descriptor, asked = client.SmbClient.descriptors, []
 
-    def killed_meanwhile(client, path):
-        asked.append(path)
+    def killed_meanwhile(smb, paths):
+        asked.append(paths)
         if len(asked) == 2:
             samba.kill()
-        return descriptor(client, path)
+        return descriptor(smb, paths)
 
     with monkeypatch.context() as patch:
-        patch.setattr(smb_client.SmbClient, "descriptor", killed_meanwhile)
+        patch.setattr(client.SmbClient, "descriptors", killed_meanwhile)
         said = cli("sync", "docs", status=1).stderr + cli("sync", status=1).stderr
 
     assert all(cause in said for cause in ("broke", "corp was not synced", "127.0.0.1 cannot be reached"))
@@ -290,19 +200,19 @@ def test_a_frozen_server_fails_the_sync_and_changes_nothing(cli, samba, put, con
     path = put("a.txt", f"(A;;{READ};;;WD)")
     connect()
     cli("sync")
-    monkeypatch.setattr(smb_client, "_TIMEOUT_SECONDS", 1)
+    monkeypatch.setattr(channel, "TIMEOUT_SECONDS", 1)
     family, descriptor = (
         psutil.Process(samba.process.pid).children(recursive=True),
-        smb_client.SmbClient.descriptor,
+        client.SmbClient.descriptors,
     )
 
-    def frozen_meanwhile(client, path):
+    def frozen_meanwhile(smb, paths):
         family[:] = psutil.Process(samba.process.pid).children(recursive=True)
         for each in family:
             each.suspend()
-        return descriptor(client, path)
+        return descriptor(smb, paths)
 
-    monkeypatch.setattr(smb_client.SmbClient, "descriptor", frozen_meanwhile)
+    monkeypatch.setattr(client.SmbClient, "descriptors", frozen_meanwhile)
     try:
         assert "broke" in cli("sync", "docs", status=1).stderr
     finally:

@@ -2,9 +2,23 @@
 
 from collections.abc import Iterable
 from itertools import groupby
+from typing import NamedTuple
 
 from portal.access.identity import Identity
-from portal.access.permissions import Permissions, PermissionSet
+from portal.access.keyed import EVERYONE, keyed
+from portal.access.permissions import Permissions, PermissionSet, Requirements
+
+
+class OwnAccess(NamedTuple):
+    """What one file's or folder's ACL comes to."""
+
+    required: Requirements
+    unknown: tuple[str, ...]
+    """Those whom it allows, but whom the directory cannot place."""
+
+
+def open_to_all(directory: str) -> Permissions:
+    return ((PermissionSet(allowed=(keyed(directory, EVERYONE),)),),)
 
 
 def first_decides(entries: Iterable[tuple[Identity, bool]], everyone: Identity) -> Permissions:

@@ -4,14 +4,13 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from itertools import takewhile
-from typing import NamedTuple
 
 import msgspec
 
 from portal.content.batching import in_batches
 from portal.content.document import Incoming
 from portal.content.files import FileOptions
-from portal.content.folders.reading import MAX_FILES_AHEAD, Read, read_files
+from portal.content.folders.reading import MAX_FILES_AHEAD, Due, Read, read_files
 from portal.content.folders.stamps import Outcome, content_stamp
 from portal.content.folders.survey import File
 from portal.content.inner_permissions import HasOwnPermissions
@@ -28,12 +27,6 @@ Report = Callable[[Problem], None]
 
 # Scans are read in turns of this length, between which permissions and other files are brought up to date.
 _TURN_SECONDS = 30
-
-
-class Due(NamedTuple):
-    file: File
-    stored: Outcome | None
-    """Of the version that is indexed, if one is."""
 
 
 @dataclass
@@ -54,15 +47,13 @@ class Intake:
         """Scans are only noticed."""
         quick = replace(self.options, reading=msgspec.structs.replace(self.options.reading, languages=""))
         untried = self.untried(due, report)
-        files = read_files(
-            takewhile(lambda _: goes_on(), (each.file for each in untried)), quick, MAX_FILES_AHEAD
-        )
+        files = read_files(takewhile(lambda _: goes_on(), untried), quick, MAX_FILES_AHEAD)
         self._store(track(files, len(untried)), untried, tally, report)
 
     def recognise(self, due: list[Due], report: Report, track: Track) -> None:
         """As many as one turn has room for."""
         end = time.monotonic() + _TURN_SECONDS
-        started = takewhile(lambda _: time.monotonic() < end, (each.file for each in due))
+        started = takewhile(lambda _: time.monotonic() < end, due)
         self._store(track(read_files(started, self.options, PROCESSES), len(due)), due, Tally(), report)
 
     def untried(self, due: list[Due], report: Report) -> list[Due]:
@@ -77,11 +68,15 @@ class Intake:
         return untried
 
     def _store(self, found: Iterator[Read], due: list[Due], tally: Tally, report: Report) -> None:
-        stored = {each.file.location: each.stored for each in due}
+        by_location = {each.file.location: each for each in due}
+        moved_away = []
 
         def kept() -> Iterator[Incoming]:
             for read in found:
-                if incoming := self._settle(read, stored[read.file.location], tally, report):
+                _, stored, moved = by_location[read.file.location]
+                if moved:
+                    moved_away.append(moved.document_id)
+                if incoming := self._settle(read, stored, tally, report):
                     self.outcomes.pop(read.file.location, None)
                     if read.outcome.has_no_text or read.outcome.languages is not None:
                         self.outcomes[read.file.location] = read.outcome
@@ -89,11 +84,14 @@ class Intake:
 
         for batch in in_batches(kept()):
             self.library.put(self.org, self.source, batch, tally)
+        if moved_away:
+            tally.removed += self.library.remove(self.org, self.source, moved_away)
 
     def _settle(self, read: Read, stored: Outcome | None, tally: Tally, report: Report) -> Incoming | None:
         file, incoming, refusal = read.file, read.incoming, read.refusal
         if refusal is None and incoming:
-            reason = incoming.document.fields.get(NO_TEXT_REASON) if read.outcome.languages != "" else None
+            is_waiting = read.outcome.languages == "" or read.outcome.was_offline
+            reason = incoming.document.fields.get(NO_TEXT_REASON) if not is_waiting else None
             for note in (*incoming.notes, *([f"{reason} It is found by its name."] if reason else [])):
                 report(Note(file.location, note))
         elif refusal:

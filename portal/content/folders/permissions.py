@@ -11,7 +11,7 @@ import msgspec
 
 from portal.access.names import written_set
 from portal.access.permissions import Permissions
-from portal.content.folders.tree import Tree, location_of
+from portal.content.folders.tree import Tree, location_of, start_of
 from portal.content.permission_keys import KEYS, spelling
 from portal.errors import InvalidInput
 from portal.readers.encoding import decode
@@ -77,7 +77,7 @@ def _read(tree: Tree, location: str) -> _Stated | None:
         status = tree.status(location)
         if not stat.S_ISREG(status.mode) or status.size > _MAX_BYTES:
             raise InvalidInput("It must be an ordinary file of at most 1 MB, and not a link.")
-        decoded = decode(tree.start(location, _MAX_BYTES))
+        decoded = decode(start_of(tree, location, _MAX_BYTES))
         stated = msgspec.convert(tomllib.loads(decoded.text), _Stated)
         if decoded.guess and not msgspec.json.encode(stated).isascii():
             raise InvalidInput("It is not UTF-8, so a name in it may be misread. Save it as UTF-8.")
@@ -119,7 +119,10 @@ def _is_meant_as_one(tree: Tree, folder: str, name: str) -> bool:
         status = tree.status(location)
         if stat.S_ISDIR(status.mode):
             return False
-        if not resembles_file_name(name) and stat.S_ISREG(status.mode) and status.size < _MAX_BYTES_SEARCHED:
-            keys = set(map(spelling, tomllib.loads(decode(tree.start(location, _MAX_BYTES_SEARCHED)).text)))
+        is_quick_to_read = status.size < _MAX_BYTES_SEARCHED and not status.is_offline
+        if not resembles_file_name(name) and stat.S_ISREG(status.mode) and is_quick_to_read:
+            keys = set(
+                map(spelling, tomllib.loads(decode(start_of(tree, location, _MAX_BYTES_SEARCHED)).text))
+            )
             return bool(keys) and keys <= set(map(spelling, KEYS))
     return resembles_file_name(name)

@@ -2,15 +2,18 @@
 
 import os
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from typing import NamedTuple
 
-from portal.content.document import MAX_DOCUMENT_BYTES, Document, Incoming, Original, tidy_title
+from msgspec.structs import replace
+
+from portal.content.document import MAX_DOCUMENT_BYTES, Document, Incoming, Original, checked_id, tidy_title
 from portal.content.files import FileOptions, read_file, without_text
-from portal.content.folders.stamps import Outcome, Stamp
+from portal.content.folders.stamps import Outcome, Stamp, is_left_offline
 from portal.content.folders.survey import File
 from portal.content.inner_permissions import HasOwnPermissions
 from portal.content.metadata import read_fields
@@ -25,6 +28,22 @@ from portal.readers.refusals import Encrypted, Interrupted, PrivateKey
 MAX_FILES_AHEAD = 200
 
 _LATEST_SECOND = 2**37
+_OFFLINE = "It is offline, and reading it would recall it from its archive."
+
+
+class Moved(NamedTuple):
+    """The document that a file probably was, at the place where it no longer is."""
+
+    document_id: str
+    stamp: Stamp
+    load: Callable[[], Document | None]
+
+
+class Due(NamedTuple):
+    file: File
+    stored: Outcome | None
+    """Of the version that is indexed, if one is."""
+    moved: Moved | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,15 +55,13 @@ class Read:
     refusal: InvalidInput | None = None
 
 
-def read_files(
-    files: Iterable[File], options: FileOptions, most_ahead: int = MAX_FILES_AHEAD
-) -> Iterator[Read]:
+def read_files(due: Iterable[Due], options: FileOptions, most_ahead: int = MAX_FILES_AHEAD) -> Iterator[Read]:
     """In order. Reading runs ahead, so that one slow file does not idle the other cores."""
     ahead: deque[tuple[int, Future[Read]]] = deque()
     threads = ThreadPoolExecutor(PROCESSES)
     try:
-        for file in files:
-            ahead.append((file.status.size, threads.submit(_read_or_explain, file, options)))
+        for file, _, moved in due:
+            ahead.append((file.status.size, threads.submit(_read_or_explain, file, moved, options)))
             while len(ahead) > most_ahead or sum(size for size, _ in ahead) > MAX_DOCUMENT_BYTES:
                 yield ahead.popleft()[1].result()
         while ahead:
@@ -53,11 +70,26 @@ def read_files(
         threads.shutdown(wait=False, cancel_futures=True)
 
 
-def _read_or_explain(file: File, options: FileOptions) -> Read:
+def _read_or_explain(file: File, moved: Moved | None, options: FileOptions) -> Read:
     data = None
     try:
+        earlier = moved.load() if moved else None
+        if moved and earlier and moved.stamp.is_untouched(file) and not options.stores_copies:
+            return _reused(file, earlier, moved.stamp.outcome, None, options)
+        if is_left_offline(file, options):
+            outcome = Outcome(has_no_text=True, was_offline=True)
+            return _new(
+                file, Content("", metadata=without_text(_OFFLINE)), Findings(), None, outcome, options
+            )
         if (data := _bytes_of(file)) is None:
             return Read(file, None, Outcome(), Interrupted("It changed during the run. Index it again."))
+        if (
+            moved
+            and earlier
+            and earlier.original
+            and earlier.original == Original.of(earlier.original.name, data)
+        ):
+            return _reused(file, earlier, moved.stamp.outcome, data, options)
         return _read(file, data, options)
     except OSError as error:
         # Whoever keeps it from Portal may mean to keep its name from others.
@@ -70,9 +102,7 @@ def _read_or_explain(file: File, options: FileOptions) -> Read:
         # No one has looked inside any other, so it is not handed out.
         original = data if isinstance(error, Encrypted) else None
         with suppress(InvalidInput):
-            return Read(
-                file, _incoming(file, by_name, Findings(), original, outcome, options), outcome, error
-            )
+            return _new(file, by_name, Findings(), original, outcome, options, error)
         return Read(file, None, Outcome(), error)
 
 
@@ -86,21 +116,19 @@ def _read(file: File, data: bytes, options: FileOptions) -> Read:
         has_no_text=NO_TEXT_REASON in content.metadata,
     )
     original = None if findings.has_private_key else data
-    return Read(file, _incoming(file, content, findings, original, outcome, options), outcome)
+    return _new(file, content, findings, original, outcome, options)
 
 
-def _incoming(
+def _new(
     file: File,
     content: Content,
     findings: Findings,
-    original: bytes | None,
+    data: bytes | None,
     outcome: Outcome,
     options: FileOptions,
-) -> Incoming:
-    def as_text(name: str) -> str:
-        return name if _is_utf8(name) else decode_name(os.fsencode(name), options.reading.encoding)
-
-    name, notes = as_text(file.name), tuple(findings.notes)
+    refusal: InvalidInput | None = None,
+) -> Read:
+    name, notes = _as_text(file.name, options), tuple(findings.notes)
     if not _is_utf8(file.name) and not options.reading.encoding:
         notes += (f"Its name is not UTF-8, and was read as {name!r}. If that is wrong, add --encoding.",)
     fields = read_fields(content.metadata)
@@ -110,20 +138,55 @@ def _incoming(
         }
     if kind := file_type(extension_of(name), findings.read_as):
         fields |= {"filetype": kind}
-    fields |= {"filename": name, "size": file.status.size}
-    if file.folder:
-        fields |= {"folder": "/".join(map(as_text, file.folder.split("/")))}
     document = Document(
         id=file.id,
-        title=tidy_title(content.title, title_of(name)),
+        title=tidy_title(content.title),
         text=content.searchable,
+        permissions=(),
+        fields=dict(fields),
+        html=content.html,
+        original=None if data is None else Original.of(name, data),
+    )
+    return Read(file, _placed(document, file, data, outcome, options, notes), outcome, refusal)
+
+
+def _reused(
+    file: File, earlier: Document, outcome: Outcome, data: bytes | None, options: FileOptions
+) -> Read:
+    is_own_title = earlier.title != tidy_title(title_of(earlier.fields["filename"]))
+    fields = {name: value for name, value in earlier.fields.items() if name != "folder"}
+    document = replace(earlier, title=earlier.title if is_own_title else "", fields=fields)
+    return Read(file, _placed(document, file, data, outcome, options), outcome)
+
+
+def _placed(
+    document: Document,
+    file: File,
+    data: bytes | None,
+    outcome: Outcome,
+    options: FileOptions,
+    notes: tuple[str, ...] = (),
+) -> Incoming:
+    """Adds all that depends on where the file is."""
+    name = _as_text(file.name, options)
+    fields = document.fields | {"filename": name, "size": file.status.size}
+    if file.folder:
+        fields["folder"] = "/".join(_as_text(each, options) for each in file.folder.split("/"))
+    document = replace(
+        document,
+        id=checked_id(file.id),
+        title=tidy_title(document.title, title_of(name)),
         permissions=file.access.permissions,
         requirements=file.access.requirements,
         fields=fields,
-        html=content.html,
-        original=None if original is None else Original.of(name, original),
+        original=document.original and replace(document.original, name=name),
     )
-    return Incoming(document, original, str(Stamp.of(file, outcome)), notes=notes)
+    stamp = Stamp.of(file, outcome.stored_under(options))
+    return Incoming(document, data if options.stores_copies else None, str(stamp), notes=notes)
+
+
+def _as_text(name: str, options: FileOptions) -> str:
+    return name if _is_utf8(name) else decode_name(os.fsencode(name), options.reading.encoding)
 
 
 def _bytes_of(file: File) -> bytes | None:

@@ -25,12 +25,22 @@ class Outcome(msgspec.Struct, frozen=True, omit_defaults=True):
     has_no_text: bool = False
     failure: str = ""
     may_succeed: bool = False
+    has_no_copy: bool = False
+    was_offline: bool = False
 
     def holds_under(self, options: FileOptions) -> bool:
         is_same_encoding = self.encoding in (None, options.reading.encoding)
-        return (
-            is_same_encoding and not self.may_succeed and set(self.ordinary) <= set(options.ordinary_columns)
-        )
+        lacks_copy = self.has_no_copy and options.stores_copies
+        is_same_columns = set(self.ordinary) <= set(options.ordinary_columns)
+        return is_same_encoding and is_same_columns and not self.may_succeed and not lacks_copy
+
+    def holds_for(self, file: File, options: FileOptions) -> bool:
+        if is_left_offline(file, options):
+            return True
+        return self.holds_under(options) and not self.was_offline
+
+    def stored_under(self, options: FileOptions) -> "Outcome":
+        return self if options.stores_copies else msgspec.structs.replace(self, has_no_copy=True)
 
 
 _PLAIN = Outcome()
@@ -66,11 +76,25 @@ class Stamp(NamedTuple):
             f":{self.content}".split(":"),
             f":{now}".split(":"),
         )
-        return before == after and mark_before != mark_after
+        # Moving a file to tape moves its change time too.
+        return before == after and (mark_before != mark_after or file.status.is_offline)
+
+    @property
+    def file_key(self) -> str:
+        """Stays the same when the file is moved: the readers' version, its size, modification time and number."""
+        return self.content.rsplit(":", 2)[0]
+
+    def is_untouched(self, file: File) -> bool:
+        """As a file is when only a folder above it was renamed. Some servers give every file the number 0."""
+        return bool(file.status.number) and self.content == content_stamp(file)
 
     def __str__(self) -> str:
         outcome = "" if self.outcome == _PLAIN else f" {msgspec.json.encode(self.outcome).decode()}"
         return with_link(f"{self.content} {self.permissions}{outcome}", self.link)
+
+
+def is_left_offline(file: File, options: FileOptions) -> bool:
+    return file.status.is_offline and not options.reads_offline
 
 
 def content_stamp(file: File) -> str:

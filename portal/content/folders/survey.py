@@ -10,20 +10,21 @@ from typing import NamedTuple
 
 from portal.access.identity import Identity
 from portal.access.permissions import PUBLIC, Level, Permissions, Requirements
-from portal.content.folders.local import open_to_all
+from portal.content.folders.acl_levels import open_to_all
 from portal.content.folders.permissions import FILE_NAME, NO_ONE, narrowed, resembles_file_name
 from portal.content.folders.selection import Selection
-from portal.content.folders.tree import Rules, Status, Tree, location_of
-from portal.content.problems import Problem
+from portal.content.folders.tree import Rules, Status, Tree, location_of, start_of
+from portal.content.problems import Advice, Problem
 from portal.content.unknown_denials import denied_in
 from portal.errors import InvalidInput
-from portal.readers.kinds import SAMPLE_BYTES, extension_of, is_discarded, is_readable
+from portal.readers.kinds import SAMPLE_BYTES, extension_of, is_discarded, is_readable, may_be_readable
 
 # Hidden files, and the lock files that Office keeps beside an open document.
 IGNORED_PREFIXES = (".", "~$")
 DISCARDED = "recycle bin or snapshot"
 EXCLUDED = "excluded"
 
+_LINK = "link"
 _MOUNT_IS_DOWN = (errno.ESTALE, errno.EHOSTDOWN, errno.EHOSTUNREACH, errno.ENOTCONN, errno.ETIMEDOUT)
 _SYSTEM_FILE = re.compile(r"desktop\.ini|thumbs\.db|icon\r|~.*\.tmp", re.IGNORECASE)
 
@@ -102,7 +103,7 @@ def stated_above(tree: Tree) -> Level:
 
 def has_readable_start(tree: Tree, location: str) -> bool:
     try:
-        return is_readable(extension_of(location), lambda: tree.start(location, SAMPLE_BYTES))
+        return is_readable(extension_of(location), lambda: start_of(tree, location, SAMPLE_BYTES))
     except OSError:
         # Reading it will name the cause.
         return True
@@ -129,6 +130,7 @@ class _Walk:
             found.hidden.append(root)
         elif found.exists:
             self._visit_root(status, permissions, required)
+        found.problems += [Advice(root, each) for each in tree.advice()]
         return found
 
     def _visit_root(self, status: Status, permissions: Permissions | None, required: Requirements) -> None:
@@ -158,14 +160,20 @@ class _Walk:
             return []
         access = Access(_stated(self._inside(folder, list(entries), inherited), folder), required)
         subfolders: list[tuple[str, str, Permissions | None, Requirements]] = []
+        files = {}
         for name, status in entries.items() if access.permissions != NO_ONE else ():
             location, inner = location_of(folder, name), f"{relative}/{name}".lstrip("/")
-            if reason := self._reason_to_skip(location, inner, status.mode):
+            if reason := self._reason_to_skip(location, inner, status):
                 self._found.skipped[location] = reason
+                if reason == _LINK and (advice := self._tree.advice_on_link(location)):
+                    self._found.problems.append(Advice(location, advice))
             elif stat.S_ISDIR(status.mode):
                 subfolders.append((location, inner, *access))
             else:
-                self._add(location, relative, status, access)
+                files[location] = status
+        self._tree.look_ahead(list(files), [each[0] for each in subfolders])
+        for location, status in files.items():
+            self._add(location, relative, status, access)
         return subfolders
 
     def _add(self, location: str, folder: str, status: Status, above: Access) -> None:
@@ -176,13 +184,14 @@ class _Walk:
         except (OSError, InvalidInput) as error:
             self._found.hide(location, error)
             return
-        own = rules.permissions
-        access = above if own is None else Access(above.permissions, (*above.requirements, own))
+        own = rules.required
+        access = above if own is None else Access(above.permissions, above.requirements + own)
         file = File(self._tree, location, folder, status, rules, access)
         self._found.files[file.id] = file
 
-    def _reason_to_skip(self, location: str, relative: str, mode: int) -> str | None:
-        name, is_folder = relative.rpartition("/")[2], stat.S_ISDIR(mode)
+    def _reason_to_skip(self, location: str, relative: str, status: Status) -> str | None:
+        name, mode = relative.rpartition("/")[2], status.mode
+        is_folder = stat.S_ISDIR(mode)
         if location == self._data_folder:
             return "Portal's own data"
         if reason := _reason_by_name(name, is_folder):
@@ -193,10 +202,17 @@ class _Walk:
             return EXCLUDED
         if stat.S_ISLNK(mode):
             # A target inside the tree is found in its own place, under its own permissions.
-            return "link"
+            return _LINK
         if not stat.S_ISREG(mode):
             return None if is_folder else "special file"
-        if self._tree.uri(location) in self._indexed or has_readable_start(self._tree, location):
+        if self._tree.uri(location) in self._indexed:
+            return None
+        # A look at an offline file's first bytes would recall all of it.
+        if (
+            may_be_readable(extension_of(name))
+            if status.is_offline
+            else has_readable_start(self._tree, location)
+        ):
             return None
         return extension_of(name) or "no extension"
 

@@ -4,16 +4,19 @@ import os
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from urllib.parse import unquote, unquote_to_bytes
 
 from portal.access.identity import Identity
+from portal.access.keyed import Listed
 from portal.access.permissions import Permissions
 from portal.content.files import FileOptions
-from portal.content.folders.intake import Due, Intake, Report, Track
+from portal.content.folders.intake import Intake, Report, Track
 from portal.content.folders.local import LocalTree
+from portal.content.folders.reading import Due, Moved
 from portal.content.folders.selection import Selection
-from portal.content.folders.stamps import Outcome, Stamp
+from portal.content.folders.stamps import Outcome, Stamp, is_left_offline
 from portal.content.folders.survey import (
     DISCARDED,
     EXCLUDED,
@@ -27,10 +30,16 @@ from portal.content.folders.survey import (
 )
 from portal.content.folders.tree import Tree
 from portal.content.library import Library
-from portal.content.problems import Note, OutOfStep, Problem, Unread
+from portal.content.problems import Advice, Note, OutOfStep, Problem, Unread
 from portal.content.revision import Tally
 from portal.content.symlinks import VIA, as_named
 from portal.errors import InvalidInput
+from portal.readers.kinds import extension_of
+
+_OFFLINE = (
+    "{count:,} of its files are offline, and were not recalled. They are found by name, or by the text read earlier. "
+    "To recall and read them, add the source again with --read-offline."
+)
 
 
 @dataclass
@@ -44,7 +53,7 @@ class FolderSync:
     allow_empty: bool = False
     selection: Selection = field(default_factory=Selection)
     options: FileOptions = field(default_factory=FileOptions)
-    directory: str | None = None
+    directory: Callable[[], Listed] | None = None
     """Has local files' own permissions decide, in this directory's identities."""
     on_settled: Callable[[], None] = lambda: None
     """Called once removals and permissions are in step for every path."""
@@ -73,7 +82,8 @@ class FolderSync:
 
     def trees(self) -> list[Tree]:
         """Afresh, since a link may lead elsewhere by now."""
-        return [LocalTree(each, self.directory) if isinstance(each, Path) else each for each in self.paths]
+        listed = self.directory() if self.directory else None
+        return [LocalTree(each, listed) if isinstance(each, Path) else each for each in self.paths]
 
     @property
     def without_text(self) -> list[str]:
@@ -177,11 +187,19 @@ class FolderSync:
         is_mistyped = is_unmounted and EXCLUDED in found.skipped.values()
         kept = survey(tree, self.flags, str(self.data_folder), Selection(), known) if is_mistyped else found
         hidden |= {tree.uri(each).removesuffix("/") for each in kept.hidden}
-        changes = _permission_changes(kept, known, [each for each in absent if _is_under(each, hidden)])
+        moves = self._moves(found, known, gone)
+        # A moved file's document is hidden until its text has been stored under the new id.
+        sources_of_moves = {each.document_id for each in moves.values()}
+        gone = [each for each in gone if each not in sources_of_moves]
+        to_hide = [each for each in absent if each in sources_of_moves or _is_under(each, hidden)]
+        changes = _permission_changes(kept, known, to_hide, self.options)
         if changes or (gone and not is_unmounted):
             with self.library.revising(self.org, self.source) as revision:
                 revision.set_permissions(
                     {each: (*access, str(stamp)) for each, (access, stamp) in changes.items()}
+                )
+                revision.drop_originals(
+                    [each for each, (_, stamp) in changes.items() if stamp.outcome.has_no_copy]
                 )
                 tally.removed += revision.remove([] if is_unmounted else gone)
         for problem in found.problems:
@@ -199,23 +217,45 @@ class FolderSync:
         }
         for document_id, file in found.files.items():
             stamp = changes[document_id][1] if document_id in changes else known.get(document_id)
-            if stamp is None or not stamp.has_content_of(file) or not stamp.outcome.holds_under(self.options):
-                due[document_id] = Due(file, stamp and stamp.outcome)
+            if (
+                stamp is None
+                or not stamp.has_content_of(file)
+                or not stamp.outcome.holds_for(file, self.options)
+            ):
+                due[document_id] = Due(file, stamp and stamp.outcome, moves.get(document_id))
             else:
                 is_updated = self._recall(file, stamp.outcome, report) or document_id in changed
                 tally.updated += is_updated
                 tally.unchanged += not is_updated
-        tally.updated += len(changed - found.files.keys())
+        tally.updated += len(changed - found.files.keys() - sources_of_moves)
+        if offline := sum(is_left_offline(file, self.options) for file in found.files.values()):
+            report(Advice(tree.root, _OFFLINE.format(count=offline)))
         return due
+
+    def _moves(self, found: Survey, known: dict[str, Stamp], gone: list[str]) -> dict[str, Moved]:
+        """By the id of each new file that looks like one that is gone."""
+        left = {
+            (known[each].file_key, extension_of(unquote(each))): each
+            for each in gone
+            if known[each].outcome.holds_under(self.options) and not known[each].outcome.failure
+        }
+        moves = {}
+        for document_id, file in found.files.items() if left else ():
+            key = Stamp.of(file, Outcome()).file_key, extension_of(file.location)
+            if document_id not in known and (old := left.pop(key, None)):
+                load = partial(self.library.document, self.org, self.source, old, known[old].content)
+                moves[document_id] = Moved(old, known[old], load)
+        return moves
 
     def _recall(self, file: File, outcome: Outcome, report: Report) -> bool:
         """Takes note of an unchanged file. True if its scans will be read."""
         if outcome.has_no_text or outcome.languages is not None:
             self._intake.outcomes[file.location] = outcome
-            self._unchanged_scans[file.location] = Due(file, outcome)
+            if not is_left_offline(file, self.options):
+                self._unchanged_scans[file.location] = Due(file, outcome)
         if outcome.failure:
             report(Unread(file.location, outcome.failure))
-        return self._awaits_recognition(outcome)
+        return self._awaits_recognition(outcome) and file.location in self._unchanged_scans
 
     def _known(self, own_id: str) -> dict[str, Stamp]:
         """The documents that a survey of the root with this id is answerable for. Pushed ones have no stamp."""
@@ -235,15 +275,15 @@ class FolderSync:
 
 
 def _permission_changes(
-    found: Survey, known: dict[str, Stamp], hidden: list[str]
+    found: Survey, known: dict[str, Stamp], hidden: list[str], options: FileOptions
 ) -> dict[str, tuple[Access, Stamp]]:
     wanted = {each: (HIDDEN, known[each].under(HIDDEN)) for each in hidden}
     for document_id, file in found.files.items():
         if (stamp := known.get(document_id)) is None:
             continue
         if stamp.has_content_of(file):
-            wanted[document_id] = (file.access, Stamp.of(file, stamp.outcome))
-        elif file.rules.permissions is None or stamp.under(file.access) == stamp:
+            wanted[document_id] = (file.access, Stamp.of(file, stamp.outcome.stored_under(options)))
+        elif file.rules.required is None or stamp.under(file.access) == stamp:
             wanted[document_id] = (file.access, stamp.under(file.access)._replace(link=file.tree.link))
         else:
             # The file's new permissions are for its new content, which may have lost a secret.

@@ -4,12 +4,13 @@ import struct
 from collections.abc import Iterator
 from functools import lru_cache
 
-from portal.access.keyed import EVERYONE, keyed
-from portal.access.permissions import Permissions
-from portal.content.folders.acl_levels import first_decides
+from portal.access.keyed import EVERYONE, Listed, keyed
+from portal.content.folders.acl_levels import OwnAccess, first_decides
 from portal.errors import InvalidInput
+from portal.people.directories.unix import is_system_uid
 
 READ, SEARCH = 4, 1
+HOW_TO_MAP = "if ids are computed from SIDs, add the directory again with --rid-base"
 
 _OWNER, _USER, _OWNING_GROUP, _GROUP, _MASK, _OTHERS = 1, 2, 4, 8, 16, 32
 # From RFC 7530.
@@ -19,19 +20,38 @@ _NFS_ALLOW, _NFS_DENY, _NFS_INHERIT_ONLY, _NFS_IS_GROUP = 0, 1, 0x8, 0x40
 Entries = Iterator[tuple[str, bool]]
 
 
-@lru_cache(maxsize=20_000)
-def unix_permissions(
-    directory: str, wanted: int, mode: int, uid: int, gid: int, posix_list: bytes, nfs_list: bytes = b""
-) -> Permissions:
-    try:
-        entries = list(
-            _nfs(wanted, uid, gid, nfs_list) if nfs_list else _posix(wanted, mode, uid, gid, posix_list)
-        )
-    except struct.error:
-        raise InvalidInput("Its access list is damaged. Set it again.") from None
-    return first_decides(
-        ((keyed(directory, key), allows) for key, allows in entries), keyed(directory, EVERYONE)
-    )
+class UnixAcls:
+    def __init__(self, listed: Listed) -> None:
+        self._listed = listed
+        self.access = lru_cache(maxsize=20_000)(self._access)
+
+    def _access(
+        self, wanted: int, mode: int, uid: int, gid: int, posix_list: bytes, nfs_list: bytes = b""
+    ) -> OwnAccess:
+        try:
+            entries = list(
+                _nfs(wanted, uid, gid, nfs_list) if nfs_list else _posix(wanted, mode, uid, gid, posix_list)
+            )
+        except struct.error:
+            raise InvalidInput("Its access list is damaged. Set it again.") from None
+        directory, denied = self._listed.name, None
+        for key, allows in entries:
+            if not allows and not self._is_placed(key):
+                denied = denied or key
+            elif allows and denied and (key == EVERYONE or key in self._listed.keys):
+                raise InvalidInput(
+                    f"It keeps out {denied}, which {directory} does not list and which may be anyone's. "
+                    f"Remove that entry, or {HOW_TO_MAP}."
+                )
+        named = ((keyed(directory, key), allows) for key, allows in entries)
+        is_open = (EVERYONE, True) in entries
+        unknown = (key for key, allows in entries if allows and not is_open and not self._is_placed(key))
+        return OwnAccess((first_decides(named, keyed(directory, EVERYONE)),), tuple(dict.fromkeys(unknown)))
+
+    def _is_placed(self, key: str) -> bool:
+        """Whether it is known whose the id is. Root's group and system accounts are no person's."""
+        is_system = key == "gid 0" or (key.startswith("uid ") and is_system_uid(int(key[4:])))
+        return is_system or key == EVERYONE or key in self._listed.keys
 
 
 def _posix(wanted: int, mode: int, uid: int, gid: int, packed: bytes) -> Entries:

@@ -5,23 +5,24 @@ import socket
 import ssl
 import tempfile
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from typing import Any
 from urllib.parse import urlsplit
 
 import ldap
 from ldap.controls import SimplePagedResultsControl
 
-from portal.errors import Unavailable
+from portal.errors import ExpiredPassword, PasswordRefused, Unavailable
 from portal.networks import is_loopback
-
-Attributes = dict[str, list[bytes]]
-"""By name in lower case."""
+from portal.people.directories.ldap_entries import Attributes
 
 _PAGE_SIZE = 500
+_IN_FLIGHT = 50
 _CONNECT_SECONDS, _ANSWER_SECONDS = 10, 60
 _USUAL_PORTS = {"ldap": 389, "ldaps": 636}
 _RANGE = re.compile(r"(.+);range=\d+-(\d+|\*)")
+# Active Directory's codes for a password that has expired or must be changed. It gives them only for the right one.
+_EXPIRED = re.compile(r"\bdata (532|773)\b")
 _CAUSES = {
     ldap.SERVER_DOWN: "cannot be reached. Check that it is up",
     ldap.CONNECT_ERROR: "has a certificate that is not trusted for this name. Check the URL and --ca-file",
@@ -45,13 +46,29 @@ class LdapClient:
             return False
         try:
             self._connection.simple_bind_s(dn, password)
-        except (ldap.INVALID_CREDENTIALS, ldap.UNWILLING_TO_PERFORM, UnicodeError):
+        except (ldap.INVALID_CREDENTIALS, ldap.UNWILLING_TO_PERFORM, UnicodeError) as error:
+            if _EXPIRED.search(str(error)):
+                raise ExpiredPassword(
+                    "Your password has expired. Change it in Windows, then sign in with the new one."
+                ) from None
             return False
         return True
 
     def entry(self, dn: str, names: Sequence[str]) -> Attributes:
-        found = self._connection.search_s(dn, ldap.SCOPE_BASE, attrlist=list(names))
-        return {name.lower(): values for _, entry in found[:1] for name, values in entry.items()}
+        return _first(self._connection.search_s(dn, ldap.SCOPE_BASE, attrlist=list(names)))
+
+    def entries(self, dns: Sequence[str], names: Sequence[str]) -> Iterator[Attributes]:
+        """Several are asked for at a time. One that is gone, or hidden from this account, has no attributes."""
+        for start in range(0, len(dns), _IN_FLIGHT):
+            asked = [
+                self._connection.search_ext(dn, ldap.SCOPE_BASE, attrlist=list(names))
+                for dn in dns[start : start + _IN_FLIGHT]
+            ]
+            for each in asked:
+                try:
+                    yield _first(self._connection.result3(each, timeout=_ANSWER_SECONDS)[1])
+                except ldap.NO_SUCH_OBJECT:
+                    yield {}
 
     def search(self, base: str, condition: str, names: Sequence[str]) -> list[tuple[str, Attributes]]:
         paging = SimplePagedResultsControl(False, _PAGE_SIZE, b"")
@@ -84,17 +101,33 @@ class LdapClient:
         return whole
 
 
+def _first(found: list[tuple[str, Attributes]]) -> Attributes:
+    return {name.lower(): values for _, entry in found[:1] for name, values in entry.items()}
+
+
 @contextmanager
-def connected(url: str, authority: str, bind_dn: str, password: str) -> Iterator[LdapClient]:
-    """`authority` is a certificate in PEM form. Without one, the system's are trusted."""
+def connected(
+    url: str, authority: str, bind_dn: str, password: str, guard: AbstractContextManager[None]
+) -> Iterator[LdapClient]:
+    """`authority` is a PEM certificate, or else the system's are trusted. `guard` is held during the bind."""
     connection, is_bound = None, False
     try:
         connection = _open(url, authority)
         client = LdapClient(connection)
-        if not (is_bound := client.bind(bind_dn, password)):
-            raise Unavailable(
-                f"{url} refused the bind DN or its password. Add the directory again with the right ones."
-            )
+        # The library connects on first use, and a server that is down must not keep the guard from others.
+        try:
+            client.entry("", ("1.1",))
+        except (ldap.SERVER_DOWN, ldap.CONNECT_ERROR, ldap.TIMEOUT):
+            raise
+        except ldap.LDAPError:
+            pass
+        with guard:
+            try:
+                is_bound = client.bind(bind_dn, password)
+            except ExpiredPassword:
+                raise PasswordRefused(f"{url} says that the bind account's password has expired.") from None
+            if not is_bound:
+                raise PasswordRefused(f"{url} refused the bind DN or its password.")
         yield client
     except ldap.LDAPError as error:
         details = error.args[0] if error.args and isinstance(error.args[0], dict) else {}

@@ -8,13 +8,14 @@ from sqlalchemy import ColumnElement, Connection, delete, insert, select, update
 
 from portal.access import identity
 from portal.access.identity_links import IdentityLinks, Link
-from portal.access.keyed import EVERYONE, directory_of, keyed
+from portal.access.keyed import EVERYONE, Listed, directory_of, keyed
 from portal.errors import Conflict
 from portal.people.accounts import Accounts, is_user
 from portal.people.directories.listing import Listing, Person
 from portal.store.audit import Actor, AuditLog
 from portal.store.database import Database
 from portal.store.tables import directory_accounts as listed
+from portal.store.tables import directory_logins as logins
 from portal.store.tables import users
 
 # In a directory this small, losing most of its groups or memberships is an ordinary change.
@@ -73,6 +74,7 @@ class Mirror:
                 if before[key].email != person.email
             }
             change.store([change.admit(person, kept.get(person.key)) for person in listing.people], before)
+            _store_logins(connection, org, name, listing.people)
             # A renamed person keeps what is granted or denied to their old address, until someone else has it.
             taken = set(
                 map(identity.user, connection.scalars(select(users.c.email).where(users.c.org == org)))
@@ -94,9 +96,30 @@ class Mirror:
         for entry in _entries(connection, actor.org, name).values():
             change.release(entry, ends_user=entry.made_user)
         connection.execute(delete(listed).where(_in(actor.org, name)))
+        _store_logins(connection, actor.org, name, [])
         self._identity_links.delete_exactly(
             connection, actor.org, self._identity_links.synced_links(connection, actor.org, name)
         )
+
+    def listed(self, org: str, name: str) -> Listed:
+        def load(connection: Connection) -> Listed:
+            own = connection.scalars(select(listed.c.key).where(_in(org, name)))
+            domains = frozenset(key.rpartition("-")[0] for key in own if key.startswith("s-1-5-21-"))
+            return Listed(name, self._identity_links.keys(connection, org, name), domains)
+
+        return self._database.remember(("directory", org, name), load)
+
+    def emails(self, org: str, name: str) -> dict[str, str]:
+        """By key."""
+        with self._database.read() as connection:
+            return {key: entry.email for key, entry in _entries(connection, org, name).items()}
+
+    def email_for(self, org: str, login: str) -> str | None:
+        """None also for a name that several people have, in different directories."""
+        query = select(logins.c.email).where(logins.c.org == org, logins.c.login == login).distinct()
+        with self._database.read() as connection:
+            emails = connection.scalars(query).all()
+        return emails[0] if len(emails) == 1 else None
 
     def keys_of(self, org: str, email: str) -> list[tuple[str, str]]:
         """The directories that have this user, each with its key for them."""
@@ -191,6 +214,15 @@ class _Change:
         self._accounts.rename(self._actor, old, new, self._connection, detail)
         self._users[new] = self._users.pop(old)
         self._vacated.add(old)
+
+
+def _store_logins(connection: Connection, org: str, directory: str, people: list[Person]) -> None:
+    own = (logins.c.org == org) & (logins.c.directory == directory)
+    wanted = {(login, person.email) for person in people for login in person.logins}
+    if wanted != set(map(tuple, connection.execute(select(logins.c.login, logins.c.email).where(own)))):
+        connection.execute(delete(logins).where(own))
+        if rows := [{"login": login, "email": email} for login, email in wanted]:
+            connection.execute(insert(logins).values(org=org, directory=directory), rows)
 
 
 def _links(directory: str, listing: Listing) -> Iterator[Link]:

@@ -1,6 +1,7 @@
 """Leaves out of a listing what Portal cannot hold, and says so."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import replace
 
 from portal.access import identity
@@ -11,12 +12,16 @@ from portal.people.directories.listing import Listing, Person
 _EXAMPLES = 5
 
 
-def tidied(listing: Listing) -> Listing:
+def tidied(listing: Listing, earlier_emails: Mapping[str, str]) -> Listing:
+    """`earlier_emails` are those of the last sync, by key."""
     by_email, without_address = defaultdict(list), []
     for person in {person.key: person for person in reversed(listing.people)}.values():
         email = person.email.strip().lower()
         if EMAIL.fullmatch(email) and _can_be_named(email):
-            by_email[email].append(replace(person, email=email, name=_printable(person.name)[:200]))
+            logins = tuple(sorted({each.lower() for each in person.logins if _can_be_named(each)}))
+            by_email[email].append(
+                replace(person, email=email, name=_printable(person.name)[:200], logins=logins)
+            )
         elif not person.is_disabled:
             without_address.append(_printable(person.name) or person.key)
     people, shared = list[Person](), []
@@ -25,6 +30,12 @@ def tidied(listing: Listing) -> Listing:
         enabled = [each for each in holders if not each.is_disabled]
         if len(enabled) > 1:
             shared.append(email)
+            # A conflict costs no one the address that they had, nor with it their role and their groups.
+            for each in enabled:
+                if (earlier := earlier_emails.get(each.key)) and (
+                    earlier == email or earlier not in by_email
+                ):
+                    people.append(replace(each, email=earlier))
         else:
             people.append((enabled or holders)[0])
     groups = [group for group in listing.groups if _can_be_named(group.name)]
@@ -32,7 +43,7 @@ def tidied(listing: Listing) -> Listing:
         f"{cause} ({len(names):,}): {', '.join(sorted(names)[:_EXAMPLES])}{', …' * (len(names) > _EXAMPLES)}."
         for cause, names in (
             ("Left out, having no mail address", without_address),
-            ("Left out, since several accounts have the address", shared),
+            ("Given to no new account, since several accounts have the address", shared),
         )
         if names
     ]

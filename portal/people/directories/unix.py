@@ -6,6 +6,7 @@ import pwd
 import re
 import time
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 from portal.people.directories.listing import Group, Listing, Person
@@ -16,12 +17,12 @@ _NO_PERSON = frozenset({65534, 65535, 2**32 - 2, *range(61184, 65520)})
 
 
 def read_unix(email_domain: str) -> Listing:
-    groups, disabled, first_uid = grp.getgrall(), _disabled_names(), _first_uid()
+    groups, disabled = grp.getgrall(), _disabled_names()
     listing = Listing(groups=[Group(f"gid {each.gr_gid}", each.gr_name) for each in groups])
     uids: dict[str, str] = {}
     for account in pwd.getpwall():
         name, uid = account.pw_name, f"uid {account.pw_uid}"
-        if account.pw_uid < first_uid or account.pw_uid in _NO_PERSON or name.endswith("$") or name in uids:
+        if is_system_uid(account.pw_uid) or name.endswith("$") or name in uids:
             continue
         uids[name] = uid
         full_name = account.pw_gecos.partition(",")[0]
@@ -35,6 +36,11 @@ def read_unix(email_domain: str) -> Listing:
     return listing
 
 
+def is_system_uid(uid: int) -> bool:
+    return uid < _first_uid() or uid in _NO_PERSON
+
+
+@cache
 def _first_uid() -> int:
     with suppress(OSError):
         if stated := re.search(

@@ -1,6 +1,6 @@
 """Directories and kept sources. They are only shown and started here: no page can name a path or a server."""
 
-from flask import Blueprint, render_template, url_for
+from flask import Blueprint, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
 from portal.syncing.definitions import duration_text
@@ -22,6 +22,7 @@ def index() -> str:
             "name": each.name,
             "place": each.definition.place,
             "state": portal.syncs.state(each),
+            "is_refused": bool(portal.syncer.connections.refusal(each)),
         }
         | {
             "every": duration_text(each.definition.every),
@@ -35,6 +36,9 @@ def index() -> str:
 @blueprint.post("/<kind>/<name>")
 def start(kind: str, name: str) -> ResponseReturnValue:
     syncs = current_portal().syncs
-    syncs.request(sync := syncs.get(own_org(), "directory" if kind == "directory" else "source", name))
+    sync = syncs.get(own_org(), "directory" if kind == "directory" else "source", name)
+    if request.args.get("retry"):
+        current_portal().syncer.connections.allow_another_try(sync)
+    syncs.request(sync)
     record("sync requested", f"{sync.kind} {sync.name}")
     return done(f"{name} will be synced in a moment.", url_for(".index"))

@@ -111,8 +111,9 @@ _SEARCHING = (
         other_replies={"*/*": {}},
         body=_ONE_DOCUMENT,
         example=_UNIQUE_ID,
-        also=(302, 404),
-        note=f"{_HIDDEN} A browser with no credential is sent to a page that uses its session.",
+        also=(302, 404, 409),
+        note=f"{_HIDDEN} A kept source's file that has changed since it was indexed gets 409. "
+        "A browser with no credential is sent to a page that uses its session.",
     ),
     Operation(
         f"POST {_SEARCH}/token",

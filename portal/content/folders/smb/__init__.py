@@ -1,1 +1,1 @@
-"""Folders on SMB shares. Only `address`, `acl` and `tree` can be imported without the extra `shares`."""
+"""Folders on SMB shares. What imports `channel` needs the extra `shares`."""

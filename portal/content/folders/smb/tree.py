@@ -1,52 +1,47 @@
 """A folder on an SMB share."""
 
 import hashlib
-from collections.abc import Mapping, Sequence
+import shlex
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
-from urllib.parse import quote
+from urllib.parse import quote, unquote
 
-from portal.access import identity
-from portal.access.identity import Identity
-from portal.access.keyed import EVERYONE, keyed
-from portal.access.permissions import PermissionSet, Requirements
-from portal.content.folders.smb.acl import WindowsRules
+from portal.access.permissions import Requirements
+from portal.content.folders.smb.access import ShareAccess
 from portal.content.folders.smb.address import ShareAddress
+from portal.content.folders.smb.client import SmbClient
 from portal.content.folders.tree import Rules, Status
 from portal.errors import InvalidInput
-
-if TYPE_CHECKING:
-    from portal.content.folders.smb.client import SmbClient
 
 
 class ShareTree:
     link = ""
     named: Path | None = None
 
-    def __init__(
-        self,
-        address: ShareAddress,
-        client: "SmbClient",
-        directory: str | None = None,
-        keys: Mapping[str, Identity] | None = None,
-        audience: Sequence[str] = (),
-    ) -> None:
-        """`keys` are those that the directory lists, and `audience` the groups that the share lets in."""
-        self.root, self.directory = str(address), directory
-        self._address, self._client = address, client
-        self._keys, self._audience = keys or {}, audience
-        self._rules = WindowsRules(directory, self._keys) if directory else None
+    def __init__(self, address: ShareAddress, client: SmbClient, access: ShareAccess | None = None) -> None:
+        """Without `access`, the files' own permissions are not read."""
+        self.root, self.directory = str(address), access.directory if access else None
+        self._address, self._client, self._access = address, client, access
+        self._descriptors: dict[str, bytes | OSError] = {}
 
     def uri(self, location: str) -> str:
         server, _, path = location.removeprefix("smb://").partition("/")
         return f"smb://{server}/{quote(path)}"
+
+    def location(self, uri: str) -> str:
+        return unquote(uri)
 
     def above(self) -> list[str]:
         folders = self._address.folders
         return ["/".join((self._address.top, *folders[:depth])) for depth in range(len(folders))]
 
     def status(self, location: str) -> Status:
-        return self._client.status(self._path(location))
+        try:
+            return self._client.status(self._path(location))
+        except OSError:
+            if location == self.root and (advice := self.advice_on_link(location)):
+                raise InvalidInput(advice) from None
+            raise
 
     def entries(self, folder: str) -> dict[str, Status]:
         return self._client.entries(self._path(folder))
@@ -54,37 +49,53 @@ class ShareTree:
     def names(self, folder: str) -> list[str]:
         return list(self.entries(folder))
 
-    def start(self, location: str, size: int) -> bytes:
-        return self._client.read(self._path(location), size)[0]
+    def chunks(self, location: str, size: int) -> Iterator[bytes]:
+        return self._client.chunks(self._path(location), size)
 
     def read(self, location: str, status: Status, rules: Rules) -> bytes | None:
         data, descriptor = self._client.read(self._path(location), status.size + 1)
         return data if len(data) == status.size and rules.mark in ("", _mark(descriptor)) else None
 
+    def look_ahead(self, files: Sequence[str], folders: Sequence[str]) -> None:
+        if self._access:
+            wanted = [*files, *folders] if self._access.checks_folders else files
+            found = self._client.descriptors(list(map(self._path, wanted)))
+            self._descriptors.update(zip(wanted, found, strict=True))
+
     def rules(self, location: str, status: Status) -> Rules:
         # Asked for every time: no server promises to move a file's times with its permissions.
-        if self._rules is None:
+        if not self._access:
             return Rules(None, "")
-        descriptor = self._client.descriptor(self._path(location))
-        return Rules(self._rules.permissions(descriptor), _mark(descriptor))
+        descriptor = self._descriptor(location)
+        return Rules(self._access.to_read(location, descriptor), _mark(descriptor))
 
     def to_enter(self, folder: str) -> Requirements:
-        """On Windows, a closed folder does not stop someone who may read a file in it."""
-        return ()
+        if not self._access or not self._access.checks_folders:
+            return ()
+        return self._access.to_enter(folder, self._descriptor(folder))
 
     def to_reach_root(self) -> Requirements:
-        if not (directory := self.directory):
+        self._descriptors.clear()
+        if not self._access:
             return ()
-        allowed = []
-        for name in self._audience:
-            keys = [key for key, named in self._keys.items() if named == identity.group(name)]
-            if not keys and name.lower() != EVERYONE:
-                raise InvalidInput(
-                    f"{directory} has no group {name}. Add the source again with another --share-audience, "
-                    "written without a domain."
-                )
-            allowed += [keyed(directory, key) for key in keys or [EVERYONE]]
-        return (((PermissionSet(allowed=tuple(sorted(allowed))),),),)
+        return (self._access.begin(), *(each for folder in self.above() for each in self.to_enter(folder)))
+
+    def advice_on_link(self, location: str) -> str | None:
+        if not (target := self._client.dfs_target(self._path(location))):
+            return None
+        return (
+            f"It is a DFS link to {target}, and Portal calls only servers that you name. "
+            f"Add it with `portal source add NAME {shlex.quote(target)}` and this source's flags."
+        )
+
+    def advice(self) -> list[str]:
+        return self._access.advice() if self._access else []
+
+    def _descriptor(self, location: str) -> bytes:
+        found = self._descriptors.pop(location, None) or self._client.descriptors([self._path(location)])[0]
+        if isinstance(found, OSError):
+            raise found
+        return found
 
     def _path(self, location: str) -> str:
         return location.removeprefix(self._address.top).lstrip("/")

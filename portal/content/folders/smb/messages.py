@@ -1,0 +1,91 @@
+"""The few SMB2 requests that Portal sends, and their replies. The layouts are from [MS-SMB2] and [MS-FSCC]."""
+
+import stat
+import struct
+
+from portal.content.folders.smb.channel import Reply, Request
+from portal.content.folders.tree import Status
+
+READ_DATA, WRITE_DATA, READ_ATTRIBUTES, READ_CONTROL = 0x1, 0x2, 0x80, 0x20000
+REPLY_BYTES = 65536
+JUST_OPENED = b"\xff" * 16
+"""In a compound, stands for the file that its first request opens."""
+
+_IMPERSONATION, _SHARE_ALL, _OPEN_EXISTING = 2, 0x7, 1
+_IS_FOLDER, _IS_REPARSE_POINT = 0x10, 0x400
+# FILE_ATTRIBUTE_OFFLINE, RECALL_ON_OPEN and RECALL_ON_DATA_ACCESS.
+_IS_OFFLINE = 0x1000 | 0x40000 | 0x400000
+_NAMES_ANOTHER, _DFS_LINK = 0x20000000, 0x8000000A
+_SECURITY_INFO, _OWNER_AND_DACL = 3, 0x5
+_FULL_LISTING, _LISTED = 38, struct.Struct("<I20x3Q8x3I4xQ")
+_GET_REFERRALS, _REFERRAL_VERSION = 0x60194, 3
+_TICKS_BEFORE_1970 = 116_444_736_000_000_000
+
+
+def create(path: str, access: int) -> Request:
+    name = path.replace("/", "\\").encode("utf-16-le")
+    fields = (_IMPERSONATION, access, 0, _SHARE_ALL, _OPEN_EXISTING, 0, 120, len(name))
+    return Request(5, struct.pack("<H2xI16x5I2H8x", 57, *fields) + (name or b"\0"))
+
+
+def close(file: bytes) -> Request:
+    return Request(6, struct.pack("<H6x16s", 24, file))
+
+
+def read(file: bytes, offset: int, length: int = REPLY_BYTES) -> Request:
+    return Request(8, struct.pack("<H2xIQ16s17x", 49, length, offset, file))
+
+
+def write(file: bytes, data: bytes) -> Request:
+    return Request(9, struct.pack("<2HI8x16s16x", 49, 112, len(data), file) + data)
+
+
+def query_referral(unc_path: str) -> Request:
+    asked = struct.pack("<H", _REFERRAL_VERSION) + f"{unc_path}\0".encode("utf-16-le")
+    fields = (_GET_REFERRALS, JUST_OPENED, 120, len(asked), REPLY_BYTES // 2, 1)
+    return Request(11, struct.pack("<H2xI16s2I12x2I4x", 57, *fields) + asked)
+
+
+def query_entries(folder: bytes) -> Request:
+    fields = (_FULL_LISTING, folder, 96, 2, REPLY_BYTES)
+    return Request(14, struct.pack("<HB5x16s2HI", 33, *fields) + "*".encode("utf-16-le"))
+
+
+def query_descriptor(file: bytes) -> Request:
+    fields = (_SECURITY_INFO, REPLY_BYTES, _OWNER_AND_DACL, file)
+    return Request(16, struct.pack("<HBxI8xI4x16sx", 41, *fields))
+
+
+def file_in(created: Reply) -> bytes:
+    return created.message[128:144]
+
+
+def status_in(created: Reply) -> Status:
+    size, attributes = struct.unpack_from("<QI", created.message, 112)
+    mode = stat.S_IFDIR if attributes & _IS_FOLDER else stat.S_IFREG
+    return Status(mode, size, 0, 0, 0, is_offline=bool(attributes & _IS_OFFLINE))
+
+
+def buffer_in(reply: Reply) -> bytes:
+    """Of a query or a read."""
+    offset, length = struct.unpack_from("<2xHI", reply.message, 64)
+    return reply.message[offset : offset + length]
+
+
+def output_in(reply: Reply) -> bytes:
+    """Of a query for a referral."""
+    offset, length = struct.unpack_from("<2I", reply.message, 96)
+    return reply.message[offset : offset + length]
+
+
+def entries_in(reply: Reply) -> dict[str, Status]:
+    buffer, found, place, step = buffer_in(reply), {}, 0, 1
+    while step:
+        step, written, changed, size, attributes, length, tag, number = _LISTED.unpack_from(buffer, place)
+        name = buffer[place + 80 : place + 80 + length].decode("utf-16-le", errors="replace")
+        is_link = attributes & _IS_REPARSE_POINT and (tag & _NAMES_ANOTHER or tag == _DFS_LINK)
+        mode = stat.S_IFLNK if is_link else stat.S_IFDIR if attributes & _IS_FOLDER else stat.S_IFREG
+        modified = (written - _TICKS_BEFORE_1970) * 100
+        found[name] = Status(mode, size, modified, changed, number, is_offline=bool(attributes & _IS_OFFLINE))
+        place += step
+    return found

@@ -1,0 +1,39 @@
+"""Reads the values of LDAP entries."""
+
+from functools import lru_cache
+
+from ldap import DECODING_ERROR
+from ldap.dn import str2dn
+
+from portal.errors import Unavailable
+
+Attributes = dict[str, list[bytes]]
+"""By name in lower case."""
+
+
+def texts(entry: Attributes, name: str) -> list[str]:
+    return [value.decode(errors="replace").strip() for value in entry.get(name, ())]
+
+
+def text(entry: Attributes, name: str) -> str:
+    return next(iter(texts(entry, name)), "")
+
+
+def require(dn: str, entry: Attributes, *names: str) -> None:
+    if missing := [name for name in names if not entry.get(name.lower())]:
+        raise Unavailable(f"The directory does not show {missing[0]} of {dn}. Let the bind DN read it.")
+
+
+def numbered(entry: Attributes, kind: str) -> list[str]:
+    return [f"{kind} {int(number)}" for number in texts(entry, f"{kind}number")[:1] if number.isdecimal()]
+
+
+@lru_cache(maxsize=100_000)
+def normal_dn(dn: str) -> tuple[str, ...]:
+    """One DN can be written with other letter case, spaces and escapes."""
+    try:
+        return tuple(
+            "+".join(sorted(f"{name}={value}".lower() for name, value, _ in part)) for part in str2dn(dn)
+        )
+    except DECODING_ERROR:
+        return (dn,)

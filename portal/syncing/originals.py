@@ -1,0 +1,80 @@
+"""Reads a kept source's file for a download, from where it is."""
+
+import hashlib
+import logging
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from tempfile import SpooledTemporaryFile
+from typing import IO
+
+from portal.content.document import Original
+from portal.content.folders.local import LocalTree
+from portal.content.folders.smb.address import ShareAddress
+from portal.content.folders.tree import CHUNK_BYTES, Tree
+from portal.errors import Conflict, PortalError, Unavailable
+from portal.syncing.connections import Connections
+from portal.syncing.definitions import KeptSource, Sync
+from portal.syncing.storage import Syncs
+
+log = logging.getLogger(__name__)
+
+_CHANGED = "This file was changed, moved or locked since it was indexed. Try again after the next sync."
+_DOWN = "The file server that holds this file cannot be reached. Try again later, or use the preview."
+
+
+class Originals:
+    def __init__(self, syncs: Syncs, connections: Connections) -> None:
+        self._syncs, self._connections = syncs, connections
+
+    def read(self, org: str, source: str, document_id: str, original: Original) -> Iterator[bytes]:
+        """No byte is given out until all of them are known to be the ones that were indexed."""
+        if (sync := self._syncs.find(org, "source", source)) is None:
+            raise Conflict(_CHANGED)
+        with ExitStack() as on_failure:
+            spool = on_failure.enter_context(SpooledTemporaryFile(8 * CHUNK_BYTES))
+            try:
+                with self._tree(sync) as tree:
+                    digest = _copy(tree, tree.location(document_id), original.size + 1, spool)
+            except (PortalError, OSError) as error:
+                # The cause names servers and accounts, which are the operator's business.
+                log.warning("A download from the source %s of %s failed: %s", source, org, error)
+                raise Unavailable(_DOWN) from None
+            if digest != original.digest:
+                raise Conflict(_CHANGED)
+            on_failure.pop_all()
+        return _chunks_of(spool)
+
+    @contextmanager
+    def _tree(self, sync: Sync) -> Iterator[Tree]:
+        if not (isinstance(source := sync.definition, KeptSource) and source.is_share):
+            yield LocalTree(Path(source.place))
+            return
+        address = ShareAddress.parse(source.place, is_stored=True)
+        with self._connections.to_share(sync, address) as channel:
+            from portal.content.folders.smb.client import SmbClient
+            from portal.content.folders.smb.tree import ShareTree
+
+            yield ShareTree(address, SmbClient(channel, address.share))
+
+
+def _copy(tree: Tree, location: str, size: int, into: IO[bytes]) -> bytes | None:
+    """The digest of what was copied, or None if the file is no longer to be had."""
+    if not location.startswith(f"{tree.root.removesuffix('/')}/"):
+        return None
+    digest = hashlib.sha256()
+    try:
+        for chunk in tree.chunks(location, size):
+            digest.update(chunk)
+            into.write(chunk)
+    except OSError:
+        if not tree.names(tree.root):
+            raise Unavailable(f"{tree.root} is empty, as if it were not mounted.") from None
+        return None
+    return digest.digest()
+
+
+def _chunks_of(spool: IO[bytes]) -> Iterator[bytes]:
+    with spool:
+        spool.seek(0)
+        yield from iter(lambda: spool.read(CHUNK_BYTES), b"")
