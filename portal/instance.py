@@ -154,8 +154,15 @@ class Instance:
         self.organizations.create(org, is_demo=is_demo)
         self.indexer.catch_up(org)
 
+    def index_until(self, stop: threading.Event) -> None:
+        self.indexer.run(stop, self.give_back_space)
+
+    def give_back_space(self) -> None:
+        self.file_containers.drop_expired()
+        self.database.give_back_space()
+
     def index_in_background(self) -> None:
-        self._indexing = threading.Thread(target=self.indexer.run, args=(self._closing,), daemon=True)
+        self._indexing = threading.Thread(target=self.index_until, args=(self._closing,), daemon=True)
         self._indexing.start()
 
     def close_at_exit(self) -> None:

@@ -60,7 +60,7 @@ def indexer(parent: int) -> None:
     keep_heap_small()
     with open_portal() as portal:
         threading.Thread(target=_start_syncer_when_needed, args=(portal,), daemon=True).start()
-        portal.indexer.run(threading.Event())
+        portal.index_until(threading.Event())
 
 
 @click.command(hidden=True)

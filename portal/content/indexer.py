@@ -91,23 +91,12 @@ class Indexer:
                 .values(index_damaged=True)
             )
 
-    def run(self, stop: threading.Event) -> None:
-        """Follow the database until told to stop, outliving any failure."""
-        tidying = threading.Thread(target=self._give_back_space, args=(stop,), daemon=True)
+    def run(self, stop: threading.Event, tidy: Callable[[], None]) -> None:
+        """Follow the database until told to stop, outliving any failure. Calls `tidy` now and then."""
+        tidying = threading.Thread(target=_keep_tidying, args=(stop, tidy), daemon=True)
         tidying.start()
         IndexSchedule(self._organizations, self._take_turn).run(stop)
         tidying.join()
-
-    def _give_back_space(self, stop: threading.Event) -> None:
-        pause = _TIDY_SECONDS
-        while not stop.wait(pause):
-            try:
-                self._database.give_back_space()
-                pause = _TIDY_SECONDS
-            except Unavailable as error:
-                # On a disk too full for the rewrite, each try would hold up every writer.
-                pause = min(2 * pause, 3600)
-                log.warning("The database's free space was not given back: %s", error)
 
     def _take_turn(self, org: str) -> bool:
         self.catch_up(org)
@@ -139,6 +128,18 @@ class Indexer:
         with self._database.write() as connection:
             self._failures.record_indexing(connection, org, after, left_out)
             _publish(connection, org, indexed_revision=revision, **published)
+
+
+def _keep_tidying(stop: threading.Event, tidy: Callable[[], None]) -> None:
+    pause = _TIDY_SECONDS
+    while not stop.wait(pause):
+        try:
+            tidy()
+            pause = _TIDY_SECONDS
+        except Unavailable as error:
+            # On a disk too full for the rewrite, each try would hold up every writer.
+            pause = min(2 * pause, 3600)
+            log.warning("The database's free space was not given back: %s", error)
 
 
 def _publish(connection: Connection, org: str, **values: Any) -> None:

@@ -1,9 +1,12 @@
 """Permissions are written as sets split by `|` and levels split by `>`. Groups have capitals."""
 
+import random
+
 import pytest
 
 from portal.access.identity import DEFAULT_PROVIDER, group, user
 from portal.access.identity_links import Link
+from portal.access.permissions import PermissionSet, allows
 from portal.search.access_report import access_report
 from tests.support.http import bearer
 from tests.support.strategies import permissions
@@ -126,3 +129,20 @@ def test_explain_gives_the_path_through_groups_and_aliases(portal, explain):
     assert explain(add(portal, "+Everyone"), "bob2").levels[0].sets == [
         "Set 1 allows group everyone: user bob2 is also user bob, which is granted group everyone."
     ]
+
+
+def test_a_census_admits_whom_the_model_allows(portal, instance):
+    everyone, chance = [user(name) for name in ("ann", "bob", "bob2", "cy")], random.Random(1)
+    names = everyone + [group(name) for name in ("Eng", "Staff", "Sales", "Everyone")]
+    census = instance.identity_links.census(portal.org, everyone)
+    callers = [instance.identity_links.expand(portal.org, frozenset([each])) for each in everyone]
+
+    def some(make):
+        return tuple(make() for _ in range(chance.randrange(3)))
+
+    def any_set():
+        return PermissionSet(chance.random() < 0.3, *(some(lambda: chance.choice(names)) for _ in "+-"))
+
+    for _ in range(500):
+        levels = some(lambda: some(any_set))
+        assert census.admitted(levels) == sum(allows(levels, each) << bit for bit, each in enumerate(callers))

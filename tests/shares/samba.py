@@ -145,7 +145,7 @@ class Member(Process, FileServer):
         "plain": "",
         "scanned": f"{WINDOWS_LIKE}\nvfs objects = virusfilter acl_xattr\nvirusfilter:scanner = dummy\n"
         "virusfilter:infected files = /infected*/\nvirusfilter:infected file action = nothing\n"
-        "virusfilter:infected file errno on open = EDQUOT",
+        "virusfilter:infected file errno on open = 122",
         "archive": f"{WINDOWS_LIKE}\nvfs objects = offline acl_xattr",
         "links": f"{WINDOWS_LIKE}\nmsdfs root = yes",
     }

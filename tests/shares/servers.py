@@ -106,7 +106,7 @@ class Slapd(LdapServer):
     base = "dc=corp,dc=example"
     administrator = f"cn=admin,{base}"
 
-    def __init__(self, folder, limits="size.prtotal=unlimited"):
+    def __init__(self, folder, limits="size.prtotal=unlimited", access=""):
         self.folder = folder
         self.authority, signed, key = certificate(folder)
         plain = free_port()
@@ -122,7 +122,7 @@ class Slapd(LdapServer):
             f"{schemas}modulepath /usr/lib/ldap\nmoduleload back_mdb\nallow bind_anon_dn\n"
             f"TLSCertificateFile {signed}\nTLSCertificateKeyFile {key}\nsizelimit size=500 {limits}\n"
             f"database mdb\ndbnosync\nmaxsize 1000000000\nsuffix {self.base}\ndirectory {folder}\n"
-            f"rootdn {self.administrator}\nrootpw {PASSWORD}\n"
+            f"rootdn {self.administrator}\nrootpw {PASSWORD}\n{access}"
         )
         self.command = (
             "/usr/sbin/slapd",

@@ -36,7 +36,9 @@ class Folder:
         path = self.path / name
         if not path.exists():
             path.mkdir() if name.endswith("/") else path.write_text(text)
-            path.chmod(0o777)
+        # Samba leaves an earlier POSIX ACL in place when it cannot translate the new list.
+        subprocess.run(["setfacl", "-b", path], check=True)
+        path.chmod(0o777)
         if entries is not None:
             owner, ours = (
                 owner or self._samba.sid("Administrator"),
@@ -111,7 +113,7 @@ def test_the_manuals_commands_give_a_searchable_share(samba, member, tmp_path):
 def test_each_person_finds_what_smbclient_gives_them(
     cli, samba, folder_on, add_share, own_groups, all_found, share, flags, has_conflicts
 ):
-    """Without conflicts, denials come first as Windows orders them, and no folder has one."""
+    """Without conflicts, no folder has a denial."""
     folder, chance = folder_on(share), random.Random(f"{share}{has_conflicts}{os.environ.get('SEED', '')}")
     people = list(map(samba.sid, samba.users))
     groups = [*map(samba.sid, samba.groups.values()), *own_groups.values()]
@@ -123,10 +125,9 @@ def test_each_person_finds_what_smbclient_gives_them(
             kind, inheritance = chance.choice("AAAD"), chance.choice(["", "", "ID", "ID", "OIIO"])
             who = chance.choice(people + groups + broad * 2 * (kind == "A"))
             rights = chance.choice([READ, READ_AND_ENTER, READ_AND_ENTER, ALL, WRITE, DELETE])
-            if not has_conflicts and kind == "D" and (is_folder):
+            if not has_conflicts and kind == "D" and is_folder:
                 continue
             entries.append(f"({kind};{inheritance};{rights};;;{who})")
-        entries = entries if has_conflicts else sorted(entries, key=lambda each: each[1] != "D")
         return folder.put(name, "".join(entries), owner=chance.choice(people))
 
     folders = ["a/", "a/Büro #1/", "b/", "b/c/", "d/"]
@@ -214,7 +215,7 @@ def test_a_closed_folder_stops_readers_unless_the_server_is_said_to_bypass_it(
 def test_a_virus_filters_status_costs_that_file_only(cli, samba, folder_on, add_share, found):
     folder = folder_on("scanned")
     path = folder.put("a.txt", f"(A;;{READ};;;WD)")
-    folder.put("infected.txt")
+    folder.put("infected.txt", text="Long enough to be scanned.")
     add_share(folder.address)
     assert "infected.txt: The server answered with the status 0xc" in cli("sync", status=1).stderr
     assert found("user5") == {path}

@@ -78,6 +78,15 @@ def test_groups_nest_and_numbers_open_local_files(cli, start, seen):
     assert seen() == [["outer", "primary"], ["own", "shared", "unix"]]
 
 
+def test_a_group_whose_members_cannot_be_read_denies_everyone_who_may_be_in_it(cli, portal, start, seen):
+    start(access="access to attrs=member by * none\naccess to * by * read\n")
+    portal.add_document("open", allow_groups=["everyone in corp"])
+    portal.add_document("denied", allow_groups=["everyone in corp"], deny_groups=["inner"])
+    assert "read every group's members" in cli("sync").stdout
+    assert seen() == [["open"], ["open", "unix"]]
+    assert sign_in(portal.client, "ann", PASSWORD).status_code == 302
+
+
 def test_every_page_is_read(cli, start):
     add_many(start())
     assert "1,102 accounts and 3 groups" in cli("sync").stdout

@@ -74,6 +74,15 @@ def test_a_reused_name_inherits_nothing(cli, instance, portal, sync, seen, is_al
         instance.accounts.verify("test", ANN, PASSWORD, "127.0.0.1")
 
 
+def test_a_second_account_with_the_same_address_costs_the_first_nothing(cli, instance, sync, seen):
+    sync({"a": ANN, "b": BOB})
+    cli("user", "promote", ANN)
+    cli("group", "add", "local", "--user", ANN)
+    for people in ({"admin": ANN, "a": ANN, "b": BOB}, {"a": ANN, "b": ANN}, {"a": ANN, "b": BOB}):
+        sync(people)
+        assert (instance.accounts.get("test", ANN).is_admin, seen(ANN)) == (True, ["hr", "local", "own"])
+
+
 def test_two_people_can_swap_addresses(sync, seen):
     sync({"a": ANN, "b": BOB})
     sync({"a": BOB, "b": ANN})

@@ -12,11 +12,12 @@ from pathlib import Path
 
 import pytest
 
-from portal.access.keyed import keyed
+from portal.access.identity import group
+from portal.access.keyed import Listed, keyed
 from portal.access.permissions import allows
 from portal.access.viewer import Identities
 from portal.content.folders import reading
-from portal.content.folders.unix_acl import READ, unix_permissions
+from portal.content.folders.unix_acl import READ, UnixAcls
 from portal.errors import InvalidInput
 from portal.people.directories.listing import Group, Listing, Person
 from tests.support.server import PORTAL, environment
@@ -151,6 +152,18 @@ def test_flags_and_permissions_files_narrow_by_a_directorys_names(cli, root, see
     assert seen() == [["a"], []]
 
 
+@pytest.mark.parametrize(
+    ("entry", "is_hidden"), [("u:60001:0", True), ("g:60001:0", True), ("u:60001:r", False)]
+)
+def test_an_id_of_no_known_account_hides_a_file_if_it_gets_less_than_others(
+    cli, root, seen, entry, is_hidden
+):
+    (file := root / "a.txt").write_text("words")
+    subprocess.run(["setfacl", "-m", entry, file], check=True)
+    said = cli("index", root, "--source", "docs", "--directory", "box", status=int(is_hidden)).stderr
+    assert ("--rid-base" in said, seen()) == (is_hidden, [[], []] if is_hidden else [["a"], ["a"]])
+
+
 def test_explain_speaks_in_names(cli, root, seen):
     (file := root / "a.txt").write_text("words")
     os.chown(file, 0, 52001)
@@ -197,11 +210,12 @@ def nfs_list(*entries):
 
 def test_an_nfs_list_is_read_in_order_and_a_name_in_it_is_a_doubt():
     listed = nfs_list((0, 0, b"OWNER@"), (1, 0x40, b"77"), (0, 0x8, b"5"), (0, 0, b"EVERYONE@"))
-    permissions = unix_permissions("d", READ, 0o644, 1, 2, b"", listed)
+    acls = UnixAcls(Listed("d", {"gid 77": group("g")}))
+    [permissions], _ = acls.access(READ, 0o644, 1, 2, b"", listed)
 
     def may(*keys):
         return allows(permissions, Identities(frozenset(keyed("d", key) for key in ("everyone", *keys))))
 
     assert (may("uid 1", "gid 77"), may("uid 5", "gid 77"), may("uid 6")) == (True, False, True)
     with pytest.raises(InvalidInput, match="only numbers"):
-        unix_permissions("d", READ, 0o644, 1, 2, b"", nfs_list((1, 0, b"ann@example.com")))
+        acls.access(READ, 0o644, 1, 2, b"", nfs_list((1, 0, b"ann@example.com")))

@@ -4,22 +4,26 @@ import struct
 
 import pytest
 
-from portal.access.keyed import keyed
+from portal.access.keyed import Listed, keyed
 from portal.access.permissions import allows
 from portal.access.viewer import ANONYMOUS, Identities
-from portal.content.folders.smb.acl import WindowsRules
+from portal.content.folders.smb.accounts import ServerAccounts
+from portal.content.folders.smb.acl import READ, WindowsAcls
 from portal.errors import InvalidInput
 
 EVERYONE = bytes.fromhex("010100000000000100000000")
 PERSON = Identities(frozenset([keyed("d", "everyone")]))
 
 
+def read(descriptor):
+    accounts = ServerAccounts(Listed("d", {}), (), lambda _: None)
+    return WindowsAcls(accounts, is_only_check=True).access(descriptor, READ)[0][0]
+
+
 def permissions(*kinds, has_list=True):
     entries = b"".join(struct.pack("<BBHI", kind, 0, 20, 1) + EVERYONE for kind in kinds)
     listed = struct.pack("<BxHH2x", 2, 8 + len(entries), len(kinds)) + entries
-    return WindowsRules("d", ()).permissions(
-        struct.pack("<BxH4I", 1, 0x8004, 0, 0, 0, 20 * has_list) + listed
-    )
+    return read(struct.pack("<BxH4I", 1, 0x8004, 0, 0, 0, 20 * has_list) + listed)
 
 
 def test_no_list_lets_every_account_in_and_an_empty_one_no_one():
@@ -36,4 +40,4 @@ def test_a_conditional_entry_or_a_damaged_list_is_a_doubt():
     with pytest.raises(InvalidInput, match="conditional"):
         permissions(10, 0)
     with pytest.raises(InvalidInput, match="damaged"):
-        WindowsRules("d", ()).permissions(b"\1\0")
+        read(b"\1\0")

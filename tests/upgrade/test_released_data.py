@@ -21,7 +21,7 @@ from portal.web.app import build_app
 from tests.support.http import bearer, sign_in
 from tests.support.server import PORTAL, environment, eventually
 
-RELEASES = ["d7d0de8"]
+RELEASES = ["d7d0de8", "eed3681"]
 HERE = Path(__file__).parent
 
 
@@ -75,8 +75,8 @@ def found(client, credential, q=""):
 
 
 def test_no_row_is_lost(written, upgraded):
-    # The counter and the index's state move on; the demoted user's grant had ended.
-    changing = {"state", "alembic_version", "organizations", "oauth_grants", "oauth_tokens"}
+    # The counter and the index's state move on, a sync is asked for, and the demoted user's grant had ended.
+    changing = {"state", "sync_states", "alembic_version", "organizations", "oauth_grants", "oauth_tokens"}
     with closing(sqlite3.connect(written[0] / "portal.backup")) as old, upgraded.database.read() as new:
         tables = {name for (name,) in old.execute("SELECT name FROM sqlite_master WHERE type = 'table'")}
         for table in tables - changing:
@@ -101,8 +101,10 @@ def test_every_credential_finds_what_it_did(written, upgraded, client):
     client.set_cookie("portal_session", credentials["cookie"])
     assert "written by the release" in client.get("/admin/audit").text
     assert sign_in(client, "ann@example.com").status_code == 302
-    again = run(upgraded.settings.data, "index", folder / "share", "--source", "files", "--allow-group", "hr")
+    index = ("index", folder / "share", "--source", "files", "--allow-group", "hr")
+    again = run(upgraded.settings.data, *(["sync"] if upgraded.syncs.all() else index))
     assert "added" not in again and "removed" not in again
+    assert client.get(leave["downloadUri"], headers=bearer(credentials["search"])).status_code == 200
 
 
 def test_the_old_index_is_refused_until_it_has_been_rebuilt(written, tmp_path, caplog):

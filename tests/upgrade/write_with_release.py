@@ -8,7 +8,6 @@ from click.testing import CliRunner
 
 import portal as released
 from portal.access import identity
-from portal.access.directory import Link
 from portal.cli import main
 from portal.store.audit import Actor
 from portal.testing.sandbox import Sandbox
@@ -16,6 +15,7 @@ from portal.testing.sandbox import Sandbox
 ANN, CARL, DEMOTED = "ann@example.com", "carl@example.com", "demoted@example.com"
 
 folder = Path(sys.argv[1])
+is_first_release = not (folder / "code/portal/syncing").exists()
 assert Path(released.__file__).is_relative_to(folder)
 
 
@@ -28,14 +28,25 @@ with Sandbox(folder / "data") as portal:
     instance = portal._instance
     portal.add_user(ANN, password="correct horse", groups=["hr"], admin=True)
     portal.add_user(CARL, groups=["hr"])
-    instance.directory.add("test", [Link(identity.user(CARL), identity.group("/contractors/night"), "sso")])
+    if is_first_release:
+        from portal.access.directory import Link
+
+        instance.directory.add(
+            "test", [Link(identity.user(CARL), identity.group("/contractors/night"), "sso")]
+        )
+    else:
+        portal.add_to_group("contractors", users=[CARL])
     portal.add_document("Salary bands", "Pay", allow_groups=["hr"], deny_groups=["contractors"], year=2026)
     portal.add_document("Canteen menu", "Soup", price=4, tags=["food", "Wi-Fi"])
     portal.remove_document(portal.add_document("Deleted memo"))
     (folder / "share").mkdir()
     (folder / "share/Leave policy.txt").write_text("Thirty days of leave.")
     (folder / "prices.csv").write_text("title,price\nPencil,2\n")
-    run("index", folder / "share", "--source", "files", "--allow-group", "hr")
+    if is_first_release:
+        run("index", folder / "share", "--source", "files", "--allow-group", "hr")
+    else:
+        run("source", "add", "files", folder / "share", "--allow-group", "hr")
+        run("sync")
     run("index", folder / "prices.csv", "--source", "shop", "--public")
 
     scoping = portal.add_key("ScopedSearch", sources=["docs"])["value"]
@@ -55,7 +66,7 @@ with Sandbox(folder / "data") as portal:
         "demoted": portal.access_token_for(DEMOTED, scope="impersonate"),
         "cookie": portal.client.get_cookie("portal_session").value,
     }
-    instance.accounts.set_admin("test", DEMOTED, False)
+    instance.accounts.set_admin("test" if is_first_release else Actor("test", "test"), DEMOTED, False)
     instance.audit.record(Actor("test", "test"), "written by the release")
     portal.search("soup")
 run("backup", folder / "portal.backup")

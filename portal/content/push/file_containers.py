@@ -30,16 +30,21 @@ class FileContainers:
         """The new container's id, and when it expires."""
         file_id, now = str(uuid.uuid4()), self._clock.millis()
         with self._database.write(affects_lookups=False) as connection:
-            expired = connection.scalars(
-                delete(containers).where(containers.c.expires_at <= now).returning(containers.c.id)
-            )
-            delete_blobs(connection, list(map(_blob, expired.all())))
             connection.execute(
                 insert(containers).values(
                     id=file_id, org=org, is_uploaded=False, expires_at=now + LIFETIME_MILLIS
                 )
             )
         return file_id, now + LIFETIME_MILLIS
+
+    def drop_expired(self) -> None:
+        expired = select(containers.c.id).where(containers.c.expires_at <= self._clock.millis())
+        with self._database.read() as connection:
+            file_ids = connection.scalars(expired).all()
+        for file_id in file_ids:
+            with self._database.write(affects_lookups=False) as connection:
+                connection.execute(delete(containers).where(containers.c.id == file_id))
+                delete_blobs(connection, [_blob(file_id)])
 
     def upload(self, org: str, file_id: str, stream: IO[bytes]) -> None:
         # Spooled first, so that a slow sender does not hold the database's write lock.

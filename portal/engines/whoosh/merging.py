@@ -23,6 +23,7 @@ _MERGE_FACTOR = 4
 _MAX_MERGED_BYTES = 320_000_000
 QUICK_BYTES = 1_500_000
 _PAUSE_AFTER_FAILURE_SECONDS = 60
+_DELETED_SHARE_WORTH_REWRITING = 0.1
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,8 +48,9 @@ class Merger:
         if self._running and self._running.builder.is_done():
             return self._finish(self._running, commit, opened)
         taken = self._running.sources if self._running else frozenset()
-        sizes = {listed.filename: self._live_bytes(listed) for listed in commit}
-        for chosen in _due([listed for listed in commit if listed.filename not in taken], sizes):
+        live = {listed.filename: _live_share(listed, opened[listed.filename]) for listed in commit}
+        sizes = {name: int((self._folder / name).stat().st_size * share) for name, share in live.items()}
+        for chosen in _due([listed for listed in commit if listed.filename not in taken], sizes, live):
             if sum(sizes[listed.filename] for listed in chosen) <= QUICK_BYTES:
                 entries = (opened[each.filename].entry(number) for each in chosen for number in _alive(each))
                 kept = [listed for listed in commit if listed not in chosen]
@@ -92,8 +94,13 @@ class Merger:
         self.commit(Commit(kept, commit.revision))
         return "changed"
 
-    def _live_bytes(self, listed: ArraySegment) -> int:
-        return (self._folder / listed.filename).stat().st_size * listed.doc_count() // listed.size
+
+def _live_share(listed: ArraySegment, segment: Segment) -> float:
+    """By words, since one deleted document may be most of a segment."""
+    if not listed.deleted_count():
+        return 1
+    words = segment.words.title_lengths + segment.words.text_lengths + 1
+    return float(words[listed.alive()].sum() / words.sum())
 
 
 def _alive(listed: ArraySegment) -> list[int]:
@@ -101,8 +108,10 @@ def _alive(listed: ArraySegment) -> list[int]:
     return numbers
 
 
-def _due(segments: list[ArraySegment], sizes: Mapping[str, int]) -> list[list[ArraySegment]]:
-    """Several small segments of like size, two that are half full, and one that is mostly deleted, in that order."""
+def _due(
+    segments: list[ArraySegment], sizes: Mapping[str, int], live: Mapping[str, float]
+) -> list[list[ArraySegment]]:
+    """Several small segments of like size, two that are half full, and one with much deleted, in that order."""
 
     def how_many_fit(listed: ArraySegment) -> int:
         return min(
@@ -123,5 +132,7 @@ def _due(segments: list[ArraySegment], sizes: Mapping[str, int]) -> list[list[Ar
     due += [halves[:2]] * (len(halves) >= 2)
     merging = [listed for chosen in due for listed in chosen]
     return due + [
-        [listed] for listed in segments if listed.doc_count() * 2 < listed.size and listed not in merging
+        [listed]
+        for listed in segments
+        if live[listed.filename] < 1 - _DELETED_SHARE_WORTH_REWRITING and listed not in merging
     ]

@@ -56,7 +56,7 @@ class WindowsAcls:
         if unknown and not any(allows for _, allows in deciding):
             raise InvalidInput(f"It is shared only with {self.unknown_group(unknown[0])}")
         required = [self._levels(deciding)]
-        if not self._is_only_check and _is_irregular(entries):
+        if not self._is_only_check and _has_narrower_copy(entries):
             required.insert(0, self._levels(self._as_posix(entries, owner)))
         return OwnAccess(tuple(required), tuple(dict.fromkeys(unknown)))
 
@@ -75,7 +75,7 @@ class WindowsAcls:
         denied = {each.sid for each in entries if not each.allows and each.has_right}
         without_right = {each.sid for each in entries if each.allows} - granted
         is_open = _WORLD in granted - denied
-        for sid in without_right if is_open else ():
+        for sid in without_right - {_OWNER_RIGHTS} if is_open else ():
             if unknown := self._accounts.meaning(sid).unknown:
                 raise InvalidInput(f"It may keep out {self.unknown_group(unknown[0])}")
         granted_keys = self._keys(granted)
@@ -131,9 +131,7 @@ def _entries(descriptor: bytes, right: int) -> Iterator[_Entry]:
         yield _Entry(sid_text(entry), kind == _ALLOW, bool(rights & deciding), bool(rights & _POSIX_RIGHTS))
 
 
-def _is_irregular(entries: list[_Entry]) -> bool:
-    """A list of denials and then of grants, all about this right, means no more in POSIX than in Windows."""
+def _has_narrower_copy(entries: list[_Entry]) -> bool:
+    """Samba makes no POSIX copy of a list with a denial after a grant. One that is all about this right loses nothing."""
     allows = [each.allows for each in entries]
-    return allows != sorted(allows) or any(
-        not each.has_right or each.sid == _OWNER_RIGHTS for each in entries
-    )
+    return allows == sorted(allows) and any(not each.has_right or each.sid == _OWNER_RIGHTS for each in entries)
