@@ -15,6 +15,7 @@ from portal.content.library import Library
 from portal.content.push.documents import PushedDocuments
 from portal.content.push.file_containers import FileContainers
 from portal.content.push.identities import PushedIdentities
+from portal.content.reports import PermissionReports
 from portal.content.runs import Services
 from portal.content.sources import Sources
 from portal.credentials.claims.providers import ClaimsProviders
@@ -34,6 +35,7 @@ from portal.credentials.tokens.search_tokens import SearchTokens
 from portal.people.accounts import Accounts
 from portal.people.directories.mirror import Mirror
 from portal.people.groups import Groups
+from portal.people.roster import Roster
 from portal.people.sessions import Sessions
 from portal.people.sso.accounts import SingleSignOn
 from portal.people.throttle import Throttle
@@ -90,7 +92,11 @@ class Instance:
         self.keyring = Keyring(database, clock)
         self.accounts = Accounts(database, self.identity_links, audit, clock)
         self.groups = Groups(self.identity_links, audit)
-        self.run_services = Services(self.accounts, self.identity_links, self.failures, self.indexer)
+        self.roster = Roster(self.accounts, self.identity_links)
+        self.permission_reports = PermissionReports(database, self.roster)
+        self.run_services = Services(
+            self.roster, self.identity_links, self.failures, self.indexer, self.permission_reports
+        )
         self.syncs = Syncs(database, audit, clock)
         mirror = Mirror(database, self.identity_links, self.accounts, audit)
         connections = Connections(database, self.syncs)

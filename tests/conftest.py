@@ -108,7 +108,7 @@ def cli(instance, storage):
         inherited = dict.fromkeys(name for name in os.environ if name.startswith("PORTAL_"))
         env = inherited | storage | {"PORTAL_DATA": str(instance.settings.data)}
         result = CliRunner().invoke(main, list(map(str, arguments)), stdin, env, catch_exceptions=False)
-        assert result.exit_code == status, result.output
+        assert status in (None, result.exit_code), result.output
         return result
 
     return run

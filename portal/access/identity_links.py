@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from functools import cache
 from typing import Literal, NamedTuple, TypeAlias
 
-from sqlalchemy import Connection, Text, bindparam, delete, select, update
+from sqlalchemy import Connection, Text, bindparam, delete, select, union, update
 
 from portal.access.census import Census
 from portal.access.identity import Identity, parts
@@ -60,8 +60,7 @@ class IdentityLinks:
 
     def expand(self, org: str, stated: frozenset[Identity]) -> Identities:
         """The stated identities with their aliases, groups at any depth and granted identities."""
-        revision = self._organizations.get(org).identity_revision
-        return self._expanded.get((org, revision, stated), lambda: self._expand(org, stated))
+        return self._expanded.get((org, self.revision(org), stated), lambda: self._expand(org, stated))
 
     def paths(self, org: str, stated: Iterable[Identity]) -> dict[Identity, Link | None]:
         """Every identity reached, disabled or not, with the last link of a shortest way to it."""
@@ -122,6 +121,19 @@ class IdentityLinks:
         pairs = [(holder, held) for holder, held, _ in rows]
         pairs += [(held, holder) for holder, held, kind in rows if kind == "alias"]
         return Census(people, pairs, barred | set(filter(is_unverified, {held for _, held in pairs})))
+
+    def linked(self, org: str) -> set[Identity]:
+        """Every identity that has a link, or that was pushed."""
+        query = union(
+            *(select(side).where(links.c.org == org) for side in (links.c.holder, links.c.held)),
+            select(pushed.c.identity).where(pushed.c.org == org),
+        )
+        with self._database.read() as connection:
+            return set(connection.scalars(query))
+
+    def revision(self, org: str) -> int:
+        """Rises whenever a user, a group or a link is added or removed."""
+        return self._organizations.get(org).identity_revision
 
     def has_members(self, org: str, group: Identity) -> bool:
         with self._database.read() as connection:

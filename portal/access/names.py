@@ -35,9 +35,8 @@ _EXPLAINED = re.compile(
     r"(?:mailto:|smtp:)?([^\s()]+@[^\s()]+)(?: \([^()@]*\))?|[^()@]+\(([^\s()]+@[^\s()]+)\)", re.I
 )
 _LOOKUP_ID = re.compile(r";#\d+(?=;#|$)|^\d+(?=;#)")
-_QUALIFIED = re.compile(r"[\w.-]+\\(.+)|cn=([^,]+),|(?:group:|user:|role:|[-•] ?)(.+)", re.IGNORECASE)
+_QUALIFIED = re.compile(r"[^\\]+\\(.+)|cn=([^,]+)|(?:group:|user:|role:|[-•] ?)(.+)", re.IGNORECASE)
 _NEGATED = re.compile(r"(?:[-!] ?|(?:not|except) )(\w.*)", re.IGNORECASE)
-_DRESSED = re.compile(rf"[\\=]|^(?:smtp|mailto|group|user|role):|^[-•{_QUOTES}]|@.*\.$", re.IGNORECASE)
 _GARBLED = re.compile(r"\ufffd|[\x00-\x1f\x7f-\x9f]")
 _NO_NAME = re.compile(r"[<>{}]")
 
@@ -56,8 +55,8 @@ def written_set(
     )
     allowed_users = read_names("user", allow_users, is_denial=False)
     allowed_groups = read_names("group", allow_groups, is_denial=False)
-    users += read_names("user", _negated(allowed_users), is_denial=True)
-    groups += read_names("group", _negated(allowed_groups), is_denial=True)
+    users += read_names("user", negated(allowed_users), is_denial=True)
+    groups += read_names("group", negated(allowed_groups), is_denial=True)
     return single_set(
         public=public,
         allow_users=allowed_users,
@@ -68,7 +67,7 @@ def written_set(
     )
 
 
-def _negated(allowed: list[str]) -> list[str]:
+def negated(allowed: list[str]) -> list[str]:
     """Beside "active", "not active" is a name."""
     return [found[1] for name in allowed if (found := _NEGATED.fullmatch(name)) and found[1] not in allowed]
 
@@ -98,10 +97,13 @@ def read_names(kind: Kind, written: Written, *, is_denial: bool) -> list[str]:
     return list({name: None for entry in written for name in _read(kind, entry, is_denial, False)})
 
 
-def is_one_reading_of_several(name: str) -> bool:
-    """A denial's whole text, kept in case it is one name. Its pieces are denied too."""
-    marks = (_BETWEEN_ENTRIES, _COMMA, _MAYBE_BETWEEN_NAMES, _INVISIBLE, _DRESSED)
-    return any(each.search(name) for each in marks) or name != _plain(name)
+def parts_of(name: str) -> list[str]:
+    """The names that a denial's text lists, if it lists several. A DN or `Fox, Carl <c@example.com>` is one."""
+    is_one = "<" in name or name.lower().startswith("cn=")
+    for separator in (_BETWEEN_ENTRIES, *(() if is_one else (_COMMA, _MAYBE_BETWEEN_NAMES))):
+        if len(parts := [each.strip(_QUOTES) for each in separator.split(name) if each.strip(_QUOTES)]) > 1:
+            return parts
+    return []
 
 
 @lru_cache(maxsize=20_000)
@@ -203,9 +205,7 @@ def _denied(kind: Kind, text: str) -> list[str]:
     addresses = [each.strip(_QUOTES + ".") for each in _ADDRESS.findall(_plain(text))]
     if kind == "user" and text.count("@") > len(addresses):
         _one_name(f"<{text}")
-    names = []
-    if kind == "group" or not addresses:
-        names.append(text.strip(_QUOTES))
+    names = [text.strip(_QUOTES)]
     for piece in _COMMA.split(text):
         if kind == "user" and "@" in piece:
             continue
@@ -215,8 +215,8 @@ def _denied(kind: Kind, text: str) -> list[str]:
                 *(part.strip(_QUOTES) for part in _MAYBE_BETWEEN_NAMES.split(each)),
             ]
     names += addresses
-    if qualified := _QUALIFIED.match(text):
-        names.append((qualified[1] or qualified[2] or qualified[3]).strip())
+    qualified = filter(None, map(_QUALIFIED.match, (text, *names)))
+    names += [(each[1] or each[2] or each[3]).strip() for each in qualified]
     forms = (form for name in names for form in (name, _plain(name), unicodedata.normalize("NFC", name)))
     return _if_possible(forms)
 

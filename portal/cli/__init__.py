@@ -52,5 +52,6 @@ for command in (
     backups.restore,
     searching.search,
     searching.explain,
+    searching.access,
 ):
     main.add_command(command)

@@ -17,7 +17,8 @@ from portal.content.folders.events import FolderEvents
 from portal.content.folders.selection import Selection
 from portal.content.folders.sync import FolderSync
 from portal.content.importing import is_jsonl, read_paths
-from portal.content.runs import Run
+from portal.content.permission_keys import LIST_KEYS
+from portal.content.runs import Rehearsal, Run
 from portal.content.tables.options import TableOptions
 from portal.content.tables.outdated import outdated_rows
 from portal.content.tables.reading import is_table, read_tables
@@ -43,6 +44,7 @@ _source_option = click.option("--source", required=True, metavar="SLUG", help="T
 @selection_options
 @click.option("--list-skipped", is_flag=True, help="Name every file that was passed over or has no text.")
 @click.option("--dry-run", is_flag=True, help="Show how the input is understood, and store nothing.")
+@click.option("--strict", is_flag=True, help="Store nothing if a permission would not be applied.")
 @json_option
 @in_organization
 @table_options
@@ -61,6 +63,7 @@ def index(
     exclude: tuple[str, ...],
     list_skipped: bool,
     dry_run: bool,
+    strict: bool,
     as_json: bool,
     table_flags: TableOptions,
 ) -> None:
@@ -71,14 +74,19 @@ def index(
     """
     checked_slug(source, "a source")
     collect_garbage_rarely()
-    flags = permission_flags(portal, org, public, users, groups)
+    flags = permission_flags(public, users, groups)
     ordinary = tuple(table_flags.mapped.get("ordinary", ()))
-    records = read_paths([path for path in paths if is_jsonl(path)], flags, ordinary)
+    unapplied, jsonl = portal.run_services.new_unapplied(org, flags, ordinary), list(filter(is_jsonl, paths))
+    records = read_paths(jsonl, flags, table_flags, unapplied)
     others = [path for path in paths if not is_jsonl(path) and not is_table(path)]
     if watch and len(others) < len(paths):
         raise InvalidInput("--watch follows folders and documents. Index JSONL files and tables without it.")
+    if watch and strict:
+        raise InvalidInput(
+            "--strict would hold back changes of permissions while watching. Leave one of them out."
+        )
     if not any(map(is_table, paths)):
-        _check_flags_for_folders(table_flags, has_folders=bool(others))
+        _check_flags_without_tables(table_flags, has_folders=bool(others))
     if others and portal.syncs.find(org, "source", source):
         raise InvalidInput(
             f"{source} is a kept source. Run `portal sync {source}`, or choose another --source."
@@ -91,7 +99,9 @@ def index(
         portal.syncer.require_synced(org, directory)
     options = FileOptions()
     if others:
-        options = FileOptions.for_folders(portal.settings, table_flags.encoding or "", ordinary)
+        options = FileOptions.for_folders(
+            portal.settings, table_flags.encoding or "", ordinary, partial(portal.roster.known, org)
+        )
     selection = Selection(include, exclude)
     folders = FolderSync(
         portal.library,
@@ -106,7 +116,7 @@ def index(
         partial(portal.syncer.mirror.listed, org, directory) if directory else None,
     )
     try:
-        tables = read_tables([path for path in paths if is_table(path)], flags, table_flags)
+        tables = read_tables([path for path in paths if is_table(path)], flags, table_flags, unapplied)
     except RefusedTable as refusal:
         if not dry_run and refusal.unclear.hide(portal.library, org, source):
             click.echo(
@@ -115,18 +125,28 @@ def index(
         raise
     outdated, notes = outdated_rows(portal.library, org, source, tables)
     print_notes(tables, notes)
-    if dry_run:
-        raise SystemExit(
-            1 if print_dry_run(tables, len(outdated), records, folders, as_json, list_skipped) else 0
-        )
-    run = Run(portal.run_services, folders, list(filter(is_jsonl, paths)))
+    if dry_run or strict:
+        rehearsal = Rehearsal(folders, records, unapplied, opens_files=strict)
+        if strict and rehearsal.objections:
+            with Bars(says_all=list_skipped) as bars:
+                for objection in rehearsal.objections:
+                    bars.say(objection)
+            raise InvalidInput(
+                "Nothing was stored, because of --strict. Settle what is listed above, or leave it out."
+            )
+        if dry_run:
+            known = portal.roster.known(org)
+            problems = print_dry_run(tables, len(outdated), rehearsal, folders, known, as_json, list_skipped)
+            raise SystemExit(1 if problems else 0)
+        records = read_paths(jsonl, flags, table_flags, unapplied)
+    run = Run(portal.run_services, folders, [path for path in paths if path not in others])
     summarise = partial(
         print_summary, run, settings=portal.settings, as_json=as_json, lists_skipped=list_skipped
     )
     # Outdated rows go first, so that an interrupted run leaves no old permissions on them.
     removed = portal.library.remove(org, source, outdated) if outdated else 0
     with Bars(says_all=list_skipped) as bars:
-        tally = run.go(bars, chain(*(table.documents for table in tables), records))
+        tally = run.go(bars, chain(*(table.documents for table in tables), records), unapplied)
     tally.removed += removed
     summarise(tally)
     if watch:
@@ -143,9 +163,10 @@ def index(
         raise SystemExit(1)
 
 
-def _check_flags_for_folders(flags: TableOptions, *, has_folders: bool) -> None:
-    ordinary = {role: headers for role, headers in flags.mapped.items() if role == "ordinary"}
-    if flags != TableOptions(ordinary, encoding=flags.encoding if has_folders else None):
+def _check_flags_without_tables(flags: TableOptions, *, has_folders: bool) -> None:
+    roles = ("ordinary",) if has_folders else ("ordinary", *LIST_KEYS)
+    usable = {role: headers for role, headers in flags.mapped.items() if role in roles}
+    if flags != TableOptions(usable, encoding=flags.encoding if has_folders else None):
         raise InvalidInput(
             "The table flags apply only to CSV, TSV, XLSX and JSON files named on the command line. "
             "Name the table, or leave those flags out."

@@ -2,11 +2,9 @@
 
 import click
 
-from portal.access.names import read_names, written_set
+from portal.access.names import written_set
 from portal.access.permissions import Permissions
 from portal.cli.common import Command
-from portal.cli.unknown_names import note_unknown
-from portal.instance import Instance
 
 _ACCESS = (
     click.option("--public", is_flag=True, help="Everyone may see them, anonymous callers included."),
@@ -36,13 +34,9 @@ def selection_options(command: Command) -> Command:
     return command
 
 
-def permission_flags(
-    portal: Instance, org: str, public: bool, users: tuple[str, ...], groups: tuple[str, ...]
-) -> Permissions | None:
-    named_users, named_groups = (
-        read_names("user", users, is_denial=False),
-        read_names("group", groups, is_denial=False),
+def permission_flags(public: bool, users: tuple[str, ...], groups: tuple[str, ...]) -> Permissions | None:
+    return (
+        written_set(public=public, allow_users=users, allow_groups=groups)
+        if public or users or groups
+        else None
     )
-    flags = written_set(public=public, allow_users=users, allow_groups=groups)
-    note_unknown(portal, org, users=named_users, groups=named_groups)
-    return flags if public or users or groups else None

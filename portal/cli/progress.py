@@ -8,11 +8,13 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
 from portal.content.problems import Problem
+from portal.content.unapplied import Report
 from portal.validation import printable
 
 T = TypeVar("T")
 
 _MAX_SAID = 100
+_MAX_REPORTS_SAID = 20
 
 
 class Bars(Progress):
@@ -35,9 +37,10 @@ class Bars(Progress):
     def say(self, problem: Problem) -> None:
         """Each kind has room of its own, so that notes crowd out no warning."""
         self._said[type(problem)] += 1
-        if self._says_all or self._said[type(problem)] <= _MAX_SAID:
+        most = _MAX_REPORTS_SAID if isinstance(problem, Report) else _MAX_SAID
+        if self._says_all or self._said[type(problem)] <= most:
             self.warn(problem)
-        elif self._said[type(problem)] == _MAX_SAID + 1:
+        elif self._said[type(problem)] == most + 1:
             self.warn("More such lines are not shown. --list-skipped shows them all.")
 
     def warn(self, message: object) -> None:

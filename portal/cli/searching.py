@@ -14,6 +14,7 @@ from portal.errors import InvalidInput
 from portal.instance import Instance
 from portal.search import service
 from portal.search.access_report import access_report
+from portal.search.audiences import audiences
 from portal.search.request import SearchRequest
 from portal.search.viewer_context import ViewerContext
 from portal.validation import convert, printable
@@ -101,3 +102,30 @@ def explain(portal: Instance, org: str, document_id: str, email: str | None, as_
             for reason in level.sets:
                 click.echo(printable(f"    {reason}"))
         click.echo(report.conclusion)
+
+
+@click.command()
+@click.argument("source")
+@json_option
+@in_organization
+def access(portal: Instance, org: str, source: str, as_json: bool) -> None:
+    """Say who can find what in a source: each set of permissions, and what was not applied."""
+    portal.sources.get(org, source)
+    found, people = audiences(portal.library, portal.roster, portal.identity_links, org, source)
+    reports = [str(each) for each in portal.permission_reports.standing(org).get(source, ())]
+    if as_json:
+        print_json({"source": source, "known_people": people, "audiences": found, "not_applied": reports})
+        return
+    for each in found:
+        click.secho(printable(f"Open to {'; and also '.join(each.rules)}"), bold=True)
+        anonymous = ", and anyone who has not signed in" * each.admits_anonymous
+        click.echo(f"  Admits {each.people:,} of {people:,} known people{anonymous}.")
+        click.echo(
+            printable(f'  Documents: {each.documents:,}, such as "{each.sample_title}" ({each.sample_id})')
+        )
+        if each.unknown_names:
+            click.echo(printable(f"  Not known: {', '.join(each.unknown_names)}"))
+    for line in ["Not applied:", *(f"  {each}" for each in reports)] if reports else ():
+        click.echo(line)
+    if not found:
+        click.echo(f"{source} has no documents.")

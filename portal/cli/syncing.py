@@ -7,6 +7,7 @@ from typing import Any
 
 import click
 
+from portal.access.names import read_names
 from portal.cli.common import (
     in_organization,
     json_option,
@@ -20,6 +21,7 @@ from portal.cli.folder_options import access_options, permission_flags, selectio
 from portal.cli.index_run import print_summary
 from portal.cli.progress import Bars
 from portal.cli.tables import checked_encoding
+from portal.cli.unknown_names import note_unknown
 from portal.clock import from_millis
 from portal.content.folders.local import require_linux
 from portal.content.folders.permissions import FILE_NAME
@@ -213,7 +215,13 @@ def add_source(
         raise InvalidInput(
             f"It would be hidden between syncs. Make --hide-after longer than --every, which is {every}."
         )
-    flags = permission_flags(portal, org, public, users, groups)
+    flags = permission_flags(public, users, groups)
+    note_unknown(
+        portal,
+        org,
+        users=read_names("user", users, is_denial=False),
+        groups=read_names("group", groups, is_denial=False),
+    )
     kept = KeptSource(
         seconds,
         place,

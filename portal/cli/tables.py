@@ -7,19 +7,18 @@ from typing import Any
 import click
 import msgspec
 
-from portal.access.identity import Identity, describe
-from portal.access.permissions import Permissions
+from portal.access.known import KnownNames
+from portal.access.wording import in_words
 from portal.cli.common import Command, print_json, print_table
 from portal.cli.index_run import described_skips, print_skips
-from portal.content.document import Document, Incoming
-from portal.content.folders.survey import survey
+from portal.content.document import Document
 from portal.content.folders.sync import FolderSync
 from portal.content.permission_keys import LIST_KEYS
 from portal.content.problems import Note, Problem
+from portal.content.runs import Rehearsal
 from portal.content.tables.dates import ORDERS
 from portal.content.tables.options import TableOptions, flag_for
 from portal.content.tables.reading import Table
-from portal.errors import InvalidInput
 from portal.validation import printable
 
 _ROWS_SHOWN = 5
@@ -99,30 +98,31 @@ def print_notes(tables: Sequence[Table], others: Iterable[str]) -> None:
 def print_dry_run(
     tables: Sequence[Table],
     outdated: int,
-    records: Iterable[Incoming | Problem],
+    rehearsal: Rehearsal,
     folders: FolderSync,
+    known: KnownNames,
     as_json: bool,
     lists_skipped: bool,
 ) -> list[Problem]:
-    """Returns the problems that it met. The files in folders are counted, not opened."""
-    files, skipped, problems = _surveyed(folders)
-    lines = 0
-    for record in records:
-        if isinstance(record, Note):
-            click.echo(printable(record), err=True)
-        elif isinstance(record, Problem):
-            problems.append(record)
+    """Returns the problems that it met."""
+    problems, skipped = [], folders.skipped
+    for each in rehearsal.said:
+        if isinstance(each, Note):
+            click.echo(printable(each), err=True)
         else:
-            lines += 1
-    problems = [Problem(printable(each.place), printable(each.cause)) for each in problems]
-    counts = {"rows": sum(len(table.documents) for table in tables), "lines": lines, "files": files}
+            problems.append(Problem(printable(each.place), printable(each.cause)))
+    counts = {
+        "rows": sum(len(table.documents) for table in tables),
+        "lines": rehearsal.lines,
+        "files": rehearsal.files,
+    }
     if as_json:
         kinds = described_skips(skipped, lists_paths=lists_skipped)
-        details = {"tables": list(map(_described, tables)), **kinds, "problems": problems}
+        details = {"tables": [_described(table, known) for table in tables], **kinds, "problems": problems}
         print_json({"source": folders.source, **counts, "outdated_rows": outdated, **details})
         return problems
     for table in tables:
-        _print_understanding(table)
+        _print_understanding(table, known)
     for problem in problems:
         click.echo(str(problem), err=True)
     counts |= {"outdated rows to remove": outdated, "passed over": len(skipped)}
@@ -133,25 +133,7 @@ def print_dry_run(
     return problems
 
 
-def _surveyed(folders: FolderSync) -> tuple[int, dict[str, str], list[Problem]]:
-    files: set[str] = set()
-    skipped: dict[str, str] = {}
-    problems: list[Problem] = []
-    for tree in folders.trees():
-        try:
-            found = survey(tree, folders.flags, str(folders.data_folder), folders.selection)
-            if not found.exists:
-                raise InvalidInput("It does not exist. Check the path.")
-        except InvalidInput as error:
-            problems.append(Problem(str(tree.named), str(error)))
-            continue
-        files.update(found.files)
-        skipped |= found.skipped
-        problems += [each for each in found.problems if not isinstance(each, Note)]
-    return len(files), skipped, problems
-
-
-def _described(table: Table) -> dict[str, Any]:
+def _described(table: Table, known: KnownNames) -> dict[str, Any]:
     return {
         "name": printable(table.name),
         "encoding": table.encoding,
@@ -162,30 +144,21 @@ def _described(table: Table) -> dict[str, Any]:
             for column in table.columns
         ],
         "notes": list(map(printable, table.notes)),
-        "first_rows": [_sample(each.document) for each in table.documents[:_ROWS_SHOWN]],
+        "first_rows": [_sample(each.document, known) for each in table.documents[:_ROWS_SHOWN]],
     }
 
 
-def _sample(document: Document) -> dict[str, Any]:
+def _sample(document: Document, known: KnownNames) -> dict[str, Any]:
     return {
         "id": document.id,
         "title": document.title,
         "text": document.text[:200],
         "fields": document.fields,
-        "who": _who(document.permissions),
+        "who": in_words(document.permissions, known),
     }
 
 
-def _who(permissions: Permissions) -> str:
-    def told(public: bool, allowed: Sequence[Identity], denied: Sequence[Identity]) -> str:
-        may = "everyone" if public else ", ".join(map(describe, allowed)) or "no one"
-        return f"{may} except {', '.join(map(describe, denied))}" if denied else may
-
-    levels = (" and ".join(told(s.public, s.allowed, s.denied) for s in level) for level in permissions)
-    return "; then ".join(levels) or "no one"
-
-
-def _print_understanding(table: Table) -> None:
+def _print_understanding(table: Table, known: KnownNames) -> None:
     form = [table.encoding, table.delimiter and f"cells parted by {table.delimiter!r}"]
     click.echo(printable(", ".join([f"{table.name}: {len(table.documents):,} rows", *filter(None, form)])))
     click.echo()
@@ -204,7 +177,7 @@ def _print_understanding(table: Table) -> None:
             (
                 each.id,
                 each.title[:60],
-                _who(each.permissions),
+                in_words(each.permissions, known),
                 msgspec.json.encode(each.fields).decode()[:200],
             )
             for each in first

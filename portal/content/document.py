@@ -75,6 +75,15 @@ class Document(msgspec.Struct, frozen=True, omit_defaults=True):
         )
 
 
+class Header(msgspec.Struct, frozen=True):
+    """A stored document without its text."""
+
+    id: str
+    title: str
+    permissions: Permissions
+    requirements: Requirements = ()
+
+
 @dataclass(frozen=True, slots=True)
 class Incoming:
     """A document on its way into the database."""
@@ -87,6 +96,8 @@ class Incoming:
     """It stated no permissions, and is public only for as long as its source is shared."""
     notes: tuple[str, ...] = ()
     """What its reader has to say, such as which encoding it guessed."""
+    unused: tuple[tuple[str, str], ...] = ()
+    """Its file's columns that name known people or groups."""
 
 
 def checked_id(document_id: str) -> str:
@@ -106,6 +117,7 @@ def tidy_title(*candidates: str | None) -> str:
 
 encode = msgspec.msgpack.Encoder().encode
 decode = msgspec.msgpack.Decoder(Document).decode
+decode_header = msgspec.msgpack.Decoder(Header).decode
 
 
 def _headings_in(markup: str) -> str:

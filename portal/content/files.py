@@ -1,13 +1,15 @@
 """Turns a file's bytes into what a document holds, whichever way the file came in."""
 
 import logging
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
 from msgspec.structs import replace
 
+from portal.access.known import KnownNames
 from portal.content.inner_permissions import HasOwnPermissions, check_inner_permissions
-from portal.content.permission_keys import permission_key
+from portal.content.permission_keys import permission_key, says_no
 from portal.engines.protocol import NO_TEXT_REASON
 from portal.errors import InvalidInput
 from portal.readers.content import Content, Findings, Options
@@ -28,38 +30,46 @@ _KEY_LEFT_OUT = "It holds a private key, which was left out. The file is not off
 class FileOptions:
     reading: Options = field(default_factory=Options)
     ordinary_columns: tuple[str, ...] = ()
-    checks_inner_permissions: bool = True
-    """False where a program states the whole file's permissions itself."""
+    known: Callable[[], KnownNames] | None = None
+    """For noticing permissions inside a file. None where a program states the whole file's permissions itself."""
     stores_copies: bool = True
     """False for a kept source, whose downloads are read from where the files are."""
     reads_offline: bool = False
 
     @classmethod
     def for_folders(
-        cls, settings: Settings, encoding: str, ordinary_columns: tuple[str, ...]
+        cls,
+        settings: Settings,
+        encoding: str,
+        ordinary_columns: tuple[str, ...],
+        known: Callable[[], KnownNames],
     ) -> "FileOptions":
         return cls(
             Options(encoding, usable_languages(settings.ocr_languages), _RECOGNITION_SECONDS),
             ordinary_columns,
+            known,
         )
 
     @classmethod
-    def for_requests(cls, settings: Settings, *, checks_inner_permissions: bool) -> "FileOptions":
+    def for_requests(cls, settings: Settings, known: Callable[[], KnownNames] | None = None) -> "FileOptions":
         try:
             reading = Options(languages=usable_languages(settings.ocr_languages))
         except InvalidInput as error:
             # The sender cannot mend the server's settings.
             log.error("Scans are not recognised. %s", error)
             reading = Options()
-        return cls(reading, checks_inner_permissions=checks_inner_permissions)
+        return cls(reading, known=known)
 
 
 def read_file(extension: str, data: bytes, options: FileOptions) -> tuple[Content, Findings]:
     result = read_safely(extension, data, options.reading)
     content, findings = result.content, result.findings
-    check_front_matter(content)
-    if options.checks_inner_permissions:
-        check_inner_permissions(findings, options.ordinary_columns)
+    if options.known is None:
+        check_front_matter(content)
+    else:
+        if says_no(str(content.metadata.get("public", True))):
+            check_front_matter(content)
+        check_inner_permissions(findings, options.known(), options.ordinary_columns)
     if findings.has_private_key:
         findings.notes.append(_KEY_LEFT_OUT)
     if not content.text.strip():

@@ -1,6 +1,6 @@
 """Imports files that hold many documents, and stores what any reader found."""
 
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -15,6 +15,8 @@ from portal.content.jsonl import read_jsonl
 from portal.content.library import Library
 from portal.content.problems import Problem, UnclearPermissions
 from portal.content.revision import Tally
+from portal.content.tables.options import TableOptions
+from portal.content.unapplied import Unapplied
 from portal.readers.kinds import extension_of
 
 
@@ -23,26 +25,34 @@ def is_jsonl(path: Path) -> bool:
 
 
 def read_paths(
-    paths: Sequence[Path], permissions: Permissions | None, ordinary: Collection[str] = ()
+    paths: Sequence[Path], permissions: Permissions | None, options: TableOptions, unapplied: Unapplied
 ) -> Iterator[Incoming | Problem]:
     """The documents in JSONL files."""
-    narrowings = [narrowing(path) for path in paths]
+    narrowings = [narrowing(path, unapplied) for path in paths]
     return (
         narrow(each) if isinstance(each, Incoming) else each
         for path, narrow in zip(paths, narrowings, strict=True)
-        for each in read_jsonl(path, permissions, ordinary)
+        for each in read_jsonl(path, permissions, options, unapplied)
     )
 
 
-def narrowing(path: Path) -> Callable[[Incoming], Incoming]:
+def narrowing(path: Path, unapplied: Unapplied) -> Callable[[Incoming], Incoming]:
     """Naming a file is no way round the permissions files above it."""
-    sets = stated_above(LocalTree(path))
+    stated = stated_above(LocalTree(path))
+    for place, own in stated.items():
+        unapplied.note_written((own,), place)
+    sets = tuple(each for own in stated.values() for each in own)
 
     def narrow(incoming: Incoming) -> Incoming:
-        levels = tuple(level + sets if level else level for level in incoming.document.permissions)
-        return replace(incoming, document=msgspec.structs.replace(incoming.document, permissions=levels))
+        if sets:
+            levels = tuple(level + sets if level else level for level in incoming.document.permissions)
+            incoming = replace(
+                incoming, document=msgspec.structs.replace(incoming.document, permissions=levels)
+            )
+        unapplied.note_document(incoming.document.permissions, incoming.document.id)
+        return incoming
 
-    return narrow if sets else lambda incoming: incoming
+    return narrow
 
 
 def store_all(

@@ -1,23 +1,22 @@
-"""Notices permissions inside a file that is indexed as one document, where they would not be applied."""
+"""Hides a file that becomes one document if it states permissions, which would not be applied."""
 
 from collections.abc import Collection, Iterator
-from itertools import pairwise
 
+from portal.access.known import KnownNames
 from portal.content.folders.permissions import resembles_file_name
-from portal.content.permission_keys import LIST_KEYS, resembles_permission, says_who_may, spelling
+from portal.content.permission_keys import Likeness, likeness, says_no, spelling
 from portal.errors import InvalidInput
+from portal.readers.columns import FORM, HEAD_ROWS, TABLE
 from portal.readers.content import Findings
 
-_EXACT = frozenset(map(spelling, LIST_KEYS))
-_OF_DOCUMENTS = frozenset({"id", "title", "body", "data", "text", "content"})
-_ON_THEIR_OWN = frozenset({"public", "ispublic", "permissions", "acl", "acls", "deny", "denied"})
+_OF_DOCUMENTS = frozenset({"documentid", "id", "title", "body", "data", "text", "content"})
 
 
 class HasOwnPermissions(InvalidInput):
     """Its file must be hidden, with any earlier version."""
 
 
-def check_inner_permissions(findings: Findings, ordinary: Collection[str] = ()) -> None:
+def check_inner_permissions(findings: Findings, known: KnownNames, ordinary: Collection[str]) -> None:
     """`ordinary` are the headers that were declared to be no permissions."""
     if name := next(
         (each for each in findings.members if resembles_file_name(each.rpartition("/")[2])), None
@@ -26,7 +25,7 @@ def check_inner_permissions(findings: Findings, ordinary: Collection[str] = ()) 
             f"It holds {name}, which is not applied in there, so it is hidden. Unpack it."
         )
     declared = set(map(spelling, ordinary))
-    if header := next((each for each in _suspects(findings) if spelling(each) not in declared), None):
+    if header := next((each for each in _evidence(findings, known) if spelling(each) not in declared), None):
         raise HasOwnPermissions(
             f"It states permissions of its own ({header!r}), which one document for the whole file cannot keep, so "
             "it is hidden. Name it to `portal index` as CSV, XLSX, JSON or JSONL to have one document a row. "
@@ -34,33 +33,18 @@ def check_inner_permissions(findings: Findings, ordinary: Collection[str] = ()) 
         )
 
 
-def _suspects(findings: Findings) -> Iterator[str]:
-    spelt = set(map(spelling, findings.keys))
-    lists_documents = "documentid" in spelt or ("title" in spelt and len(spelt & _OF_DOCUMENTS) > 1)
-    for key in findings.keys:
-        if says_who_may(key) or (lists_documents and spelling(key) in _ON_THEIR_OWN):
-            yield key
-    for rows in filter(None, findings.heads):
-        widest = max(map(len, rows))
-        header = next((row for row in rows if len(row) * 2 > widest), [])
-        yield from filter(says_who_may, header)
-        # A header on two rows, such as Deny above Users and Groups.
-        for upper, lower in pairwise(rows[:3]):
-            rules = (cell for cell in upper if spelling(cell) in ("deny", "denied"))
-            yield from (
-                f"{rule} {who}" for rule in rules for who in lower if spelling(who) in ("users", "groups")
-            )
-        for row in rows:
-            spelt = set(map(spelling, row))
-            # Any such row may be taken for the header of an import.
-            if (
-                spelt & _EXACT
-                or (len(spelt & _OF_DOCUMENTS) > 1)
-                or (row is header and spelt & {"title", "documentid"})
-            ):
-                yield from (
-                    cell
-                    for cell in row
-                    if len(cell) <= 40
-                    and (spelling(cell) in _EXACT | _ON_THEIR_OWN or resembles_permission(cell))
-                )
+def _evidence(findings: Findings, known: KnownNames) -> Iterator[str]:
+    yield from (key for key in findings.keys if likeness(key) == Likeness.OWN_KEY)
+    for path, values in findings.columns:
+        yield from (key for key in path if likeness(key) == Likeness.OWN_KEY and FORM not in path)
+        if spelling(path[-1]) == "public" and any(map(says_no, values)):
+            # It is Portal's key beside Portal's other keys. A list of events has such a column too.
+            beside = {spelling(other[-1]) for other, _ in findings.columns if other[:-1] == path[:-1]}
+            if len(beside & _OF_DOCUMENTS) > 1:
+                yield path[-1]
+        if known.in_header(path[-1]):
+            yield from filter(likeness, path[:-1])
+        if known.in_values(values):
+            yield from filter(likeness, path)
+            # A table's header may take two rows, or stand below the row that was taken for it.
+            yield from filter(likeness, values[:HEAD_ROWS] if path[0].startswith(TABLE) else ())

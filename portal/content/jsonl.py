@@ -3,19 +3,32 @@
 import io
 import json
 import re
+from collections import Counter
 from collections.abc import Collection, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from portal.access.identity import Identity
+from portal.access.identity import Identity, Kind
+from portal.access.names import read_names
 from portal.access.permissions import Permissions
 from portal.content.document import MAX_DOCUMENT_BYTES, Document, Incoming
-from portal.content.permission_keys import KEYS, permission_key, unread_permission
+from portal.content.permission_keys import (
+    KEYS,
+    LIST_KEYS,
+    Likeness,
+    inner_keys,
+    likeness,
+    permission_key,
+    spelling,
+)
 from portal.content.problems import Note, Problem, UnclearPermissions
-from portal.content.records import check_permissions, read_record
+from portal.content.records import check_permissions, metadata_of, read_record
+from portal.content.tables.options import TableOptions
+from portal.content.unapplied import Unapplied
 from portal.engines.protocol import Fields
 from portal.errors import InvalidInput, TooLarge
+from portal.readers.columns import Columns
 from portal.readers.encoding import marked_encoding
 from portal.validation import parse_json
 
@@ -39,7 +52,7 @@ _IS_IDENTIFIER = re.compile(r"(id|code|zip|phone|version|sku|number|no)$").searc
 
 
 def read_jsonl(
-    path: Path, default_permissions: Permissions | None, ordinary: Collection[str] = ()
+    path: Path, default_permissions: Permissions | None, options: TableOptions, unapplied: Unapplied
 ) -> Iterator[Incoming | Problem]:
     with path.open("rb") as raw:
         encoding = marked_encoding(raw.peek(1024)) or "utf-8"
@@ -47,6 +60,7 @@ def read_jsonl(
         number = 0
         denials: dict[str, tuple[int, frozenset[Identity]]] = {}
         mentioned: set[str] = set()
+        columns, counts, first = Columns(), Counter[str](), dict[str, tuple[str, str]]()
         try:
             while line := lines.readline(MAX_DOCUMENT_BYTES + 1):
                 number += 1
@@ -55,26 +69,36 @@ def read_jsonl(
                         _skip_rest_of_line(line, lines)
                         raise TooLarge("The line passes the limit of 100 MB a document. Split it.")
                     if line := line.lstrip("\ufeff").strip().rstrip("\x1a"):
-                        incoming = _read(f"{path}:{number}", line, default_permissions, ordinary)
-                        if isinstance(incoming, Problem):
-                            yield incoming
+                        place = f"{path}:{number}"
+                        if isinstance(read := _read(place, line, default_permissions, options), Problem):
+                            yield read
                             continue
+                        incoming, metadata = read
                         yield incoming
                         document = incoming.document
+                        unapplied.note_written(document.permissions, place, str(path))
+                        columns.add_tree((), metadata)
+                        counts.update(metadata.keys())
+                        for key in metadata.keys() - first.keys():
+                            first[key] = (place, document.id)
                         said = (*incoming.notes, *_stays_text(document.fields, mentioned))
                         for note in (*said, *_drops_denial(document, number, denials)):
-                            yield Note(f"{path}:{number}", note)
+                            yield Note(place, note)
                 except InvalidInput as error:
                     yield Problem(f"{path}:{number}", str(error))
         except UnicodeError:
             yield Problem(
                 f"{path}:{number + 1}", f"The rest is not valid {encoding}. Save the file as UTF-8."
             )
+    for header, detail in unapplied.naming(columns):
+        unapplied.note_columns([(header, detail)], *first[header], counts[header])
 
 
 def _read(
-    place: str, line: str, defaults: Permissions | None, ordinary: Collection[str]
-) -> Incoming | Problem:
+    place: str, line: str, defaults: Permissions | None, options: TableOptions
+) -> tuple[Incoming, dict[str, Any]] | Problem:
+    """The document, and the keys that became its fields."""
+    ordinary = options.mapped.get("ordinary", ())
     try:
         record = parse_json(_as_utf8(line), "The line")
     except InvalidInput as error:
@@ -86,13 +110,28 @@ def _read(
                 return UnclearPermissions(place, f"{error} {_HIDDEN_MEANWHILE}", document_id)
         raise
     try:
+        if options.mapped and isinstance(record, dict):
+            _map_keys(record, options)
         incoming = read_record(record, defaults, by_people=True, ordinary=ordinary)
         _check_keys(line, record, ordinary)
-        return incoming
+        return incoming, metadata_of(record, ordinary)
     except InvalidInput:
         if unclear := _unclear_permissions(place, line, record, ordinary):
             return unclear
         raise
+
+
+def _map_keys(record: dict[str, Any], options: TableOptions) -> None:
+    """A mapped key adds to Portal's own, as a table's column does."""
+    for role in LIST_KEYS:
+        if headers := set(map(spelling, options.mapped.get(role, ()))):
+            values = [record.pop(key) for key in list(record) if spelling(key) in {*headers, spelling(role)}]
+            kind: Kind = "user" if role.endswith("users") else "group"
+            for value in values:
+                if isinstance(value, str):
+                    value = read_names(kind, value, is_denial=role.startswith("deny")) or None
+                if value is not None:
+                    record[role] = record.get(role, []) + (value if isinstance(value, list) else [value])
 
 
 def _unclear_permissions(
@@ -114,7 +153,9 @@ def _check_keys(line: str, record: dict[str, Any], ordinary: Collection[str]) ->
     for top, value in record.items():
         if top in ordinary or permission_key(top):
             continue
-        if key := unread_permission(top, value):
+        if key := next(
+            (each for each in (top, *inner_keys(value)) if likeness(each, top) >= Likeness.CLEAR), None
+        ):
             raise InvalidInput(
                 f"{key!r} looks like a permission, but only {', '.join(KEYS)} are read, at the top of the object. "
                 f"Rename or move it. If it is no permission, add --ordinary-column {top!r}."

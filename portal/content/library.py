@@ -8,7 +8,7 @@ from sqlalchemy import func, select, update
 
 from portal.clock import Clock
 from portal.content import document as stored
-from portal.content.document import Document, Incoming
+from portal.content.document import Document, Header, Incoming
 from portal.content.revision import Revision, Tally, original_blob
 from portal.engines.protocol import Entry
 from portal.errors import Conflict
@@ -122,6 +122,20 @@ class Library:
         with self._database.read() as connection:
             row = connection.execute(query).first()
         return stored.decode(row.content) if row and (row.stamp or "").startswith(stamp_start) else None
+
+    def permission_sets(self, org: str, source: str) -> list[tuple[Header, int]]:
+        """For each distinct set of permissions, one document and the number that have it."""
+        query = select(documents.c.content).where(
+            documents.c.org == org, documents.c.source == source, documents.c.fingerprint.is_not(None)
+        )
+        found: dict[object, tuple[Header, int]] = {}
+        with self._database.read() as connection:
+            for header in map(
+                stored.decode_header, connection.scalars(query.execution_options(yield_per=50))
+            ):
+                sample, count = found.get(key := (header.permissions, header.requirements), (header, 0))
+                found[key] = (sample, count + 1)
+        return list(found.values())
 
     def counts(self, org: str) -> list[SourceCounts]:
         indexed = select(organizations.c.indexed_revision).where(organizations.c.id == org).scalar_subquery()

@@ -4,6 +4,7 @@ import difflib
 import re
 import unicodedata
 from collections.abc import Iterator, Mapping
+from enum import IntEnum
 from functools import lru_cache
 from typing import Any
 
@@ -15,35 +16,37 @@ LIST_KEYS = ("allow_users", "allow_groups", "deny_users", "deny_groups")
 KEYS = ("public", *LIST_KEYS)
 
 _BY_LETTERS = {key.replace("_", ""): key for key in (*KEYS, "permissions")}
-_SOUNDS_LIKE_ACCESS = re.compile(
+# No list of words can be complete, so this one does not grow. What it misses is reported by the names in it.
+_RULE = r"(dis|not)?allow(ed|s)?|den(y|ys|ied|ies|ial|ials)|(block|forbid|ban|permit|grant)(ed|den|ned|ted)?"
+_RULE += r"|(exclud|restrict|authori[sz]|revok)(e|ed)?|hid(e|den)|visible|shared"
+_WHO = r"(user|usr|group|grp|role|team|member|email|principal|reader|viewer)s?|people|list"
+_MISSPELT = (
     r"(allow|allowed|deny|denied|block|blocked|excluded?)(users?|groups?|permissions?|anonymous)"
     r"|(users?|groups?)(allow|allowed|deny|denied)|allow|deny|denied|acls?|permissionsets?|ispublic"
 )
-_ORDINARY = re.compile(r"republic|publici[dp]|publicly|[er]e?missions?|allusers|allgroups")
-_RULE = re.compile(
-    r"(dis|not)?allow(ed|s)?|den(y|ys|ied|ies|ial|ials)|(block|forbid|ban|permit|grant)(ed|den|ned|ted)?"
-    r"|(exclud|restrict|authori[sz]|revok)(e|ed)?|hid(e|den)|visible|shared"
-)
-_WHO = re.compile(r"(user|usr|group|grp|role|team|member|email|principal|reader|viewer)s?|people|list")
-_RULE_ALONE = re.compile(
-    r"(deny|allow|block|black|white)list|(visible|restricted|denied)to|hid(e|den)from|sharedwith|noaccess"
-    r"|access(denied|groups?|users?|list|control)|(not|non)public|publicaccess|(dis|not)?allowed|denials?"
-)
-_DENIAL = re.compile(
+_CLEAR = (
     r"(hid(e|den)|restrict(ed)?|withh[eo]ld|keep|kept|block(ed)?|exclude[d]?)from|not(visibleto|for|sharedwith)"
-    r"|(donot|dont|never)(sharewith|showto)|(mustnot|maynot|cannot|cant)(see|view|read|access)|noaccess"
-    r"|accessdenied|(deny|block|black)list|barred|deniedto|(deny|denied|block(ed)?|excluded?)(users?|groups?|people)"
+    r"|(donot|dont|never)(sharewith|showto)|(mustnot|maynot|cannot|cant)(see|view|read|access)|noaccess|barred"
+    r"|accessdenied|(deny|block|black)list|(visible|restricted|denied)to"
+    r"|(deny|denied|block(ed)?|excluded?)(users?|groups?|people)"
 )
-_RULE_AND_WHO = re.compile(
-    r"(allow|allowed|deny|denied)permissions|permissionsets|(users?|groups?)(allowed|denied)"
-    r"|(visible|restricted|denied)to|hid(e|den)from"
+_VAGUE = (
+    r"(allow|white)list|sharedwith|access(groups?|users?|list|control)|(not|non)public|publicaccess"
+    r"|(dis|not)?allowed|denials?"
 )
-_ABOUT_ACCESS = re.compile(r"access|security|auth(ori[sz]ation)?|rights|visibility|sharing|privacy|audience")
-_MAY_RESTRICT = re.compile(
-    r"exclu(ded?|sions?)|except(for)?|(is)?(private|confidential|restricted|secret|hidden)"
-)
+_ORDINARY = r"republic|publici[dp]|publicly|[er]e?missions?|allusers|allgroups"
+_ABOUT_ACCESS = r"access|security|auth(ori[sz]ation)?|rights|visibility|sharing|privacy|audience"
 _YES = {"true", "yes", "y", "1", "x", "wahr", "ja", "vrai", "oui", "verdadero", "sí"}
 _NO = {"false", "no", "n", "0", "", "falsch", "nein", "faux", "non", "falso"}
+
+
+class Likeness(IntEnum):
+    """How much a header sounds like a permission."""
+
+    NONE = 0
+    VAGUE = 1
+    CLEAR = 2
+    OWN_KEY = 3
 
 
 @lru_cache(maxsize=4096)
@@ -71,65 +74,20 @@ def permission_key(written: str) -> str | None:
 
 
 @lru_cache(maxsize=4096)
-def resembles_permission(header: str) -> bool:
-    """More suspicious than `permission_key`, since a flag can declare a table's column ordinary."""
+def likeness(header: str, parent: str = "") -> Likeness:
+    """`parent` is the key that it stands under, if any."""
     letters, words = spelling(header[:200]), words_of(header[:200])
-    return bool(
-        _probably_meant(letters)
-        or _RULE_ALONE.fullmatch(letters)
-        or _DENIAL.fullmatch(letters)
-        or {"deny", "acl"}.intersection(words)
-        or any(spelling(key) in letters for key in LIST_KEYS)
-        or (any(map(_is_rule, words)) and any(map(_WHO.fullmatch, words)))
-    )
-
-
-@lru_cache(maxsize=4096)
-def says_who_may(header: str) -> bool:
-    """Less suspicious than `resembles_permission`, for tables that were not meant for import."""
-    letters, words = spelling(header), words_of(header)
-    if len(header) > 40 or len(words) > 4:
-        return False
-    meant = _BY_LETTERS.get(letters) or _probably_meant(letters)
-    return bool(
-        meant in LIST_KEYS
-        or _RULE_AND_WHO.fullmatch(letters)
-        or (len(words) > 2 and _DENIAL.fullmatch(letters))
-        or (
-            len(words) == 2
-            and _RULE.fullmatch(words[0])
-            and _WHO.fullmatch(words[1])
-            and letters.endswith("s")
-        )
-    )
-
-
-@lru_cache(maxsize=4096)
-def sounds_like_denial(key: str) -> bool:
-    letters = spelling(key[:200])
-    return bool(_DENIAL.fullmatch(letters)) or letters in map(spelling, LIST_KEYS)
-
-
-def unread_permission(key: str, value: Any) -> str | None:
-    """A key that seems to say who may see a record, at or under one that is not read as a permission."""
-    if says_who_may(key[:200]):
-        return key
-    keys = (key, *inner_keys(value))
-    is_about_access = bool(_ABOUT_ACCESS.fullmatch(spelling(key[:200])))
-    return next(
-        (
-            each
-            for each in keys
-            if sounds_like_denial(each) or (is_about_access and resembles_permission(each))
-        ),
-        None,
-    )
-
-
-@lru_cache(maxsize=4096)
-def may_restrict(field: str) -> bool:
-    """Too often ordinary to refuse."""
-    return bool(_MAY_RESTRICT.fullmatch(spelling(field)))
+    if _BY_LETTERS.get(letters) in LIST_KEYS:
+        return Likeness.OWN_KEY
+    meant = _probably_meant(letters)
+    rules, whos = list(map(_is_rule, words)), [bool(re.fullmatch(_WHO, word)) for word in words]
+    is_rule_for_many = rules == [True, False] and whos[1] and letters.endswith("s")
+    if meant in LIST_KEYS or re.fullmatch(_CLEAR, letters) or is_rule_for_many:
+        return Likeness.CLEAR
+    has_key = {"deny", "acl"}.intersection(words) or any(spelling(key) in letters for key in LIST_KEYS)
+    if meant or has_key or re.fullmatch(_VAGUE, letters) or (any(rules) and any(whos)):
+        return Likeness.CLEAR if re.fullmatch(_ABOUT_ACCESS, spelling(parent)) else Likeness.VAGUE
+    return Likeness.NONE
 
 
 def inner_keys(value: Any) -> Iterator[str]:
@@ -144,15 +102,19 @@ def inner_keys(value: Any) -> Iterator[str]:
 
 
 def _is_rule(word: str) -> bool:
-    return bool(_RULE.fullmatch(word)) or sorted(word) in (sorted("deny"), sorted("denied"), sorted("allow"))
+    return bool(re.fullmatch(_RULE, word)) or sorted(word) in (
+        sorted("deny"),
+        sorted("denied"),
+        sorted("allow"),
+    )
 
 
 def _probably_meant(letters: str) -> str | None:
-    if _ORDINARY.fullmatch(letters):
+    if re.fullmatch(_ORDINARY, letters):
         return None
     if close := difflib.get_close_matches(letters, _BY_LETTERS, n=1, cutoff=0.83):
         return _BY_LETTERS[close[0]]
-    return f"one of {', '.join(KEYS)}" if _SOUNDS_LIKE_ACCESS.fullmatch(letters) else None
+    return f"one of {', '.join(KEYS)}" if re.fullmatch(_MISSPELT, letters) else None
 
 
 def read_short_permissions(
@@ -179,6 +141,10 @@ def _names(key: str, value: Any, by_people: bool) -> str | list[str]:
     if not isinstance(listed, list) or not all(isinstance(name, str) for name in listed):
         raise InvalidInput(f'`{key}` must be a list of names, such as ["a", "b"].')
     return [name for name in listed if name.strip()]
+
+
+def says_no(text: str) -> bool:
+    return text.lower() in _NO
 
 
 def _is_true(value: Any) -> bool:

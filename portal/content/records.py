@@ -19,6 +19,7 @@ from portal.content.permission_keys import (
     permission_key,
     read_short_permissions,
 )
+from portal.content.unapplied import unused_in
 from portal.errors import InvalidInput, TooLarge
 from portal.readers.content import Content, Findings
 from portal.readers.formats import markup_in, read_text_as
@@ -36,7 +37,7 @@ _OWN_KEYS = frozenset(
         "compressiontype",
     }
 )
-_AS_STATED = FileOptions(checks_inner_permissions=False)
+_AS_STATED = FileOptions()
 _NO_SPACES = str.maketrans("", "", " \t\r\n")
 # Markup longer than this may take long to parse, so it goes to the isolated reader.
 _LONGEST_READ_IN_PROCESS = 200_000
@@ -98,12 +99,16 @@ def read_record(
         parent_id=None if parent_id is None else checked_id(str(parent_id)),
         original=None if file is None else Original.of(_file_name(document_id, extension), file),
     )
-    return Incoming(document, file, notes=tuple(findings.notes))
+    return Incoming(document, file, notes=tuple(findings.notes), unused=unused_in(content, findings, options))
 
 
 def check_permissions(record: dict[str, Any], ordinary: Collection[str]) -> None:
     """For a record that people wrote: raises if its permissions are in doubt, apart from any other fault."""
     _permissions(_sort_keys(record, ordinary)[1], PUBLIC, by_people=True)
+
+
+def metadata_of(record: dict[str, Any], ordinary: Collection[str]) -> dict[str, Any]:
+    return _sort_keys(record, ordinary)[2]
 
 
 def _text_content(extension: str, data: str) -> Content:

@@ -1,15 +1,14 @@
 """One run over a source's folders and records: stores them, notes what failed, and makes them searchable."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Protocol, TypeVar
 
-from portal.access.census import Census
-from portal.access.identity import Identity
 from portal.access.identity_links import IdentityLinks
+from portal.access.permissions import Permissions
 from portal.content.document import Incoming
 from portal.content.failures import Failures, as_recorded
 from portal.content.folders.permissions import FILE_NAME
@@ -17,11 +16,11 @@ from portal.content.folders.sync import FolderSync
 from portal.content.folders.tree import location_of
 from portal.content.importing import store_all
 from portal.content.indexer import Indexer
-from portal.content.permission_keys import may_restrict
 from portal.content.problems import Note, Problem
+from portal.content.reports import PermissionReports
 from portal.content.revision import Tally
-from portal.content.unknown_denials import denied_in, unknown_denials
-from portal.people.accounts import Accounts
+from portal.content.unapplied import Report, Unapplied
+from portal.people.roster import Roster
 
 T = TypeVar("T")
 
@@ -36,14 +35,16 @@ class Display(Protocol):
 
 @dataclass(frozen=True, slots=True)
 class Services:
-    accounts: Accounts
+    roster: Roster
     identity_links: IdentityLinks
     failures: Failures
     indexer: Indexer
+    reports: PermissionReports
 
-    def census(self, org: str) -> Census:
-        people = [each.identity for each in self.accounts.all(org) if not each.disabled]
-        return self.identity_links.census(org, people)
+    def new_unapplied(self, org: str, flags: Permissions | None, ordinary: Collection[str]) -> Unapplied:
+        unapplied = Unapplied(partial(self.roster.known, org), ordinary)
+        unapplied.note_written(flags, "The command's flags")
+        return unapplied
 
 
 class Run:
@@ -60,10 +61,17 @@ class Run:
     def problems(self) -> list[Problem]:
         return [each for each in self.said if not isinstance(each, Note)]
 
-    def go(self, display: Display, records: Iterable[Incoming | Problem] | None = None) -> Tally:
+    @property
+    def reports(self) -> list[Report]:
+        return [each for each in self.said if isinstance(each, Report)]
+
+    def go(
+        self, display: Display, records: Iterable[Incoming | Problem] = (), unapplied: Unapplied | None = None
+    ) -> Tally:
+        """`unapplied` is what the reading of `records` writes to."""
         services, folders, org = self._services, self.folders, self.folders.org
-        said_before, self.said = self.said, {}
-        tally, denied = Tally(), dict[Identity, str]()
+        said_before, self.said, tally = self.said, {}, Tally()
+        unapplied = unapplied or services.new_unapplied(org, folders.flags, folders.options.ordinary_columns)
 
         def report(problem: Problem) -> None:
             if problem not in self.said and problem not in said_before:
@@ -71,15 +79,15 @@ class Run:
             self.said[problem] = None
 
         folders.run(tally, report, display.reading)
-        if records is not None:
-            found = display.reading(_noting_denials(records, denied), None)
-            store_all(folders.library, org, folders.source, found, report, tally)
-        for warning in unknown_denials(
-            services.accounts, services.identity_links, org, folders.denied | denied
-        ):
-            report(warning)
+        if records:
+            store_all(folders.library, org, folders.source, display.reading(records, None), report, tally)
+        folders.note_unapplied(unapplied)
+        for each in unapplied.reports():
+            report(each)
+        inputs = [*(str(path.resolve()) for path in self._imported), *(tree.root for tree in folders.trees())]
         while True:
             self._record_failures()
+            services.reports.replace(org, folders.source, inputs, self.reports)
             services.indexer.catch_up(org, display.indexing)
             scanning = partial(display.reading, description="Scans")
             if not folders.recognise(tally, report, scanning):
@@ -103,20 +111,27 @@ class Run:
         return lambda place: place in above or bool(roots and inside.match(place))
 
 
-def _noting_denials(
-    records: Iterable[Incoming | Problem], denied: dict[Identity, str]
-) -> Iterator[Incoming | Problem]:
-    fields: set[str] = set()
-    for record in records:
-        yield record
-        if isinstance(record, Incoming):
-            place = f"Document {record.document.id}"
-            for name in denied_in(record.document.permissions):
-                denied.setdefault(name, place)
-            for field in filter(may_restrict, record.document.fields.keys() - fields):
-                yield Note(
-                    place,
-                    f"Warning: `{field}` is an ordinary field, and keeps no one out. "
-                    "To do that, use allow_groups, deny_groups or deny_users.",
-                )
-            fields.update(record.document.fields)
+class Rehearsal:
+    """What a run would say, found without storing anything."""
+
+    def __init__(
+        self,
+        folders: FolderSync,
+        records: Iterable[Incoming | Problem],
+        unapplied: Unapplied,
+        *,
+        opens_files: bool,
+    ) -> None:
+        self.said: list[Problem] = []
+        self.files, self.lines = folders.rehearse(self.said.append, opens_files=opens_files), 0
+        for record in records:
+            if isinstance(record, Problem):
+                self.said.append(record)
+            else:
+                self.lines += 1
+        folders.note_unapplied(unapplied)
+        self.said += unapplied.reports()
+
+    @property
+    def objections(self) -> list[Problem]:
+        return [each for each in self.said if isinstance(each, Report) or not isinstance(each, Note)]

@@ -13,7 +13,7 @@ from portal.errors import Conflict, InvalidInput, NotFound
 from portal.query.words import fold
 from portal.store.audit import Actor, AuditLog
 from portal.store.database import Database
-from portal.store.tables import failures, sources, sync_states, syncs
+from portal.store.tables import failures, permission_reports, sources, sync_states, syncs
 from portal.validation import Line, checked_slug
 
 STATUSES = ("REBUILD", "REFRESH", "INCREMENTAL", "IDLE")
@@ -110,9 +110,10 @@ class Sources:
             for table in (syncs, sync_states):
                 kept = (table.c.org == actor.org) & (table.c.kind == "source") & (table.c.name == slug)
                 revision.connection.execute(delete(table).where(kept))
-            revision.connection.execute(
-                delete(failures).where(failures.c.org == actor.org, failures.c.source == slug)
-            )
+            for table in (failures, permission_reports):
+                revision.connection.execute(
+                    delete(table).where(table.c.org == actor.org, table.c.source == slug)
+                )
             self._audit.record(
                 actor, "source deleted", f"{slug}, with {removed} documents", revision.connection
             )

@@ -8,6 +8,7 @@ from portal.access import identity
 from portal.access.identity_links import Link
 from portal.content.importing import read_paths, store_all
 from portal.content.problems import Problem
+from portal.content.tables.options import TableOptions
 from portal.errors import InvalidInput
 from portal.instance import Instance
 from portal.people.passwords import hash_password
@@ -57,8 +58,9 @@ def _load_documents(portal: Instance, org: str) -> None:
     def refuse(problem: Problem) -> None:
         raise InvalidInput(f"The sample data is damaged; install Portal again. {problem}")
 
+    unapplied = portal.run_services.new_unapplied(org, None, ())
     for path in sorted((shipped_folder("sample_data") / "documents").glob("*.jsonl")):
-        store_all(portal.library, org, path.stem, read_paths([path], None), refuse)
+        store_all(portal.library, org, path.stem, read_paths([path], None, TableOptions(), unapplied), refuse)
     portal.indexer.catch_up(org)
 
 

@@ -11,7 +11,6 @@ MAX_BYTES = 100 * 1024 * 1024
 PAGE_END = "\f"
 # Stands between a document's text and its margins. Like `PAGE_END`, it counts as a space.
 MARGINS_START = "\x1e"
-HEAD_ROWS = 30
 
 _WORD = re.compile(r"\w+")
 
@@ -65,10 +64,10 @@ class Findings(msgspec.Struct):
     notes: list[str] = []
     members: list[str] = []
     """The names of attachments and of an archive's files."""
-    heads: list[list[list[str]]] = []
-    """The first rows of each table."""
+    columns: list[tuple[tuple[str, ...], list[str]]] = []
+    """The headers of tables and the keys of structured text, each with its distinct values."""
     keys: list[str] = []
-    """The keys of structured text, such as JSON."""
+    """Keys whose values could not be told."""
     needs_encoding: bool = False
     """`Options.encoding` decided some text, or would have."""
     has_scans: bool = False

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from itertools import islice
 
-from portal.readers.content import HEAD_ROWS, Content
+from portal.readers.content import Content
 from portal.readers.job import Job
 
 _DECLARATION = re.compile(r'"?sep=(.)"?[,;\t ]*(?=\n)', re.IGNORECASE)
@@ -17,18 +17,28 @@ _SAMPLE_ROWS = 50
 
 
 def read_delimited(text: str, job: Job) -> Content:
-    job.note_table(head_rows(text))
+    job.findings.keys += header_cells(text)
     try:
+        job.columns.add_table([cell.strip() for cell in row] for row in _rows(text))
         return Content("\n".join(filter(None, map(row_text, _rows(text)))))
     except csv.Error:
         # The words can be searched even where the cells cannot be told apart.
         return Content(text)
 
 
-def head_rows(text: str) -> list[list[str]]:
-    """Cut at every usual delimiter, so that a wrong guess at the right one cannot hide a header."""
-    lines = islice(filter(str.strip, text[:1_000_000].split("\n")), HEAD_ROWS)
-    return [[cell.strip(' "') for cell in re.split("[\t;|,]", line)] for line in lines]
+def note_if_table(text: str, job: Job) -> None:
+    """A table may be saved under any name."""
+    if len(cells := header_cells(text)) > 2:
+        job.findings.keys += cells
+        with suppress(csv.Error):
+            rows = list(islice(_rows(text[:_SAMPLE_CHARACTERS]), 10_000))
+            if all(len(row) == len(cells) for row in rows[:3]):
+                job.columns.add_table(rows)
+
+
+def header_cells(text: str) -> list[str]:
+    """The first line, cut at every usual delimiter, so that a wrong guess at the right one cannot hide a header."""
+    return [cell.strip(' "') for cell in re.split("[\t;|,]", text[:20_000].lstrip().partition("\n")[0])]
 
 
 def find_delimiter(text: str, known_headers: Callable[[list[str]], int] = lambda _: 0) -> tuple[str, str]:

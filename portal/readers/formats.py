@@ -61,6 +61,7 @@ def read_bytes_as(
         job.findings.has_private_key = True
         text, margins = without_private_keys(content.text), without_private_keys(content.margins)
         content = replace(content, text=text, margins=margins, html="")
+    job.findings.columns = [(path, list(values)) for path, values in job.columns.values.items()]
     return Result(content, job.findings)
 
 
@@ -120,8 +121,9 @@ def _read_text(extension: str, data: bytes, job: Job) -> Content:
     markup = "html" if is_exported and text.lstrip().startswith("<") else markup_in(extension, text)
     job.note_kind(markup or "txt")
     if markup:
-        content = read_html(text, job.note_table) if markup == "html" else read_markdown(text)
+        content = read_html(text, job.columns.add_table) if markup == "html" else read_markdown(text)
         job.findings.keys += [*content.metadata, *toml_keys(text), *_META_NAME.findall(text)]
+        job.columns.add_tree((), content.metadata)
         job.findings.has_private_key |= holds_private_key(text)
         return content
     if holds_private_key(text):

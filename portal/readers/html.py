@@ -53,9 +53,8 @@ def read_html(html: str, note_table: Callable[[Iterable[list[str]]], None] | Non
     if page.body is None:
         return Content("", stated)
     if note_table:
-        # Only its first row, since a page that explains a program lists its keys further down.
         for table in page.css("table")[:100]:
-            note_table([_one_line(cell) for cell in row.css("td, th")] for row in table.css("tr")[:1])
+            note_table([_one_line(cell) for cell in row.css("td, th")] for row in table.css("tr")[:1000])
     _take_out(page.css(_NEVER_TEXT))
     navigation = _take_out(page.css(_NAVIGATION))
     margins = [

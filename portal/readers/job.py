@@ -1,15 +1,14 @@
 """The reading of one file, whose attachments and members share its limits."""
 
-import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, field
-from itertools import islice
 
 from msgspec.structs import replace
 
 from portal.errors import InvalidInput
-from portal.readers.content import HEAD_ROWS, MAX_BYTES, PAGE_END, Content, Findings, Options
+from portal.readers.columns import Columns
+from portal.readers.content import MAX_BYTES, PAGE_END, Content, Findings, Options
 from portal.readers.encoding import decode
 from portal.readers.kinds import extension_of, is_readable
 from portal.readers.refusals import Damaged, OverBudget, PrivateKey
@@ -17,12 +16,8 @@ from portal.readers.refusals import Damaged, OverBudget, PrivateKey
 MAX_NESTING = 5
 MAX_MEMBERS = 10_000
 
-MAX_KEYS = 20_000
-IDENTIFIER = re.compile("[A-Za-z]{1,20}_[A-Za-z]{1,20}")
-
 _KEY_FILES = ("key", "p12", "pfx", "jks", "pk8", "p8")
 _MAX_NOTES = 8
-_LONGEST_HEADER = 200
 
 
 @dataclass
@@ -32,6 +27,7 @@ class Job:
     off_the_clock: Callable[[], AbstractContextManager[None]] = nullcontext
     """Stops the time limit for one page's recognition."""
     findings: Findings = field(default_factory=Findings)
+    columns: Columns = field(default_factory=Columns)
     recognition_seconds: float = 0
     _unpacked: int = 0
     _members: int = 0
@@ -50,16 +46,6 @@ class Job:
     def note_kind(self, kind: str) -> None:
         if not self._inside:
             self.findings.read_as = kind
-
-    def note_table(self, rows: Iterable[list[str]]) -> None:
-        filled = (row for row in rows if any(row))
-        head = list(islice(filled, HEAD_ROWS))
-        # A header may stand lower down, but only a program's names can be told from data there.
-        names = dict.fromkeys(
-            cell for row in filled for cell in row if "_" in cell and IDENTIFIER.fullmatch(cell)
-        )
-        self.findings.keys += islice(names, MAX_KEYS)
-        self.findings.heads.append([[cell[:_LONGEST_HEADER] for cell in row if cell] for row in head])
 
     def text_of(self, data: bytes, declared: str | None = None) -> str:
         decoded = decode(data, declared, self.options.encoding)

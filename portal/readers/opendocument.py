@@ -78,7 +78,7 @@ def _plain_values(body: Element) -> Iterator[str]:
 
 def _sheet(sheet: Element, job: Job) -> list[str]:
     rows = [[" ".join(_lines(cell)) for cell in row] for row in sheet.iterfind(".//{*}table-row")]
-    job.note_table(rows)
+    job.columns.add_table(rows)
     shapes = (line for each in sheet.iterfind("{*}shapes") for line in _lines(each))
     return [real_title(attribute(sheet, "name")) or "", *map(row_text, rows), *shapes]
 

@@ -5,15 +5,16 @@ import quopri
 import re
 
 from portal.readers.content import Content
-from portal.readers.delimited import head_rows
-from portal.readers.job import IDENTIFIER, MAX_KEYS, Job
+from portal.readers.delimited import note_if_table
+from portal.readers.job import Job
 
+_MAX_KEYS = 20_000
 _JSON_KEY = re.compile(r'"([^"\\\n]{1,40})"\s*:')
 _YAML_KEY = re.compile(r"""^[ \t-]*["']?([\w -]{1,40})["']?:""", re.MULTILINE)
 _XML_NAME = re.compile(r"<(?:\w+:)?([\w-]{1,40})|\s([\w-]{1,40})=[\"']")
 _JSON_ESCAPES = re.compile(r"(?:\\u[0-9a-fA-F]{4})+|\\[nrt/\\]")
 # A table's header, where rows are lists or cells are elements.
-_NAME_AS_VALUE = re.compile(rf'[">]({IDENTIFIER.pattern})["<]')
+_NAME_AS_VALUE = re.compile(r'[">]([A-Za-z]{1,20}_[A-Za-z]{1,20})["<]')
 _FOLDED_LINE = re.compile(r"\n[ \t]|=\n")
 
 
@@ -21,6 +22,7 @@ def read_plain(extension: str, text: str, job: Job) -> Content:
     start = text[:1000].lstrip()
     keys: list[str] = []
     if re.match(r'\[?\s*\{\s*"', start) or extension in ("json", "jsonl", "ndjson"):
+        job.columns.add_json(text)
         keys, text = (
             _JSON_KEY.findall(text) + _NAME_AS_VALUE.findall(text),
             _JSON_ESCAPES.sub(_unescaped, text),
@@ -30,16 +32,17 @@ def read_plain(extension: str, text: str, job: Job) -> Content:
         if "QUOTED-PRINTABLE" in text.upper():
             text = quopri.decodestring(text.encode()).decode(errors="replace")
     elif extension in ("yaml", "yml"):
+        job.columns.add_yaml(text)
         keys = _YAML_KEY.findall(text)
     elif extension == "xml" or start.startswith("<?xml"):
+        job.columns.add_xml(text)
         keys, text = (
             [*map("".join, _XML_NAME.findall(text)), *_NAME_AS_VALUE.findall(text)],
             html.unescape(text),
         )
     else:
-        # A table may be saved under any name, but only its first line can be told from prose.
-        job.note_table(row for row in head_rows(text)[:1] if len(row) > 2)
-    job.findings.keys += list(dict.fromkeys(keys))[:MAX_KEYS]
+        note_if_table(text, job)
+    job.findings.keys += list(dict.fromkeys(keys))[:_MAX_KEYS]
     return Content(text)
 
 

@@ -54,5 +54,5 @@ def read_office_xml(data: bytes, job: Job) -> Content:
     """The single XML file that Word and Excel 2003 wrote, and that programs still export."""
     root = fromstring(data)
     rows = [["".join(cell.itertext()) for cell in row] for row in root.iterfind(".//{*}Row")]
-    job.note_table(rows)
+    job.columns.add_table(rows)
     return Content("\n".join(filter(None, [*lines_in(root), *map(row_text, rows)])))

@@ -298,6 +298,21 @@ failures = Table(
     Column("cause", Text, nullable=False),
 )
 
+# What the latest run over `inputs` did not apply.
+permission_reports = Table(
+    "permission_reports",
+    metadata,
+    Column("id", ROW_ID, primary_key=True),
+    _org(),
+    Column("source", Text, nullable=False),
+    Column("inputs", Text, nullable=False),
+    Column("place", Text, nullable=False),
+    Column("cause", Text, nullable=False),
+    Column("sample", Text, nullable=False),
+    Column("revision", BigInteger, nullable=False),
+    Column("ends_with", JSON, nullable=False),
+)
+
 # A directory, or a source that the server keeps in step.
 syncs = Table(
     "syncs",

@@ -178,7 +178,12 @@ class Syncer:
         if source.directory:
             self.require_synced(sync.org, source.directory)
         place = self._share(sync, source, opened) if source.is_share else Path(source.place)
-        options = FileOptions.for_folders(self.settings, source.encoding, source.ordinary_columns)
+        options = FileOptions.for_folders(
+            self.settings,
+            source.encoding,
+            source.ordinary_columns,
+            partial(self.services.roster.known, sync.org),
+        )
         return FolderSync(
             self.library,
             self.settings.data,
@@ -208,7 +213,7 @@ class Syncer:
             return ShareTree(address, client)
         listed = self.mirror.listed(sync.org, source.directory)
         accounts = ServerAccounts(listed, source.server_groups, Samr(channel).members)
-        census = self.services.census(sync.org)
+        census = self.services.roster.census(sync.org)
         access = ShareAccess(accounts, census, source.audience, bypasses_traverse=source.bypasses_traverse)
         return ShareTree(address, client, access)
 

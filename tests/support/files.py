@@ -137,3 +137,13 @@ def scan(*pages, kind="PDF", turned=0):
     stream = io.BytesIO()
     pictures[0].save(stream, kind, save_all=len(pictures) > 1, append_images=pictures[1:], resolution=200)
     return stream.getvalue()
+
+
+def sheets(*tables):
+    stream = io.BytesIO()
+    with xlsxwriter.Workbook(stream) as book:
+        for rows in tables:
+            sheet = book.add_worksheet()
+            for number, row in enumerate(rows):
+                sheet.write_row(number, 0, row)
+    return stream.getvalue()

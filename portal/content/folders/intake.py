@@ -36,18 +36,21 @@ class Intake:
     source: str
     options: FileOptions
     outcomes: dict[str, Outcome] = field(default_factory=dict)
-    """By path, of the indexed files that lack text or have scans."""
+    """By path, of the indexed files that lack text, have scans or have unused columns."""
     private_keys: set[str] = field(default_factory=set)
     _refused: dict[str, tuple[str, InvalidInput, bool]] = field(default_factory=dict)
     """By path: the content stamp, the refusal, and whether the name is indexed. Watching does not try it again."""
+
+    @property
+    def without_recognition(self) -> FileOptions:
+        return replace(self.options, reading=msgspec.structs.replace(self.options.reading, languages=""))
 
     def read(
         self, due: list[Due], tally: Tally, report: Report, track: Track, goes_on: Callable[[], bool]
     ) -> None:
         """Scans are only noticed."""
-        quick = replace(self.options, reading=msgspec.structs.replace(self.options.reading, languages=""))
         untried = self.untried(due, report)
-        files = read_files(takewhile(lambda _: goes_on(), untried), quick, MAX_FILES_AHEAD)
+        files = read_files(takewhile(lambda _: goes_on(), untried), self.without_recognition, MAX_FILES_AHEAD)
         self._store(track(files, len(untried)), untried, tally, report)
 
     def recognise(self, due: list[Due], report: Report, track: Track) -> None:
@@ -78,7 +81,7 @@ class Intake:
                     moved_away.append(moved.document_id)
                 if incoming := self._settle(read, stored, tally, report):
                     self.outcomes.pop(read.file.location, None)
-                    if read.outcome.has_no_text or read.outcome.languages is not None:
+                    if read.outcome.is_notable:
                         self.outcomes[read.file.location] = read.outcome
                     yield incoming
 

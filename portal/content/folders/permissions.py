@@ -15,7 +15,6 @@ from portal.content.folders.tree import Tree, location_of, start_of
 from portal.content.permission_keys import KEYS, spelling
 from portal.errors import InvalidInput
 from portal.readers.encoding import decode
-from portal.readers.kinds import KINDS, extension_of
 
 FILE_NAME = "portal-permissions.toml"
 NO_ONE: Permissions = ()
@@ -25,6 +24,11 @@ _MAX_BYTES_SEARCHED = 20_000
 _LETTERS = "portalpermissions"
 _MAY_RESEMBLE = re.compile("perm|iss?ion|portal.?p", re.IGNORECASE)
 _MAY_BE_ONE = re.compile(r"perm|iss?ion|portal|access|acl|\.toml", re.IGNORECASE)
+_OWN_KEY = r"(?:allow|deny)[ _-]?(?:users|groups)"
+_HOLDS_KEY = re.compile(rf"""\b({_OWN_KEY})["']?\s*[:=>]""", re.IGNORECASE)
+_STARTS_WITH_KEY = re.compile(
+    rf"""(?:#.*|\W)*+(?:{_OWN_KEY}["']?\s*[:=]|public["']?\s*[:=]\s*false)""", re.IGNORECASE
+)
 _BACKUP = re.compile(r"(~|#|\.(bak|orig|old|sw[a-p]|tmp))$", re.IGNORECASE)
 
 
@@ -93,25 +97,27 @@ def _read(tree: Tree, location: str) -> _Stated | None:
         raise InvalidInput(f"{str(error).replace('$.', '')}. The keys are {', '.join(KEYS)}.") from None
 
 
+def own_key_in(text: str) -> str | None:
+    """One of a permissions file's keys, in a short text of any format."""
+    found = _HOLDS_KEY.search(text) if len(text) < _MAX_BYTES_SEARCHED else None
+    return found[1] if found else None
+
+
 def resembles_file_name(name: str) -> bool:
-    """Also a copy, a typo or another extension. "Portal permissions.docx" is taken for a document about them."""
+    """Also a copy, a typo or another extension. "Portal permissions.txt" is taken for a document about them."""
     if not _MAY_RESEMBLE.search(name):
         return False
     name = name.lower().strip(". _")
     stem, _, extensions = name.partition(".")
     letters = spelling(stem if _MAY_RESEMBLE.search(stem) else name.rpartition(".")[0] or name)
-    if KINDS.get(extension_of(name), "txt") != "txt" and "toml" not in extensions:
+    if "toml" not in name and "tml" not in extensions.replace("html", ""):
         return stem == FILE_NAME.partition(".")[0]
-    is_marked = "toml" in name or "tml" in extensions
-    if is_marked and (_LETTERS in spelling(name) or letters.removesuffix("s") == "permission"):
-        return True
-    return bool(
-        difflib.get_close_matches(letters.removesuffix("toml"), [_LETTERS], cutoff=0.8 if is_marked else 0.88)
-    )
+    is_near = difflib.get_close_matches(letters.removesuffix("toml"), [_LETTERS], cutoff=0.8)
+    return bool(is_near) or _LETTERS in spelling(name) or letters.removesuffix("s") == "permission"
 
 
 def _is_meant_as_one(tree: Tree, folder: str, name: str) -> bool:
-    """By its name, or because it holds nothing but the keys of one."""
+    """By its name, or because it has a like name and starts with the keys of one."""
     if not _MAY_BE_ONE.search(name) or name.startswith("._"):
         return False
     location = location_of(folder, name)
@@ -121,8 +127,8 @@ def _is_meant_as_one(tree: Tree, folder: str, name: str) -> bool:
             return False
         is_quick_to_read = status.size < _MAX_BYTES_SEARCHED and not status.is_offline
         if not resembles_file_name(name) and stat.S_ISREG(status.mode) and is_quick_to_read:
-            keys = set(
-                map(spelling, tomllib.loads(decode(start_of(tree, location, _MAX_BYTES_SEARCHED)).text))
-            )
+            if _STARTS_WITH_KEY.match(text := decode(start_of(tree, location, _MAX_BYTES_SEARCHED)).text):
+                return True
+            keys = set(map(spelling, tomllib.loads(text)))
             return bool(keys) and keys <= set(map(spelling, KEYS))
     return resembles_file_name(name)

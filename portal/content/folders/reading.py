@@ -17,6 +17,8 @@ from portal.content.folders.stamps import Outcome, Stamp, is_left_offline
 from portal.content.folders.survey import File
 from portal.content.inner_permissions import HasOwnPermissions
 from portal.content.metadata import read_fields
+from portal.content.permission_keys import likeness
+from portal.content.unapplied import unused_in
 from portal.engines.protocol import NO_TEXT_REASON
 from portal.errors import InvalidInput, TooLarge
 from portal.readers.content import Content, Findings
@@ -109,10 +111,13 @@ def _read_or_explain(file: File, moved: Moved | None, options: FileOptions) -> R
 def _read(file: File, data: bytes, options: FileOptions) -> Read:
     content, findings = read_file(extension_of(file.location), data, options)
     has_plain_names = _is_utf8(f"{file.folder}/{file.name}")
+    is_suspect = any(likeness(key) for path, _ in findings.columns for key in path)
     outcome = Outcome(
+        unused=unused_in(content, findings, options),
+        known=options.known().digest if options.known and is_suspect else "",
         encoding=options.reading.encoding if findings.needs_encoding or not has_plain_names else None,
         languages=options.reading.languages if findings.has_scans else None,
-        ordinary=options.ordinary_columns if findings.heads or findings.keys else (),
+        ordinary=options.ordinary_columns if findings.columns or findings.keys else (),
         has_no_text=NO_TEXT_REASON in content.metadata,
     )
     original = None if findings.has_private_key else data

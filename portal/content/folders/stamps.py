@@ -27,17 +27,22 @@ class Outcome(msgspec.Struct, frozen=True, omit_defaults=True):
     may_succeed: bool = False
     has_no_copy: bool = False
     was_offline: bool = False
+    unused: tuple[tuple[str, str], ...] = ()
+    """Its columns that name known people or groups."""
+    known: str = ""
+    """The digest of the known names, if it has a header that would hide it once its values are among them."""
+
+    @property
+    def is_notable(self) -> bool:
+        return self.has_no_text or self.languages is not None or bool(self.unused)
 
     def holds_under(self, options: FileOptions) -> bool:
         is_same_encoding = self.encoding in (None, options.reading.encoding)
         lacks_copy = self.has_no_copy and options.stores_copies
         is_same_columns = set(self.ordinary) <= set(options.ordinary_columns)
+        if self.known and options.known and self.known != options.known().digest:
+            return False
         return is_same_encoding and is_same_columns and not self.may_succeed and not lacks_copy
-
-    def holds_for(self, file: File, options: FileOptions) -> bool:
-        if is_left_offline(file, options):
-            return True
-        return self.holds_under(options) and not self.was_offline
 
     def stored_under(self, options: FileOptions) -> "Outcome":
         return self if options.stores_copies else msgspec.structs.replace(self, has_no_copy=True)
@@ -78,6 +83,11 @@ class Stamp(NamedTuple):
         )
         # Moving a file to tape moves its change time too.
         return before == after and (mark_before != mark_after or file.status.is_offline)
+
+    def holds_for(self, file: File, options: FileOptions) -> bool:
+        """Whether the file need not be read again."""
+        is_current = self.outcome.holds_under(options) and not self.outcome.was_offline
+        return self.has_content_of(file) and (is_current or is_left_offline(file, options))
 
     @property
     def file_key(self) -> str:

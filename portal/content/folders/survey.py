@@ -8,14 +8,12 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from portal.access.identity import Identity
 from portal.access.permissions import PUBLIC, Level, Permissions, Requirements
 from portal.content.folders.acl_levels import open_to_all
-from portal.content.folders.permissions import FILE_NAME, NO_ONE, narrowed, resembles_file_name
+from portal.content.folders.permissions import FILE_NAME, NO_ONE, narrowed, own_key_in, resembles_file_name
 from portal.content.folders.selection import Selection
 from portal.content.folders.tree import Rules, Status, Tree, location_of, start_of
 from portal.content.problems import Advice, Problem
-from portal.content.unknown_denials import denied_in
 from portal.errors import InvalidInput
 from portal.readers.kinds import SAMPLE_BYTES, extension_of, is_discarded, is_readable, may_be_readable
 
@@ -24,7 +22,9 @@ IGNORED_PREFIXES = (".", "~$")
 DISCARDED = "recycle bin or snapshot"
 EXCLUDED = "excluded"
 
-_LINK = "link"
+_LINK, _HIDDEN_FILE = "link", "hidden"
+# The Finder's files in every folder are larger.
+_MAX_STRAY_BYTES = 4000
 _MOUNT_IS_DOWN = (errno.ESTALE, errno.EHOSTDOWN, errno.EHOSTUNREACH, errno.ENOTCONN, errno.ETIMEDOUT)
 _SYSTEM_FILE = re.compile(r"desktop\.ini|thumbs\.db|icon\r|~.*\.tmp", re.IGNORECASE)
 
@@ -66,8 +66,10 @@ class Survey:
     problems: list[Problem] = field(default_factory=list)
     skipped: dict[str, str] = field(default_factory=dict)
     """Why, by path: a kind of file, or another reason. A folder that was not entered counts as one."""
-    denied: dict[Identity, str] = field(default_factory=dict)
-    """Where each was denied."""
+    stated: dict[str, Permissions] = field(default_factory=dict)
+    """By the path of each permissions file, the permissions in its folder."""
+    stray_keys: dict[str, str] = field(default_factory=dict)
+    """By path, a permissions file's key that a hidden file holds."""
 
     def hide(self, hidden: str, error: OSError | InvalidInput, place: str | None = None) -> None:
         if isinstance(error, OSError) and error.errno in _MOUNT_IS_DOWN:
@@ -90,15 +92,17 @@ def survey(
     return _Walk(tree, data_folder, selection, indexed).survey(flags)
 
 
-def stated_above(tree: Tree) -> Level:
-    """The permission sets of the permissions files above a table or a JSONL file."""
-    permissions = PUBLIC
+def stated_above(tree: Tree) -> dict[str, Level]:
+    """By its path, the permission set of each permissions file above a table or a JSONL file."""
+    stated = {}
     for parent in tree.above():
+        place = location_of(parent, FILE_NAME)
         try:
-            permissions = narrowed(permissions, tree, parent, _names_in(tree, parent)) or NO_ONE
+            if sets := (narrowed(PUBLIC, tree, parent, _names_in(tree, parent)) or PUBLIC)[0][1:]:
+                stated[place] = sets
         except InvalidInput as error:
-            raise InvalidInput(f"{location_of(parent, FILE_NAME)}: {error} Nothing was changed.") from None
-    return permissions[0][1:]
+            raise InvalidInput(f"{place}: {error} Nothing was changed.") from None
+    return stated
 
 
 def has_readable_start(tree: Tree, location: str) -> bool:
@@ -165,6 +169,8 @@ class _Walk:
             location, inner = location_of(folder, name), f"{relative}/{name}".lstrip("/")
             if reason := self._reason_to_skip(location, inner, status):
                 self._found.skipped[location] = reason
+                if reason == _HIDDEN_FILE and (key := self._own_key_in(location, status)):
+                    self._found.stray_keys[location] = key
                 if reason == _LINK and (advice := self._tree.advice_on_link(location)):
                     self._found.problems.append(Advice(location, advice))
             elif stat.S_ISDIR(status.mode):
@@ -189,6 +195,16 @@ class _Walk:
         file = File(self._tree, location, folder, status, rules, access)
         self._found.files[file.id] = file
 
+    def _own_key_in(self, location: str, status: Status) -> str | None:
+        is_quick_to_read = (
+            stat.S_ISREG(status.mode) and status.size < _MAX_STRAY_BYTES and not status.is_offline
+        )
+        with suppress(OSError):
+            if is_quick_to_read:
+                start = start_of(self._tree, location, _MAX_STRAY_BYTES)
+                return own_key_in(start.replace(b"\0", b"").decode("latin-1"))
+        return None
+
     def _reason_to_skip(self, location: str, relative: str, status: Status) -> str | None:
         name, mode = relative.rpartition("/")[2], status.mode
         is_folder = stat.S_ISDIR(mode)
@@ -197,7 +213,7 @@ class _Walk:
         if reason := _reason_by_name(name, is_folder):
             return reason
         if name.startswith(IGNORED_PREFIXES) or _SYSTEM_FILE.fullmatch(name):
-            return "hidden"
+            return _HIDDEN_FILE
         if self._selection.excludes(relative) or not (is_folder or self._selection.includes(relative)):
             return EXCLUDED
         if stat.S_ISLNK(mode):
@@ -226,7 +242,7 @@ class _Walk:
             self._found.hide(folder, error, place)
             return NO_ONE
         if permissions and permissions is not inherited:
-            self._found.denied = dict.fromkeys(denied_in(permissions), place) | self._found.denied
+            self._found.stated[place] = permissions
         return permissions
 
 

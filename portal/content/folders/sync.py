@@ -8,13 +8,12 @@ from functools import partial
 from pathlib import Path
 from urllib.parse import unquote, unquote_to_bytes
 
-from portal.access.identity import Identity
 from portal.access.keyed import Listed
 from portal.access.permissions import Permissions
 from portal.content.files import FileOptions
 from portal.content.folders.intake import Intake, Report, Track
 from portal.content.folders.local import LocalTree
-from portal.content.folders.reading import Due, Moved
+from portal.content.folders.reading import Due, Moved, read_files
 from portal.content.folders.selection import Selection
 from portal.content.folders.stamps import Outcome, Stamp, is_left_offline
 from portal.content.folders.survey import (
@@ -29,10 +28,12 @@ from portal.content.folders.survey import (
     survey,
 )
 from portal.content.folders.tree import Tree
+from portal.content.inner_permissions import HasOwnPermissions
 from portal.content.library import Library
 from portal.content.problems import Advice, Note, OutOfStep, Problem, Unread
 from portal.content.revision import Tally
 from portal.content.symlinks import VIA, as_named
+from portal.content.unapplied import Unapplied
 from portal.errors import InvalidInput
 from portal.readers.kinds import extension_of
 
@@ -61,8 +62,6 @@ class FolderSync:
     """Asked before each file is read. Those left over are read by the next run."""
     skipped: dict[str, str] = field(default_factory=dict, init=False)
     """Why the latest run did not read each of these paths."""
-    denied: dict[Identity, str] = field(default_factory=dict, init=False)
-    """Where each is denied."""
 
     def __post_init__(self) -> None:
         self.data_folder = self.data_folder.resolve()
@@ -79,6 +78,7 @@ class FolderSync:
         self._intake = Intake(self.library, self.org, self.source, self.options)
         self._scans: list[Due] = []
         self._unchanged_scans: dict[str, Due] = {}
+        self._surveys: list[Survey] = []
 
     def trees(self) -> list[Tree]:
         """Afresh, since a link may lead elsewhere by now."""
@@ -114,8 +114,48 @@ class FolderSync:
         self._find_scans({each.file.location: each for each in self._scans}, report)
         return True
 
+    def rehearse(self, report: Report, *, opens_files: bool) -> int:
+        """Stores nothing, and reports what a run would say about permissions. Returns the number of files."""
+        self.skipped, self._surveys, due = {}, [], []
+        for tree in self.trees():
+            try:
+                found = survey(tree, self.flags, str(self.data_folder), self.selection)
+                if not found.exists and not self.allow_empty:
+                    raise InvalidInput("It does not exist. Check the path.")
+            except InvalidInput as error:
+                report(Problem(str(tree.named), str(error)))
+                continue
+            self._surveys.append(found)
+            self.skipped |= found.skipped
+            for problem in found.problems:
+                report(problem)
+            known = self._known(tree.uri(tree.root)) if opens_files else {}
+            for document_id, file in found.files.items() if opens_files else ():
+                stamp = known.get(document_id)
+                if stamp and stamp.holds_for(file, self.options):
+                    self._intake.outcomes[file.location] = stamp.outcome
+                else:
+                    due.append(Due(file, None))
+        for read in read_files(due, self._intake.without_recognition):
+            self._intake.outcomes[read.file.location] = read.outcome
+            if isinstance(read.refusal, HasOwnPermissions):
+                report(Problem(read.file.location, str(read.refusal)))
+        return len({each for found in self._surveys for each in found.files})
+
+    def note_unapplied(self, unapplied: Unapplied) -> None:
+        """From the latest run or rehearsal."""
+        for found in self._surveys:
+            for place, permissions in found.stated.items():
+                unapplied.note_written(permissions, place)
+            for place, key in found.stray_keys.items():
+                unapplied.note_stray_key(place, key)
+            for document_id, file in found.files.items():
+                unapplied.note_document(file.access.permissions, document_id)
+                if outcome := self._intake.outcomes.get(file.location):
+                    unapplied.note_columns(outcome.unused, file.location, document_id)
+
     def _update(self, tally: Tally, report: Report, track: Track) -> None:
-        self.skipped, self.denied = {}, {}
+        self.skipped, self._surveys = {}, []
         self._intake.outcomes, self._intake.private_keys = {}, set()
         due: dict[str, Due] = {}
         self._unchanged_scans = {}
@@ -175,7 +215,7 @@ class FolderSync:
         known = self._known(tree.uri(tree.root))
         found = survey(tree, self.flags, str(self.data_folder), self.selection, known)
         self.skipped |= found.skipped
-        self.denied = found.denied | self.denied
+        self._surveys.append(found)
         hidden = {tree.uri(each).removesuffix("/") for each in found.hidden}
         absent = [each for each in known if each not in found.files]
         gone = [each for each in absent if not _is_under(each, hidden)]
@@ -217,11 +257,7 @@ class FolderSync:
         }
         for document_id, file in found.files.items():
             stamp = changes[document_id][1] if document_id in changes else known.get(document_id)
-            if (
-                stamp is None
-                or not stamp.has_content_of(file)
-                or not stamp.outcome.holds_for(file, self.options)
-            ):
+            if stamp is None or not stamp.holds_for(file, self.options):
                 due[document_id] = Due(file, stamp and stamp.outcome, moves.get(document_id))
             else:
                 is_updated = self._recall(file, stamp.outcome, report) or document_id in changed
@@ -249,7 +285,7 @@ class FolderSync:
 
     def _recall(self, file: File, outcome: Outcome, report: Report) -> bool:
         """Takes note of an unchanged file. True if its scans will be read."""
-        if outcome.has_no_text or outcome.languages is not None:
+        if outcome.is_notable:
             self._intake.outcomes[file.location] = outcome
             if not is_left_offline(file, self.options):
                 self._unchanged_scans[file.location] = Due(file, outcome)

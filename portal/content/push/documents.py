@@ -114,7 +114,7 @@ class PushedDocuments:
 
     @cached_property
     def _options(self) -> FileOptions:
-        return FileOptions.for_requests(self._settings, checks_inner_permissions=False)
+        return FileOptions.for_requests(self._settings)
 
     def _read(self, org: str, source: str, record: Any) -> Incoming:
         def read_upload(file_id: str) -> bytes:

@@ -5,7 +5,7 @@ from datetime import datetime
 from typing import Any
 
 from portal.access.names import read_names
-from portal.content.permission_keys import LIST_KEYS, inner_keys, resembles_permission
+from portal.content.permission_keys import LIST_KEYS, inner_keys, likeness
 from portal.content.tables.columns import Column
 from portal.content.tables.grid import Computed, Grid, Row, as_text, quoted, tidy
 from portal.errors import InvalidInput
@@ -70,7 +70,7 @@ def _names(grid: Grid, column: Column, cell: Any) -> list[str]:
 
 
 def _check_nested(column: Column, cell: Any) -> None:
-    if key := next(filter(resembles_permission, inner_keys(cell)), None):
+    if key := next(filter(likeness, inner_keys(cell)), None):
         raise InvalidInput(
             f"{key!r} inside {column.header!r} looks like a permission, but those are read only at the top "
             f"of an object. Move it there, or add --ordinary-column {column.header!r}."

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from portal.content.metadata import field_name
-from portal.content.permission_keys import KEYS, resembles_permission, spelling
+from portal.content.permission_keys import KEYS, likeness, spelling
 from portal.content.tables.grid import Grid, Row, as_text, quoted
 from portal.content.tables.options import TableOptions, flag_for
 from portal.errors import InvalidInput
@@ -51,7 +51,9 @@ def read_columns(grid: Grid, header: Row, options: TableOptions) -> list[Column]
         if by_spelling.setdefault(spelling(column.header), column) is not column:
             raise grid.error(header, f"two columns are called {quoted(column.header)}. Rename or join them.")
     try:
-        _assign_roles(by_spelling, options)
+        _assign_roles(
+            {spelling(key): Column(-1, key, "outside") for key in grid.outside} | by_spelling, options
+        )
         for _, cause in _lost_permissions(columns, unnamed):
             raise InvalidInput(cause)
         for column in columns:
@@ -130,7 +132,7 @@ def _lost_permissions(columns: list[Column], unnamed: list[Column]) -> Iterator[
     for column in columns:
         if column.is_permission or column.is_ordinary:
             continue
-        if resembles_permission(column.header):
+        if likeness(column.header):
             yield (
                 column,
                 (

@@ -36,6 +36,8 @@ class Grid:
     encoding_is_guessed: bool = False
     delimiter: str | None = None
     notes: list[str] = field(default_factory=list)
+    outside: dict[str, Any] = field(default_factory=dict)
+    """Keys that the file has beside its rows."""
 
     def place(self, row: Row) -> str:
         return f"{self.name}, {self.unit} {row.number}"

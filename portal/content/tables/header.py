@@ -1,7 +1,7 @@
 """Finds the header among the rows, and lines the other rows up with it."""
 
 from portal.content.metadata import MAX_FIELDS
-from portal.content.permission_keys import KEYS, resembles_permission, spelling
+from portal.content.permission_keys import KEYS, likeness, spelling
 from portal.content.tables.columns import Column, recognised
 from portal.content.tables.grid import Grid, Row, as_text, filled, quoted
 from portal.content.tables.options import TableOptions
@@ -50,7 +50,7 @@ def _likeliest_header(rows: list[Row], options: TableOptions) -> int:
 def _check_rows_above(grid: Grid, index: int) -> None:
     header = grid.rows[index]
     for row in grid.rows[:index]:
-        suspects = [cell for cell in row.cells if resembles_permission(as_text(cell))]
+        suspects = [cell for cell in row.cells if likeness(as_text(cell))]
         if suspects or filled(row.cells) >= filled(header.cells):
             raise grid.error(
                 row,

@@ -3,7 +3,7 @@
 import json
 from typing import Any
 
-from portal.content.permission_keys import resembles_permission, spelling
+from portal.content.permission_keys import likeness, spelling
 from portal.content.tables.grid import Grid, Row, filled, tidy
 from portal.content.tables.header import check_size
 from portal.content.tables.options import TableOptions
@@ -13,7 +13,7 @@ from portal.errors import InvalidInput
 
 def read_json_array(name: str, data: bytes, options: TableOptions) -> list[Grid]:
     grid = Grid(name, [], unit="item")
-    items = _items(name, decode_into(grid, data, options.encoding))
+    items, grid.outside = _items(name, decode_into(grid, data, options.encoding))
     headers: dict[str, str] = {}
     for number, item in enumerate(items, 1):
         if not isinstance(item, dict):
@@ -32,7 +32,7 @@ def read_json_array(name: str, data: bytes, options: TableOptions) -> list[Grid]
     return [grid]
 
 
-def _items(name: str, text: str) -> list[Any]:
+def _items(name: str, text: str) -> tuple[list[Any], dict[str, Any]]:
     try:
         parsed = json.loads(text, object_pairs_hook=_without_repeats)
         if "\\ud" in text or "\\uD" in text:
@@ -43,12 +43,12 @@ def _items(name: str, text: str) -> list[Any]:
     except (ValueError, RecursionError) as error:
         raise InvalidInput(f"{name} cannot be read: {error}.") from None
     if isinstance(parsed, list):
-        return parsed
+        return parsed, {}
     # An export such as {"count": 2, "items": [...]}, unless the wrapper might hold permissions.
     if isinstance(parsed, dict):
         nested = [value for value in parsed.values() if isinstance(value, list | dict)]
-        if len(nested) == 1 and isinstance(nested[0], list) and not any(map(resembles_permission, parsed)):
-            return nested[0]
+        if len(nested) == 1 and isinstance(nested[0], list) and not any(map(likeness, parsed)):
+            return nested[0], {key: value for key, value in parsed.items() if value is not nested[0]}
     raise InvalidInput(f'{name} must be an array of objects, such as [{{"id": "a", "title": "A"}}].')
 
 

@@ -22,7 +22,9 @@ from portal.content.tables.options import TableOptions
 from portal.content.tables.rows import read_row
 from portal.content.tables.unclear_rows import RefusedTable, UnclearRows
 from portal.content.tables.workbook import read_workbook
+from portal.content.unapplied import Unapplied
 from portal.errors import InvalidInput, TooLarge
+from portal.readers.columns import Columns
 
 _READERS = {".csv": read_delimited, ".tsv": read_delimited, ".xlsx": read_workbook, ".json": read_json_array}
 
@@ -46,8 +48,10 @@ def is_table(path: Path) -> bool:
     return path.suffix.lower() in _READERS and not path.is_dir()
 
 
-def read_tables(paths: Sequence[Path], defaults: Permissions | None, options: TableOptions) -> list[Table]:
-    run = _Run(defaults, options)
+def read_tables(
+    paths: Sequence[Path], defaults: Permissions | None, options: TableOptions, unapplied: Unapplied
+) -> list[Table]:
+    run = _Run(defaults, options, unapplied)
     tables, refusals = [], []
     # After a refusal the others are still read, for the permissions that they leave in doubt.
     for path in {path.resolve(): path for path in paths}.values():
@@ -63,7 +67,8 @@ def read_tables(paths: Sequence[Path], defaults: Permissions | None, options: Ta
 
 
 class _Run:
-    def __init__(self, defaults: Permissions | None, options: TableOptions) -> None:
+    def __init__(self, defaults: Permissions | None, options: TableOptions, unapplied: Unapplied) -> None:
+        self._unapplied = unapplied
         self._defaults = defaults
         self._options = options
         self._places: dict[str, str] = {}
@@ -92,14 +97,15 @@ class _Run:
             raise InvalidInput(f"{path} has sheets with different headers ({names}). Choose with --sheet.")
         if not any(grid.rows for grid in grids):
             raise InvalidInput(f"{path} has no rows below its header, so nothing was changed.")
-        link = link_uri(path)
+        link, narrow = link_uri(path), narrowing(path, self._unapplied)
         tables = []
         for grid, header in zip(grids, headers, strict=True):
             columns = read_columns(grid, header, self._options)
             line_up(grid, header, columns, self._options)
             convert_fields(grid, columns, self._options)
             stamp = file + grid.name.removeprefix(str(path)).removeprefix(", ")
-            documents = list(map(narrowing(path), self._documents(grid, columns, with_link(stamp, link))))
+            documents = list(map(narrow, self._documents(grid, columns, with_link(stamp, link))))
+            self._note_unused(grid, columns, documents)
             replaces = stamp if self._options.sheets else file
             tables.append(
                 Table(
@@ -115,6 +121,17 @@ class _Run:
                 )
             )
         return tables
+
+    def _note_unused(self, grid: Grid, columns: list[Column], documents: list[Incoming]) -> None:
+        values, counts = Columns(), dict[str, int]()
+        values.add_tree((), grid.outside)
+        for column in (each for each in columns if each.role == "field" and not each.is_ordinary):
+            cells = [cell for row in grid.rows if (cell := row.cells[column.index]) is not None]
+            counts[column.header] = len(cells)
+            values.add_tree((column.header,), cells)
+        for header, detail in self._unapplied.naming(values) if documents else ():
+            count = counts.get(header, len(documents))
+            self._unapplied.note_columns([(header, detail)], grid.name, documents[0].document.id, count)
 
     def _without_prose(self, grids: list[Grid]) -> list[Grid]:
         """A workbook often has a sheet of instructions beside its tables."""
@@ -140,6 +157,7 @@ class _Run:
             except InvalidInput as error:
                 raise grid.error(row, error) from None
             document = incoming.document
+            self._unapplied.note_written(document.permissions, grid.place(row), grid.name)
             if not has_ids:
                 self._copies[document.id] += 1
                 if (copy := self._copies[document.id]) > 1:

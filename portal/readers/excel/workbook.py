@@ -82,7 +82,7 @@ def _content(cells: Cells, properties: Mapping[str, str], job: Job) -> Content:
         raise TooLarge("Its text passes the limit of 100 MB. Split it.")
     lines = []
     for name, rows in cells.sheets:
-        job.note_table(rows)
+        job.columns.add_table(rows)
         if shown := list(filter(None, map(row_text, rows))):
             lines += [real_title(name) or "", *shown]
     content = described("\n".join(filter(None, lines)), properties).with_spellings(cells.as_stored)

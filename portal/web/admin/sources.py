@@ -4,6 +4,7 @@ from flask import Blueprint, render_template, url_for
 from flask.typing import ResponseReturnValue
 
 from portal.content.sources import SourceRequest
+from portal.search.audiences import audiences
 from portal.validation import convert
 from portal.web.admin.forms import confirmation, done, errors_shown_on, is_confirmed, typed
 from portal.web.admin.guard import administrator, own_org
@@ -23,6 +24,7 @@ def index() -> str:
         settings=portal.sources.all(own_org()),
         listing=listing_of(sources, lambda source: source.slug),
         failures=portal.failures.latest(own_org()),
+        reports=portal.permission_reports.standing(own_org()),
     )
 
 
@@ -37,6 +39,20 @@ def failures() -> str:
 def show(slug: str, error: str | None = None) -> str:
     return render_template(
         "admin/source.html", source=current_portal().sources.get(own_org(), slug), error=error
+    )
+
+
+@blueprint.get("/sources/<slug>/access")
+def access(slug: str) -> str:
+    portal, org = current_portal(), own_org()
+    portal.sources.get(org, slug)
+    found, people = audiences(portal.library, portal.roster, portal.identity_links, org, slug)
+    return render_template(
+        "admin/access.html",
+        slug=slug,
+        people=people,
+        listing=listing_of(found, lambda each: " ".join([*each.rules, each.sample_title])),
+        reports=portal.permission_reports.standing(org).get(slug, []),
     )
 
 

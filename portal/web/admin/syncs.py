@@ -30,7 +30,12 @@ def index() -> str:
         }
         for each in portal.syncs.all(org)
     ]
-    return render_template("admin/syncs.html", syncs=shown, stale=portal.syncs.stale_sources(org))
+    return render_template(
+        "admin/syncs.html",
+        syncs=shown,
+        stale=portal.syncs.stale_sources(org),
+        reports=portal.permission_reports.standing(org),
+    )
 
 
 @blueprint.post("/<kind>/<name>")

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import PureWindowsPath
 from urllib.parse import quote
 
@@ -19,7 +20,6 @@ from portal.content.inner_permissions import HasOwnPermissions
 from portal.content.problems import Problem
 from portal.content.push.file_containers import MAX_BATCH_BYTES, BatchTooLarge
 from portal.content.records import read_record
-from portal.content.unknown_denials import denied_in, unknown_denials
 from portal.engines.protocol import NO_TEXT_REASON
 from portal.errors import InvalidInput, TooLarge
 from portal.readers.kinds import extension_of
@@ -60,11 +60,10 @@ def upload() -> ResponseReturnValue:
     if not files:
         raise InvalidInput("No file was sent. Choose one or more.")
     problems: list[Problem] = []
-    denied = dict.fromkeys(denied_in(permissions), "")
-    notes = [
-        note.cause for note in unknown_denials(portal.accounts, portal.identity_links, own_org(), denied)
-    ]
-    options = FileOptions.for_requests(portal.settings, checks_inner_permissions=True)
+    notes: list[str] = []
+    unapplied = portal.run_services.new_unapplied(own_org(), None, ())
+    unapplied.note_written(permissions, f"The upload of {PureWindowsPath(files[0].filename or '').name}")
+    options = FileOptions.for_requests(portal.settings, partial(portal.roster.known, own_org()))
     names: set[str] = set()
 
     def readable() -> Iterator[Incoming]:
@@ -75,6 +74,8 @@ def upload() -> ResponseReturnValue:
                     raise InvalidInput("Another of these files has the same name. Rename it.")
                 names.add(name)
                 yield (incoming := _read(name, file, permissions, options))
+                unapplied.note_document(permissions, incoming.document.id)
+                unapplied.note_columns(incoming.unused, name, incoming.document.id)
                 reason = incoming.document.fields.get(NO_TEXT_REASON)
                 said = (*incoming.notes, *([f"{reason} It is found by its name."] if reason else []))
                 notes.extend(f"{name}: {note.replace(_BY_FLAG, 'save it as UTF-8')}" for note in said)
@@ -87,6 +88,8 @@ def upload() -> ResponseReturnValue:
         portal.library.put(own_org(), source, batch)
     portal.failures.forget_places(own_org(), source, names)
     portal.failures.record(own_org(), source, problems)
+    portal.permission_reports.replace(own_org(), source, map(_id_of, names), reports := unapplied.reports())
+    notes[:0] = map(str, reports)
     summary = f"{len(files) - len(problems)} of {len(files)} to {source}"
     record("files uploaded", summary)
     # They travel in the cookie, which has little room.

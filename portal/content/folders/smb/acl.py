@@ -132,6 +132,8 @@ def _entries(descriptor: bytes, right: int) -> Iterator[_Entry]:
 
 
 def _has_narrower_copy(entries: list[_Entry]) -> bool:
-    """Samba makes no POSIX copy of a list with a denial after a grant. One that is all about this right loses nothing."""
+    """Samba makes no POSIX copy of a list with a denial after a grant. One all about this right is exact."""
     allows = [each.allows for each in entries]
-    return allows == sorted(allows) and any(not each.has_right or each.sid == _OWNER_RIGHTS for each in entries)
+    return allows == sorted(allows) and any(
+        not each.has_right or each.sid == _OWNER_RIGHTS for each in entries
+    )
