@@ -6,7 +6,7 @@ CLIENTS := tests/clients
 # Tests and benchmarks start Portal many times, and each start would compile it again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test test-cluster test-sso test-shares test-install lint bench load fuzz
+.PHONY: run test test-cluster test-sso test-shares test-meaning test-install lint bench load fuzz
 
 run: $(VENV)/installed
 	$(BIN)/portal serve --demo
@@ -15,6 +15,7 @@ test: $(VENV)/installed-for-tests $(if $(shell command -v npm),$(CLIENTS)/node_m
 	$(BIN)/pytest -n auto --dist worksteal
 
 test-cluster: $(VENV)/installed-for-tests
+	$(BIN)/python -m pip install --quiet --editable ".[meaning]"
 	$(BIN)/python -m tests.cluster
 
 test-sso: $(VENV)/installed-for-tests
@@ -23,6 +24,10 @@ test-sso: $(VENV)/installed-for-tests
 test-shares: $(VENV)/installed-for-tests
 	$(BIN)/python -m pip install --quiet --editable ".[shares]"
 	$(BIN)/python -m tests.shares
+
+test-meaning: $(VENV)/installed-for-tests
+	$(BIN)/python -m pip install --quiet --editable ".[meaning]"
+	$(BIN)/pytest -n auto --meaning tests/meaning
 
 test-install: $(VENV)/installed-for-tests
 	$(BIN)/pytest --install tests/install

@@ -32,6 +32,10 @@ from portal.credentials.stored_payloads import StoredPayloads
 from portal.credentials.tokens import scoped_tokens
 from portal.credentials.tokens.scoped_tokens import ScopedTokens
 from portal.credentials.tokens.search_tokens import SearchTokens
+from portal.meaning.encoder import Encoder
+from portal.meaning.files import VectorFiles
+from portal.meaning.models import Models
+from portal.meaning.store import VectorStore
 from portal.people.accounts import Accounts
 from portal.people.directories.mirror import Mirror
 from portal.people.groups import Groups
@@ -39,6 +43,7 @@ from portal.people.roster import Roster
 from portal.people.sessions import Sessions
 from portal.people.sso.accounts import SingleSignOn
 from portal.people.throttle import Throttle
+from portal.search.by_meaning import ByMeaning
 from portal.search.documents import Documents
 from portal.search.field_values import FieldValues
 from portal.search.index_reader import IndexReader
@@ -77,8 +82,13 @@ class Instance:
         self.pushed_identities = PushedIdentities(database, self.identity_links, clock)
         self.indexer = Indexer(database, self.organizations, self.library, self.failures, engine)
         self.index = IndexReader(database, self.organizations, self.library, self.indexer, engine)
+        self.vectors = VectorStore(database, audit)
+        self.models = Models(settings.data / "models")
+        vector_files = VectorFiles(settings.data / "vectors", self.vectors)
+        self.encoder = Encoder(database, self.organizations, self.vectors, self.models, vector_files)
         self.pipelines = Pipelines(database, audit, clock)
-        self.preparer = SearchPreparer(self.pipelines, self.index, clock)
+        by_meaning = ByMeaning(self.index, self.vectors, self.models, vector_files)
+        self.preparer = SearchPreparer(self.pipelines, self.index, by_meaning, clock)
         self.field_values = FieldValues(self.index)
         self.usage = UsageEvents(
             database,
@@ -154,7 +164,7 @@ class Instance:
             stale_sources=self.syncs.stale_sources,
         )
         self._closing = threading.Event()
-        self._indexing: threading.Thread | None = None
+        self._background: list[threading.Thread] = []
 
     def create_organization(self, org: str, *, is_demo: bool = False) -> None:
         self.organizations.create(org, is_demo=is_demo)
@@ -168,8 +178,9 @@ class Instance:
         self.database.give_back_space()
 
     def index_in_background(self) -> None:
-        self._indexing = threading.Thread(target=self.index_until, args=(self._closing,), daemon=True)
-        self._indexing.start()
+        for follow in (self.index_until, self.encoder.run):
+            self._background.append(threading.Thread(target=follow, args=(self._closing,), daemon=True))
+            self._background[-1].start()
 
     def close_at_exit(self) -> None:
         """Store the last log entries when this process ends. `atexit` does not run in a forked worker."""
@@ -182,8 +193,8 @@ class Instance:
 
     def close(self) -> None:
         self._closing.set()
-        if self._indexing:
-            self._indexing.join()
+        for thread in self._background:
+            thread.join()
         self.log_buffer.close()
         self.database.close()
 

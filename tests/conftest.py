@@ -34,13 +34,16 @@ def pytest_addoption(parser):
     parser.addoption(
         "--shares", action="store_true", help="also start Samba and slapd; see `make test-shares`"
     )
+    parser.addoption(
+        "--meaning", action="store_true", help="also download the model; see `make test-meaning`"
+    )
     parser.addoption("--install", action="store_true", help="also install afresh; see `make test-install`")
 
 
 def pytest_ignore_collect(collection_path, config):
-    """They need the extra `shares` and the network, which the other tests do without."""
+    """They need an extra or the network, which the other tests do without."""
     name = collection_path.name
-    return True if name in ("shares", "install") and not config.getoption(name) else None
+    return True if name in ("shares", "install", "meaning") and not config.getoption(name) else None
 
 
 def pytest_configure(config):

@@ -4,7 +4,18 @@ from typing import Any
 
 import click
 
-from portal.cli import backups, clients, documents, keys, people, searching, serving, sharepoint, syncing
+from portal.cli import (
+    backups,
+    clients,
+    documents,
+    keys,
+    meaning,
+    people,
+    searching,
+    serving,
+    sharepoint,
+    syncing,
+)
 from portal.errors import PortalError
 from portal.validation import printable
 
@@ -35,6 +46,8 @@ for command in (
     serving.serve,
     serving.indexer,
     serving.syncer,
+    serving.encoder,
+    meaning.meaning,
     sharepoint.mock_sharepoint,
     people.init,
     people.user,

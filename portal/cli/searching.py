@@ -2,6 +2,7 @@
 
 import os
 import textwrap
+from contextlib import suppress
 from pathlib import Path
 
 import click
@@ -10,7 +11,7 @@ from portal.cli.common import in_organization, json_option, print_json
 from portal.cli.unknown_names import note_unknown
 from portal.content.document import checked_id
 from portal.credentials.principal import Principal
-from portal.errors import InvalidInput
+from portal.errors import InvalidInput, Unavailable
 from portal.instance import Instance
 from portal.search import service
 from portal.search.access_report import access_report
@@ -39,9 +40,16 @@ def search(
     if email and (account := portal.accounts.find(org, email)) and account.disabled:
         raise InvalidInput(f"{account.email} is disabled, here or in a directory, and so finds nothing.")
     portal.indexer.catch_up(org)
+    _encode_a_short_backlog(portal, org)
     principal = Principal.of_person(org, email)
     request = convert(
-        {"q": printable(query), "numberOfResults": limit, "wildcards": True, "forgiving": not exact},
+        {
+            "q": printable(query),
+            "numberOfResults": limit,
+            "wildcards": True,
+            "forgiving": not exact,
+            "meaning": True,
+        },
         SearchRequest,
     )
     found = service.search(
@@ -53,15 +61,18 @@ def search(
     loosened = found.get("loosened", {})
     if corrected := loosened.get("correctedQuery"):
         click.echo(printable(f"Showing results for: {corrected}. To search as typed, add --exact.") + "\n")
+    if problem := loosened.get("meaningProblem"):
+        click.echo(f"This search is by words alone. {problem}", err=True)
     for offered in found.get("queryCorrection", {}).get("corrections", ()):
         click.echo(printable(f"Did you mean: {offered['correctedQuery']}") + "\n")
     for result in found["results"]:
         absent = f", without {', '.join(result['absentTerms'])}" if result["absentTerms"] else ""
-        note = f" (partial match{absent})" if result["isPartialMatch"] else ""
+        note = f" (partial match{absent})" if result["isPartialMatch"] else " (related)" * result["isRelated"]
         click.echo(click.style(printable(result["title"]), bold=True) + printable(note))
         click.secho(printable(f"  {result['uri']}"), dim=True)
         units = (unit for unit in ("Page", "Slide") if f"excerpt{unit}" in result)
         place = "".join(f"{unit} {result[f'excerpt{unit}']}: " for unit in units)
+        place += f"{section}: " if (section := result["excerptSection"]) else ""
         click.echo(textwrap.indent(textwrap.fill(printable(place + result["excerpt"]), 96), "  ") + "\n")
     who = email or "an anonymous caller (use --as EMAIL to search as someone)"
     partial = (
@@ -70,6 +81,18 @@ def search(
         else ""
     )
     click.echo(f"{found['totalCount']:,} found for {who}.{partial}")
+
+
+def _encode_a_short_backlog(portal: Instance, org: str) -> None:
+    """No server may be running to do it."""
+    with suppress(Unavailable):
+        portal.encoder.step(org)
+    if portal.vectors.enabled(org) and (waiting := portal.vectors.waiting(org)):
+        click.echo(
+            f"Documents that are found only by their words so far: {waiting:,}. "
+            "`portal serve` or `portal meaning enable` encodes them.",
+            err=True,
+        )
 
 
 @click.command()

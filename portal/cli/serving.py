@@ -3,6 +3,7 @@
 import os
 import threading
 import time
+from collections.abc import Callable
 from contextlib import nullcontext, suppress
 from dataclasses import replace
 
@@ -59,7 +60,12 @@ def indexer(parent: int) -> None:
     log_as_json()
     keep_heap_small()
     with open_portal() as portal:
-        threading.Thread(target=_start_syncer_when_needed, args=(portal,), daemon=True).start()
+        needs = {
+            "syncer": portal.syncs.all,
+            "encoder": lambda: any(map(portal.vectors.enabled, portal.organizations.all())),
+        }
+        for each in needs.items():
+            threading.Thread(target=_start_when_needed, args=each, daemon=True).start()
         portal.index_until(threading.Event())
 
 
@@ -75,12 +81,24 @@ def syncer(parent: int) -> None:
         Schedule(portal.syncer, portal.clock).run(threading.Event())
 
 
-def _start_syncer_when_needed(portal: Instance) -> None:
-    """A portal that syncs nothing is spared the process."""
+@click.command(hidden=True)
+@click.option("--parent", type=int, required=True)
+def encoder(parent: int) -> None:
+    """Encode new and changed documents for search by meaning. `portal serve` runs this."""
+    exit_with_parent(parent)
+    log_as_json()
+    os.nice(10)
+    keep_heap_small()
+    with open_portal() as portal:
+        portal.encoder.run(threading.Event())
+
+
+def _start_when_needed(command: str, is_needed: Callable[[], object]) -> None:
+    """A portal that does not need it is spared the process."""
     while True:
         with suppress(Unavailable):
-            if portal.syncs.all():
+            if is_needed():
                 break
         time.sleep(1)
-    with companion("syncer"):
+    with companion(command):
         threading.Event().wait()

@@ -74,9 +74,9 @@ def read_jsonl(
                             yield read
                             continue
                         incoming, metadata = read
-                        yield incoming
                         document = incoming.document
                         unapplied.note_written(document.permissions, place, str(path))
+                        yield incoming
                         columns.add_tree((), metadata)
                         counts.update(metadata.keys())
                         for key in metadata.keys() - first.keys():

@@ -57,7 +57,9 @@ class _Case:
 
 
 class Unapplied:
-    def __init__(self, known: Callable[[], KnownNames], ordinary: Collection[str] = ()) -> None:
+    def __init__(
+        self, known: Callable[[], KnownNames] = lambda: KnownNames(()), ordinary: Collection[str] = ()
+    ) -> None:
         self._load_known, self._ordinary = known, set(map(spelling, ordinary))
         self._written: dict[PermissionSet, tuple[str, str]] = {}
         self._counts: Counter[Permissions] = Counter()

@@ -9,6 +9,7 @@ from portal.access.identity_links import Link
 from portal.content.importing import read_paths, store_all
 from portal.content.problems import Problem
 from portal.content.tables.options import TableOptions
+from portal.content.unapplied import Unapplied
 from portal.errors import InvalidInput
 from portal.instance import Instance
 from portal.people.passwords import hash_password
@@ -30,6 +31,7 @@ class Company(msgspec.Struct):
     name: str
     password: str
     example_queries: list[str]
+    example_question: str
     accounts: list[DemoAccount]
     groups: dict[str, list[str]]
 
@@ -58,9 +60,10 @@ def _load_documents(portal: Instance, org: str) -> None:
     def refuse(problem: Problem) -> None:
         raise InvalidInput(f"The sample data is damaged; install Portal again. {problem}")
 
-    unapplied = portal.run_services.new_unapplied(org, None, ())
     for path in sorted((shipped_folder("sample_data") / "documents").glob("*.jsonl")):
-        store_all(portal.library, org, path.stem, read_paths([path], None, TableOptions(), unapplied), refuse)
+        store_all(
+            portal.library, org, path.stem, read_paths([path], None, TableOptions(), Unapplied()), refuse
+        )
     portal.indexer.catch_up(org)
 
 

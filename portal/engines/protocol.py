@@ -3,7 +3,7 @@
 Every answer is exactly the one that an index of only the viewer's documents would give.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Literal, Protocol, TypeAlias
@@ -20,9 +20,11 @@ Fields: TypeAlias = dict[str, Scalar | list[Scalar]]
 Kind: TypeAlias = Literal["text", "number", "date"]
 Housekeeping: TypeAlias = Literal["none", "under way", "changed"]
 
-# Bookkeeping that plain keywords do not match: "html" should not find every web page.
+# Excerpts and passages come from this much of a document's start.
+MAX_HIT_BYTES = 1_000_000
 # The field that says why a file yielded no text.
 NO_TEXT_REASON = "no_text_reason"
+# Bookkeeping that plain keywords do not match: "html" should not find every web page.
 NOT_FREE_TEXT = frozenset(
     {
         NO_TEXT_REASON,
@@ -114,6 +116,8 @@ class Plan:
     """For lenient words, this times their BM25 in headings is added, whatever the headings' length."""
     bonuses: tuple[tuple[Query, float], ...] = ()
     """Added to the score of the hits that match."""
+    points: Mapping[int, float] = field(default_factory=dict)
+    """Added to the score of the hits with each `content_digest`. None is negative."""
     facets: tuple[ValueCounts, ...] = ()
     counts: tuple[Query, ...] = ()
     extents: tuple[Extent, ...] = ()
@@ -121,7 +125,7 @@ class Plan:
     """Each hit says which of these it matches."""
     highlighted: tuple[Text, ...] = ()
     """Free texts whose counts in each hit would spare its excerpt a search for them."""
-    most_text_bytes: int = 1_000_000
+    most_text_bytes: int = MAX_HIT_BYTES
 
     @property
     def text_bytes(self) -> int:
@@ -143,6 +147,9 @@ class Hit(msgspec.Struct, frozen=True):
     """At most the first `Plan.text_bytes`."""
     fields: Fields
     score: float
+    digest: int
+    passages: bytes
+    """For `passages.Passages`."""
     checked: tuple[bool, ...] = ()
     held: Held | None = None
     """None from an engine that cannot tell at little cost."""
@@ -157,12 +164,17 @@ class Results:
     extents: list[tuple[float, float] | None]
     revision: int
     """The database revision that the hits come from."""
+    rarities: Mapping[Keyword, float]
+    """The IDF of each keyword of `Plan.ranking`. Empty unless hits were asked for."""
 
 
 class Engine(Protocol):
     """Reads raise `IndexDamaged`, `Unavailable` or `LimitExceeded`; they never fall back to no hits."""
 
     def search(self, index: IndexState, viewer: Viewer, plan: Plan) -> Results: ...
+
+    def contents(self, index: IndexState, viewer: Viewer, query: Query, among: Sequence[int]) -> set[int]:
+        """Those of at most 10,000 content digests that a matching document has."""
 
     def fields(self, index: IndexState, viewer: Viewer) -> dict[str, set[Kind]]:
         """Each field of the viewer's documents, with the kinds of value that it has there."""

@@ -106,6 +106,12 @@ class DocumentIs(_Node, frozen=True):
     document_id: str
 
 
+class HasContent(_Node, frozen=True):
+    """The document's `content_digest` is one of these."""
+
+    digests: tuple[int, ...]
+
+
 class AllOf(_Node, frozen=True):
     clauses: tuple["Query", ...]
 
@@ -134,6 +140,7 @@ Query: TypeAlias = (
     | ValuePattern
     | Range
     | DocumentIs
+    | HasContent
     | AllOf
     | AnyOf
     | AtLeast

@@ -31,7 +31,7 @@ class Documents:
         self._library = library
 
     def result(self, prepared: PreparedSearch, unique_id: str) -> dict[str, Any]:
-        return ResultWriter(prepared).write(self._find(prepared.viewer, unique_id)[0])
+        return ResultWriter(prepared, {}).write(self._find(prepared.viewer, unique_id)[0])
 
     def preview(self, prepared: PreparedSearch, unique_id: str) -> str:
         hit, revision = self._find(prepared.viewer, unique_id)

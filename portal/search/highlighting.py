@@ -4,13 +4,14 @@ Analysing is slow, so a keyword's clue, which every way of writing it holds, fir
 """
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from functools import lru_cache
 from itertools import islice
 
 import msgspec
 
 from portal.engines.budget import Budget, current_budget
+from portal.engines.passages import Passages
 from portal.engines.protocol import Fields
 from portal.engines.zones import entry_languages
 from portal.query import spellings, words
@@ -22,7 +23,8 @@ _MAX_KEYWORDS = 50
 _MAX_PHRASE_WORDS = 50
 _MAX_CHUNK_LENGTH = 2000
 _SHORT_CHUNK = 40
-_HEAD = 1000
+_MAX_CHUNKS_TRIED = 200
+_MAX_PASSAGES_FOLDED = 300
 
 _LOWER_AND_SPACED = bytes(32 if chr(code).isspace() else code for code in range(256)).lower()
 _JOINING = b"-'._/&,`"
@@ -49,7 +51,7 @@ class Match(msgspec.Struct, order=True, gc=False):
     keyword: int
 
 
-class _Wanted(msgspec.Struct):
+class _Wanted(msgspec.Struct, eq=False):
     keyword: int
     text: Text
     is_lenient: bool
@@ -125,45 +127,21 @@ class Finder:
                 last.end = match.end
         return apart
 
-    def places(self, text: str, most_tried: int, counts: Mapping[Text, int] | None = None) -> Iterator[int]:
-        """Offsets of matches in a long text, those of the rarest keywords first. Some are missed."""
-        if counts is None:
-            plain = plain_bytes(text)
-            counts = {each.text: min(map(plain.count, each.clues)) for each in self._wanted}
-        else:
-            # The index has done the counting, and the first match is seldom far in.
-            plain = _read_on(text, b"")
-        totals: dict[int, int] = {}
+    def holders(self, passages: Passages) -> dict[int, dict[int, int]]:
+        """For each keyword, the passages that hold it and about how often. Some are missed."""
+        found: dict[int, dict[int, int]] = {}
+        plain = plain_bytes(passages.text) if self._wanted else b""
         for each in self._wanted:
-            totals[each.keyword] = max(totals.get(each.keyword, 0), counts[each.text])
-        for each in sorted(self._wanted, key=lambda each: totals[each.keyword]):
-            clue, is_phrase = each.clues[0], len(each.words) > 1
-            if is_phrase:
-                plain = plain if len(plain) == len(text) else plain_bytes(text)
-                clue = min(each.clues, key=plain.count)
-            reach, new_chunks, at = 12 * len(each.words) + 20, 0, 0
-            while clue and counts[each.text] and new_chunks < most_tried:
-                self._budget.check()
-                if (at := plain.find(clue, at)) < 0:
-                    if (at := len(plain)) == len(text):
-                        break
-                    plain = _read_on(text, plain)
-                    continue
-                start, end = _chunk_around(plain, at)
-                if is_phrase:
-                    low = max(at - reach, 0)
-                    is_likely = all(other in plain[low : at + reach] for other in each.clues)
-                    new_chunks += is_likely
-                    is_likely = is_likely and self._has_phrase(each, text, plain, low, end)
-                else:
-                    new_chunks += (chunk := text[start:end]) not in self._starts
-                    is_likely = any(found[0] is each for found in self._starts_in(chunk))
-                if is_likely:
-                    yield at
-                at = max(at + 1, end)
+            self._add_holders(found.setdefault(each.keyword, {}), each, passages, plain)
+        if self._wanted and not any(found.values()):
+            # The words are not written in plain ASCII, if they are there at all.
+            for number in range(min(len(passages), _MAX_PASSAGES_FOLDED)):
+                for keyword in self.likely_keywords(passages.text[slice(*passages.bounds(number))]):
+                    found[keyword][number] = 1
+        return found
 
-    def clue_count(self, piece: str) -> int:
-        """How many keywords a piece of text may hold, however it spells them."""
+    def likely_keywords(self, piece: str) -> set[int]:
+        """Those that a piece of text may hold, however it spells them."""
         self._budget.check()
         if piece.isascii():
             folded = piece.lower().encode()
@@ -171,7 +149,30 @@ class Finder:
         else:
             written = spellings.FOLDING((words.normalize.__wrapped__(piece),))[0]
             either = (_NOT_IN_CLUE.sub("", written) + written).encode()
-        return len({each.keyword for each in self._wanted if all(map(either.__contains__, each.clues))})
+        return {each.keyword for each in self._wanted if all(map(either.__contains__, each.clues))}
+
+    def _add_holders(self, held: dict[int, int], wanted: _Wanted, passages: Passages, plain: bytes) -> None:
+        text, clue, is_phrase = passages.text, wanted.clues[0], len(wanted.words) > 1
+        if is_phrase:
+            clue = min(wanted.clues, key=plain.count)
+        reach, tried, at = 12 * len(wanted.words) + 20, 0, 0
+        while clue and tried < _MAX_CHUNKS_TRIED and (at := plain.find(clue, at)) >= 0:
+            self._budget.check()
+            start, end = _chunk_around(plain, at)
+            if (number := passages.number_at(at)) in held:
+                is_match = True
+            elif is_phrase:
+                low = max(at - reach, 0)
+                is_likely = all(other in plain[low : at + reach] for other in wanted.clues)
+                tried += is_likely
+                is_match = is_likely and self._has_phrase(wanted, text, plain, low, end)
+            else:
+                tried += (chunk := text[start:end]) not in self._starts
+                is_match = wanted in [found[0] for found in self._starts_in(chunk)]
+            if is_match:
+                end = passages.starts[number + 1]
+                held.setdefault(number, 1 if is_phrase else plain.count(clue, at, end))
+            at = max(at + 1, end)
 
     def _has_phrase(self, wanted: _Wanted, text: str, plain: bytes, low: int, high: int) -> bool:
         """Whether the keyword starts between two offsets."""
@@ -239,12 +240,6 @@ class Finder:
                     if _fits(word, text):
                         found.append((wanted, first, last, None))
         return found
-
-
-def _read_on(text: str, plain: bytes) -> bytes:
-    """More of the text as `plain_bytes`, up to the end of a chunk."""
-    stop = text.find(" ", 3 * len(plain) + _HEAD) + 1 or len(text)
-    return plain + plain_bytes(text[len(plain) : stop])
 
 
 def _chunk_around(plain: bytes, at: int, reach: int = _MAX_CHUNK_LENGTH) -> tuple[int, int]:

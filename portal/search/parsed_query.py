@@ -13,6 +13,7 @@ import msgspec
 from portal.engines.budget import current_budget
 from portal.errors import InvalidInput
 from portal.expressions import named_errors
+from portal.meaning.scan import Scan
 from portal.query import keywords, limits
 from portal.query.coveo import Options, parse_expression, parse_typed
 from portal.query.tree import EVERYTHING, DocumentIs, Query, all_of, any_of, conjuncts
@@ -33,7 +34,16 @@ class Loosened:
     query: Query
     relevance: Relevance
     full: Query | None = None
-    """Set when `query` also takes partial matches, which follow these."""
+    """Set when `query` also takes other documents than those that match fully."""
+    full_comes_first: bool = True
+    by_words: Query | None = None
+    """Set when `query` also takes documents that only meaning found."""
+    points: Mapping[int, float] = field(default_factory=dict)
+    """For meaning, by content digest."""
+    scan: Scan | None = None
+    has_meaning: bool = False
+    meaning_problem: str = ""
+    """Why meaning was not used, though it is enabled."""
     terms: Mapping[str, Query] = field(default_factory=dict)
     """The typed words that a partial match may lack."""
     corrected: str | None = None

@@ -6,6 +6,7 @@ from portal.access.viewer import Viewer
 from portal.clock import Clock
 from portal.query.coveo import Options, parse_expression
 from portal.query.tree import DocumentIs, Query, all_of
+from portal.search.by_meaning import ByMeaning
 from portal.search.forgiving.loosening import Loosening, with_prefix
 from portal.search.index_reader import IndexReader
 from portal.search.parsed_query import ParsedQuery
@@ -43,7 +44,8 @@ class PreparedSearch:
 
 
 class SearchPreparer:
-    def __init__(self, pipelines: Pipelines, index: IndexReader, clock: Clock) -> None:
+    def __init__(self, pipelines: Pipelines, index: IndexReader, by_meaning: ByMeaning, clock: Clock) -> None:
+        self._by_meaning = by_meaning
         self._index = index
         self._pipelines = pipelines
         self._clock = clock
@@ -62,7 +64,12 @@ class SearchPreparer:
             viewer = replace(viewer, filter=all_of([viewer.filter, *filters]))
         parsed = ParsedQuery(request, now, routed.rules)
         if request.forgiving and request.q.strip():
-            parsed = parsed.loosened_to(Loosening(self._index, viewer, parsed).loosened())
+            loosening = Loosening(self._index, viewer, parsed)
+            parsed = parsed.loosened_to(
+                self._by_meaning.loosened(viewer, parsed, loosening)
+                if request.meaning
+                else loosening.loosened()[0]
+            )
         elif request.prefix:
             parsed = parsed.loosened_to(with_prefix(parsed))
         # Any route refuses a query that cannot be read, whether or not it needs the query.

@@ -80,6 +80,7 @@ class SearchRequest(Wire):
     filter_by: str = ""
     forgiving: bool = False
     prefix: bool = False
+    meaning: bool = False
     enable_query_syntax: bool = True
     lowercase_operators: bool = False
     wildcards: bool = False

@@ -1,18 +1,21 @@
 """A hit in the form that Coveo's clients read."""
 
-from collections.abc import Iterable
+from collections.abc import Mapping
 from datetime import datetime
 from typing import Any
 from urllib.parse import quote
 
 from portal.clock import to_millis
+from portal.engines.passages import Passages
 from portal.engines.protocol import Fields, Hit
 from portal.query.legacy_fields import spellings
-from portal.readers.content import MARGINS_START, PAGE_END
+from portal.query.tree import Keyword
+from portal.readers.content import PAGE_END
 from portal.readers.kinds import KINDS
-from portal.search.excerpts import Excerpt, excerpt
+from portal.search.excerpts import Excerpt
 from portal.search.field_text import field_lines
-from portal.search.highlighting import Finder, Highlighter, as_highlights
+from portal.search.highlighting import Finder, as_highlights
+from portal.search.hit_reading import HitReader
 from portal.search.prepared import PreparedSearch
 from portal.search.request import field_of
 
@@ -33,9 +36,9 @@ def split_unique_id(text: str) -> tuple[str, str]:
 
 
 class ResultWriter:
-    def __init__(self, prepared: PreparedSearch) -> None:
+    def __init__(self, prepared: PreparedSearch, rarities: Mapping[Keyword, float]) -> None:
         request = prepared.request
-        self._highlighter = Highlighter(prepared.parsed.relevance.highlighted)
+        self.reader = HitReader(prepared.parsed, rarities)
         self._downloads = f"{prepared.base_url}/rest/search/download?uniqueId="
         self._featured = prepared.parsed.featured
         self._excerpt_length = request.excerpt_length
@@ -47,11 +50,7 @@ class ResultWriter:
         title, link = str(hit.fields["title"]), _link(hit)
         identifier = unique_id(str(hit.fields["source"]), hit.document_id)
         download = self._downloads + quote(identifier, safe="") if "download" in hit.fields else None
-        # Without a text, the excerpt shows fields, also those that the index does not count as text.
-        if hit.held and hit.text:
-            in_title, in_text = map(self._highlighter.holding, (hit.held.in_title, hit.held.elsewhere))
-        else:
-            in_title = in_text = self._highlighter.for_document(hit.text, hit.fields)
+        in_title, in_text = self.reader.finders(hit)
         title_matches = in_title.matches(title)
         best, place = self._excerpt(hit, in_text, bool(title_matches))
         return {
@@ -62,10 +61,11 @@ class ResultWriter:
             "uniqueId": identifier,
             "downloadUri": download,
             "excerpt": best.text,
-            **place,
             "score": round(hit.score, 6),
             "isTopResult": hit.document_id in self._featured,
             "isPartialMatch": False,
+            "isRelated": False,
+            "excerptSection": None,
             "hasHtmlVersion": True,
             "flags": "HasHtmlVersion",
             "titleHighlights": as_highlights(title, title_matches),
@@ -73,31 +73,35 @@ class ResultWriter:
             "printableUriHighlights": [],
             "absentTerms": [],
             "childResults": [],
-            "raw": self._raw(hit.fields),
+            "raw": self.raw(hit.fields),
+            **place,
         }
 
-    def write_partial(self, hit: Hit, terms: Iterable[str]) -> dict[str, Any]:
-        """`terms` are the typed words that the hit was checked for."""
-        absent = [term for term, is_held in zip(terms, hit.checked, strict=True) if not is_held]
-        return self.write(hit) | {"isPartialMatch": True, "absentTerms": absent}
-
-    def _excerpt(self, hit: Hit, finder: Finder, title_matches: bool) -> tuple[Excerpt, dict[str, int]]:
-        """With the page or slide that it is from. The margins serve only if nothing else matches."""
-        body, _, margins = hit.text.partition(MARGINS_START)
-        shown = body or " · ".join(field_lines(self._shown(hit.fields)))
-        counts = hit.held.elsewhere if hit.held and hit.text else None
-        best = excerpt(shown, finder, self._excerpt_length, counts)
-        if margins and not best.highlights and not title_matches:
-            other = excerpt(margins, finder, self._excerpt_length, counts)
+    def _excerpt(self, hit: Hit, finder: Finder, title_matches: bool) -> tuple[Excerpt, dict[str, Any]]:
+        """With the heading, page or slide that it is from. The margins serve only if nothing else matches."""
+        passages, length = Passages(hit.text, hit.passages), self._excerpt_length
+        if not passages.text:
+            return self.reader.excerpt_of(
+                " · ".join(field_lines(self._shown(hit.fields))), finder, length
+            ), {}
+        best = self.reader.excerpt(hit, passages, finder, length)
+        if (
+            passages.margins
+            and not best.highlights
+            and not title_matches
+            and not self.reader.is_by_meaning(hit)
+        ):
+            other = self.reader.excerpt_of(passages.margins, finder, length)
             if other.highlights:
                 return other, {}
-        unit = _PAGE_UNITS.get(str(hit.fields.get("filetype")))
+        place: dict[str, Any] = {"excerptSection": passages.heading(best.passage) or None}
+        unit, start = _PAGE_UNITS.get(str(hit.fields.get("filetype"))), passages.starts[best.passage]
         # What follows the last page is an attachment.
-        if unit and best.text and body.find(PAGE_END, offset := best.offset_in(body)) >= 0:
-            return best, {unit: body.count(PAGE_END, 0, offset) + 1}
-        return best, {}
+        if unit and best.text and passages.text.find(PAGE_END, start) >= 0:
+            place[unit] = passages.text.count(PAGE_END, 0, start) + 1
+        return best, place
 
-    def _raw(self, fields: Fields) -> dict[str, Any]:
+    def raw(self, fields: Fields) -> dict[str, Any]:
         return {
             name: value if isinstance(value, str) else _plain(value)
             for name, value in fields.items()

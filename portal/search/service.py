@@ -5,17 +5,16 @@ import uuid
 from dataclasses import replace
 from typing import Any
 
-from portal.engines.protocol import Extent, Plan
-from portal.query.tree import NOTHING, Not, all_of
+from portal.engines.protocol import Extent, Hit, Plan
+from portal.query.tree import NOTHING
 from portal.search.corrections import correct
 from portal.search.facets.planning import Facets
-from portal.search.highlighting import highlighted_texts
 from portal.search.index_reader import IndexReader
 from portal.search.parsed_query import Loosened
 from portal.search.prepared import PreparedSearch
+from portal.search.ranked_page import RankedPage, plan_for, ranked_page
 from portal.search.request import SearchRequest
 from portal.search.results import ResultWriter
-from portal.search.sorting import read_sort
 
 
 def search(index: IndexReader, prepared: PreparedSearch) -> dict[str, Any]:
@@ -54,40 +53,11 @@ def _answer(index: IndexReader, prepared: PreparedSearch) -> dict[str, Any]:
         return index.search(viewer, Plan(NOTHING, limit=0, extents=(extent,))).extents[0]
 
     facets = Facets(request, parsed)
-    wanted, relevance, bonuses = facets.wanted(find_extent), parsed.relevance, prepared.bonuses
-    plan = Plan(
-        query=all_of([parsed.whole, *facets.selections]),
-        ranking=relevance.ranking,
-        title_weight=relevance.title_weight,
-        heading_weight=relevance.heading_weight,
-        bonuses=bonuses,
-        sort=read_sort(request, is_ranked=bool(relevance.ranking), is_boosted=bool(bonuses)),
-        offset=request.first_result,
-        limit=request.number_of_results,
-        facets=tuple(wanted.values),
-        counts=tuple(wanted.queries),
-        highlighted=highlighted_texts(relevance.highlighted),
-    )
-    writer, loosened = ResultWriter(prepared), parsed.loosened
-    if loosened is None or loosened.full is None:
-        found = index.search(viewer, plan)
-        total, results, partial_matches = found.total, list(map(writer.write, found.hits)), 0
-    else:
-        full = all_of([parsed.with_featured(loosened.full), *facets.selections])
-        first = index.search(viewer, replace(plan, query=full, facets=(), counts=()))
-        following = replace(
-            plan,
-            query=all_of([plan.query, Not(full)]) if first.total else plan.query,
-            offset=max(plan.offset - first.total, 0),
-            limit=plan.limit - len(first.hits),
-            checks=tuple(loosened.terms.values()),
-        )
-        found = index.search(viewer, following)
-        total, partial_matches = first.total + found.total, found.total
-        results = [
-            *map(writer.write, first.hits),
-            *(writer.write_partial(hit, loosened.terms) for hit in found.hits),
-        ]
+    wanted, loosened, selections = facets.wanted(find_extent), parsed.loosened, list(facets.selections)
+    plan = replace(plan_for(prepared, selections), facets=tuple(wanted.values), counts=tuple(wanted.queries))
+    page = ranked_page(index, prepared, plan, selections)
+    found, total, writer = page.found, page.found.total, ResultWriter(prepared, page.found.rarities)
+    results = [writer.write(hit) | _how_it_matched(hit, loosened) for hit in found.hits]
     return {
         "totalCount": total,
         "totalCountFiltered": total,
@@ -101,17 +71,33 @@ def _answer(index: IndexReader, prepared: PreparedSearch) -> dict[str, Any]:
         "phrasesToHighlight": {},
         "categoryFacets": [],
         "results": results,
-        **({"loosened": _loosened(loosened, partial_matches)} if loosened else {}),
+        **({"loosened": _loosened(request, loosened, page)} if loosened else {}),
         **facets.replies(found),
     }
 
 
-def _loosened(loosened: Loosened, partial_matches: int) -> dict[str, Any]:
-    return {
+def _how_it_matched(hit: Hit, loosened: Loosened | None) -> dict[str, Any]:
+    if not hit.checked or not loosened:
+        return {}
+    is_full, is_by_words, *holds = hit.checked
+    if is_full or not is_by_words:
+        return {"isRelated": not is_full}
+    absent = [term for term, is_held in zip(loosened.terms, holds, strict=True) if not is_held]
+    return {"isPartialMatch": True, "absentTerms": absent}
+
+
+def _loosened(request: SearchRequest, loosened: Loosened, page: RankedPage) -> dict[str, Any]:
+    said = {
         "correctedQuery": loosened.corrected,
         "prefix": loosened.is_unfinished,
-        "partialMatches": partial_matches,
+        "partialMatches": page.partial_matches,
     }
+    meaning = {
+        "meaning": loosened.has_meaning,
+        "related": page.related,
+        "meaningProblem": loosened.meaning_problem or None,
+    }
+    return said | meaning if request.meaning else said
 
 
 def _corrections(request: SearchRequest, loosened: Loosened) -> dict[str, Any]:

@@ -368,6 +368,49 @@ directory_logins = Table(
     Column("email", Text, primary_key=True),
 )
 
+# The model of each organization that searches by meaning, or once did.
+meaning_models = Table(
+    "meaning_models",
+    metadata,
+    _org(primary_key=True),
+    Column("model", Text, nullable=False),
+    Column("name", Text, nullable=False),
+    Column("is_enabled", Boolean, nullable=False),
+    # Names the vectors. It is new whenever they start afresh.
+    Column("series", Text, nullable=False),
+)
+
+# Documents up to this revision and key are encoded. Apart from `meaning_models`, since it changes often.
+meaning_progress = Table(
+    "meaning_progress",
+    metadata,
+    _org(primary_key=True),
+    Column("revision", BigInteger, nullable=False),
+    Column("key", BigInteger, nullable=False),
+    Column("batch", BigInteger, nullable=False),
+)
+
+# The vectors of a document's passages, end to end, by the digest of what the model was given.
+vectors = Table(
+    "vectors",
+    metadata,
+    _org(primary_key=True),
+    Column("digest", BigInteger, primary_key=True),
+    Column("batch", BigInteger, nullable=False),
+    Column("passages", Integer, nullable=False),
+    Column("data", LargeBinary, nullable=False),
+    Index("ix_vectors_batch", "org", "batch", "passages"),
+)
+
+vector_uses = Table(
+    "vector_uses",
+    metadata,
+    _org(primary_key=True),
+    Column("key", BigInteger, primary_key=True),
+    Column("digest", BigInteger, nullable=False),
+    Index("ix_vector_uses_digest", "org", "digest"),
+)
+
 pipelines = Table(
     "pipelines",
     metadata,

@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Iterable, Mapping
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from functools import cached_property
 from itertools import count
 from pathlib import Path
@@ -15,6 +15,7 @@ from portal.access.identity_links import Link
 from portal.access.permissions import PUBLIC
 from portal.content.records import read_record
 from portal.credentials.keys.requests import KeyRequest
+from portal.errors import Unavailable
 from portal.instance import Instance
 from portal.people.passwords import hash_password
 from portal.settings import Settings
@@ -65,6 +66,8 @@ class Sandbox:
     def wait_for_index(self) -> None:
         """Return once everything written so far, by any route, is searchable."""
         self._instance.indexer.catch_up(self.org)
+        with suppress(Unavailable):
+            self._instance.encoder.catch_up(self.org)
 
     def add_user(
         self, email: str, *, password: str | None = None, groups: Iterable[str] = (), admin: bool = False

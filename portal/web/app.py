@@ -32,7 +32,17 @@ from portal.web.context import client_address, cookie_path, current_portal, curr
 from portal.web.oauth import routes as oauth
 from portal.web.proxies import TrustedProxies, under_prefix
 from portal.web.replies import error_reply
-from portal.web.rest import analytics, claims_login, claims_providers, keys, privileges, push, search, sources
+from portal.web.rest import (
+    analytics,
+    claims_login,
+    claims_providers,
+    keys,
+    passages,
+    privileges,
+    push,
+    search,
+    sources,
+)
 from portal.web.rest.inputs import MAX_BODY_BYTES
 
 
@@ -85,7 +95,7 @@ def _add_routes(app: Flask) -> None:
     # These take no cookie, apart from token renewal and consent, which check CSRF at the right moment.
     csrf.exempt(search_page.renew)
     csrf.exempt(sso.back_channel_logout)
-    for routes in (keys, privileges, claims_providers, sources, push, analytics, oauth):
+    for routes in (keys, privileges, claims_providers, sources, push, analytics, passages, oauth):
         app.register_blueprint(csrf.exempt(routes.blueprint))
     for routes in (search, claims_login):
         blueprint = csrf.exempt(routes.blueprint)

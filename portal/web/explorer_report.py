@@ -68,6 +68,8 @@ def in_words(query: tree.Query) -> str:
             return f"@{field} is from {_bound(low, scale)} to {_bound(high, scale)}"
         case tree.DocumentIs(document_id):
             return f"the document is {_quoted(document_id)}"
+        case tree.HasContent():
+            return "the document is related in meaning"
         case _:
             assert_never(query)
 

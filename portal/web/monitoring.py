@@ -99,7 +99,12 @@ class _OneOrganization(Collector):
         for counted in current_portal().library.counts(self._org):
             documents.add_metric([counted.slug], counted.documents)
             pending.add_metric([counted.slug], counted.pending)
-        yield from (documents, pending, self._sync_ages())
+        vectors = current_portal().vectors
+        waiting = vectors.waiting(self._org) if vectors.enabled(self._org) else 0
+        backlog = GaugeMetricFamily(
+            "portal_meaning_backlog", "Documents not yet encoded for meaning.", waiting
+        )
+        yield from (documents, pending, backlog, self._sync_ages())
 
     def _sync_ages(self) -> Metric:
         portal = current_portal()

@@ -51,8 +51,14 @@ def interface_config(session: Session, renew_url: str) -> dict[str, Any]:
             {"field": field, "label": _LABELS.get(field, field.replace("_", " ").capitalize())}
             for field in portal.settings.facets
         ],
-        "exampleQueries": company().example_queries if portal.organizations.has_demo() else [],
+        "exampleQueries": _examples(session.account.org) if portal.organizations.has_demo() else [],
     }
+
+
+def _examples(org: str) -> list[str]:
+    return company().example_queries + [company().example_question] * bool(
+        current_portal().vectors.enabled(org)
+    )
 
 
 @blueprint.post("/session/token")

@@ -5,7 +5,7 @@ export function createAdvice(controller, searchFor) {
   const element = el("div", { class: "search-advice", "aria-live": "polite" });
   const link = (text, onclick) => button({ class: "link-button", dir: "auto", onclick }, text);
 
-  function render(state, { queryCorrection }) {
+  function render(state, { queryCorrection, loosened }) {
     const corrected = queryCorrection?.correctedQuery;
     const offered = queryCorrection?.corrections?.[0]?.correctedQuery;
     const original = link(state.q, () => controller.change({ asTyped: true }));
@@ -14,6 +14,8 @@ export function createAdvice(controller, searchFor) {
       corrected &&
         el("p", {}, "Showing results for ", el("strong", { dir: "auto" }, corrected), ". Search instead for ", original, "."),
       offered && el("p", {}, "Did you mean ", link(offered, () => searchFor(offered)), "?"),
+      loosened?.meaningProblem &&
+        el("p", {}, "Search by meaning is not working just now, so these results match your words only."),
     );
   }
 

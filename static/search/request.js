@@ -13,6 +13,7 @@ function queryOf({ q, asTyped }) {
     q,
     forgiving: true,
     prefix: true,
+    meaning: true,
     enableQuerySyntax: true,
     wildcards: true,
     ...(asTyped && { queryCorrection: { options: { automaticallyCorrect: "never" } } }),

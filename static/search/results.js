@@ -42,8 +42,8 @@ export function factsOf({ raw = {} }) {
   );
 }
 
-function placeOf({ excerptPage: page, excerptSlide: slide }) {
-  const place = page ? `Page ${page}` : slide && `Slide ${slide}`;
+function placeOf({ excerptPage: page, excerptSlide: slide, excerptSection: section }) {
+  const place = [page ? `Page ${page}` : slide && `Slide ${slide}`, section].filter(Boolean).join(" · ");
   return place && el("span", { class: "result-place" }, place);
 }
 
@@ -74,6 +74,8 @@ function resultItem(result, onOpen, download) {
         { class: "result-heading" },
         el("h3", {}, title),
         result.isTopResult && el("span", { class: "badge result-featured" }, "Featured"),
+        result.isRelated &&
+          el("span", { class: "badge", title: "Found by meaning, without your words" }, "Related"),
       ),
       factsOf(result),
       result.excerpt &&
@@ -97,7 +99,9 @@ function resultItem(result, onOpen, download) {
 }
 
 function lists(items, { results, totalCountFiltered: total, loosened }) {
-  const full = results.filter((result) => !result.isPartialMatch).length;
+  // With meaning, the best answer often lacks some of the words, so nothing divides the list.
+  if (loosened?.meaning) return el("ol", {}, items);
+  const full = results.findLastIndex((result) => !result.isPartialMatch) + 1;
   const notice =
     total > loosened?.partialMatches
       ? "These match only some of your words."

@@ -4,18 +4,28 @@ import http.client
 import json
 import secrets
 import subprocess
+import sys
 import time
 from itertools import islice
 
 import psutil
 
 from portal.access import identity
-from portal.access.identity_links import Link
 from portal.instance import Instance
 from portal.settings import Settings
 from tests.cluster.storage import opensearch
 from tests.support.server import Server, free_port, wait_until_ready
 
+_ADD_MEMBERS = """
+import json, sys
+from portal.access.identity import group, user
+from portal.access.identity_links import Link
+from portal.instance import Instance
+from portal.settings import Settings
+with Instance(Settings.from_environment()) as portal:
+    viewers = json.load(sys.stdin)
+    portal.identity_links.add("bench", [Link(user(name), group(each)) for name in viewers for each in viewers[name]])
+"""
 FACETS = ("section", "priority")
 
 
@@ -39,7 +49,7 @@ class PortalServer:
         self._server = Server(folder, env={"PORTAL_RATE_LIMIT": "off", **env})
         self.port = self._server.port
         self._server.cli("init", "--org", "bench")
-        self._viewers = viewers
+        self._viewers, self.env = viewers, self._server.env
 
     def load(self, path):
         started = time.perf_counter()
@@ -48,13 +58,13 @@ class PortalServer:
 
     def start(self):
         """Returns the seconds from starting the command to its first search result."""
-        with Instance(Settings.from_environment(self._server.env)) as instance:
-            links = (
-                Link(identity.user(user), identity.group(group))
-                for user, groups in self._viewers.items()
-                for group in groups
-            )
-            instance.identity_links.add("bench", links)
+        # Through a process of its own, which may be an earlier release's.
+        subprocess.run(
+            [sys.executable, "-P", "-c", _ADD_MEMBERS],
+            input=json.dumps(self._viewers).encode(),
+            env=self.env,
+            check=True,
+        )
         self._keys = {
             name: self._server.cli("key", "create", "--template", name).strip()
             for name in ("AuthenticatedSearch", "PushDocument")
@@ -78,9 +88,8 @@ class PortalServer:
 
     def request(self, viewer, query, manner="exact"):
         body = {"q": query, "facets": [{"field": field, "numberOfValues": 10} for field in FACETS]}
-        body |= {"exact": {}, "prefix": {"prefix": True}, "forgiving": {"prefix": True, "forgiving": True}}[
-            manner
-        ]
+        body |= {"prefix": manner != "exact", "forgiving": manner in ("forgiving", "meaning")}
+        body |= {"meaning": True} if manner == "meaning" else {}
         headers = {"Authorization": f"Bearer {self._tokens[viewer]}", "Content-Type": "application/json"}
         return "POST", "/rest/search/v2", json.dumps(body).encode(), headers
 

@@ -8,6 +8,7 @@ from itertools import accumulate
 
 GROUPS = [f"g{number}" for number in range(2000)]
 GROUPS_PER_VIEWER = 200
+EVEN_VIEWER = "even@example.com"
 _ZIPF = list(accumulate(1 / rank for rank in range(1, len(GROUPS) + 1)))
 
 
@@ -59,6 +60,14 @@ def kernel_manual(cache):
             yield {"documentId": str(place), "title": heading[1], "data": text, **facets}
 
 
+def checked_out(commit, folder):
+    folder.mkdir()
+    subprocess.run(
+        ["tar", "-xC", folder], input=subprocess.check_output(["git", "archive", commit]), check=True
+    )
+    return folder
+
+
 def from_jsonl(path, facets):
     for line in filter(str.strip, path.read_text().splitlines()):
         record = json.loads(line)
@@ -95,6 +104,7 @@ def write_with_permissions(records, copies, path):
 
 
 def viewers(count):
+    """Each is also in two of the most popular groups. One more, the last, is in evenly drawn groups alone."""
     rng = random.Random(2)
     return {
         f"viewer{number}@example.com": [
@@ -102,7 +112,7 @@ def viewers(count):
             *rng.sample(GROUPS[10:], GROUPS_PER_VIEWER),
         ]
         for number in range(count)
-    }
+    } | {EVEN_VIEWER: rng.sample(GROUPS, GROUPS_PER_VIEWER)}
 
 
 class Queries:

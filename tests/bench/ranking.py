@@ -1,4 +1,4 @@
-"""Measures nDCG@10 through the REST API: python -m tests.bench.ranking FOLDER
+"""Measures nDCG@10 through the REST API: python -m tests.bench.ranking FOLDER [--meaning]
 
 The folder holds docs.jsonl (id, title, text), queries.jsonl (id, text) and qrels.txt
 (`query 0 document grade`, where a grade above 0 is relevant).
@@ -6,6 +6,7 @@ The folder holds docs.jsonl (id, title, text), queries.jsonl (id, text) and qrel
 
 import json
 import math
+import subprocess
 import sys
 import tempfile
 from collections import defaultdict
@@ -13,10 +14,15 @@ from pathlib import Path
 from statistics import mean
 
 from portal.testing.sandbox import Sandbox
+from tests.support.server import PORTAL, environment
 
 
 def lines(path):
     return [json.loads(line) for line in path.read_text().splitlines() if line.strip()]
+
+
+def run(data, *arguments):
+    subprocess.run([*PORTAL, *arguments], env=environment(data), check=True, capture_output=True)
 
 
 def ndcg(ranked, relevant):
@@ -40,7 +46,13 @@ def measure(portal, folder):
         if int(grade) > 0:
             relevant[query].add(document)
     return [
-        ndcg([result["uri"] for result in portal.search(query["text"], forgiving=True)["results"]], wanted)
+        ndcg(
+            [
+                result["uri"]
+                for result in portal.search(query["text"], forgiving=True, meaning=True)["results"]
+            ],
+            wanted,
+        )
         for query in lines(folder / "queries.jsonl")
         if (wanted := relevant[str(query["id"])])
     ]
@@ -49,5 +61,6 @@ def measure(portal, folder):
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as data, Sandbox(Path(data)) as sandbox:
         load(sandbox, Path(sys.argv[1]))
+        run(data, "meaning", "enable" if "--meaning" in sys.argv else "disable")
         scores = measure(sandbox, Path(sys.argv[1]))
     print(f"nDCG@10 {mean(scores):.3f} over {len(scores)} queries")

@@ -4,13 +4,13 @@ python -m tests.bench.share_look COMMIT [FILES]
 """
 
 import asyncio
-import subprocess
 import sys
 import tempfile
 import threading
 import time
 from pathlib import Path
 
+from tests.bench.corpus import checked_out
 from tests.shares.__main__ import enter_own_network
 from tests.shares.samba import Controller, Member
 from tests.shares.servers import PASSWORD, run
@@ -56,11 +56,9 @@ def set_up(root, code, controller):
 
 
 def main(root, commit, count):
-    for name in ("controller", "member", commit):
+    for name in ("controller", "member"):
         (root / name).mkdir()
-    subprocess.run(
-        ["tar", "-xC", root / commit], input=subprocess.check_output(["git", "archive", commit]), check=True
-    )
+    checked_out(commit, root / commit)
     servers = [controller := Controller(root / "controller").start()]
     try:
         controller.add_user("svc")

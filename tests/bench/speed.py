@@ -108,11 +108,11 @@ def start_cluster(running):
     return running.enter_context(fresh_storage(*urls))
 
 
-def run(folder, records, copies, query_count, steady_seconds, *, on_cluster):
+def run(folder, records, copies, query_count, steady_seconds, *, on_cluster, against):
     path, queries = folder / "corpus.jsonl", corpus.Queries(records)
     corpus.write_with_permissions(records, copies, path)
     viewers = corpus.viewers(STEADY_VIEWERS + NEW_VIEWERS)
-    steady, new = list(viewers)[:STEADY_VIEWERS], list(viewers)[STEADY_VIEWERS:]
+    steady, new = list(viewers)[:STEADY_VIEWERS], list(viewers)[STEADY_VIEWERS:-1]
     storage = "PostgreSQL and OpenSearch" if on_cluster else "SQLite and Whoosh"
     print(f"\n{len(records) * copies:,} documents on {storage}; times in ms unless stated", flush=True)
     with ExitStack() as running:
@@ -131,6 +131,16 @@ def run(folder, records, copies, query_count, steady_seconds, *, on_cluster):
             servers["Typesense"] = typesense = TypesenseServer(folder / "typesense", viewers)
             running.callback(typesense.stop)
             report(f"Typesense {typesense.version} indexing, seconds", typesense.load(path))
+            if against:
+                code = corpus.checked_out(against, folder / "code")
+                servers[against] = earlier = PortalServer(
+                    folder / against, viewers, {"PYTHONPATH": str(code)}
+                )
+                running.callback(earlier.stop)
+                report(f"{against} indexing, seconds", earlier.load(path))
+                earlier.start()
+                earlier.wait_for_merges()
+        report("words, for the even viewer", latency(servers, corpus.EVEN_VIEWER, queries.words(query_count)))
         report("words", latency(servers, steady[0], queries.words(query_count)))
         report("last word unfinished", latency(servers, steady[0], queries.keystrokes(query_count), "prefix"))
         report("forgiving", latency(servers, steady[0], queries.page_keystrokes(query_count), "forgiving"))
@@ -164,6 +174,7 @@ def main():
     parser.add_argument("--long", nargs="*", type=int, default=[5], help="multiples of the Linux manual")
     parser.add_argument("--queries", type=int, default=600, help="halved for a multiple of the corpus")
     parser.add_argument("--steady", type=int, default=0, metavar="SECONDS", help="end with steady pushes")
+    parser.add_argument("--against", metavar="COMMIT", help="also run an earlier Portal")
     parser.add_argument("--cache", type=Path, default=Path(tempfile.gettempdir(), "portal-bench"))
     options = parser.parse_args()
     records = list(
@@ -179,7 +190,15 @@ def main():
         for copies in multiples:
             with tempfile.TemporaryDirectory() as folder:
                 count = options.queries // min(copies, 2)
-                run(Path(folder), documents, copies, count, options.steady, on_cluster=on_cluster)
+                run(
+                    Path(folder),
+                    documents,
+                    copies,
+                    count,
+                    options.steady,
+                    on_cluster=on_cluster,
+                    against=options.against,
+                )
 
 
 if __name__ == "__main__":

@@ -44,7 +44,7 @@ def test_a_name_that_may_be_a_typo_gets_a_note(portal, cli, tmp_path):
     (tmp_path / "a.txt").write_text("Holiday")
     index = ("index", tmp_path, "--source", "docs", "--allow-group")
 
-    assert "staf has no members" in cli(*index, "staf").stderr
+    assert "group staf is not known" in cli(*index, "staf").stderr
     assert cli(*index, "staff").stderr == ""
     assert "an@example.com has no account" in cli("search", "--as", "an@example.com").stderr
 

@@ -10,7 +10,10 @@ from tests.cluster.servers import OpenSearch, Postgres, running
 
 SUITE = [
     *(f"tests/{name}" for name in ("cluster", "promises", "access", "query", "search", "credentials")),
-    *(f"tests/{name}" for name in ("analytics", "store", "syncing", "cli/test_backup.py")),
+    *(
+        f"tests/{name}"
+        for name in ("analytics", "store", "syncing", "meaning/test_searching.py", "cli/test_backup.py")
+    ),
     *(f"tests/content/test_push_{name}.py" for name in ("documents", "identities", "sources")),
     "tests/content/test_index_schedule.py",
     *(f"tests/web/test_{name}.py" for name in ("oauth", "claims", "sign_in")),
@@ -25,7 +28,14 @@ def main():
         for variable, server in (("PORTAL_DATABASE_URL", Postgres), ("PORTAL_OPENSEARCH_URL", OpenSearch)):
             if not env.get(variable):
                 env[variable] = started.enter_context(running(server)).url
-        command = [sys.executable, "-m", "pytest", "--cluster", *(sys.argv[1:] or IN_PARALLEL + SUITE)]
+        command = [
+            sys.executable,
+            "-m",
+            "pytest",
+            "--cluster",
+            "--meaning",
+            *(sys.argv[1:] or IN_PARALLEL + SUITE),
+        ]
         # Its own session, so that it is interrupted once, and has time to stop what it started.
         tests = subprocess.Popen(command, env=env, start_new_session=True)
         try:

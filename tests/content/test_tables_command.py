@@ -131,7 +131,7 @@ def test_a_dry_run_shows_the_understanding_and_changes_nothing(portal, index):
     report = json.loads(index(content, "--dry-run", "--json").stdout)
 
     assert "Price @price (number) Deny Groups deny_groups" in shown
-    assert "everyone except group interns" in shown
+    assert "everyone, except group interns" in shown
     assert (report["rows"], report["outdated_rows"], report["tables"][0]["delimiter"]) == (1, 1, ";")
     assert report["tables"][0]["first_rows"][0]["fields"] == {"price": 2.5}
     assert portal.titles() == ["Old"]
@@ -149,5 +149,5 @@ def test_a_dry_run_counts_other_input_and_names_its_problems(instance, index, tm
 
 
 def test_table_flags_are_refused_where_they_would_be_ignored(index):
-    result = index('{"documentId": "a", "x": "b"}', "--deny-groups-column", "x", name="a.jsonl", status=1)
+    result = index('{"documentId": "a", "x": "b"}', "--title-column", "x", name="a.jsonl", status=1)
     assert "apply only to CSV" in result.stderr

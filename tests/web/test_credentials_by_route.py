@@ -56,6 +56,7 @@ ADMITTED = {
     f"POST {S}/values/batch": SEARCHERS,
     f"POST {S}/facet": SEARCHERS,
     f"POST {S}/plan": SEARCHERS,
+    f"POST {S}/v3/passages/retrieve": SEARCHERS,
     **{
         f"POST /rest{prefix}/v15/analytics/{name}": REPORTERS
         for prefix in ("", "/ua")

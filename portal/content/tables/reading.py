@@ -49,9 +49,12 @@ def is_table(path: Path) -> bool:
 
 
 def read_tables(
-    paths: Sequence[Path], defaults: Permissions | None, options: TableOptions, unapplied: Unapplied
+    paths: Sequence[Path],
+    defaults: Permissions | None,
+    options: TableOptions,
+    unapplied: Unapplied | None = None,
 ) -> list[Table]:
-    run = _Run(defaults, options, unapplied)
+    run = _Run(defaults, options, unapplied or Unapplied())
     tables, refusals = [], []
     # After a refusal the others are still read, for the permissions that they leave in doubt.
     for path in {path.resolve(): path for path in paths}.values():

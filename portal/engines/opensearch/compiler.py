@@ -67,6 +67,8 @@ class Compiler:
                 )
             case tree.DocumentIs(document_id):
                 return {"term": {"id": document_id}}
+            case tree.HasContent(digests):
+                return any_term("digest", list(map(str, digests)))
             case tree.AllOf(clauses):
                 return {"bool": {"filter": list(map(self.matching, clauses))}}
             case tree.AtLeast(count, clauses):

@@ -17,7 +17,7 @@ from portal.engines.opensearch.view import View, escaped, values_aggregation
 from portal.engines.protocol import Entry, Housekeeping, IndexState, Kind, Plan, Results
 from portal.engines.scoring import CorpusStatistics
 from portal.engines.values import KIND_ORDER
-from portal.query.tree import EVERYTHING
+from portal.query.tree import EVERYTHING, HasContent, Query, all_of
 from portal.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -38,6 +38,12 @@ class OpenSearchEngine:
     def search(self, index: IndexState, viewer: Viewer, plan: Plan) -> Results:
         view = self._view(index, viewer)
         return searching.search(view, plan, lambda: self._corpus(index, viewer)[0], index.indexed_revision)
+
+    def contents(self, index: IndexState, viewer: Viewer, query: Query, among: Sequence[int]) -> set[int]:
+        view, size = self._view(index, viewer), max(len(among), 1)
+        listing = {"terms": {"field": "digest", "size": size, "shard_size": size, "execution_hint": "map"}}
+        (reply,) = view.run([view.counting(all_of([HasContent(tuple(among)), query]), digests=listing)])
+        return {int(bucket["key"]) for bucket in reply["aggregations"]["digests"]["buckets"]}
 
     def languages(self, index: IndexState, viewer: Viewer) -> tuple[str, ...]:
         return self._corpus(index, viewer)[1]

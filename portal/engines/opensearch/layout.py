@@ -18,6 +18,7 @@ import msgspec
 
 from portal.engines.opensearch import access
 from portal.engines.opensearch.client import Json
+from portal.engines.passages import content_digest, packed_passages
 from portal.engines.protocol import Entry, Hit, Kind
 from portal.engines.values import KIND_ORDER, every_value, facet_label, whole_days
 from portal.engines.zones import Zone, entry_languages, lenient_runs, title_digest, zone_of
@@ -34,7 +35,7 @@ MAX_INDEXED_WORDS = 2_000_000
 MAX_LENIENT_CHUNKS = 300_000
 
 # Raise this when the layout or the analysis of words changes. Older indexes are then rebuilt.
-FORMAT = "3"
+FORMAT = "4"
 
 # Keeps words that have no position from forming a phrase. It is longer than any symbol.
 _FILLER = "||||"
@@ -70,7 +71,9 @@ def index_definition(shards: int, replicas: int) -> Json:
         },
         "mappings": {
             "dynamic": False,
-            "_source": {"includes": ["key", "revision", "document_id", "fields", *_TEXT_PIECES]},
+            "_source": {
+                "includes": ["key", "revision", "document_id", "fields", "digest", "passages", *_TEXT_PIECES]
+            },
             "dynamic_templates": [
                 {name: {"path_match": f"{name}.*", "mapping": mapping}} for name, mapping in columns.items()
             ],
@@ -94,6 +97,7 @@ def index_definition(shards: int, replicas: int) -> Json:
                 "kinds": counted,
                 "key": {"type": "long"},
                 "id": keyword,
+                "digest": keyword,
                 "tie": counted,
             },
         },
@@ -163,6 +167,8 @@ def as_source(entry: Entry) -> Json:
         "id": entry.document_id,
         "tie": f"{entry.document_id}\1{entry.fields['source']}",
         "document_id": entry.document_id,
+        "digest": str(content_digest(entry)),
+        "passages": packed_passages(entry.text, entry.headings),
         "fields": msgspec.msgpack.encode(entry.fields),
         **dict(zip(_TEXT_PIECES, pieces, strict=True)),
         **{
@@ -212,6 +218,8 @@ def hit_fields(text_bytes: int) -> list[str]:
         "key",
         "document_id",
         "fields",
+        "digest",
+        "passages",
         *(name for name, start in zip(_TEXT_PIECES, starts, strict=False) if start < text_bytes),
     ]
 
@@ -226,6 +234,8 @@ def as_hit(source: Json, score: float, text_bytes: int, checked: tuple[bool, ...
         text,
         msgspec.msgpack.decode(base64.b64decode(source["fields"])),
         score,
+        int(source["digest"]),
+        base64.b64decode(source["passages"]),
         checked,
     )
 

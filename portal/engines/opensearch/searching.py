@@ -1,7 +1,7 @@
 """Carries out a Plan: one round trip for the viewer's statistics, and one for the answer."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 from portal.engines import scoring
 from portal.engines.opensearch import layout
@@ -11,7 +11,7 @@ from portal.engines.protocol import Plan, Results, SortKey
 from portal.engines.scoring import CorpusStatistics
 from portal.engines.values import merge_counts
 from portal.query.languages import CODES
-from portal.query.tree import EVERYTHING, Not, Query
+from portal.query.tree import EVERYTHING, HasContent, Keyword, Not, Query
 
 # `_score` is how often the text occurs. Nothing here comes from OpenSearch's own statistics.
 _BM25 = "params.weight * _score / (_score + params.base + params.slope * doc[params.length].value)"
@@ -40,11 +40,14 @@ def search(view: View, plan: Plan, statistics: Callable[[], CorpusStatistics], r
             "stats": {"field": layout.column(extent.scale, extent.field)}
         }
     bodies = {query: view.counting(query, **each) for query, each in aggregations.items()}
+    rarities = _rarities(view, plan, statistics) if plan.limit else {}
     if plan.limit:
         bodies[plan.query] |= {
             "query": view.within(
                 plan.query,
-                _bm25_clauses(view, plan, statistics) + _bonus_clauses(view, plan) + _checks(view, plan),
+                _bm25_clauses(view, plan, statistics, rarities)
+                + _bonus_clauses(view, plan)
+                + _checks(view, plan),
             ),
             "from": plan.offset,
             "size": plan.limit,
@@ -76,10 +79,23 @@ def search(view: View, plan: Plan, statistics: Callable[[], CorpusStatistics], r
         counts=[_total(replies[query]) for query in plan.counts],
         extents=[(each["min"], each["max"]) if each["count"] else None for each in extents],
         revision=revision,
+        rarities=rarities,
     )
 
 
-def _bm25_clauses(view: View, plan: Plan, statistics: Callable[[], CorpusStatistics]) -> list[Json]:
+def _rarities(view: View, plan: Plan, statistics: Callable[[], CorpusStatistics]) -> dict[Keyword, float]:
+    keywords = [keyword for keyword, _ in plan.ranking]
+    holders = map(_total, view.run(list(map(view.counting, keywords)))) if keywords else ()
+    # A write may land between the two counts.
+    return {
+        keyword: statistics().rarity(min(count, statistics().documents))
+        for keyword, count in zip(keywords, holders, strict=True)
+    }
+
+
+def _bm25_clauses(
+    view: View, plan: Plan, statistics: Callable[[], CorpusStatistics], rarities: Mapping[Keyword, float]
+) -> list[Json]:
     if not plan.ranking:
         return []
     corpus = statistics()
@@ -89,12 +105,10 @@ def _bm25_clauses(view: View, plan: Plan, statistics: Callable[[], CorpusStatist
         ("text", 1.0, base, corpus.slope(corpus.text_words), "text_length"),
         *[("heading", plan.heading_weight, scoring.K1, 0.0, "text_length")] * bool(plan.heading_weight),
     ]
-    holders = map(_total, view.run([view.counting(text) for text, _ in plan.ranking]))
     clauses = []
-    for (text, weight), count in zip(plan.ranking, holders, strict=True):
-        # A write may land between the two counts.
-        rarity = corpus.rarity(min(count, corpus.documents))
-        for zone, zone_weight, base, slope, length in zones if count else ():
+    for text, weight in plan.ranking:
+        is_held = (rarity := rarities[text]) < corpus.rarity(0)
+        for zone, zone_weight, base, slope, length in zones if is_held else ():
             if counting := view.compiler.counting(text, zone):
                 scaled = weight * zone_weight * rarity * (scoring.K1 + 1)
                 script = {
@@ -107,6 +121,10 @@ def _bm25_clauses(view: View, plan: Plan, statistics: Callable[[], CorpusStatist
 
 def _bonus_clauses(view: View, plan: Plan) -> list[Json]:
     """OpenSearch has no negative scores, so a penalty lifts all other documents instead."""
+    by_points = defaultdict(list)
+    for digest, points in plan.points.items():
+        by_points[points].append(digest)
+    by_content = [(HasContent(tuple(digests)), points) for points, digests in by_points.items() if points]
     return [
         {
             "constant_score": {
@@ -114,7 +132,7 @@ def _bonus_clauses(view: View, plan: Plan) -> list[Json]:
                 "boost": abs(points),
             }
         }
-        for query, points in plan.bonuses
+        for query, points in (*plan.bonuses, *by_content)
     ]
 
 

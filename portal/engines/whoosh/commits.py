@@ -12,7 +12,7 @@ from portal.engines.whoosh.codec import INDEX_NAME, ArraySegment
 from portal.engines.whoosh.schema import schema
 
 # Raise this when the arrays or the splitting of words change. Older indexes are then rebuilt.
-FORMAT = 5
+FORMAT = 6
 
 
 class Commit(list[ArraySegment]):

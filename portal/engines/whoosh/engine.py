@@ -2,7 +2,7 @@
 
 import shutil
 import threading
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from operator import or_
@@ -33,6 +33,7 @@ from portal.engines.whoosh.visibility import LiveSegment, SegmentView, Visibilit
 from portal.engines.whoosh.vocabulary import close_spellings, visible_fields
 from portal.engines.whoosh.writer import with_changes
 from portal.query.languages import CODES
+from portal.query.tree import Query
 from portal.query.words import value_key
 
 _OPEN_ATTEMPTS = 5
@@ -61,9 +62,11 @@ class WhooshEngine:
     def search(self, index: IndexState, viewer: Viewer, plan: Plan) -> Results:
         snapshot = self._snapshot(index)
         views = self._views(snapshot, viewer)
+        hits, rarities = top_hits(views, plan)
         return Results(
             total=sum(len(view.find(plan.query)[1]) for view in views),
-            hits=top_hits(views, plan),
+            hits=hits,
+            rarities=rarities,
             facets=[_value_counts(views, facet) for facet in plan.facets],
             counts=[
                 sum(int(np.count_nonzero(view.matching(query))) for view in views) for query in plan.counts
@@ -71,6 +74,13 @@ class WhooshEngine:
             extents=[_extent(views, extent) for extent in plan.extents],
             revision=snapshot.indexed_revision,
         )
+
+    def contents(self, index: IndexState, viewer: Viewer, query: Query, among: Sequence[int]) -> set[int]:
+        found: set[int] = set()
+        for view in self._views(self._snapshot(index), viewer):
+            documents = view.segment.with_content(among)[0]
+            found.update(view.segment.digests[documents[view.matching(query).take(documents)]].tolist())
+        return found
 
     def fields(self, index: IndexState, viewer: Viewer) -> dict[str, set[Kind]]:
         return visible_fields(self._views(self._snapshot(index), viewer))

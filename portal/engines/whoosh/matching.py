@@ -79,6 +79,8 @@ class Matcher:
                 return self._in_column(field, scale, lambda column: column.within(query))
             case tree.DocumentIs(document_id):
                 return mask_of(size, np.array(segment.with_id(document_id), np.int64))
+            case tree.HasContent(digests):
+                return mask_of(size, segment.with_content(digests)[0])
             case tree.AllOf(clauses):
                 mask = np.ones(size, np.bool_)
                 for clause in clauses:

@@ -11,7 +11,7 @@ from portal.engines.whoosh.arrays import Array
 from portal.engines.whoosh.postings import in_text, in_title
 from portal.engines.whoosh.scores import scores_of
 from portal.engines.whoosh.visibility import SegmentView
-from portal.query.tree import Text
+from portal.query.tree import Keyword, Text
 
 # A field's sort rank packs the kind of value above its ordinal.
 _KIND_SHIFT = 32
@@ -20,13 +20,14 @@ _MISSING = 1 << 40
 _PostingsByText: TypeAlias = list[tuple[Text, memoryview, memoryview]]
 
 
-def top_hits(views: list[SegmentView], plan: Plan) -> list[Hit]:
+def top_hits(views: list[SegmentView], plan: Plan) -> tuple[list[Hit], dict[Keyword, float]]:
+    """With each keyword's rarity."""
     if not plan.limit or not views:
-        return []
-    wanted = plan.offset + plan.limit
+        return [], {}
+    wanted, (all_scores, rarities) = plan.offset + plan.limit, scores_of(views, plan)
     candidates = [
         (view, *candidate)
-        for view, scores in zip(views, scores_of(views, plan), strict=True)
+        for view, scores in zip(views, all_scores, strict=True)
         for candidate in _best_in_segment(view, plan, scores, wanted)
     ]
     if len(views) > 1 and plan.sort == (BY_SCORE,):
@@ -52,7 +53,7 @@ def top_hits(views: list[SegmentView], plan: Plan) -> list[Hit]:
             _held(noted[view], document) if plan.highlighted else None,
         )
         for view, document, score, _ in page
-    ]
+    ], rarities
 
 
 def _nonempty_postings(view: SegmentView, texts: tuple[Text, ...]) -> _PostingsByText:

@@ -11,42 +11,51 @@ from portal.engines.scoring import CorpusStatistics
 from portal.engines.whoosh.arrays import Array
 from portal.engines.whoosh.postings import Postings, in_headings, in_text, in_title
 from portal.engines.whoosh.visibility import SegmentView
+from portal.query.tree import Keyword
 
 _SATURATED_HEADINGS = np.arange(8) / (np.arange(8) + scoring.K1)
 _POSTINGS_AT_ONCE = 200_000
 
 
-def scores_of(views: list[SegmentView], plan: Plan) -> list[Array]:
-    """For each segment, a score for each of its matches."""
+def scores_of(views: list[SegmentView], plan: Plan) -> tuple[list[Array], dict[Keyword, float]]:
+    """For each segment, a score for each of its matches; and each keyword's rarity."""
     corpus = CorpusStatistics(
         sum([view.statistics.documents for view in views]),
         sum([view.statistics.title_words for view in views]),
         sum([view.statistics.text_words for view in views]),
     )
     totals = [np.zeros(len(view.find(plan.query)[1])) for view in views]
+    rarity_of = dict.fromkeys([keyword for keyword, _ in plan.ranking], corpus.rarity(0))
     for weights, postings in _batches(views, plan):
         joined = [_Joined(view, each) for view, each in zip(views, zip(*postings, strict=True), strict=True)]
         holders = map(sum, zip(*(each.holders() for each in joined), strict=True))
-        rarities = [
-            weight * corpus.rarity(count) * (scoring.K1 + 1)
-            for weight, count in zip(weights, holders, strict=True)
-        ]
+        rarities = []
+        for (keyword, weight), count in zip(weights, holders, strict=True):
+            rarity_of[keyword] = corpus.rarity(count)
+            rarities.append(weight * rarity_of[keyword] * (scoring.K1 + 1))
         for each, total in zip(joined, totals, strict=True):
             if len(total):
                 each.add_to(total, plan, corpus, rarities)
     for query, points in plan.bonuses:
         for view, total in zip(views, totals, strict=True):
             total[view.matching(query).take(view.find(plan.query)[1])] += points
-    return totals
+    for view, total in zip(views, totals, strict=True) if plan.points else ():
+        documents, places = view.segment.with_content(list(plan.points))
+        mask, matches = view.find(plan.query)
+        kept = mask.take(documents)
+        total[matches.searchsorted(documents[kept])] += np.array(list(plan.points.values()))[places[kept]]
+    return totals, rarity_of
 
 
-def _batches(views: list[SegmentView], plan: Plan) -> Iterator[tuple[list[float], list[list[Postings]]]]:
-    """Keywords' weights, and each keyword's postings in each segment."""
+def _batches(
+    views: list[SegmentView], plan: Plan
+) -> Iterator[tuple[list[tuple[Keyword, float]], list[list[Postings]]]]:
+    """Keywords with their weights, and each keyword's postings in each segment."""
     weights, postings, size = [], [], 0
     for keyword, weight in plan.ranking:
         found = [view.matcher.postings(keyword) for view in views]
         if length := sum([len(each.documents) for each in found]):
-            weights.append(weight)
+            weights.append((keyword, weight))
             postings.append(found)
             size += length
         if size > _POSTINGS_AT_ONCE:

@@ -1,12 +1,13 @@
 """An immutable batch of documents. They are numbered in the order of their ids, which breaks ties."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import msgspec
 import numpy as np
 
 from portal.caching import BoundedCache
+from portal.engines.passages import content_digest, packed_passages
 from portal.engines.protocol import Entry, Fields, Held, Hit, Kind
 from portal.engines.values import KIND_ORDER, every_value, whole_days
 from portal.engines.whoosh.arrays import Array, ArrayFile, pack_sorted, pack_strings, pack_texts, write_arrays
@@ -43,7 +44,12 @@ def write_segment(path: Path, entries: Iterable[Entry]) -> int:
     languages = np.array(
         [language_bits(entry_languages(entry.text, entry.fields)) for entry in ordered], np.uint32
     )
+    digests = np.array(list(map(content_digest, ordered)), np.int64)
     arrays: dict[str, Array] = {
+        "digests": digests,
+        "digests.order": (order := np.argsort(digests).astype(np.int32)),
+        "digests.sorted": digests[order],
+        **pack_strings("passages", [packed_passages(entry.text, entry.headings) for entry in ordered]),
         "keys": np.array([entry.key for entry in ordered], np.int64),
         "languages": languages,
         "titles": np.array([title_digest(str(entry.fields["title"])) for entry in ordered], np.int64),
@@ -71,6 +77,9 @@ class Segment:
         self.ids = file.sorted_strings("ids")
         self.languages = file["languages"]
         self.title_digests = file["titles"]
+        self.digests = file["digests"]
+        self._digest_order, self._sorted_digests = file["digests.order"], file["digests.sorted"]
+        self._passages = file.strings("passages")
         self.words = WordsReader(file, self.name, self.size)
         self.permissions = PermissionsReader(file)
         self.field_kinds: dict[str, list[Kind]] = file.about["columns"]
@@ -91,6 +100,14 @@ class Segment:
     def with_id(self, document_id: str) -> range:
         return self.ids.between(document_id.encode() + b"\0", document_id.encode() + b"\1")
 
+    def with_content(self, digests: Sequence[int]) -> tuple[Array, Array]:
+        """The documents that have one of the digests, and the place of each one's among them."""
+        wanted = np.array(digests, np.int64)
+        first = self._sorted_digests.searchsorted(wanted)
+        counts = self._sorted_digests.searchsorted(wanted, "right") - first
+        places = np.arange(len(wanted)).repeat(counts)
+        return self._digest_order[np.arange(len(places)) + (first + counts - counts.cumsum())[places]], places
+
     def fields(self, document: int) -> Fields:
         fields: Fields = msgspec.msgpack.decode(self._file.read("fields", document))
         return fields
@@ -100,7 +117,15 @@ class Segment:
     ) -> Hit:
         text = self._file.read("texts", document, text_bytes).decode(errors="ignore")
         return Hit(
-            int(self.keys[document]), self._id(document), text, self.fields(document), score, checked, held
+            int(self.keys[document]),
+            self._id(document),
+            text,
+            self.fields(document),
+            score,
+            int(self.digests[document]),
+            self._passages[document],
+            checked,
+            held,
         )
 
     def entry(self, document: int) -> Entry:

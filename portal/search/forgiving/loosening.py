@@ -5,7 +5,7 @@ Every decision rests on counts under the viewer's own permissions, so none depen
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 
 from portal.access.viewer import Viewer
 from portal.expressions import named_errors
@@ -36,22 +36,25 @@ class Loosening:
         self._index, self._viewer, self._parsed = index, viewer, parsed
         self._languages = index.languages(viewer)
 
-    def loosened(self) -> Loosened:
-        request = self._parsed.request
-        reading = self._read(request.q, unfinished=request.prefix)
+    @cached_property
+    def first_reading(self) -> Reading:
+        return self._read(self._parsed.request.q, unfinished=self._parsed.request.prefix)
+
+    def loosened(self) -> tuple[Loosened, Reading]:
+        """With the reading that it settled on."""
+        request, reading = self._parsed.request, self.first_reading
         matches, unknown = self._matches(reading.full), list[Wanted]()
         if not matches:
             reading, matches, unknown = self._with_more_spellings(reading)
         better = self._corrected(reading, unknown) if unknown and not matches else None
         if better and request.corrects_typos:
             reading = self._read(better, unfinished=reading.is_unfinished)
-            return replace(
-                self._outcome(reading, self._matches(reading.full), has_unknown=True), corrected=better
-            )
+            outcome = self._outcome(reading, self._matches(reading.full), has_unknown=True)
+            return replace(outcome, corrected=better), reading
         if not unknown and matches <= _RARE and len(reading.wanted) <= _MAX_TERMS_CORRECTED:
             # Someone else may have made the same typo. It may also be a name, so the correction is only offered.
             better = self._corrected(reading, self._unknown(reading, _RARE), least_holders=FEW_MATCHES)
-        return replace(self._outcome(reading, matches, has_unknown=bool(unknown)), offered=better)
+        return replace(self._outcome(reading, matches, has_unknown=bool(unknown)), offered=better), reading
 
     def _read(self, text: str, *, unfinished: bool, findings: Findings | None = None) -> Reading:
         parsed = self._parsed

@@ -25,6 +25,7 @@ def index() -> str:
         listing=listing_of(sources, lambda source: source.slug),
         failures=portal.failures.latest(own_org()),
         reports=portal.permission_reports.standing(own_org()),
+        meaning=portal.encoder.status(own_org()),
     )
 
 

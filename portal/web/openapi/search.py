@@ -4,6 +4,7 @@ from portal.credentials import privileges as can
 from portal.credentials.tokens.contents import Lifetime, TokenContents
 from portal.search.field_values import FacetSearchRequest, ValuesRequest
 from portal.search.request import SearchRequest
+from portal.search.retrieval import PassagesRequest
 from portal.web.openapi import shapes
 from portal.web.openapi.operation import FORM, TEXT, Argument, Operation, fields
 from portal.web.rest.analytics import Event, ProtocolEvent
@@ -35,6 +36,15 @@ _SEARCHING = (
             "groupBy": [{"field": "@source"}],
         },
         note=f"`user` also needs {can.IMPERSONATE}. `viewAllContent` is ignored without {can.VIEW_ALL_CONTENT}.",
+    ),
+    Operation(
+        "POST /rest/search/v3/passages/retrieve",
+        "Retrieve the passages that answer a question",
+        can.EXECUTE_QUERY,
+        shapes.Passages,
+        body=(PassagesRequest,),
+        example={"query": "how do I book a trip", "localization": {"locale": "en-US"}, "maxPassages": 3},
+        note="`pipeline`, `searchHub` and `analytics` work as in a search.",
     ),
     Operation(
         f"GET POST {_SEARCH}/querySuggest",

@@ -59,6 +59,8 @@ class Result(_Reply):
     score: float
     is_top_result: bool
     is_partial_match: bool
+    is_related: bool
+    excerpt_section: str | None
     absent_terms: list[str]
     has_html_version: bool
     title_highlights: list[Highlight]
@@ -108,6 +110,20 @@ class Loosened(_Reply):
     corrected_query: str | None
     prefix: bool
     partial_matches: int
+    meaning: bool | UnsetType = UNSET
+    related: int | UnsetType = UNSET
+    meaning_problem: Text | None = UNSET
+
+
+class Passage(_Reply):
+    text: str
+    relevance_score: float
+    document: dict[str, Any]
+
+
+class Passages(_Reply):
+    items: list[Passage]
+    response_id: str
 
 
 class Results(_Reply):

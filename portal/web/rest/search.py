@@ -44,20 +44,25 @@ class ValuesBatch(Wire):
 @blueprint.route("/", methods=GET_OR_POST)
 @requires(can.EXECUTE_QUERY)
 def search(principal: Principal) -> Response:
-    portal, prepared = current_portal(), prepare_search(principal, _sent())
-    reply, asked = service.search(portal.index, prepared), prepared.request
+    prepared = prepare_search(principal, _sent())
+    reply = service.search(current_portal().index, prepared)
+    record_search(principal, prepared, reply["searchUid"], reply["totalCount"])
+    return json_reply(reply)
+
+
+def record_search(principal: Principal, prepared: PreparedSearch, search_uid: str, found: int) -> None:
+    asked = prepared.request
     # Later pages and facet refreshes are not new searches.
     if asked.analytics.capture and asked.number_of_results and not asked.first_result:
-        portal.usage.record(
+        current_portal().usage.record(
             principal.org,
             "search",
             user=principal.user_name or "",
             hub=prepared.route.search_hub,
-            search_uid=reply["searchUid"],
+            search_uid=search_uid,
             subject=asked.q,
-            number=reply["totalCount"],
+            number=found,
         )
-    return json_reply(reply)
 
 
 @blueprint.route("/querySuggest", methods=GET_OR_POST)

@@ -1,0 +1,103 @@
+"""Cuts a text into passages: a few whole sentences under one heading, page or slide.
+
+Where they begin and end depends on the document alone. Excerpts, meaning and retrieval all use the same ones.
+"""
+
+import hashlib
+import re
+from array import array
+from bisect import bisect_right
+from collections.abc import Iterator
+
+from portal.engines.protocol import MAX_HIT_BYTES, Entry
+
+# These two are the readers' marks for the end of a page, and for the start of the margins.
+_PAGE_END, _MARGINS_START = "\f", "\x1e"
+# In characters. About 200 of a model's tokens.
+_SHORTEST, _USUAL, _LONGEST = 400, 900, 1200
+# The best places to cut come first.
+_ENDINGS = ((".\n", "\n\n", "?\n", "!\n"), (". ", "? ", "! ", "。", "？", "।"), ("\n",), (" ",))
+_LINE = re.compile(r"[^\n\f]+")
+_NO_HEADING = 2**32 - 1
+
+
+class Passages:
+    """Passage `n` is `text[starts[n] : starts[n + 1]]`. The first in a section begins with its heading."""
+
+    def __init__(self, text: str, packed: bytes) -> None:
+        """`text` may be only the start of the text that `packed` was made from."""
+        self.text, _, self.margins = text.partition(_MARGINS_START)
+        numbers = memoryview(packed).cast("I").tolist() or [0, _NO_HEADING]
+        self._headings = numbers[1::2]
+        self.starts = numbers[::2]
+        self.starts[max(bisect_right(self.starts, len(self.text) - 1), 1) :] = [len(self.text)]
+
+    def __len__(self) -> int:
+        return len(self.starts) - 1
+
+    def number_at(self, offset: int) -> int:
+        return bisect_right(self.starts, offset) - 1
+
+    def bounds(self, number: int) -> tuple[int, int]:
+        start = self.starts[number]
+        return start, min(self.starts[number + 1], start + _LONGEST)
+
+    def heading_bounds(self, number: int) -> tuple[int, int]:
+        found = _LINE.match(self.text, self._headings[number])
+        return found.span() if found and self._headings[number] != _NO_HEADING else (0, 0)
+
+    def heading(self, number: int) -> str:
+        return self.text[slice(*self.heading_bounds(number))].strip()
+
+    def body_bounds(self, number: int) -> tuple[int, int]:
+        """Without its heading, unless it has nothing else."""
+        (start, end), heading_end = self.bounds(number), self.heading_bounds(number)[1]
+        return (heading_end + 1 if start < heading_end < end - 2 else start), end
+
+    def body(self, number: int) -> str:
+        return self.text[slice(*self.body_bounds(number))].strip()
+
+
+def passages_in(text: str, headings: str = "") -> Passages:
+    return Passages(text[:MAX_HIT_BYTES], packed_passages(text, headings))
+
+
+def packed_passages(text: str, headings: str) -> bytes:
+    """Each passage's start, and that of its heading. Most short documents need none."""
+    if len(text) <= _LONGEST and not headings and _PAGE_END not in text:
+        return b""
+    text, numbers = text[:MAX_HIT_BYTES].partition(_MARGINS_START)[0], array("I")
+    for start, end, heading in _sections(text, headings):
+        while start < end:
+            page_end = text.find(_PAGE_END, start, min(end, start + _LONGEST)) + 1
+            cut = page_end or (end if end - start <= _LONGEST else _cut_after(text, start))
+            if not text[start:cut].isspace() or not numbers:
+                numbers.extend((start, heading))
+            start = cut
+    return numbers.tobytes()
+
+
+def content_digest(entry: Entry) -> int:
+    """Equal for documents that a model would be given alike. It names their vectors."""
+    whole = f"{entry.fields['title']}\0{entry.headings}\0{entry.text[:MAX_HIT_BYTES]}"
+    return int.from_bytes(hashlib.sha256(whole.encode()).digest()[:8], signed=True)
+
+
+def _sections(text: str, headings: str) -> Iterator[tuple[int, int, int]]:
+    """Each one's start, end and heading. Headings with nothing between them begin one section."""
+    wanted, start, heading, heading_end = set(headings.splitlines()), 0, _NO_HEADING, -1
+    for line in _LINE.finditer(text) if wanted else ():
+        if line[0] in wanted:
+            if line.start() > heading_end + 2 or line.start() - start > _SHORTEST:
+                yield start, line.start(), heading
+                start = line.start()
+            heading, heading_end = line.span()
+    yield start, len(text), heading
+
+
+def _cut_after(text: str, start: int) -> int:
+    low, high = start + _SHORTEST, start + _USUAL
+    for endings in _ENDINGS:
+        if cuts := [at + len(each) for each in endings if (at := text.rfind(each, low, high)) >= 0]:
+            return max(cuts)
+    return high

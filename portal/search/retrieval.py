@@ -1,0 +1,101 @@
+"""Finds the passages that answer a question, for Coveo's passage retrieval and for assistants."""
+
+import uuid
+from dataclasses import dataclass, replace
+from typing import Annotated, Any
+
+from msgspec import Meta
+
+from portal.engines.passages import Passages
+from portal.engines.protocol import Hit
+from portal.search.field_text import field_lines
+from portal.search.hit_reading import HitReader
+from portal.search.index_reader import IndexReader
+from portal.search.passage_scores import best_first
+from portal.search.prepared import PreparedSearch
+from portal.search.ranked_page import plan_for, ranked_page
+from portal.search.request import Name, Wire
+from portal.search.results import ResultWriter, unique_id
+
+_LEAST_DOCUMENTS_READ = 8
+# How much a document's own score counts beside its passage's.
+_DOCUMENT_WEIGHT = 0.2
+
+
+class Localization(Wire):
+    locale: Name = ""
+    timezone: Name = ""
+
+
+class PassagesRequest(Wire):
+    query: Annotated[str, Meta(min_length=1, max_length=1000)]
+    localization: Localization | None = None
+    filter: str = ""
+    additional_fields: Annotated[list[Name], Meta(max_length=20)] = []
+    max_passages: Annotated[int, Meta(ge=1, le=20)] = 5
+
+    def as_search(self) -> dict[str, Any]:
+        return {
+            "q": self.query,
+            "cq": self.filter,
+            "forgiving": True,
+            "meaning": True,
+            "timezone": self.localization.timezone if self.localization else "",
+            "fieldsToInclude": ["title", *self.additional_fields],
+        }
+
+
+@dataclass(frozen=True, slots=True)
+class Passage:
+    number: int
+    heading: str
+    text: str
+    score: float
+
+
+@dataclass(frozen=True, slots=True)
+class Retrieved:
+    hit: Hit
+    passages: list[Passage]
+    """The best first."""
+
+
+def best_passages(index: IndexReader, prepared: PreparedSearch, documents: int, each: int) -> list[Retrieved]:
+    """The best documents in order, with at most `each` passages of each."""
+    found = ranked_page(index, prepared, replace(plan_for(prepared, []), offset=0, limit=documents), []).found
+    reader, retrieved = HitReader(prepared.parsed, found.rarities), []
+    top = max((hit.score for hit in found.hits), default=0) or 1
+    for hit in found.hits:
+        passages = Passages(hit.text, hit.passages)
+        scores = reader.scores(hit, passages, reader.finders(hit)[1]) or {0: 0}
+        chosen = [
+            Passage(
+                number,
+                passages.heading(number),
+                passages.body(number)
+                or "\n".join(field_lines(hit.fields))[:2000]
+                or str(hit.fields["title"]),
+                scores[number] + _DOCUMENT_WEIGHT * max(hit.score, 0) / top,
+            )
+            for number in best_first(scores)[:each]
+        ]
+        retrieved.append(Retrieved(hit, chosen))
+    return retrieved
+
+
+def retrieve(index: IndexReader, prepared: PreparedSearch, count: int) -> dict[str, Any]:
+    documents, writer = (
+        best_passages(index, prepared, max(count, _LEAST_DOCUMENTS_READ), count),
+        ResultWriter(prepared, {}),
+    )
+    found = [(passage, each.hit) for each in documents for passage in each.passages]
+    items = [
+        {
+            "text": "\n".join(dict.fromkeys(filter(None, (passage.heading, passage.text)))),
+            "relevanceScore": round(max(passage.score, 0), 6),
+            "document": writer.raw(hit.fields)
+            | {"primaryid": unique_id(str(hit.fields["source"]), hit.document_id)},
+        }
+        for passage, hit in sorted(found, key=lambda each: -each[0].score)[:count]
+    ]
+    return {"items": items, "responseId": str(uuid.uuid4())}
