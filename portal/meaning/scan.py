@@ -4,6 +4,7 @@ The scan is exact, and in whole numbers. So a document's cosine depends on no ot
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
@@ -12,6 +13,9 @@ from portal.meaning.files import VectorFile
 from portal.meaning.model import Model
 
 _FIRST_BATCH, _LARGEST_BATCH = 256, 10_000
+# One core cannot read memory as fast as it multiplies, so a large file is shared out.
+_ROWS_WORTH_A_THREAD = 75_000
+_threads = ThreadPoolExecutor(thread_name_prefix="scan")
 
 
 class Scan:
@@ -65,4 +69,10 @@ def products(vectors: Array, vector: Array) -> Array:
     """With the processor's int8 vector instructions."""
     import numkong
 
-    return np.asarray(numkong.dot(vectors, vector), np.float64).reshape(len(vectors))
+    def of(rows: Array) -> Array:
+        return np.asarray(numkong.dot(rows, vector), np.float64).reshape(len(rows))
+
+    parts = len(vectors) // _ROWS_WORTH_A_THREAD
+    return (
+        of(vectors) if parts < 2 else np.concatenate(list(_threads.map(of, np.array_split(vectors, parts))))
+    )

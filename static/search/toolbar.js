@@ -10,6 +10,7 @@ function countText({ page }, { totalCountFiltered: total, results, loosened }) {
   if (total === 0) return "No results";
   if (page === 1) {
     const partial = loosened?.partialMatches ?? 0;
+    if (loosened?.meaning) return counted(total, "result", "results");
     const counts = [
       total > partial && counted(total - partial, "result", "results"),
       partial > 0 && counted(partial, "partial match", "partial matches"),

@@ -37,7 +37,15 @@ def measure(portal, folder):
             ).json
             for what, texts in (
                 ("passages", [each["text"] for each in items["items"]]),
-                ("excerpts", [each["excerpt"] for each in results[:3]]),
+                (
+                    "excerpts",
+                    [
+                        each["excerpt"]
+                        for each in portal.search(query["text"], token=token, forgiving=True, meaning=True)[
+                            "results"
+                        ][:3]
+                    ],
+                ),
             ):
                 counts[f"answers in the top 3 {what}"].append(
                     query["answer"] in " ".join(" ".join(texts).split())
