@@ -1,6 +1,7 @@
 """Commands that put documents in and take them out."""
 
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from itertools import chain
 from pathlib import Path
@@ -8,7 +9,7 @@ from pathlib import Path
 import click
 
 from portal.cli.common import collect_garbage_rarely, in_organization, json_option
-from portal.cli.folder_options import access_options, permission_flags, selection_options
+from portal.cli.folder_options import access_options, link_base_option, permission_flags, selection_options
 from portal.cli.index_run import print_summary
 from portal.cli.progress import Bars
 from portal.cli.tables import print_dry_run, print_notes, table_options
@@ -42,6 +43,7 @@ _source_option = click.option("--source", required=True, metavar="SLUG", help="T
     "--allow-empty", is_flag=True, help="Remove the documents of a folder that is empty or missing."
 )
 @selection_options
+@link_base_option
 @click.option("--list-skipped", is_flag=True, help="Name every file that was passed over or has no text.")
 @click.option("--dry-run", is_flag=True, help="Show how the input is understood, and store nothing.")
 @click.option("--strict", is_flag=True, help="Store nothing if a permission would not be applied.")
@@ -61,6 +63,7 @@ def index(
     allow_empty: bool,
     include: tuple[str, ...],
     exclude: tuple[str, ...],
+    link_base: str,
     list_skipped: bool,
     dry_run: bool,
     strict: bool,
@@ -102,6 +105,9 @@ def index(
         options = FileOptions.for_folders(
             portal.settings, table_flags.encoding or "", ordinary, partial(portal.roster.known, org)
         )
+    if link_base and len(others) < len(paths):
+        raise InvalidInput("--link-base is for folders and documents. Give each row or line a `url` instead.")
+    options = replace(options, link_base=link_base)
     selection = Selection(include, exclude)
     folders = FolderSync(
         portal.library,

@@ -5,6 +5,7 @@ import click
 from portal.access.names import written_set
 from portal.access.permissions import Permissions
 from portal.cli.common import Command
+from portal.content.link_base import checked_link_base
 
 _ACCESS = (
     click.option("--public", is_flag=True, help="Everyone may see them, anonymous callers included."),
@@ -15,6 +16,13 @@ _ACCESS = (
     click.option(
         "--directory", metavar="NAME", help="Each file's own permissions decide, in this directory's names."
     ),
+)
+link_base_option = click.option(
+    "--link-base",
+    metavar="URL",
+    default="",
+    callback=lambda _context, _option, url: url and checked_link_base(url),
+    help="Where the files are on your own site. Each file's path is added, or takes the place of {stem}.",
 )
 _SELECTION = (
     click.option("--include", multiple=True, metavar="PATTERN", help="Keep only such files, as in '*.pdf'."),

@@ -17,7 +17,7 @@ from portal.cli.common import (
     print_table,
     read_password,
 )
-from portal.cli.folder_options import access_options, permission_flags, selection_options
+from portal.cli.folder_options import access_options, link_base_option, permission_flags, selection_options
 from portal.cli.index_run import print_summary
 from portal.cli.progress import Bars
 from portal.cli.tables import checked_encoding
@@ -164,6 +164,7 @@ def source() -> None:
     "--hide-after", metavar="TIME", help="Hide its documents once the last success is older, as in 1d."
 )
 @selection_options
+@link_base_option
 @click.option("--encoding", callback=checked_encoding, help="The encoding of text that is not Unicode.")
 @click.option(
     "--ordinary-column", "ordinary", multiple=True, metavar="HEADER", help="A column that is no permission."
@@ -189,6 +190,7 @@ def add_source(
     hide_after: str | None,
     include: tuple[str, ...],
     exclude: tuple[str, ...],
+    link_base: str,
     encoding: str | None,
     ordinary: tuple[str, ...],
 ) -> None:
@@ -238,6 +240,7 @@ def add_source(
         bypass_traverse,
         read_offline,
         keep_originals,
+        link_base,
     )
     require_extra(kept)
     _save(portal, Sync(org, slug, kept, _password(password_stdin) if is_share else ""))

@@ -15,6 +15,7 @@ from portal.engines.protocol import Entry, Fields
 from portal.errors import InvalidInput
 from portal.readers.content import MAX_BYTES
 
+_LONG_TEXT = 100
 _MAX_HEADINGS = 5000
 _MAX_HEADING_LENGTH = 200
 # A reference manual heads each entry with <dt>. The limit keeps an element that is never closed cheap.
@@ -71,8 +72,25 @@ class Document(msgspec.Struct, frozen=True, omit_defaults=True):
         if self.original:
             fields["download"] = self.original.name
         return Entry(
-            key, self.id, self.text, fields, self.permissions, _headings_in(self.html), self.requirements
+            key,
+            self.id,
+            self.text,
+            fields,
+            self.permissions,
+            _headings_in(self.html),
+            self.requirements,
+            self._copy_key(source),
         )
+
+    def _copy_key(self, source: str) -> int:
+        """A file's name is no part of its content. A record's title is, unless its text is long."""
+        if not self.text:
+            content = self.original.digest if self.original else f"{source}${self.id}".encode()
+        else:
+            content = (
+                self.text if self.original or len(self.text) > _LONG_TEXT else f"{self.title}\0{self.text}"
+            ).encode()
+        return int.from_bytes(hashlib.sha256(content).digest()[:8], signed=True)
 
 
 class Header(msgspec.Struct, frozen=True):

@@ -35,6 +35,7 @@ class FileOptions:
     stores_copies: bool = True
     """False for a kept source, whose downloads are read from where the files are."""
     reads_offline: bool = False
+    link_base: str = ""
 
     @classmethod
     def for_folders(

@@ -59,6 +59,8 @@ class Entry(msgspec.Struct, frozen=True):
     headings: str = ""
     """One a line. They are part of `text` too."""
     requirements: Requirements = ()
+    copy_key: int = 0
+    """Equal for documents that are copies of one another."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -120,6 +122,10 @@ class Plan:
     """Added to the score of the hits with each `content_digest`. None is negative."""
     facets: tuple[ValueCounts, ...] = ()
     counts: tuple[Query, ...] = ()
+    result_counts: tuple[Query, ...] = ()
+    """Counted as the total is. They follow `counts` in the results."""
+    folds_copies: bool = False
+    """Of the matches with one `copy_key`, only the first is a hit and counts towards the total."""
     extents: tuple[Extent, ...] = ()
     checks: tuple[Query, ...] = ()
     """Each hit says which of these it matches."""
@@ -148,6 +154,7 @@ class Hit(msgspec.Struct, frozen=True):
     fields: Fields
     score: float
     digest: int
+    copy_key: int
     passages: bytes
     """For `passages.Passages`."""
     checked: tuple[bool, ...] = ()

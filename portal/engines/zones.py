@@ -9,6 +9,7 @@ from portal.engines.protocol import NOT_FREE_TEXT, Entry, Fields, Kind
 from portal.engines.values import facet_label
 from portal.query import spellings, words
 from portal.query.languages import languages_of
+from portal.query.phones import phone_spellings
 
 _LANGUAGE_FIELDS = ("language", "lang", "syslanguage")
 # Less than a hit's text always holds, so that a highlighter comes to the same languages.
@@ -30,9 +31,12 @@ def zone_of(field: str) -> Zone:
 
 
 def lenient_runs(entry: Entry, values: list[tuple[str, Kind, str | float]]) -> Iterator[tuple[Zone, str]]:
-    """Headings, the digits of numbers and the names of folders."""
+    """Headings, the digits of numbers, other ways to dial a telephone number, and the names of folders."""
     for heading in entry.headings.splitlines():
         yield Zone.HEADING, heading
+    for text in (entry.text, *[value for _, _, value in values if isinstance(value, str) and "+" in value]):
+        if "+" in text and (dialled := " ".join(phone_spellings(text))):
+            yield Zone.LENIENT_TEXT, dialled
     for field, kind, value in values:
         if field == "folder" and isinstance(value, str):
             yield Zone.LENIENT_TEXT, value

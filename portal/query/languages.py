@@ -8,6 +8,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
 
+import regex
 from whoosh.lang.stopwords import stoplists
 
 from portal.query import spellings, words
@@ -73,6 +74,10 @@ for _code, _listed in _FUNCTION_WORDS.items():
             _CLUES[words.normalize(_word)].append(_code)
 _WEAK_CLUES = frozenset(_ALSO_ENGLISH.split())
 _ANY_CLUE = frozenset(_CLUES)
+_ONLY_ENGLISH = frozenset(
+    word for word in ENGLISH_FUNCTION_WORDS - _FUNCTION_WORD_IN.keys() if len(word) > 1
+) | {"for"}
+_NAME = regex.compile(r"\p{Lu}\w+(?:(?: \p{Ll}{2,3}){0,2} \p{Lu}\w+)*")
 
 _LETTERS = {
     "de": "äöüß", "fr": "éèêàçùûôîœ", "es": "ñáéíóú¿¡", "pt": "ãõçáéíóêô", "it": "àèìòù", "nl": "ëï", "sv": "åäö",
@@ -154,13 +159,16 @@ def _detected(text: str) -> list[str]:
     clues = _ANY_CLUE.intersection(found)
     if sample.isascii() and len(clues) < 2 and clues <= _WEAK_CLUES:
         return []
+    # In English text, Björn and Ludwig van der Berg are no sign of another language.
+    unnamed = sample if _ONLY_ENGLISH.isdisjoint(found) else _NAME.sub("", sample)
+    clues = _ANY_CLUE.intersection(words.split(unnamed))
     votes: Counter[str] = Counter()
     for clue in clues:
         votes.update(dict.fromkeys(_CLUES[clue], 1 if clue in _WEAK_CLUES else 2))
     by_script = []
     if not sample.isascii():
         lower = sample.lower()
-        letters = set(lower)
+        letters = set(unnamed.lower())
         votes.update({code: 2 for code, own in _LETTERS.items() if not letters.isdisjoint(own)})
         by_script = [code for code, script in _SCRIPTS.items() if script.search(lower)]
     # Against English text, a few foreign names count for nothing.

@@ -112,6 +112,12 @@ class HasContent(_Node, frozen=True):
     digests: tuple[int, ...]
 
 
+class IsCopyOf(_Node, frozen=True):
+    """The document's `copy_key` is one of these."""
+
+    keys: tuple[int, ...]
+
+
 class AllOf(_Node, frozen=True):
     clauses: tuple["Query", ...]
 
@@ -141,6 +147,7 @@ Query: TypeAlias = (
     | Range
     | DocumentIs
     | HasContent
+    | IsCopyOf
     | AllOf
     | AnyOf
     | AtLeast

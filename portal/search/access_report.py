@@ -12,7 +12,7 @@ from portal.content.document import checked_id
 from portal.content.library import Library
 from portal.errors import NotFound
 from portal.people.accounts import Accounts
-from portal.search.results import split_unique_id
+from portal.search.links import split_unique_id
 
 
 @dataclass(frozen=True, slots=True)

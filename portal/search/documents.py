@@ -1,20 +1,26 @@
 """One document, for a viewer: as a result, as a preview or as its original file."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
 from itertools import chain
 from typing import Any
 
 from portal.access.viewer import Viewer
 from portal.content.document import Document, Original
 from portal.content.library import Library
-from portal.engines.protocol import Hit, Plan
+from portal.engines.passages import Passages
+from portal.engines.protocol import BY_SCORE, Hit, Plan
 from portal.errors import NotFound
-from portal.query.tree import DocumentIs, Equals, all_of
+from portal.query.tree import DocumentIs, Equals, all_of, any_of
+from portal.search.excerpts import ELLIPSIS
 from portal.search.highlighting import Highlighter
 from portal.search.index_reader import IndexReader
+from portal.search.links import ids_meant_by, page_url, split_unique_id
 from portal.search.prepared import PreparedSearch
-from portal.search.preview import render_preview
-from portal.search.results import ResultWriter, split_unique_id
+from portal.search.preview import Rendered, as_page, render
+from portal.search.ranked_page import plan_for
+from portal.search.results import ResultWriter
 
 # One message for hidden and missing documents alike.
 _NO_DOCUMENT = "There is no such document. Take its uniqueId from a search result."
@@ -22,6 +28,12 @@ _NO_DOCUMENT = "There is no such document. Take its uniqueId from a search resul
 
 ReadInPlace = Callable[[str, str, str, Original], Iterator[bytes]]
 """Gives a kept source's file, by its organization, source and document id."""
+
+
+@dataclass(frozen=True, slots=True)
+class Shown:
+    result: dict[str, Any]
+    rendered: Rendered
 
 
 class Documents:
@@ -34,9 +46,38 @@ class Documents:
         return ResultWriter(prepared, {}).write(self._find(prepared.viewer, unique_id)[0])
 
     def preview(self, prepared: PreparedSearch, unique_id: str) -> str:
-        hit, revision = self._find(prepared.viewer, unique_id)
-        highlighter = Highlighter(prepared.parsed.relevance.highlighted).for_document(hit.text, hit.fields)
-        return render_preview(self._stored(hit, revision), highlighter)
+        shown = self.shown(prepared, unique_id)
+        return as_page(shown.result["title"], shown.rendered)
+
+    def shown(self, prepared: PreparedSearch, unique_id: str) -> Shown:
+        """With an anchor where its excerpt for this search begins."""
+        source, document_id = split_unique_id(unique_id)
+        meant = list(ids_meant_by(document_id))
+        query = all_of([any_of(map(DocumentIs, meant)), Equals("source", source)])
+        plan = replace(
+            plan_for(prepared, []),
+            query=query,
+            sort=(BY_SCORE,),
+            offset=0,
+            limit=len(meant),
+            folds_copies=False,
+        )
+        found = self._index.search(prepared.viewer, plan)
+        if not found.hits:
+            raise NotFound(_NO_DOCUMENT)
+        hit, writer = (
+            min(found.hits, key=lambda each: meant.index(each.document_id)),
+            ResultWriter(prepared, found.rarities),
+        )
+        passages = Passages(hit.text, hit.passages)
+        best = writer.reader.excerpt(
+            hit, passages, writer.reader.finders(hit)[1], prepared.request.excerpt_length
+        )
+        has_matched = best.highlights or writer.reader.is_by_meaning(hit)
+        anchor = (passages.starts[best.passage], best.text.strip(ELLIPSIS)) if has_matched else None
+        finder = Highlighter(prepared.parsed.relevance.highlighted).for_document(hit.text, hit.fields)
+        link = partial(page_url, prepared.base_url, source)
+        return Shown(writer.write(hit), render(self._stored(hit, found.revision), finder, link, anchor))
 
     def original(self, viewer: Viewer, unique_id: str) -> tuple[Original, Iterator[bytes]]:
         hit, revision = self._find(viewer, unique_id)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 from portal.engines.protocol import BY_SCORE, Hit, Plan, Results
-from portal.query.tree import HasContent, Not, Query, all_of
+from portal.query.tree import EVERYTHING, HasContent, IsCopyOf, Not, Query, all_of
 from portal.search.forgiving.loosening import FEW_MATCHES
 from portal.search.highlighting import highlighted_texts
 from portal.search.hit_reading import HitReader
@@ -35,6 +35,7 @@ def plan_for(prepared: PreparedSearch, selections: list[Query]) -> Plan:
         bonuses=bonuses,
         points=parsed.loosened.points if parsed.loosened else {},
         sort=read_sort(request, is_ranked=bool(relevance.ranking), is_boosted=bool(bonuses)),
+        folds_copies=request.enable_duplicate_filtering,
         offset=request.first_result,
         limit=request.number_of_results,
         highlighted=highlighted_texts(relevance.highlighted),
@@ -56,19 +57,20 @@ def ranked_page(
     if loosened.full_comes_first:
         first, leading = _first(index, prepared, replace(plan, query=full, facets=(), counts=()))
         ahead, hits, rarities = leading.total, leading.hits, dict(leading.rarities)
+    rest = Not(first) if ahead else EVERYTHING
     following = replace(
         plan,
-        query=all_of([plan.query, Not(first)]) if ahead else plan.query,
+        query=all_of([plan.query, rest]),
         offset=max(plan.offset - ahead, 0),
         limit=plan.limit - len(hits),
-        counts=(*plan.counts, full, by_words),
+        result_counts=(all_of([full, rest]), all_of([by_words, rest])),
     )
     found = index.search(viewer, following)
     (*counts, full_count, words_count), total = found.counts, ahead + found.total
     whole = replace(
         found, total=total, hits=hits + found.hits, counts=counts, rarities=found.rarities or rarities
     )
-    return RankedPage(whole, words_count - full_count, total - words_count)
+    return RankedPage(whole, words_count - full_count, found.total - words_count)
 
 
 def _first(index: IndexReader, prepared: PreparedSearch, plan: Plan) -> tuple[Query, Results]:
@@ -83,4 +85,6 @@ def _first(index: IndexReader, prepared: PreparedSearch, plan: Plan) -> tuple[Qu
     scattered = tuple(hit.digest for hit in few.hits if is_by_score and reader.is_scattered(hit))
     hits = [hit for hit in few.hits if hit.digest not in scattered]
     first = all_of([plan.query, Not(HasContent(scattered))]) if scattered else plan.query
+    if plan.folds_copies:
+        first = IsCopyOf(tuple(hit.copy_key for hit in hits))
     return first, replace(few, total=len(hits), hits=hits[page])

@@ -81,6 +81,7 @@ class SearchRequest(Wire):
     forgiving: bool = False
     prefix: bool = False
     meaning: bool = False
+    enable_duplicate_filtering: bool = False
     enable_query_syntax: bool = True
     lowercase_operators: bool = False
     wildcards: bool = False

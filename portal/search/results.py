@@ -16,6 +16,7 @@ from portal.search.excerpts import Excerpt
 from portal.search.field_text import field_lines
 from portal.search.highlighting import Finder, as_highlights
 from portal.search.hit_reading import HitReader
+from portal.search.links import page_url, share_path, unique_id
 from portal.search.prepared import PreparedSearch
 from portal.search.request import field_of
 
@@ -26,20 +27,12 @@ _PAGE_UNITS = {"pdf": "excerptPage", "tif": "excerptPage", "tiff": "excerptPage"
 }
 
 
-def unique_id(source: str, document_id: str) -> str:
-    return f"{source}${document_id}"
-
-
-def split_unique_id(text: str) -> tuple[str, str]:
-    source, _, document_id = text.partition("$")
-    return source, document_id
-
-
 class ResultWriter:
     def __init__(self, prepared: PreparedSearch, rarities: Mapping[Keyword, float]) -> None:
         request = prepared.request
         self.reader = HitReader(prepared.parsed, rarities)
         self._downloads = f"{prepared.base_url}/rest/search/download?uniqueId="
+        self._base_url = prepared.base_url
         self._featured = prepared.parsed.featured
         self._excerpt_length = request.excerpt_length
         included = request.fields_to_include
@@ -59,6 +52,8 @@ class ResultWriter:
             "clickUri": download if download and not link.startswith(("http://", "https://")) else link,
             "printableUri": _place(hit) if link.startswith(("file:", "smb:")) else link or hit.document_id,
             "uniqueId": identifier,
+            "portalUri": page_url(self._base_url, str(hit.fields["source"]), hit.document_id),
+            "sharePath": share_path(hit.document_id),
             "downloadUri": download,
             "excerpt": best.text,
             "score": round(hit.score, 6),

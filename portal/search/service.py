@@ -7,6 +7,7 @@ from typing import Any
 
 from portal.engines.protocol import Extent, Hit, Plan
 from portal.query.tree import NOTHING
+from portal.search.copies import copies_of
 from portal.search.corrections import correct
 from portal.search.facets.planning import Facets
 from portal.search.index_reader import IndexReader
@@ -58,6 +59,11 @@ def _answer(index: IndexReader, prepared: PreparedSearch) -> dict[str, Any]:
     page = ranked_page(index, prepared, plan, selections)
     found, total, writer = page.found, page.found.total, ResultWriter(prepared, page.found.rarities)
     results = [writer.write(hit) | _how_it_matched(hit, loosened) for hit in found.hits]
+    if request.enable_duplicate_filtering:
+        copies = copies_of(index, viewer, found.hits)
+        for hit, result in zip(found.hits, results, strict=True):
+            listed, count = copies[hit.copy_key]
+            result |= {"childResults": list(map(writer.write, listed)), "totalNumberOfChildResults": count}
     return {
         "totalCount": total,
         "totalCountFiltered": total,

@@ -3,78 +3,127 @@
 import re
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 
 import msgspec
 import regex
 
-from portal.engines.protocol import BY_SCORE, Hit, Plan
+from portal.engines.passages import Passages
+from portal.engines.protocol import Hit, Plan
 from portal.query import words
-from portal.query.tree import Query, Text, Word, all_of, keywords
-from portal.search.forgiving.terms import Term
+from portal.query.languages import ENGLISH_FUNCTION_WORDS
+from portal.query.tree import Keyword, Query, all_of, keywords, one_keyword
+from portal.search.forgiving.loosening import Loosening
+from portal.search.forgiving.terms import Term, as_written
+from portal.search.highlighting import Finder, Highlighter
 from portal.search.index_reader import IndexReader
 from portal.search.parsed_query import ParsedQuery
 from portal.search.prepared import PreparedSearch
-from portal.search.relevance import STOP_WORDS
 from portal.search.sorting import NEWEST_FIRST
 
-_DOCUMENTS_READ = 30
-_CHARACTERS_READ = 3000
-_MAX_TYPED_LENGTH = 200
-_TITLE_VOTES = 3
-_SETTLED_WORD = re.compile(r"(?<!\S)(?!(?:OR|NOT|AND) )([A-Za-z']+) +")
-_WORD_GAP = re.compile(" +")
+_DOCUMENTS_READ, _BYTES_READ, _PASSAGES_READ = 15, 100_000, 2
+_MAX_TYPED_LENGTH, _MAX_LENGTH = 200, 70
+_TITLE_VOTES, _HEADING_VOTES = 4, 2
 # Where a word has no spaces around it, a change of script is the best sign of its end.
 _REST_OF_WORD = regex.compile(
     r"(?<=[ァ-ー])[ァ-ー]{1,12}|(?<=\p{Han})\p{Han}{1,2}|(?<=[\p{Thai}\p{Hangul}\p{Hiragana}])\p{Lo}\p{M}*"
-    r"|(?:[-._/][A-Za-z]*[0-9][A-Za-z0-9]{0,20}){1,4}"
+    r"|[A-Za-z0-9]*(?:[-._/][A-Za-z]*[0-9][A-Za-z0-9]{0,20}){0,4}"
 )
+_NEXT_WORD = re.compile(r"[ \n](\w[\w'’-]*)")
 _MARKUP = str.maketrans("{}[]()", "      ")
 
 
-def complete(
-    index: IndexReader, prepared: PreparedSearch, count: int, *, forgiving: bool
-) -> list[dict[str, object]]:
+def complete(index: IndexReader, prepared: PreparedSearch, count: int) -> list[dict[str, object]]:
+    """Titles, headings and phrases that stand in the documents."""
     typed = prepared.request.q.lstrip()
     if len(typed) > _MAX_TYPED_LENGTH:
         return []
-    required = _without_function_words if forgiving and '"' not in typed else str
-    found, bounds = words.locate(typed)
-    is_mid_word = bool(found) and bounds[-1] == bounds[-2]
-    prefix, settled = (words.fold(found[-1]), typed[: bounds[-3]]) if is_mid_word else ("", typed)
-    # In `lru_ca`, only a word that follows `lru` completes `ca`.
-    chunk = typed.split()[-1] if is_mid_word else ""
-    lead = words.split(chunk)[:-1]
-    parsed = prepared.asking(required(typed.removesuffix(chunk))).parsed
-    beginning = [
-        Text((*(Word(words.fold(each), "folded") for each in lead), Word(f"{prefix}*", "pattern")))
-    ] * is_mid_word
-    if lead and (term := Term(chunk, 0, ())).parts:
-        beginning = term.beginnings()[:1]
-    ranking = tuple((text, 1.0) for text in (*keywords(parsed.typed), *beginning))
-    plan = Plan(
-        all_of([parsed.whole, *beginning]),
-        ranking,
-        (BY_SCORE if ranking else NEWEST_FIRST,),
-        limit=_DOCUMENTS_READ,
-        most_text_bytes=_CHARACTERS_READ,
-    )
-    said = set(map(words.stem, words.split(settled)))
-    votes: Counter[str] = Counter()
-    for hit in index.search(prepared.viewer, plan).hits:
-        votes.update(_votes(hit, prefix, said) if not lead else _votes_after(lead, hit, prefix))
-    best = _distinct(sorted(votes, key=lambda ending: (-votes[ending], len(ending), ending)))[:count]
+    votes = _votes(index, prepared, typed)
+    if not votes and len(typed.split()) > 1:
+        # An earlier word may have a typo.
+        forgiving = msgspec.structs.replace(prepared.request, forgiving=True, prefix=True)
+        parsed = ParsedQuery(forgiving, prepared.parsed.options.now, prepared.parsed.rules)
+        if corrected := Loosening(index, prepared.viewer, parsed).loosened()[0].corrected:
+            votes = _votes(index, prepared, corrected)
+    best = _distinct(sorted(votes, key=lambda text: (-votes[text], len(text), text)), typed)[: 2 * count]
     # A suggestion is searched with syntax on, in which its text may mean something else.
-    searched = [_as_searched(prepared, required(settled) + ending) for ending in best]
-    return [
-        _completion(settled, len(typed) - len(settled), ending, votes[ending])
-        for ending, finds in zip(best, index.count(prepared.viewer, searched), strict=True)
-        if finds
+    finds = index.count(prepared.viewer, [_as_searched(prepared, text) for text in best])
+    return [_completion(typed, text, votes[text]) for text, found in zip(best, finds, strict=True) if found][
+        :count
     ]
 
 
-def _without_function_words(text: str) -> str:
-    """A forgiving search does not ask for the function words of "how do I reset"."""
-    return _SETTLED_WORD.sub(lambda word: "" if Term(word[1], 0, ()).is_function_word else word[0], text)
+def _votes(index: IndexReader, prepared: PreparedSearch, typed: str) -> Counter[str]:
+    def best(query: Query, ranked: list[Keyword]) -> list[Hit]:
+        ranking = tuple((each, 1.0) for each in ranked)
+        plan = Plan(
+            prepared.parsed.narrowed(query), ranking, limit=_DOCUMENTS_READ, most_text_bytes=_BYTES_READ
+        )
+        return index.search(prepared.viewer, plan if ranked else replace(plan, sort=(NEWEST_FIRST,))).hits
+
+    votes: Counter[str] = Counter()
+    if not (terms := [term for each in typed.split() if (term := Term(each, 0, ())).parts]):
+        return Counter(
+            label for hit in best(all_of([]), []) if not typed and (label := _label(str(hit.fields["title"])))
+        )
+    is_unfinished = typed[-1].isalnum()
+    in_a_row = as_written(typed, unfinished=is_unfinished) or all_of([])
+    finder = Highlighter(phrase := list(keywords(in_a_row))[:1]).for_document("", {"title": ""})
+    for hit in best(in_a_row, phrase):
+        votes.update(dict.fromkeys(_phrases(hit, finder, typed), 1))
+    # A title or a heading may hold the words in another order, and without those that only make them a question.
+    telling = [
+        one_keyword(term.spellings(unfinished=is_unfinished and term is terms[-1]))
+        for term in terms
+        if not term.is_function_word or (term is terms[-1] and is_unfinished and len(terms) == 1)
+    ]
+    finder = Highlighter(telling).for_document("", {"title": ""})
+    for hit in best(all_of(telling), telling) if telling else ():
+        for text, weight in _labels(hit):
+            if (
+                len(finder.likely_keywords(text))
+                == len({each.keyword for each in finder.matches(text)})
+                == finder.keyword_count
+            ):
+                votes[text] += weight
+    return votes
+
+
+def _labels(hit: Hit) -> Iterator[tuple[str, int]]:
+    passages = Passages(hit.text, hit.passages)
+    found = dict.fromkeys(map(passages.heading, range(len(passages))), _HEADING_VOTES)
+    found[str(hit.fields["title"])] = _TITLE_VOTES
+    return ((label, weight) for text, weight in found.items() if (label := _label(text)))
+
+
+def _label(text: str) -> str:
+    return " ".join(text.split()) if len(text) <= _MAX_LENGTH else ""
+
+
+def _phrases(hit: Hit, finder: Finder, typed: str) -> Iterator[str]:
+    """The typed words as a document goes on with them, up to a word that carries meaning."""
+    passages = Passages(hit.text, hit.passages)
+    numbers = sorted(finder.holders(passages).get(0, ()))[:_PASSAGES_READ]
+    for text in (
+        str(hit.fields["title"]),
+        *(passages.text[slice(*passages.bounds(each))] for each in numbers),
+    ):
+        for match in finder.matches(text)[:3]:
+            if match.start and text[match.start - 1].isascii() and text[match.start - 1].isalnum():
+                continue
+            end = rest.end() if (rest := _REST_OF_WORD.match(text, match.end)) else match.end
+            for _ in range(4):
+                found = words.split(text[match.start : end])
+                if found and found[-1] not in ENGLISH_FUNCTION_WORDS and found != words.split(typed):
+                    written = " ".join(text[match.start : end].split())
+                    yield written.lower() if written[1:].islower() or written.istitle() else written
+                    break
+                # A function word that was only begun is not worth finishing: "a" is seldom the start of "about".
+                if (len(found) == 1 and found != words.split(typed)) or not (
+                    following := _NEXT_WORD.match(text, end)
+                ):
+                    break
+                end = following.end()
 
 
 def _as_searched(prepared: PreparedSearch, text: str) -> Query:
@@ -82,62 +131,17 @@ def _as_searched(prepared: PreparedSearch, text: str) -> Query:
     return ParsedQuery(request, prepared.parsed.options.now, prepared.parsed.rules).whole
 
 
-def _votes(hit: Hit, prefix: str, said: set[str]) -> dict[str, int]:
-    """The endings that one document supports. Its title counts for more, and may supply two words."""
-    votes = dict.fromkeys(
-        (word for word in set(words.split(hit.text)) if prefix and _fits(word, prefix, said)), 1
-    )
-    for ending in _title_endings(str(hit.fields["title"]), prefix, said):
-        votes[ending] = _TITLE_VOTES - (" " in ending)
-    return votes
-
-
-def _votes_after(lead: list[str], hit: Hit, prefix: str) -> dict[str, int]:
-    votes, wanted = {}, list(map(words.fold, lead))
-    for text, weight in ((hit.text, 1), (str(hit.fields["title"]), _TITLE_VOTES)):
-        found, bounds = words.locate(text)
-        folded = list(map(words.fold, found))
-        for place in range(len(lead), len(found)):
-            if folded[place].startswith(prefix) and folded[place - len(lead) : place] == wanted:
-                rest = _REST_OF_WORD.match(text, bounds[2 * place + 1])
-                votes[found[place] + (rest[0] if rest else "")] = weight
-    return votes
-
-
-def _title_endings(title: str, prefix: str, said: set[str]) -> Iterator[str]:
-    found, bounds = words.locate(title)
-    for place, word in enumerate(found):
-        if not _fits(word, prefix, said) or (not prefix and len(word) < 3):
-            continue
-        yield word
-        if prefix and place + 1 < len(found) and _fits(following := found[place + 1], "", said):
-            gap = title[bounds[2 * place + 1] : bounds[2 * place + 2]]
-            # No gap at all: a script that is written without spaces.
-            if not gap or (_WORD_GAP.fullmatch(gap) and len(following) > 2):
-                yield word + gap[:1] + following
-
-
-def _fits(word: str, prefix: str, said: set[str]) -> bool:
-    if not words.fold(word).startswith(prefix) or len(word) > 40:
-        return False
-    stem = words.stem(word)
-    return stem not in said and Text((Word(stem, "stem"),)) not in STOP_WORDS
-
-
-def _distinct(endings: list[str]) -> list[str]:
+def _distinct(texts: list[str], typed: str) -> list[str]:
     """Of "battery" and "batteries", which find the same documents, keep the first."""
     by_stems: dict[tuple[str, ...], str] = {}
-    for ending in endings:
-        by_stems.setdefault(tuple(map(words.stem, ending.split())), ending)
+    for text in texts:
+        if words.split(text) != words.split(typed):
+            by_stems.setdefault(tuple(map(words.stem, words.split(text))), text)
     return list(by_stems.values())
 
 
-def _completion(settled: str, typed_length: int, ending: str, score: int) -> dict[str, object]:
-    kept, added = (settled + ending[:typed_length]).translate(_MARKUP), ending[typed_length:]
-    highlighted = (f"{{{kept}}}" if kept else "") + (f"[{added}]" if added else "")
-    return {
-        "expression": settled + ending,
-        "highlighted": highlighted,
-        "score": score,
-        "executableConfidence": 1,
-    }
+def _completion(typed: str, text: str, score: int) -> dict[str, object]:
+    kept = typed if text.lower().startswith(typed.lower()) else ""
+    added = text[len(kept) :]
+    highlighted = (f"{{{kept.translate(_MARKUP)}}}" if kept else "") + f"[{added.translate(_MARKUP)}]"
+    return {"expression": kept + added, "highlighted": highlighted, "score": score, "executableConfidence": 1}

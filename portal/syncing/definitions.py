@@ -54,6 +54,7 @@ class KeptSource(msgspec.Struct, frozen=True, tag="source"):
     bypasses_traverse: bool = False
     reads_offline: bool = False
     keeps_originals: bool = False
+    link_base: str = ""
 
     @property
     def is_share(self) -> bool:

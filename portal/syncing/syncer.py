@@ -193,7 +193,12 @@ class Syncer:
             source.flags,
             allow_empty,
             Selection(source.include, source.exclude),
-            replace(options, stores_copies=source.keeps_originals, reads_offline=source.reads_offline),
+            replace(
+                options,
+                stores_copies=source.keeps_originals,
+                reads_offline=source.reads_offline,
+                link_base=source.link_base,
+            ),
             partial(self.mirror.listed, sync.org, source.directory) if source.directory else None,
             turn.settled,
             turn.goes_on,

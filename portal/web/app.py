@@ -18,6 +18,7 @@ from portal.web import (
     account,
     admin,
     cors,
+    document_page,
     downloads,
     explorer,
     headers,
@@ -90,7 +91,18 @@ def build_app(portal: Instance) -> Flask:
 
 def _add_routes(app: Flask) -> None:
     csrf = CSRFProtect(app)
-    for pages in (sign_in, sso, search_page, account, downloads, admin, monitoring, health, openapi):
+    for pages in (
+        sign_in,
+        sso,
+        search_page,
+        account,
+        document_page,
+        downloads,
+        admin,
+        monitoring,
+        health,
+        openapi,
+    ):
         app.register_blueprint(pages.blueprint)
     # These take no cookie, apart from token renewal and consent, which check CSRF at the right moment.
     csrf.exempt(search_page.renew)

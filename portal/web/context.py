@@ -48,7 +48,9 @@ def home() -> str:
 
 def here() -> str:
     """This request's path and query, as browsers see them."""
-    return quote(request.script_root) + request.full_path.rstrip("?")
+    return quote(
+        request.script_root + request.path
+    ) + f"?{request.query_string.decode(errors='replace')}".rstrip("?")
 
 
 def cookie_path() -> str:

@@ -1,10 +1,12 @@
 """A document's original file, sent so that it can never run as a page on our origin."""
 
+from itertools import chain
 from urllib.parse import quote
 
 from flask import Blueprint, Response, request
 
 from portal.access.viewer import Viewer
+from portal.credentials.claims.trips import holder_of
 from portal.credentials.principal import Principal
 from portal.people.sessions import Session
 from portal.web.context import current_portal
@@ -18,11 +20,24 @@ blueprint = Blueprint("downloads", __name__)
 @signed_in
 def download(session: Session) -> Response:
     """Where a result's link ends up when a browser follows it without a token."""
-    principal = Principal.of_person(session.account.org, session.account.email)
-    return original_reply(current_portal().gate.viewer(principal), request.args.get("uniqueId", ""))
+    viewer, unique_id = current_portal().gate.viewer(principal_of(session)), request.args.get("uniqueId", "")
+    return original_reply(viewer, unique_id, shows_pdf=request.args.get("view") == "pdf")
 
 
-def original_reply(viewer: Viewer, unique_id: str) -> Response:
+def principal_of(session: Session) -> Principal:
+    """With the claims that this browser has fetched, as the search page uses them."""
+    portal, account = current_portal(), session.account
+    holder = holder_of([account.identity])
+    connected = [
+        each.name
+        for each in portal.claims_providers.all(account.org)
+        if portal.trips.from_cookie(each, holder, request.cookies)
+    ]
+    principal = Principal.of_person(account.org, account.email)
+    return portal.trips.add_claims(principal, connected, request.cookies) if connected else principal
+
+
+def original_reply(viewer: Viewer, unique_id: str, *, shows_pdf: bool = False) -> Response:
     original, chunks = current_portal().documents.original(viewer, unique_id)
     headers = {
         "Content-Disposition": f"attachment; filename*=UTF-8''{quote(original.name, safe='')}",
@@ -30,4 +45,13 @@ def original_reply(viewer: Viewer, unique_id: str) -> Response:
         "Content-Security-Policy": DOCUMENT_POLICY,
         "Referrer-Policy": "no-referrer",
     }
+    if shows_pdf:
+        chunks = chain([start := next(chunks, b"")], chunks)
+        if start.startswith(b"%PDF-"):
+            # A browser's PDF viewer has an origin of its own, and does not start in a sandbox.
+            headers["Content-Disposition"] = headers["Content-Disposition"].replace("attachment", "inline", 1)
+            headers["Content-Security-Policy"] = (
+                "default-src 'none'; object-src 'self'; frame-ancestors 'none'"
+            )
+            return Response(chunks, content_type="application/pdf", headers=headers)
     return Response(chunks, content_type="application/octet-stream", headers=headers)

@@ -68,8 +68,8 @@ def in_words(query: tree.Query) -> str:
             return f"@{field} is from {_bound(low, scale)} to {_bound(high, scale)}"
         case tree.DocumentIs(document_id):
             return f"the document is {_quoted(document_id)}"
-        case tree.HasContent():
-            return "the document is related in meaning"
+        case tree.HasContent() | tree.IsCopyOf():
+            return "the document has a certain content"
         case _:
             assert_never(query)
 

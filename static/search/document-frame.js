@@ -28,6 +28,7 @@ function styled(html, colorScheme) {
     el("title", {}, page.title || "Document"),
     ...STYLESHEETS.map((href) => el("link", { rel: "stylesheet", href })),
   );
+  page.body.className = "document";
   const [light, dark] = ["light", "dark"].map((name) => colorScheme.includes(name));
   if (!(light && dark)) page.documentElement.dataset.theme = dark ? "dark" : "light";
   for (const image of page.querySelectorAll('img:not([src^="data:"])'))

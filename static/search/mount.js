@@ -48,6 +48,7 @@ export function mount(element, config) {
   const preview = createPreview(client);
   const results = createResults(controller, client, {
     usesOf: analytics.usesOf,
+    hasSession: config.hasSession,
     onOpen(result, state, response) {
       preview.open(result, state, analytics.usesOf(result, state, response));
       emit("open", { state, response, result });

@@ -16,21 +16,26 @@ const iconButton = (name, label, onclick) =>
     icon(name),
   );
 
-/** Scrolls to the first match, and returns the controls that step through the others. */
-function matchStepper(marks) {
+function scrollTo(element) {
+  // Not scrollIntoView, which would also scroll the page behind the panel.
+  const frameWindow = element.ownerDocument.defaultView;
+  frameWindow.scrollBy(0, element.getBoundingClientRect().top - frameWindow.innerHeight / 3);
+}
+
+/** Scrolls to the passage that matched, and returns the controls that step through the matches. */
+function matchStepper(page) {
+  const stops = [...page.querySelectorAll("mark, #passage")];
+  const passage = stops.findIndex((each) => each.id === "passage");
+  const marks = stops.filter((each) => each.id !== "passage");
+  if (passage >= 0) scrollTo(stops[passage]);
   if (marks.length === 0) return [];
   const position = el("span", { "aria-live": "polite" });
-  let current = 0;
+  let current = Math.min(Math.max(passage, 0), marks.length - 1);
   function step(by) {
     marks[current].classList.remove("current");
     current = (current + by + marks.length) % marks.length;
     marks[current].classList.add("current");
-    // Not scrollIntoView, which would also scroll the page behind the panel.
-    const frameWindow = marks[current].ownerDocument.defaultView;
-    frameWindow.scrollBy(
-      0,
-      marks[current].getBoundingClientRect().top - frameWindow.innerHeight / 3,
-    );
+    if (by || passage < 0) scrollTo(marks[current]);
     position.textContent = `Match ${formatNumber(current + 1)} of ${formatNumber(marks.length)}`;
   }
   step(0);
@@ -87,7 +92,7 @@ export function createPreview(client) {
       page.addEventListener("keydown", (event) => event.key === "Escape" && close());
       footer
         .querySelector(".preview-address")
-        .after(...matchStepper(page.querySelectorAll("mark")));
+        .after(...matchStepper(page));
     });
     content.append(frame);
   }
@@ -125,7 +130,7 @@ export function createPreview(client) {
     fill(heading, el("h2", { dir: "auto" }, titleOf(result)), factsOf(result));
     fill(
       footer,
-      el("span", { class: "preview-address" }, result.printableUri),
+      el("span", { class: "preview-address" }, result.sharePath ?? result.printableUri),
       originalLink(result, () => onUse("open")),
       downloadAction(client, result, "button", onUse),
     );

@@ -41,6 +41,7 @@ export function searchRequest(state, facetSizes) {
     sortCriteria: SORTS[state.sort].criteria,
     timezone: Intl.DateTimeFormat().resolvedOptions().timeZone,
     excerptLength: EXCERPT_LENGTH,
+    enableDuplicateFiltering: true,
     // Most requests are keystrokes. analytics.js reports the query that they lead to.
     analytics: { capture: false },
     facets: [
@@ -55,7 +56,7 @@ export function searchRequest(state, facetSizes) {
 export const suggestRequest = (q) => ({ q, count: MOST_SUGGESTIONS, forgiving: true });
 
 export function previewRequest(state, result) {
-  return { ...queryOf(state), uniqueId: result.uniqueId };
+  return { ...queryOf(state), uniqueId: result.uniqueId, excerptLength: EXCERPT_LENGTH };
 }
 
 export function facetReply(response, field) {

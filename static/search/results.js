@@ -1,6 +1,7 @@
+import { isOpenable } from "./document-frame.js";
 import { button, el, fill, highlighted } from "./dom.js";
 import { downloadAction } from "./download.js";
-import { formatDate, formatPrice, sourceLabel, titleOf, valuesOf } from "./format.js";
+import { formatDate, formatNumber, formatPrice, sourceLabel, titleOf, valuesOf } from "./format.js";
 import { icon } from "./icons.js";
 import { blankState, failure, skeleton } from "./placeholders.js";
 import { NO_FILTERS, isNarrowed } from "./state.js";
@@ -47,19 +48,33 @@ function placeOf({ excerptPage: page, excerptSlide: slide, excerptSection: secti
   return place && el("span", { class: "result-place" }, place);
 }
 
-function resultItem(result, onOpen, download) {
+/** Without a session, the document's own site is of more use than Portal's sign-in page. */
+function addressOf({ portalUri, clickUri, downloadUri }, { q }, hasSession) {
+  if (!hasSession && clickUri !== downloadUri && isOpenable(clickUri)) return clickUri;
+  if (!/^https?:/.test(portalUri)) return null;
+  return q.trim() ? `${portalUri}?${new URLSearchParams({ q })}` : portalUri;
+}
+
+function copiesOf({ childResults: copies = [], totalNumberOfChildResults: count }, linkTo) {
+  if (copies.length === 0) return null;
+  const item = (copy) =>
+    el("li", {}, el("a", linkTo(copy), `${sourceLabel(copy.raw.source)}: ${copy.printableUri}`));
+  return el(
+    "details",
+    { class: "result-copies" },
+    el("summary", {}, count === 1 ? "1 more copy" : `${formatNumber(count)} more copies`),
+    el("ul", {}, copies.map(item)),
+  );
+}
+
+function resultItem(result, linkTo, onOpen, download) {
   const raw = result.raw ?? {};
   const tags = valuesOf(raw.tags)
     .slice(0, MOST_TAGS)
     .map((tag) => el("span", { class: "badge" }, tag));
-  const title = button(
-    {
-      class: "result-title",
-      dir: "auto",
-      "aria-haspopup": "dialog",
-      "data-key": result.uniqueId,
-      onclick: onOpen,
-    },
+  const title = el(
+    "a",
+    { class: "result-title", dir: "auto", "data-key": result.uniqueId, ...linkTo(result) },
     highlighted(titleOf(result), result.titleHighlights),
   );
   return el(
@@ -93,7 +108,22 @@ function resultItem(result, onOpen, download) {
           result.absentTerms.flatMap((term) => [el("s", { dir: "auto" }, term), " "]),
         ),
       tags.length > 0 && el("p", { class: "result-tags cluster" }, tags),
-      download,
+      raw.left_out && el("p", { class: "result-absent" }, raw.left_out),
+      el(
+        "div",
+        { class: "result-actions cluster" },
+        button(
+          {
+            class: "link-button result-preview",
+            "aria-haspopup": "dialog",
+            "aria-label": `Preview ${titleOf(result)}`,
+            onclick: onOpen,
+          },
+          "Preview",
+        ),
+        download,
+      ),
+      copiesOf(result, linkTo),
     ),
   );
 }
@@ -134,7 +164,7 @@ function nothingFound(state, controller) {
 }
 
 /** `onOpen` and `usesOf` receive a result, and the state and response that listed it. */
-export function createResults(controller, client, { onOpen, usesOf }) {
+export function createResults(controller, client, { onOpen, usesOf, hasSession }) {
   const element = el("div", { class: "search-results" }, Array.from({ length: 4 }, skeleton));
 
   function show(content) {
@@ -148,9 +178,21 @@ export function createResults(controller, client, { onOpen, usesOf }) {
     showLoading: () => element.setAttribute("aria-busy", "true"),
     showFailure: (error) => show(failure("The search did not work", error, controller.search)),
     render(state, response) {
+      const linkTo = (result) => ({
+        href: addressOf(result, state, hasSession),
+        onauxclick: () => usesOf(result, state, response)("open"),
+        onclick(event) {
+          const isPlain = !(event.ctrlKey || event.metaKey || event.shiftKey);
+          if (hasSession || !isPlain) return usesOf(result, state, response)("open");
+          // The token can show the document here, where its page would ask for a sign-in.
+          event.preventDefault();
+          onOpen(result, state, response);
+        },
+      });
       const items = response.results.map((result) =>
         resultItem(
           result,
+          linkTo,
           () => onOpen(result, state, response),
           downloadAction(client, result, "link-button", usesOf(result, state, response)),
         ),

@@ -28,6 +28,7 @@ class SearchPage:
         self.box = page.get_by_role("combobox", name="Search", exact=True)
         self.count = page.locator(".search-count")
         self.titles = page.locator(".result-title")
+        self.previews = page.locator(".result-preview")
         self.suggestions = page.get_by_role("listbox", name="Suggestions").get_by_role("option")
         self.preview = page.get_by_role("dialog")
         self.document = page.frame_locator("dialog iframe")

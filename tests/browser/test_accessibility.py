@@ -49,7 +49,7 @@ def test_results_suggestions_and_the_preview_are_accessible(ui, page):
     ui.box.press("ArrowDown")
     assert violations(page) == []
 
-    ui.titles.first.click()
+    ui.previews.first.click()
     expect(ui.preview).to_contain_text("Match 1 of")
     assert violations(page) == []
 

@@ -26,7 +26,7 @@ def test_nothing_overflows_at_phone_width(ui, page):
     assert page.locator(".search-help").evaluate("tips => tips.scrollWidth <= tips.clientWidth")
     page.keyboard.press("Escape")
 
-    ui.titles.first.click()
+    ui.previews.first.click()
     expect(ui.document.locator("h1").first).to_be_visible()
     expect(page.get_by_role("button", name="Close the preview")).to_be_in_viewport(ratio=1)
 
@@ -41,7 +41,7 @@ def test_the_theme_follows_the_system_until_one_is_chosen_and_remembered(ui, pag
     page.reload()
 
     expect(page.locator("body")).to_have_css("color", DARK_TEXT)
-    ui.titles.first.click()
+    ui.previews.first.click()
     expect(ui.document.locator("h1").first).to_have_css("color", DARK_TEXT)
 
 

@@ -133,7 +133,7 @@ def test_search_as_downloads_the_other_persons_file_and_reports_nothing_in_their
     page.goto(f"{ui.url}/admin/search-as/results?person={BOB}&q=zebra")
     expect(page.get_by_role("link", name="Admin", exact=True)).to_have_attribute("aria-current", "page")
     expect(page.get_by_role("navigation", name="Main").locator("[aria-current]")).to_have_count(1)
-    ui.titles.click()
+    ui.previews.click()
     expect(ui.document.locator("mark").first).to_be_visible()
     expect(ui.preview.get_by_role("link", name="Open original")).to_have_count(0)
 
@@ -178,7 +178,7 @@ def test_a_query_is_stored_once_with_its_previews_opens_and_downloads(ui, page, 
     ui.tab("Docs").click()
     ui.settle()
     with page.expect_response(ANALYTICS):
-        ui.titles.click()
+        ui.previews.click()
     page.context.route("https://example.org/**", lambda route: route.fulfill(body="The original"))
     with page.expect_response(ANALYTICS):
         ui.preview.get_by_role("link", name="Open original").click()
@@ -211,7 +211,7 @@ def test_failing_analytics_do_not_disturb_the_page(ui, page, reports, expected_f
     page.context.clear_cookies()  # A renewal would now lead to the sign-in page.
 
     assert ui.search("policy") == ["Travel policy"]
-    ui.titles.click()
+    ui.previews.click()
 
     expect(ui.document.locator("body")).to_contain_text("Book trains early")
     expect(page.get_by_role("alert")).to_have_count(0)

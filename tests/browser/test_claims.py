@@ -84,7 +84,7 @@ def test_each_providers_documents_appear_only_after_its_trip(signed_in, portal, 
     page.reload()
     expect_reports(signed_in, "North", "Public", "South")
     expect(page.get_by_role("button", name="Connect")).to_have_count(0)
-    signed_in.titles.first.click()
+    signed_in.previews.first.click()
     expect(signed_in.document.locator("body")).to_contain_text("Rig hours")
 
 

@@ -53,6 +53,6 @@ def test_awkward_documents_are_shown_as_text_filtered_by_date_and_previewed(
     page.set_viewport_size({"width": 320, "height": 640})
     assert page.evaluate("document.documentElement.scrollWidth") <= 320
 
-    ui.titles.click()
+    ui.previews.click()
     expect(ui.document.locator("h1")).to_have_text(hostile["title"])
     expect(page.locator("main img, main b")).to_have_count(0)

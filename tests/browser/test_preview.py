@@ -31,7 +31,7 @@ def test_the_keyboard_alone_searches_previews_and_returns(ui, page):
     expect(ui.box).to_have_value("salary")
     titles = ui.shown_titles()
 
-    for key in ("ArrowDown", "ArrowDown", "ArrowDown", "ArrowUp", "Enter"):
+    for key in ("ArrowDown", "ArrowDown", "ArrowDown", "ArrowUp", "Tab", "Enter"):
         page.keyboard.press(key)
     expect(ui.document.locator("h1").first).to_have_text(titles[1])
 
@@ -44,7 +44,7 @@ def test_the_keyboard_alone_searches_previews_and_returns(ui, page):
 
 def test_a_preview_is_sandboxed_without_scripts(ui, page):
     ui.sign_in("hr")
-    ui.titles.first.click()
+    ui.previews.first.click()
 
     sandbox = ui.preview.locator("iframe").get_attribute("sandbox")
 
@@ -85,6 +85,6 @@ def test_a_document_that_has_gone_says_so(ui, page, expected_failures):
     ui.sign_in("hr")
     page.route(PREVIEW_API, lambda route: route.continue_(post_data={"uniqueId": "gone"}))
 
-    ui.titles.first.click()
+    ui.previews.first.click()
 
     expect(ui.preview).to_contain_text("This document is not available")

@@ -16,7 +16,7 @@ SUITE = [
     ),
     *(f"tests/content/test_push_{name}.py" for name in ("documents", "identities", "sources")),
     "tests/content/test_index_schedule.py",
-    *(f"tests/web/test_{name}.py" for name in ("oauth", "claims", "sign_in")),
+    *(f"tests/web/test_{name}.py" for name in ("oauth", "claims", "sign_in", "document_page")),
 ]
 IN_PARALLEL = ["--numprocesses=3", "--dist=loadfile", "--no-loadscope-reorder"]
 

@@ -28,6 +28,7 @@ def requests(rng):
             "wildcards": True,
             "questionMark": True,
             "enableDidYouMean": True,
+            "enableDuplicateFiltering": rng.random() < 0.5,
             "sortCriteria": rng.choice(["relevancy", "relevancy", "@tag ascending", "@size descending"]),
             "facets": [{"field": field, "numberOfValues": 2} for field in ("tag", "size", "date")],
             "groupBy": [
@@ -166,7 +167,11 @@ TYPED = [
 def multilingual(rng, number):
     document = strategies.document(rng, number)
     heading, *others = strategies.some(rng, SENTENCES, 3, 1)
-    page = f"<h2>{heading}</h2><p>{'. '.join(others)} {document['data']}</p>"
+    page = (
+        f"<h2>{heading}</h2><p>{'. '.join(others)} {document['data']} <a href='doc-{number + 1}'>next</a></p>"
+    )
+    if rng.random() < 0.3:
+        page = f"<p>{'. '.join(SENTENCES)}</p>"
     return document | {"data": page, "fileExtension": ".html"} | ({"secret": 1} if rng.random() < 0.1 else {})
 
 
@@ -181,12 +186,13 @@ def test_forgiving_and_prefix_searches_learn_nothing_from_hidden_documents(porta
                 "q": q,
                 "forgiving": rng.random() < 0.9,
                 "prefix": rng.random() < 0.5,
+                "enableDuplicateFiltering": rng.random() < 0.5,
                 "facets": [{"field": "tag"}],
             },
         )
         for q in TYPED
     ]
-    asked += [("/querySuggest", {"q": q}) for q in ("INV-2024-0", "king", "дог")]
+    asked += [("/querySuggest", {"q": q}) for q in ("INV-2024-0", "king", "дог", "help d", "kingfishr k")]
     asked += [
         ("/html", {"q": q, "forgiving": True, "uniqueId": f"docs$doc-{rng.randrange(30)}"})
         for q in TYPED[::4]
@@ -201,6 +207,29 @@ def test_forgiving_and_prefix_searches_learn_nothing_from_hidden_documents(porta
 
     for one, other in zip(answers(full, person, asked), answers(trimmed, person, asked), strict=True):
         assert one == other
+
+
+def test_a_documents_page_and_its_links_are_those_of_a_portal_without_the_hidden_documents(portal):
+    rng = Random(1)
+    documents = [multilingual(rng, number) for number in range(30)]
+
+    def pages(kept):
+        world = World(portal, [])
+        world.put(kept)
+        world.index()
+        portal.add_user("reader@example.com")
+        with portal.client.session_transaction() as session:
+            session["session"] = world.instance.sessions.start(
+                world.instance.accounts.get(world.org, "reader@example.com")
+            )
+        replies = (
+            portal.client.get(f"/documents/docs$doc-{number}?q={TYPED[number % 20]}") for number in range(31)
+        )
+        return [(reply.status_code, reply.text.partition("<main")[2]) for reply in replies]
+
+    full = pages(documents)
+    visible = [each for each, (status, _) in zip(documents, full, strict=False) if status == 200]
+    assert 0 < len(visible) < len(documents) and pages(visible) == full
 
 
 def test_every_search_route_is_covered_or_reads_no_content(portal):

@@ -20,13 +20,27 @@ def suggest(portal, q, user="ann"):
 
 
 def test_suggestions_complete_the_last_word_from_the_viewers_documents(portal):
-    assert list(suggest(portal, "bat")) == ["battery", "battery care", "battery recall"]
+    assert list(suggest(portal, "bat")) == ["battery care", "battery recall", "battery"]
     assert "batman" in suggest(portal, "bat", "ceo")
-    assert suggest(portal, "Battery re") == {
-        "Battery recall": "{Battery re}[call]",
-        "Battery return": "{Battery re}[turn]",
-    }
+    assert suggest(portal, "Battery re") == {"Battery recall": "{Battery re}[call]"}
     assert list(suggest(portal, "battery ")) == ["battery care", "battery recall"]
+
+
+@pytest.mark.parametrize(
+    ("typed", "offered"),
+    [
+        ("parental l", ["parental leave"]),
+        ("parentla l", ["Parental leave"]),
+        ("how do i", ["how do i apply"]),
+        ("what is the", []),
+        ("less than", ["less than a year"]),
+        ("elig", ["eligibility rules", "eligibility"]),
+    ],
+)
+def test_a_suggestion_really_stands_in_a_document(portal, typed, offered):
+    page = "<p>How do I apply? Information, themes and what is less than a year.</p><h2>Eligibility rules</h2><p>None."
+    portal.add_document("Parental leave", page, fileExtension="html")
+    assert [each.lower() for each in suggest(portal, typed)] == [each.lower() for each in offered]
 
 
 def test_other_peoples_queries_are_never_suggested(portal, instance):

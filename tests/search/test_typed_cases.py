@@ -30,6 +30,8 @@ def check(portal, case, token):
     assert set(case.get("expect_absent", ())).isdisjoint(titles)
     if "expect_first" in case:
         assert titles[:1] == [case["expect_first"]]
+    for result in reply["results"]:
+        assert result["isPartialMatch"] or result["title"] not in case.get("expect_partial", ())
     if "expect_order" in case:
         assert titles == case["expect_order"]
     if "expect_marked" in case:
@@ -64,7 +66,7 @@ def test_what_people_type(portal, kind):
 @pytest.mark.parametrize(
     ("typed", "title", "offered"),
     [
-        ("how do I res", "Reset password", "how do I reset"),
+        ("how do I res", "Reset password", "Reset password"),
         ("INV-20", "INV-2024-0043", "INV-2024-0043"),
         ("パス", "パスワードの変更", "パスワード"),
     ],

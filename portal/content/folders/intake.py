@@ -77,7 +77,7 @@ class Intake:
         def kept() -> Iterator[Incoming]:
             for read in found:
                 _, stored, moved = by_location[read.file.location]
-                if moved:
+                if moved and moved.document_id != read.file.id:
                     moved_away.append(moved.document_id)
                 if incoming := self._settle(read, stored, tally, report):
                     self.outcomes.pop(read.file.location, None)

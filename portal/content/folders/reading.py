@@ -16,6 +16,7 @@ from portal.content.files import FileOptions, read_file, without_text
 from portal.content.folders.stamps import Outcome, Stamp, is_left_offline
 from portal.content.folders.survey import File
 from portal.content.inner_permissions import HasOwnPermissions
+from portal.content.link_base import link_for
 from portal.content.metadata import read_fields
 from portal.content.permission_keys import likeness
 from portal.content.unapplied import unused_in
@@ -177,6 +178,12 @@ def _placed(
     fields = document.fields | {"filename": name, "size": file.status.size}
     if file.folder:
         fields["folder"] = "/".join(_as_text(each, options) for each in file.folder.split("/"))
+    if outcome.link_base:
+        fields.pop("clickableuri", None)
+    if options.link_base:
+        fields["clickableuri"] = link_for(
+            options.link_base, f"{fields.get('folder', '')}/{name}".removeprefix("/")
+        )
     document = replace(
         document,
         id=checked_id(file.id),
@@ -186,7 +193,7 @@ def _placed(
         fields=fields,
         original=document.original and replace(document.original, name=name),
     )
-    stamp = Stamp.of(file, outcome.stored_under(options))
+    stamp = Stamp.of(file, replace(outcome.stored_under(options), link_base=options.link_base))
     return Incoming(document, data if options.stores_copies else None, str(stamp), notes=notes)
 
 

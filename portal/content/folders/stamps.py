@@ -27,6 +27,7 @@ class Outcome(msgspec.Struct, frozen=True, omit_defaults=True):
     may_succeed: bool = False
     has_no_copy: bool = False
     was_offline: bool = False
+    link_base: str = ""
     unused: tuple[tuple[str, str], ...] = ()
     """Its columns that name known people or groups."""
     known: str = ""

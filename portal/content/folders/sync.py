@@ -259,6 +259,9 @@ class FolderSync:
             stamp = changes[document_id][1] if document_id in changes else known.get(document_id)
             if stamp is None or not stamp.holds_for(file, self.options):
                 due[document_id] = Due(file, stamp and stamp.outcome, moves.get(document_id))
+            elif stamp.outcome.link_base != self.options.link_base and not stamp.outcome.failure:
+                # Only its address changes, so its text is taken over as a moved file's is.
+                due[document_id] = Due(file, stamp.outcome, self._earlier(document_id, stamp))
             else:
                 is_updated = self._recall(file, stamp.outcome, report) or document_id in changed
                 tally.updated += is_updated
@@ -279,9 +282,15 @@ class FolderSync:
         for document_id, file in found.files.items() if left else ():
             key = Stamp.of(file, Outcome()).file_key, extension_of(file.location)
             if document_id not in known and (old := left.pop(key, None)):
-                load = partial(self.library.document, self.org, self.source, old, known[old].content)
-                moves[document_id] = Moved(old, known[old], load)
+                moves[document_id] = self._earlier(old, known[old])
         return moves
+
+    def _earlier(self, document_id: str, stamp: Stamp) -> Moved:
+        return Moved(
+            document_id,
+            stamp,
+            partial(self.library.document, self.org, self.source, document_id, stamp.content),
+        )
 
     def _recall(self, file: File, outcome: Outcome, report: Report) -> bool:
         """Takes note of an unchanged file. True if its scans will be read."""

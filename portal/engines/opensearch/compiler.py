@@ -69,6 +69,8 @@ class Compiler:
                 return {"term": {"id": document_id}}
             case tree.HasContent(digests):
                 return any_term("digest", list(map(str, digests)))
+            case tree.IsCopyOf(keys):
+                return any_term("copy", list(map(str, keys)))
             case tree.AllOf(clauses):
                 return {"bool": {"filter": list(map(self.matching, clauses))}}
             case tree.AtLeast(count, clauses):

@@ -72,7 +72,16 @@ def index_definition(shards: int, replicas: int) -> Json:
         "mappings": {
             "dynamic": False,
             "_source": {
-                "includes": ["key", "revision", "document_id", "fields", "digest", "passages", *_TEXT_PIECES]
+                "includes": [
+                    "key",
+                    "revision",
+                    "document_id",
+                    "fields",
+                    "digest",
+                    "copy",
+                    "passages",
+                    *_TEXT_PIECES,
+                ]
             },
             "dynamic_templates": [
                 {name: {"path_match": f"{name}.*", "mapping": mapping}} for name, mapping in columns.items()
@@ -98,6 +107,7 @@ def index_definition(shards: int, replicas: int) -> Json:
                 "key": {"type": "long"},
                 "id": keyword,
                 "digest": keyword,
+                "copy": keyword,
                 "tie": counted,
             },
         },
@@ -168,6 +178,7 @@ def as_source(entry: Entry) -> Json:
         "tie": f"{entry.document_id}\1{entry.fields['source']}",
         "document_id": entry.document_id,
         "digest": str(content_digest(entry)),
+        "copy": str(entry.copy_key),
         "passages": packed_passages(entry.text, entry.headings),
         "fields": msgspec.msgpack.encode(entry.fields),
         **dict(zip(_TEXT_PIECES, pieces, strict=True)),
@@ -219,6 +230,7 @@ def hit_fields(text_bytes: int) -> list[str]:
         "document_id",
         "fields",
         "digest",
+        "copy",
         "passages",
         *(name for name, start in zip(_TEXT_PIECES, starts, strict=False) if start < text_bytes),
     ]
@@ -235,6 +247,7 @@ def as_hit(source: Json, score: float, text_bytes: int, checked: tuple[bool, ...
         msgspec.msgpack.decode(base64.b64decode(source["fields"])),
         score,
         int(source["digest"]),
+        int(source["copy"]),
         base64.b64decode(source["passages"]),
         checked,
     )

@@ -15,6 +15,16 @@ from portal.query.tree import EVERYTHING, HasContent, Keyword, Not, Query
 
 # `_score` is how often the text occurs. Nothing here comes from OpenSearch's own statistics.
 _BM25 = "params.weight * _score / (_score + params.base + params.slope * doc[params.length].value)"
+# The `cardinality` aggregation would only estimate this.
+_DISTINCT_COPY_KEYS = {
+    "scripted_metric": {
+        "init_script": "state.keys = new HashSet()",
+        "map_script": "state.keys.add(doc['copy'].value)",
+        "combine_script": "return new ArrayList(state.keys)",
+        "reduce_script": "def keys = new HashSet(); for (each in states) { if (each != null) { keys.addAll(each) } } "
+        "return keys.size()",
+    }
+}
 
 
 def corpus_statistics(view: View) -> tuple[CorpusStatistics, tuple[str, ...]]:
@@ -29,8 +39,10 @@ def corpus_statistics(view: View) -> tuple[CorpusStatistics, tuple[str, ...]]:
 
 def search(view: View, plan: Plan, statistics: Callable[[], CorpusStatistics], revision: int) -> Results:
     aggregations: defaultdict[Query, Json] = defaultdict(
-        dict, {query: {} for query in (plan.query, *plan.counts)}
+        dict, {query: {} for query in (plan.query, *plan.counts, *plan.result_counts)}
     )
+    for query in (plan.query, *plan.result_counts) if plan.folds_copies else ():
+        aggregations[query]["originals"] = _DISTINCT_COPY_KEYS
     for number, facet in enumerate(plan.facets):
         aggregations[facet.query][f"values{number}"] = values_aggregation(
             layout.column("labels", facet.field)
@@ -54,14 +66,14 @@ def search(view: View, plan: Plan, statistics: Callable[[], CorpusStatistics], r
             "sort": [*map(_sort, dict.fromkeys(plan.sort)), {"tie": "asc"}],
             "track_scores": True,
             "_source": layout.hit_fields(plan.text_bytes),
-        }
+        } | ({"collapse": {"field": "copy"}} if plan.folds_copies else {})
     replies = dict(zip(bodies, view.run(list(bodies.values())), strict=True))
     lifted = sum(-points for _, points in plan.bonuses if points < 0)
     extents = (
         replies[extent.query]["aggregations"][f"extent{number}"] for number, extent in enumerate(plan.extents)
     )
     return Results(
-        total=_total(replies[plan.query]),
+        total=_results(replies[plan.query]),
         hits=[
             layout.as_hit(hit["_source"], hit["_score"] - lifted, plan.text_bytes, _checked(hit, plan))
             for hit in replies[plan.query]["hits"]["hits"]
@@ -76,7 +88,8 @@ def search(view: View, plan: Plan, statistics: Callable[[], CorpusStatistics], r
             )
             for number, facet in enumerate(plan.facets)
         ],
-        counts=[_total(replies[query]) for query in plan.counts],
+        counts=[_total(replies[query]) for query in plan.counts]
+        + [_results(replies[query]) for query in plan.result_counts],
         extents=[(each["min"], each["max"]) if each["count"] else None for each in extents],
         revision=revision,
         rarities=rarities,
@@ -154,6 +167,11 @@ def _sort(key: SortKey) -> Json:
     return {
         layout.column("order", key.field): {"order": order, "missing": "_last", "unmapped_type": "keyword"}
     }
+
+
+def _results(reply: Json) -> int:
+    folded = reply.get("aggregations", {}).get("originals")
+    return int(folded["value"] or 0) if folded else _total(reply)
 
 
 def _total(reply: Json) -> int:

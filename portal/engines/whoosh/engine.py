@@ -25,6 +25,7 @@ from portal.engines.protocol import (
     ValueCounts,
 )
 from portal.engines.values import merge_counts
+from portal.engines.whoosh.arrays import run_starts
 from portal.engines.whoosh.commits import Commit, read_commit, write_commit
 from portal.engines.whoosh.merging import Merger
 from portal.engines.whoosh.ranking import top_hits
@@ -64,13 +65,14 @@ class WhooshEngine:
         views = self._views(snapshot, viewer)
         hits, rarities = top_hits(views, plan)
         return Results(
-            total=sum(len(view.find(plan.query)[1]) for view in views),
+            total=_total(views, plan, plan.query),
             hits=hits,
             rarities=rarities,
             facets=[_value_counts(views, facet) for facet in plan.facets],
             counts=[
                 sum(int(np.count_nonzero(view.matching(query))) for view in views) for query in plan.counts
-            ],
+            ]
+            + [_total(views, plan, query) for query in plan.result_counts],
             extents=[_extent(views, extent) for extent in plan.extents],
             revision=snapshot.indexed_revision,
         )
@@ -78,8 +80,8 @@ class WhooshEngine:
     def contents(self, index: IndexState, viewer: Viewer, query: Query, among: Sequence[int]) -> set[int]:
         found: set[int] = set()
         for view in self._views(self._snapshot(index), viewer):
-            documents = view.segment.with_content(among)[0]
-            found.update(view.segment.digests[documents[view.matching(query).take(documents)]].tolist())
+            documents = view.segment.digests.find(among)[0]
+            found.update(view.segment.digests.of[documents[view.matching(query).take(documents)]].tolist())
         return found
 
     def fields(self, index: IndexState, viewer: Viewer) -> dict[str, set[Kind]]:
@@ -182,6 +184,13 @@ class WhooshEngine:
             except Exception as error:  # Unpickling a damaged file can raise anything.
                 failure = error
         raise IndexDamaged from failure
+
+
+def _total(views: list[SegmentView], plan: Plan, query: Query) -> int:
+    if not plan.folds_copies or not views:
+        return sum(len(view.find(query)[1]) for view in views)
+    keys = np.concatenate([view.segment.copy_keys.of.take(view.find(query)[1]) for view in views])
+    return len(run_starts(np.sort(keys)))
 
 
 def _value_counts(views: list[SegmentView], facet: ValueCounts) -> dict[str, int]:

@@ -80,7 +80,9 @@ class Matcher:
             case tree.DocumentIs(document_id):
                 return mask_of(size, np.array(segment.with_id(document_id), np.int64))
             case tree.HasContent(digests):
-                return mask_of(size, segment.with_content(digests)[0])
+                return mask_of(size, segment.digests.find(digests)[0])
+            case tree.IsCopyOf(keys):
+                return mask_of(size, segment.copy_keys.find(keys)[0])
             case tree.AllOf(clauses):
                 mask = np.ones(size, np.bool_)
                 for clause in clauses:

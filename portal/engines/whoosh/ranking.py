@@ -17,6 +17,7 @@ from portal.query.tree import Keyword, Text
 _KIND_SHIFT = 32
 _MISSING = 1 << 40
 
+_Candidate: TypeAlias = tuple[SegmentView, int, float, tuple[Any, ...]]
 _PostingsByText: TypeAlias = list[tuple[Text, memoryview, memoryview]]
 
 
@@ -25,6 +26,33 @@ def top_hits(views: list[SegmentView], plan: Plan) -> tuple[list[Hit], dict[Keyw
     if not plan.limit or not views:
         return [], {}
     wanted, (all_scores, rarities) = plan.offset + plan.limit, scores_of(views, plan)
+    candidates, depth = _best(views, plan, all_scores, wanted), wanted
+    while plan.folds_copies:
+        firsts: dict[int, _Candidate] = {}
+        for each in candidates[:depth]:
+            firsts.setdefault(int(each[0].segment.copy_keys.of[each[1]]), each)
+        if len(firsts) >= wanted or len(candidates) < depth:
+            candidates = list(firsts.values())
+            break
+        candidates = _best(views, plan, all_scores, depth := 8 * depth)
+    page = candidates[plan.offset : wanted]
+    shown = {each[0] for each in page}
+    checked = {view: [view.matching(query) for query in plan.checks] for view in shown}
+    noted = {view: _nonempty_postings(view, plan.highlighted) for view in shown}
+    return [
+        view.segment.hit(
+            document,
+            score,
+            plan.text_bytes,
+            tuple([bool(mask[document]) for mask in checked[view]]),
+            _held(noted[view], document) if plan.highlighted else None,
+        )
+        for view, document, score, _ in page
+    ], rarities
+
+
+def _best(views: list[SegmentView], plan: Plan, all_scores: list[Array], wanted: int) -> list[_Candidate]:
+    """In order. The first `wanted` are the best of all."""
     candidates = [
         (view, *candidate)
         for view, scores in zip(views, all_scores, strict=True)
@@ -40,20 +68,7 @@ def top_hits(views: list[SegmentView], plan: Plan) -> tuple[list[Hit], dict[Keyw
             values = [_comparable(view, key, ranks[place]) for view, _, _, ranks in each]
             order = sorted(range(len(values)), key=values.__getitem__, reverse=key.descending)
             candidates = [candidates[number] for number in order]
-    page = candidates[plan.offset : wanted]
-    shown = {each[0] for each in page}
-    checked = {view: [view.matching(query) for query in plan.checks] for view in shown}
-    noted = {view: _nonempty_postings(view, plan.highlighted) for view in shown}
-    return [
-        view.segment.hit(
-            document,
-            score,
-            plan.text_bytes,
-            tuple([bool(mask[document]) for mask in checked[view]]),
-            _held(noted[view], document) if plan.highlighted else None,
-        )
-        for view, document, score, _ in page
-    ], rarities
+    return candidates
 
 
 def _nonempty_postings(view: SegmentView, texts: tuple[Text, ...]) -> _PostingsByText:

@@ -40,7 +40,7 @@ def scores_of(views: list[SegmentView], plan: Plan) -> tuple[list[Array], dict[K
         for view, total in zip(views, totals, strict=True):
             total[view.matching(query).take(view.find(plan.query)[1])] += points
     for view, total in zip(views, totals, strict=True) if plan.points else ():
-        documents, places = view.segment.with_content(list(plan.points))
+        documents, places = view.segment.digests.find(list(plan.points))
         mask, matches = view.find(plan.query)
         kept = mask.take(documents)
         total[matches.searchsorted(documents[kept])] += np.array(list(plan.points.values()))[places[kept]]

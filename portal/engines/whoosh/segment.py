@@ -1,6 +1,6 @@
 """An immutable batch of documents. They are numbered in the order of their ids, which breaks ties."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from pathlib import Path
 
 import msgspec
@@ -12,6 +12,7 @@ from portal.engines.protocol import Entry, Fields, Held, Hit, Kind
 from portal.engines.values import KIND_ORDER, every_value, whole_days
 from portal.engines.whoosh.arrays import Array, ArrayFile, pack_sorted, pack_strings, pack_texts, write_arrays
 from portal.engines.whoosh.columns import Column, ColumnsWriter
+from portal.engines.whoosh.digests import Digests, digest_arrays
 from portal.engines.whoosh.permissions import PermissionsReader, PermissionsWriter
 from portal.engines.whoosh.postings import DOCUMENT_BITS
 from portal.engines.whoosh.words_reader import WordsReader
@@ -44,11 +45,9 @@ def write_segment(path: Path, entries: Iterable[Entry]) -> int:
     languages = np.array(
         [language_bits(entry_languages(entry.text, entry.fields)) for entry in ordered], np.uint32
     )
-    digests = np.array(list(map(content_digest, ordered)), np.int64)
     arrays: dict[str, Array] = {
-        "digests": digests,
-        "digests.order": (order := np.argsort(digests).astype(np.int32)),
-        "digests.sorted": digests[order],
+        **digest_arrays("digests", map(content_digest, ordered)),
+        **digest_arrays("copies", (entry.copy_key for entry in ordered)),
         **pack_strings("passages", [packed_passages(entry.text, entry.headings) for entry in ordered]),
         "keys": np.array([entry.key for entry in ordered], np.int64),
         "languages": languages,
@@ -77,8 +76,7 @@ class Segment:
         self.ids = file.sorted_strings("ids")
         self.languages = file["languages"]
         self.title_digests = file["titles"]
-        self.digests = file["digests"]
-        self._digest_order, self._sorted_digests = file["digests.order"], file["digests.sorted"]
+        self.digests, self.copy_keys = Digests(file, "digests"), Digests(file, "copies")
         self._passages = file.strings("passages")
         self.words = WordsReader(file, self.name, self.size)
         self.permissions = PermissionsReader(file)
@@ -100,14 +98,6 @@ class Segment:
     def with_id(self, document_id: str) -> range:
         return self.ids.between(document_id.encode() + b"\0", document_id.encode() + b"\1")
 
-    def with_content(self, digests: Sequence[int]) -> tuple[Array, Array]:
-        """The documents that have one of the digests, and the place of each one's among them."""
-        wanted = np.array(digests, np.int64)
-        first = self._sorted_digests.searchsorted(wanted)
-        counts = self._sorted_digests.searchsorted(wanted, "right") - first
-        places = np.arange(len(wanted)).repeat(counts)
-        return self._digest_order[np.arange(len(places)) + (first + counts - counts.cumsum())[places]], places
-
     def fields(self, document: int) -> Fields:
         fields: Fields = msgspec.msgpack.decode(self._file.read("fields", document))
         return fields
@@ -122,7 +112,8 @@ class Segment:
             text,
             self.fields(document),
             score,
-            int(self.digests[document]),
+            int(self.digests.of[document]),
+            int(self.copy_keys.of[document]),
             self._passages[document],
             checked,
             held,
@@ -137,6 +128,7 @@ class Segment:
             self.permissions.of(document),
             self._file.strings("headings").text(document),
             self.permissions.requirements(document),
+            int(self.copy_keys.of[document]),
         )
 
     def _id(self, document: int) -> str:

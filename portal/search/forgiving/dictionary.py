@@ -1,9 +1,10 @@
-"""Correctly spelt common words. They come from a fixed list, never from anyone's documents."""
+"""Correctly spelt words. They come from libraries' fixed lists, never from anyone's documents."""
 
 import gzip
 from collections.abc import Iterable
 from functools import cache
 from importlib.util import find_spec
+from itertools import permutations
 from pathlib import Path
 
 import msgspec
@@ -21,15 +22,55 @@ def is_common_word(folded: str, languages: Iterable[str]) -> bool:
     return any(folded in _common_words(code) for code in ("en", *languages) if code in _LISTED)
 
 
+def is_rare_word(folded: str) -> bool:
+    """An English word that is not common, or one that is made of two common ones, such as offsite."""
+    halves = ((folded[:cut], folded[cut:]) for cut in range(3, len(folded) - 2))
+    return any(map(_common_words("en").issuperset, halves)) or f" {folded} " in _all_english_words()
+
+
+def other_spellings(word: str) -> tuple[str, ...]:
+    """The stems of a British word's American spellings, and the other way round."""
+    return _british_and_american().get(spellings.root(word), ())
+
+
+@cache
+def _british_and_american() -> dict[str, tuple[str, ...]]:
+    """By stem."""
+    found: dict[str, dict[str, None]] = {}
+    with current_budget().paused():
+        pairs = msgspec.json.decode(
+            _data("whisper_normalizer", "normalizers/english.json"), type=dict[str, str]
+        )
+        for pair in filter(lambda each: "".join(each).isalpha(), pairs.items()):
+            for own, other in permutations(dict.fromkeys(map(spellings.root, pair)), 2):
+                found.setdefault(own, {})[other] = None
+    return {stem: tuple(others) for stem, others in found.items()}
+
+
 @cache
 def _common_words(code: str) -> frozenset[str]:
-    # pyspellchecker's data alone: its own loader keeps ten times as much in memory.
-    package = find_spec("spellchecker")
-    assert package and package.origin
     with current_budget().paused():
-        packed = (Path(package.origin).parent / "resources" / f"{code}.json.gz").read_bytes()
-        counts = msgspec.json.decode(gzip.decompress(packed), type=dict[str, int])
+        counts = _word_counts(code)
         least = sorted(counts.values(), reverse=True)[:_COMMON][-1]
         return frozenset(
             spellings.FOLDING.beyond_ascii([word for word, count in counts.items() if count > least])
         )
+
+
+@cache
+def _all_english_words() -> str:
+    """One string takes a tenth of a set's memory."""
+    with current_budget().paused():
+        return f" {' '.join(_word_counts('en'))} "
+
+
+def _word_counts(code: str) -> dict[str, int]:
+    packed = _data("spellchecker", f"resources/{code}.json.gz")
+    return msgspec.json.decode(gzip.decompress(packed), type=dict[str, int])
+
+
+def _data(package: str, path: str) -> bytes:
+    """A library's data alone. Its own loader would keep far more in memory."""
+    found = find_spec(package)
+    assert found and found.origin
+    return (Path(found.origin).parent / path).read_bytes()

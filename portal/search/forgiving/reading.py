@@ -1,13 +1,15 @@
 """One reading of typed text: what matches it fully, what partly, and how matches rank."""
 
+import re
 import unicodedata
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import chain, groupby, pairwise
+from itertools import chain, groupby, islice, pairwise
 
 from portal.query import keywords, spellings, tree, words
+from portal.query.phones import read_phone
 from portal.query.spellings import CAPITALS
 from portal.query.tree import (
     EVERYTHING,
@@ -35,12 +37,15 @@ _MAX_NEIGHBOURS = 24
 _SHORT_QUERY = 3
 _JOINED_UP_TO = 8
 _PASSAGE = 12
+_TELEPHONE = re.compile(r"\+?\d(?:[ ().-]{0,3}\d){7,16}")
 
 # By the number of keywords: the weights of a word in any form, and of the form that was typed.
 # A few words name what is wanted, while a question's inflections are only its grammar.
 _WEIGHTS = {1: (0.25, 1.0), 2: (0.5, 0.6), 3: (0.75, 0.3), 4: (0.85, 0.2)}
 _QUESTION_WEIGHTS = (1.0, 0.0)
 _AS_WRITTEN_WEIGHT = 0.5
+# In "time off" and "opt out", the function word carries the meaning.
+_IDIOM_WEIGHT = 2.0
 _MARK_WEIGHT = 0.5
 # BM25's k3: each repeat of a word in the query adds less than the one before.
 _REPEATS = 8
@@ -171,6 +176,8 @@ class Reading:
                     add(keyword, 0 if keyword in weights else _AS_WRITTEN_WEIGHT)
             if self.is_unfinished and self.last and self.last.is_function_word and len(self.last.text) > 1:
                 add(self.last.beginnings()[0], _PIECE_WEIGHT)
+        for idiom in self._idioms() if self.keyword_count <= _SHORT_QUERY else ():
+            add(idiom, _IDIOM_WEIGHT)
         if len(self.typed.terms) > 2:
             for pair in self._neighbours():
                 add(pair, NEIGHBOUR_WEIGHT)
@@ -245,6 +252,7 @@ class Reading:
                 found[key].times += 1
                 continue
             texts = term.spellings(unfinished=may_go_on)
+            texts += self._dialled.get(term, ())
             texts += [text for typed, text in self._findings.more_spellings if typed == term.text]
             used = sum(len(text.words) for text in texts)
             for guess in chain(joined.get(term, ()), term.splits() if len(telling) <= _SHORT_QUERY else ()):
@@ -258,6 +266,21 @@ class Reading:
                 found[key] = Wanted(term, one_keyword(texts), present)
         return list(found.values())
 
+    @cached_property
+    def _dialled(self) -> dict[Term, list[Text]]:
+        """For each group of digits in a telephone number, the other ways to write the whole number."""
+        found: dict[Term, list[Text]] = {}
+        for number in islice(_TELEPHONE.finditer(self.text), 2):
+            phone, digits = read_phone(re.sub("^00", "+", number[0])), re.sub(r"\D", "", number[0])
+            forms = (
+                [*phone.groups, *zip(phone.spellings, strict=True)]
+                if phone
+                else [(digits,)] * (len(digits) > 8)
+            )
+            texts = [Text(tuple(Word(group, "part") for group in form)) for form in forms]
+            found |= {term: texts for term in self._terms if number.start() - 1 <= term.start < number.end()}
+        return found
+
     def _joined(self) -> dict[Term, list[Text]]:
         found: dict[Term, list[Text]] = {term: [] for term in self._terms}
         terms = self._terms
@@ -270,6 +293,16 @@ class Reading:
             for term in run:
                 found[term] += texts
         return found
+
+    def _idioms(self) -> Iterator[Text]:
+        """A word with a function word that someone took the trouble to type beside it alone, or with its particle."""
+        for first, second in pairwise(self._terms):
+            if first.parts and second.parts and first.is_function_word != second.is_function_word:
+                is_alone = len(self._terms) == 2 and first.folded[0] not in ("a", "an", "the")
+                if is_alone or (second.is_function_word and second.folded[0] in PARTICLES - {"in", "on"}):
+                    yield Text(
+                        tuple(Word(spellings.root(each), "root") for each in first.parts + second.parts)
+                    )
 
     def _neighbours(self) -> list[Text]:
         def counts(term: Term) -> bool:

@@ -10,6 +10,7 @@ from lark import Token
 from portal.query import keywords
 from portal.query.coveo import Options, TreeBuilder, parse_syntax
 from portal.query.errors import QuerySyntaxError
+from portal.query.phones import INTERNATIONAL
 from portal.query.spellings import CAPITALS
 from portal.query.tree import Query, Text, Word, all_of, any_of, one_keyword
 from portal.search.forgiving.terms import Term, as_written
@@ -20,7 +21,6 @@ _IN_NUMBER = re.compile(r"(?<=\d),(?=\d{3}(?!\d))")
 _PLACEHOLDER = "\ue000"
 _QUOTED_OR_CHUNK = re.compile(r'"([^"]*)"|((?:[^\s",;，、；]|(?<=\d),(?=\d))+)')
 _FIELD = re.compile(r"@?([\w.]+)")
-_TELEPHONE = re.compile(r"\+?\d[\d-]{7,}")
 _ABOUT_FIELDS = ("comparison", "has_field", "shorthand")
 
 KnownFields = Callable[[Sequence[str]], set[str]]
@@ -73,7 +73,7 @@ class Splitter(TreeBuilder):
             if (
                 node.data in ("term", "quoted")
                 or (node.data in _ABOUT_FIELDS and _field_of(node) not in known)
-                or (node.data == "exact" and _TELEPHONE.fullmatch(self._text[start:end]))
+                or (node.data == "exact" and INTERNATIONAL.match(self._text, start))
             ):
                 self._add_plain(start, end)
             elif node.data == "negation":

@@ -8,6 +8,7 @@ from portal.query import spellings, words
 from portal.query.languages import ENGLISH_FUNCTION_WORDS, asked_stems, function_word_in
 from portal.query.spellings import APOSTROPHES, CAPITALS, Span
 from portal.query.tree import Query, Text, Word, all_of, one_keyword
+from portal.search.forgiving.dictionary import other_spellings
 
 # These make one word with a verb: log in, set up, on prem. "In" before a word is more often "not".
 PARTICLES = frozenset({"in", "on", "off", "up", "down", "out", "over", "under"})
@@ -194,6 +195,7 @@ class Term:
         if len(parts) == 1 and not parts[0][-1].isdecimal():
             stems = (stem for language in self._languages for stem in asked_stems(parts[0], language))
             found += [Text((Word(stem, "language"),)) for stem in stems]
+            found += [Text((Word(stem, "root"),)) for stem in other_spellings(parts[0])]
         return found
 
     def _without_affixes(self) -> Iterator[list[str]]:

@@ -6,7 +6,7 @@ from rapidfuzz.distance import OSA
 
 from portal.query import spellings
 from portal.query.languages import function_word_in
-from portal.search.forgiving.dictionary import is_common_word
+from portal.search.forgiving.dictionary import is_common_word, is_rare_word, other_spellings
 from portal.search.forgiving.terms import Term
 
 CloseWords = Callable[[str, int], dict[str, int]]
@@ -33,9 +33,10 @@ def _corrections(
         word, written = spellings.fold(text), term.text[start:end]
         if len(word) not in _LENGTHS or spellings.is_unspaced(word) or (word.isdecimal() and len(word) < 6):
             continue
-        if function_word_in(word, languages) or is_common_word(word, languages):
+        if function_word_in(word, languages) or is_common_word(word, languages) or other_spellings(word):
             continue
-        for other, holders in close_words(word, 1 if len(word) < 7 else 2).items():
+        # A real word is seldom two slips away from the one that was meant.
+        for other, holders in close_words(word, 1 if len(word) < 7 or is_rare_word(word) else 2).items():
             folded = spellings.fold(other)
             edits = OSA.distance(word, folded)
             if edits and folded.isalnum() and _is_likely(word, folded, edits):

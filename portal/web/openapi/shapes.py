@@ -55,6 +55,8 @@ class Result(_Reply):
     click_uri: str
     printable_uri: str
     unique_id: str
+    portal_uri: str
+    share_path: str | None
     excerpt: str
     score: float
     is_top_result: bool
@@ -69,6 +71,8 @@ class Result(_Reply):
     download_uri: Text | None = UNSET
     excerpt_page: int | UnsetType = UNSET
     excerpt_slide: int | UnsetType = UNSET
+    child_results: list[dict[str, Any]] | UnsetType = UNSET
+    total_number_of_child_results: int | UnsetType = UNSET
 
 
 class FacetCount(_Reply):

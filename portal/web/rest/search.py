@@ -33,7 +33,6 @@ class DocumentRequest(Wire):
 
 class SuggestRequest(Wire):
     count: Annotated[int, msgspec.Meta(ge=0, le=100)] = 5
-    forgiving: bool = False
 
 
 class ValuesBatch(Wire):
@@ -73,7 +72,7 @@ def suggest(principal: Principal) -> Response:
         principal, sent | {"enableQuerySyntax": False, "forgiving": False, "prefix": False}
     )
     asked = convert(sent, SuggestRequest)
-    found = suggestions.complete(current_portal().index, prepared, asked.count, forgiving=asked.forgiving)
+    found = suggestions.complete(current_portal().index, prepared, asked.count)
     return json_reply({"completions": found})
 
 

@@ -1,0 +1,63 @@
+"""A page for each document, rendered for the person who is signed in."""
+
+from typing import Any
+
+from flask import Blueprint, render_template, request
+from markupsafe import Markup
+
+from portal.clock import from_millis
+from portal.engines.budget import one_budget
+from portal.people.sessions import Session
+from portal.search.request import SearchRequest
+from portal.search.viewer_context import ViewerContext
+from portal.validation import convert
+from portal.web.context import current_portal, public_url
+from portal.web.downloads import principal_of
+from portal.web.search_page import SEARCH_HUB
+from portal.web.sign_in import signed_in
+
+blueprint = Blueprint("documents", __name__)
+
+# As the search page asks, so that the page opens at the result's excerpt.
+_AS_SEARCHED = {"forgiving": True, "prefix": True, "meaning": True, "wildcards": True, "excerptLength": 180}
+_LEAST_HEADINGS, _LEAST_LENGTH = 3, 3000
+
+
+@blueprint.get("/documents/<path:unique_id>", merge_slashes=False)
+@signed_in
+def page(session: Session, unique_id: str) -> str:
+    portal, q = current_portal(), request.args.get("q", "")
+    with portal.database.pinned(), one_budget():
+        context = ViewerContext(portal.gate.viewer(principal_of(session)), SEARCH_HUB, base_url=public_url())
+        shown = portal.documents.shown(
+            portal.preparer.prepare(context, convert(_AS_SEARCHED | {"q": q}, SearchRequest)), unique_id
+        )
+    result, rendered = shown.result, shown.rendered
+    is_long = len(rendered.outline) >= _LEAST_HEADINGS and len(rendered.body) >= _LEAST_LENGTH
+    return render_template(
+        "document.html",
+        result=result,
+        q=q,
+        title=Markup(rendered.title),
+        body=Markup(rendered.body),
+        outline=rendered.outline * is_long,
+        facts=_facts(result["raw"]),
+    )
+
+
+def _facts(raw: dict[str, Any]) -> list[tuple[str, str]]:
+    date, size = raw.get("date"), raw.get("size") if "download" in raw else None
+    facts = {
+        "Source": raw["source"],
+        "Folder": raw.get("folder"),
+        "Type": raw.get("objecttype") or raw.get("filetype"),
+        "Author": raw.get("author"),
+        "Date": from_millis(date).date().isoformat() if isinstance(date, int) and 0 < date < 2**47 else None,
+        "Size": f"{-(-size // 1000):,} kB" if isinstance(size, int) else None,
+        "Tags": raw.get("tags"),
+    }
+    return [
+        (name, ", ".join(map(str, value)) if isinstance(value, list) else str(value))
+        for name, value in facts.items()
+        if value
+    ]
