@@ -2,10 +2,14 @@ import os
 from contextlib import ExitStack
 
 import pytest
+from argon2 import PasswordHasher
 from click.testing import CliRunner
+from flask import Flask
 from hypothesis import HealthCheck, settings
+from jinja2 import BytecodeCache
 
 from portal.cli import main
+from portal.store import sqlite
 from tests.cluster.storage import as_settings, fresh_storage
 from tests.support.lookups import LookupWatch
 from tests.support.server import Server
@@ -15,6 +19,14 @@ settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+WITH_SERVER_PROCESSES = (
+    "tests/load/",
+    "tests/cli/test_other_systems",
+    "tests/promises/test_acknowledged_means_kept",
+    "tests/promises/test_faults",
+    "tests/promises/test_revoked_means_now",
+)
 
 
 @pytest.hookimpl(wrapper=True)
@@ -52,7 +64,13 @@ def pytest_configure(config):
         settings.load_profile("cluster")
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(config, items):
+    for item in items:
+        if item.nodeid.startswith(("tests/browser/", "tests/clients/")):
+            item.add_marker("browser")
+        elif item.nodeid.startswith(WITH_SERVER_PROCESSES) or "start_server" in item.fixturenames:
+            item.add_marker("processes")
     unwanted = {"embedded" if config.getoption("cluster") else "cluster"}
     if not config.getoption("keycloak"):
         unwanted.add("keycloak")
@@ -141,6 +159,28 @@ def start_server(tmp_path_factory, new_storage):
 @pytest.fixture(scope="session")
 def installed_wheel(tmp_path_factory):
     return InstalledWheel(tmp_path_factory.mktemp("wheel"))
+
+
+class SharedTemplates(BytecodeCache):
+    compiled = {}
+
+    def load_bytecode(self, bucket):
+        bucket.code = self.compiled.get(bucket.checksum + bucket.key)
+
+    def dump_bytecode(self, bucket):
+        self.compiled[bucket.checksum + bucket.key] = bucket.code
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _cheap_portals():
+    """In this process only. Real servers keep their password hashing and their durability."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(
+            "portal.people.passwords._hasher", PasswordHasher(time_cost=1, memory_cost=8, parallelism=1)
+        )
+        patch.setattr(sqlite, "_PRAGMAS", (*sqlite._PRAGMAS, "synchronous = OFF"))
+        patch.setattr(Flask, "jinja_options", {"bytecode_cache": SharedTemplates()})
+        yield
 
 
 @pytest.fixture(autouse=True, scope="session")

@@ -30,6 +30,7 @@ _REST_OF_WORD = regex.compile(
     r"|[A-Za-z0-9]*(?:[-._/][A-Za-z]*[0-9][A-Za-z0-9]{0,20}){0,4}"
 )
 _NEXT_WORD = re.compile(r"[ \n](\w[\w'’-]*)")
+_CAPITALISED = re.compile(r"\b[A-Z][a-z]+\b")
 _MARKUP = str.maketrans("{}[]()", "      ")
 
 
@@ -103,6 +104,8 @@ def _label(text: str) -> str:
 def _phrases(hit: Hit, finder: Finder, typed: str) -> Iterator[str]:
     """The typed words as a document goes on with them, up to a word that carries meaning."""
     passages = Passages(hit.text, hit.passages)
+    # "How do I" may go on over more function words. "Sick" should not become "sick and submit".
+    ends_in_function_word = " " in typed.strip() and typed.split()[-1].lower() in ENGLISH_FUNCTION_WORDS
     numbers = sorted(finder.holders(passages).get(0, ()))[:_PASSAGES_READ]
     for text in (
         str(hit.fields["title"]),
@@ -118,10 +121,8 @@ def _phrases(hit: Hit, finder: Finder, typed: str) -> Iterator[str]:
                     written = " ".join(text[match.start : end].split())
                     yield written.lower() if written[1:].islower() or written.istitle() else written
                     break
-                # A function word that was only begun is not worth finishing: "a" is seldom the start of "about".
-                if (len(found) == 1 and found != words.split(typed)) or not (
-                    following := _NEXT_WORD.match(text, end)
-                ):
+                is_aside = not ends_in_function_word and found != words.split(typed)
+                if is_aside or not (following := _NEXT_WORD.match(text, end)):
                     break
                 end = following.end()
 
@@ -143,5 +144,6 @@ def _distinct(texts: list[str], typed: str) -> list[str]:
 def _completion(typed: str, text: str, score: int) -> dict[str, object]:
     kept = typed if text.lower().startswith(typed.lower()) else ""
     added = text[len(kept) :]
+    added = _CAPITALISED.sub(lambda word: word[0].lower(), added) if kept.islower() else added
     highlighted = (f"{{{kept.translate(_MARKUP)}}}" if kept else "") + f"[{added.translate(_MARKUP)}]"
     return {"expression": kept + added, "highlighted": highlighted, "score": score, "executableConfidence": 1}

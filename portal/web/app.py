@@ -1,10 +1,13 @@
 """Builds the Flask app."""
 
+from collections.abc import Callable
+from functools import cache, partial
 from typing import Any
 
 from flask import Flask, current_app, url_for
 from flask.sessions import SecureCookieSessionInterface
 from flask_wtf.csrf import CSRFProtect
+from werkzeug.routing import Rule
 
 from portal.demo.company import company, load_demo
 from portal.errors import Forbidden, Unavailable
@@ -61,7 +64,7 @@ def open_app(settings: Settings) -> Flask:
 
 def build_app(portal: Instance) -> Flask:
     app = Flask("portal", template_folder=shipped_folder("templates"), static_folder=shipped_folder("static"))
-    app.extensions["portal"] = portal
+    app.extensions["portal"], app.url_rule_class = portal, _LazyRule
     app.config.update(
         SECRET_KEY=portal.keyring.current("cookie").value,
         SESSION_COOKIE_NAME="portal_session",
@@ -113,6 +116,14 @@ def _add_routes(app: Flask) -> None:
         blueprint = csrf.exempt(routes.blueprint)
         app.register_blueprint(blueprint, url_prefix="/rest/search")
         app.register_blueprint(blueprint, url_prefix="/rest/search/v2", name=f"{blueprint.name}_v2")
+
+
+class _LazyRule(Rule):
+    """Werkzeug compiles two URL builders for every route, which is half of the time that an app takes to build."""
+
+    def _compile_builder(self, append_unknown: bool = True) -> Callable[..., tuple[str, str]]:
+        compiled = cache(partial(super()._compile_builder, append_unknown))
+        return lambda *arguments, **values: compiled()(*arguments, **values)
 
 
 class _CookieSessions(SecureCookieSessionInterface):

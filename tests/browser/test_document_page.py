@@ -5,18 +5,21 @@ from playwright.sync_api import expect
 from tests.support.http import PASSWORD
 
 FILLER = "\n\n".join(["Staff meet weekly and write short notes for the archive."] * 40)
-LEAVE = f"# Leave\n\n## Annual\n\n{FILLER}\n\n## Donation\n\nGiving blood earns four hours. See [pay](pay.md).\n\n## Other\n\n{FILLER}"
+LEAVE = (
+    f"# Leave\n\n## Annual\n\n{FILLER}\n\n## Donation\n\nGiving blood earns four hours. See [pay](pay.md)."
+)
+LEAVE += f"\n\n## Other\n\n{FILLER}"
 
 
 def test_a_result_opens_in_a_new_tab_at_its_passage_until_access_ends(
-    cli, portal, page, open_ui, tmp_path_factory
+    cli, portal, page, ui_at, tmp_path_factory
 ):
     folder = tmp_path_factory.mktemp("site")
     for name, text in {"leave.md": LEAVE, "leave copy.md": LEAVE, "pay.md": "# Pay\n\nMonthly."}.items():
         (folder / name).write_text(text)
     portal.add_user("ann@example.com", password=PASSWORD, groups=["staff"])
     cli("index", folder, "--source", "docs", "--allow-group", "staff")
-    ui = open_ui(portal.url).sign_in_with_password("ann@example.com", "/?q=blood")
+    ui = ui_at(portal).sign_in_with_password("ann@example.com", "/?q=blood")
     expect(page.locator(".result-copies summary")).to_have_text("1 more copy")
     ui.previews.click()
     expect(ui.document.locator("p:has(#passage) mark")).to_be_in_viewport()
