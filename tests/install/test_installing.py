@@ -97,12 +97,12 @@ def signed_in_titles(url, email, password, q):
         csrf = re.search(r'name="csrf_token" value="([^"]+)"', browser.get(f"{url}/login").text)[1]
         page = browser.post(f"{url}/login", data={"email": email, "password": password, "csrf_token": csrf})
     token = re.search(r'"token": "([^"]+)"', page.text)[1]
-    found = requests.get(f"{url}/rest/search", params={"q": q}, headers=bearer(token)).json()
+    found = requests.get(f"{url}/rest/search", params={"q": q, "forgiving": True, "meaning": True}, headers=bearer(token)).json()
     return [each["title"] for each in found["results"]]
 
 
 def test_every_command_in_the_readme(clone, tmp_path):
-    with_make, own_documents, own_site, without_make = re.findall(
+    with_make, own_documents, meaning, own_site, without_make = re.findall(
         r"```sh\n(.*?)```", (clone / "README.md").read_text(), re.DOTALL
     )
     terminal = Terminal(clone, tmp_path)
@@ -116,6 +116,8 @@ def test_every_command_in_the_readme(clone, tmp_path):
     with terminal.serving(own_documents, password="correct horse"):
         assert signed_in_titles(URL, "ann@acme.example", "correct horse", "holiday") == ["Leave"]
         assert [each["title"] for each in json.loads(terminal.run(own_site))["results"]] == ["Leave"]
+        assert "is on" in terminal.run(meaning)
+        assert signed_in_titles(URL, "ann@acme.example", "correct horse", "vacation allowance") == ["Leave"]
 
     shutil.rmtree(clone / ".venv")
     activate, install, serve, test = without_make.splitlines()
@@ -125,22 +127,26 @@ def test_every_command_in_the_readme(clone, tmp_path):
 
 
 @pytest.mark.parametrize("form", ["wheel", "git URL"])
-def test_an_install_outside_the_checkout_runs_the_demo(clone, tmp_path, form):
+def test_an_install_outside_the_checkout_runs_the_demo_with_and_without_meaning(clone, tmp_path, form):
     terminal = Terminal(clone, tmp_path)
     if form == "wheel":
         terminal.run(f"{sys.executable} -m build --wheel --outdir ~/dist")
-        (wanted,) = (tmp_path / "dist").glob("*.whl")
+        wanted = next((tmp_path / "dist").glob("*.whl")).as_uri()
     else:
         terminal.run("git init -q; git add .; git -c user.name=a -c user.email=a@example.com commit -qm All")
         wanted = f"git+{clone.as_uri()}"
     terminal.run(f"{sys.executable} -m venv ~/venv; ~/venv/bin/pip install -q {wanted}")
-    shutil.rmtree(clone)
 
     server = Server(
         tmp_path, "--demo", env={"PYTHONPATH": ""}, command=[tmp_path / "venv/bin/portal"]
     ).start()
     try:
         assert signed_in_titles(server.url, "ceo@larkspur.example", company().password, "budget")
+        terminal.run(f"~/venv/bin/pip install -q 'secure-search-portal[meaning] @ {wanted}'")
+        shutil.rmtree(clone)
+        server.cli("meaning", "enable")
+        found = signed_in_titles(server.url, "ceo@larkspur.example", company().password, company().example_question)
+        assert "parental leave" in found[0].lower()
     finally:
         server.stop()
 
