@@ -26,6 +26,7 @@ from portal.credentials.keys.lookup import ApiKeys
 from portal.credentials.keys.management import KeyManagement
 from portal.credentials.oauth.clients import Clients
 from portal.credentials.oauth.grants import ACCESS_PREFIX, Grants
+from portal.credentials.oauth.registrations import Registrations
 from portal.credentials.rate_limits import RateLimits
 from portal.credentials.signed_values import SignedValues
 from portal.credentials.stored_payloads import StoredPayloads
@@ -133,7 +134,10 @@ class Instance:
         self.key_management = KeyManagement(database, audit, clock)
         self.scoped_tokens = ScopedTokens(self.keyring, self.api_keys, audit, clock)
         self.clients = Clients(database, audit, clock)
-        self.grants = Grants(database, self.accounts, audit, clock)
+        self.registrations = Registrations(
+            database, self.organizations, audit, clock, setting=settings.open_registration
+        )
+        self.grants = Grants(database, self.accounts, self.log_buffer, audit, clock)
         self.signed_values = SignedValues(database, self.keyring, clock)
         stored_payloads = StoredPayloads(database, clock)
         self.claims_providers = ClaimsProviders(database, audit)

@@ -37,6 +37,14 @@ def is_loopback(host: str) -> bool:
     return address.is_loopback if address else host == "localhost"
 
 
+def network_of(address: str) -> str:
+    """What a limit by address counts. One IPv6 customer holds a whole /64."""
+    try:
+        return str(ipaddress.IPv6Network((address, 64), strict=False))
+    except ValueError:
+        return address
+
+
 def contains_all(outer: Iterable[str], inner: Iterable[str]) -> bool:
     """Whether each of the inner ranges lies within one of the outer."""
     wide = list(map(read_network, outer))

@@ -32,6 +32,8 @@ class Settings:
     public_url: str = ""
     trusted_proxies: tuple[str, ...] = ()
     allowed_origins: tuple[str, ...] = ()
+    open_registration: bool | None = None
+    """None means on in the demo, and off elsewhere."""
     session_hours: int = 12
     page_token_seconds: int = 3600
     token_groups_grant_access: bool = True
@@ -163,5 +165,6 @@ _PARSERS: dict[object, tuple[Callable[[str], Any], str]] = {
     Path: (lambda text: Path(text).expanduser(), "a path"),
     int: (lambda text: 0 if text.lower() == "off" else int(text), "a whole number"),
     bool: (lambda text: _SWITCH[text.lower()], "on or off"),
+    bool | None: (lambda text: _SWITCH[text.lower()], "on or off"),
     tuple[str, ...]: (lambda text: tuple(filter(None, map(str.strip, text.split(",")))), "a list"),
 }

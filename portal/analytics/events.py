@@ -37,6 +37,7 @@ class UsageEvents:
         search_uid: str,
         subject: str,
         number: int | None,
+        client: str | None = None,
     ) -> None:
         """`subject` and `number` are a search's text and hit count, or a click's document and position."""
         if not self._enabled:
@@ -55,6 +56,7 @@ class UsageEvents:
             "search_uid": printable(search_uid[:64]),
             "subject": printable(subject[:2000]),
             "number": number,
+            "client": client and printable(client),
         }
         self._log_buffer.append(self._insert, row)
 

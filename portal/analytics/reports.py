@@ -27,6 +27,8 @@ class Report:
     """Every day of the period in UTC, oldest first."""
     people: int
     hubs: list[tuple[str, int]]
+    clients: list[tuple[str, int]]
+    """Searches by assistants and other OAuth2 clients."""
     top_queries: list[tuple[str, int]]
     queries_without_results: list[tuple[str, int]]
 
@@ -60,6 +62,7 @@ class Reports:
                     select(func.count(events.c.user_name.distinct())).where(chosen, events.c.user_name != "")
                 ).scalar_one(),
                 hubs=_most_common(connection, events.c.hub, in_period & is_search),
+                clients=_most_common(connection, events.c.client, chosen & events.c.client.is_not(None)),
                 top_queries=_most_common(connection, events.c.subject, typed & is_search),
                 queries_without_results=_most_common(connection, events.c.subject, typed & found_nothing),
             )

@@ -44,7 +44,15 @@ class Gate:
         self._identity_links = identity_links
         self._clock = clock
 
-    def authenticate(self, credential: str, address: str) -> Principal:
+    def authenticate(self, credential: str, address: str, resource: str | None = None) -> Principal:
+        """A route for which tokens can be asked names itself in `resource`."""
+        principal = self._principal(credential, address)
+        if principal.resource not in (None, resource):
+            message = f"This token was issued for {principal.resource} only. Request one without `resource`."
+            raise InvalidCredential(message).of(principal.org)
+        return principal
+
+    def _principal(self, credential: str, address: str) -> Principal:
         if not credential.isascii() or len(credential) > MAX_CREDENTIAL_LENGTH:
             raise InvalidCredential("The credential is malformed. Send it exactly as it was issued.")
         for prefix, authenticate in self._by_prefix.items():

@@ -30,6 +30,10 @@ class Principal:
     scope: Query = EVERYTHING
     search_hub: str | None = None
     pipeline: str | None = None
+    client_id: str | None = None
+    """The OAuth2 client that an access token was issued to."""
+    resource: str | None = None
+    """The one path that an access token was asked for. It works nowhere else."""
     is_search_token: bool = False
     issued_at: int | None = None
     """For a token, in milliseconds, unlike `iat`: it is compared with the times of revocations."""

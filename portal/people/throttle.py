@@ -1,6 +1,5 @@
 """Limits password guesses. The counts are in the database, so every worker shares them."""
 
-import ipaddress
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
@@ -9,6 +8,7 @@ from sqlalchemy import delete, select, update
 
 from portal.clock import Clock
 from portal.errors import Throttled
+from portal.networks import network_of
 from portal.secret_values import hashed
 from portal.store.database import Database
 from portal.store.tables import attempts
@@ -43,7 +43,7 @@ class Throttle:
     @contextmanager
     def attempt(self, account: str, address: str) -> Iterator[None]:
         """Count a failure up front, so that parallel guesses count too, and take it back on success."""
-        network = _network(address)
+        network = network_of(address)
         both = hashed(f"{network} {account}")
         limits = {
             both: MAX_PER_ACCOUNT_AND_ADDRESS,
@@ -97,11 +97,3 @@ class Throttle:
 def _throttled(millis: int) -> Throttled:
     seconds = millis // 1000 + 1
     return Throttled(f"Too many failed sign-ins. Try again in {-(-seconds // 60)} minutes.", seconds)
-
-
-def _network(address: str) -> str:
-    """One IPv6 customer holds a whole /64."""
-    try:
-        return str(ipaddress.IPv6Network((address, 64), strict=False))
-    except ValueError:
-        return address

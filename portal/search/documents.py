@@ -13,7 +13,9 @@ from portal.engines.passages import Passages
 from portal.engines.protocol import BY_SCORE, Hit, Plan
 from portal.errors import NotFound
 from portal.query.tree import DocumentIs, Equals, all_of, any_of
+from portal.readers.content import MARGINS_START, PAGE_END
 from portal.search.excerpts import ELLIPSIS
+from portal.search.field_text import field_lines
 from portal.search.highlighting import Highlighter
 from portal.search.index_reader import IndexReader
 from portal.search.links import ids_meant_by, page_url, split_unique_id
@@ -78,6 +80,12 @@ class Documents:
         finder = Highlighter(prepared.parsed.relevance.highlighted).for_document(hit.text, hit.fields)
         link = partial(page_url, prepared.base_url, source)
         return Shown(writer.write(hit), render(self._stored(hit, found.revision), finder, link, anchor))
+
+    def text(self, viewer: Viewer, unique_id: str) -> tuple[str, str]:
+        """The title and the whole text. A document without text, such as a table's row, gives its fields."""
+        document = self._stored(*self._find(viewer, unique_id))
+        text = document.text.replace(PAGE_END, "\n\n").replace(MARGINS_START, "\n\n")
+        return document.title, text or "\n".join(field_lines(document.fields))
 
     def original(self, viewer: Viewer, unique_id: str) -> tuple[Original, Iterator[bytes]]:
         hit, revision = self._find(viewer, unique_id)

@@ -13,6 +13,7 @@ from sqlalchemy import (
     Table,
     Text,
     UniqueConstraint,
+    false,
 )
 
 metadata = MetaData()
@@ -152,6 +153,17 @@ oauth_clients = Table(
     Column("scopes", JSON, nullable=False),
     Column("redirect_uris", JSON, nullable=False),
     Column("created_at", BigInteger, nullable=False),
+    Column("is_self_registered", Boolean, nullable=False, server_default=false()),
+)
+
+# Clients that registered themselves, and that no one has approved yet.
+oauth_registrations = Table(
+    "oauth_registrations",
+    metadata,
+    Column("id", Text, primary_key=True),
+    Column("network", Text, nullable=False),
+    Column("created_at", BigInteger, nullable=False),
+    Column("client", JSON, nullable=False),
 )
 
 oauth_grants = Table(
@@ -164,6 +176,7 @@ oauth_grants = Table(
     Column("scope", Text, nullable=False),
     Column("created_at", BigInteger, nullable=False),
     Column("expires_at", BigInteger, nullable=False, index=True),
+    Column("last_used_at", BigInteger),
 )
 
 oauth_tokens = Table(
@@ -178,6 +191,8 @@ oauth_tokens = Table(
     Column("spent", Boolean, nullable=False),
     Column("redirect_uri", Text),
     Column("code_challenge", Text),
+    Column("resource", Text),
+    Column("spent_at", BigInteger),
 )
 
 claims_providers = Table(
@@ -432,4 +447,5 @@ usage_events = Table(
     Column("search_uid", Text, nullable=False),
     Column("subject", Text, nullable=False),
     Column("number", BigInteger),
+    Column("client", Text),
 )

@@ -10,7 +10,8 @@ from portal.errors import Forbidden, InvalidCredential, InvalidInput, NotFound, 
 from portal.people.accounts import Account
 from portal.people.passwords import MIN_PASSWORD_LENGTH
 from portal.people.sessions import Session
-from portal.web.context import SESSION_SECRET, actor_for, current_portal
+from portal.web.context import SESSION_SECRET, actor_for, current_portal, public_url
+from portal.web.oauth.resources import MCP_PATH
 from portal.web.sign_in import after_signing_out, signed_in
 
 blueprint = Blueprint("account", __name__, url_prefix="/account")
@@ -26,10 +27,14 @@ def page(session: Session, error: str | None = None) -> str:
             "client": portal.clients.find(grant.client_id),
             "scopes": [SCOPES[name] for name in grant.scope.split()],
             "granted": from_millis(grant.created_at),
+            "used": from_millis(grant.last_used_at) if grant.last_used_at else None,
         }
         for grant in portal.grants.of(session.account)
     ]
-    return render_template("account.html", grants=grants, shortest=MIN_PASSWORD_LENGTH, error=error)
+    address = public_url() + MCP_PATH if portal.registrations.is_open else None
+    return render_template(
+        "account.html", grants=grants, assistant_address=address, shortest=MIN_PASSWORD_LENGTH, error=error
+    )
 
 
 @blueprint.post("/password")

@@ -33,6 +33,7 @@ from portal.web import (
     sso,
 )
 from portal.web.context import client_address, cookie_path, current_portal, current_session, is_https
+from portal.web.mcp import routes as mcp
 from portal.web.oauth import routes as oauth
 from portal.web.proxies import TrustedProxies, under_prefix
 from portal.web.replies import error_reply
@@ -110,7 +111,7 @@ def _add_routes(app: Flask) -> None:
     # These take no cookie, apart from token renewal and consent, which check CSRF at the right moment.
     csrf.exempt(search_page.renew)
     csrf.exempt(sso.back_channel_logout)
-    for routes in (keys, privileges, claims_providers, sources, push, analytics, passages, oauth):
+    for routes in (keys, privileges, claims_providers, sources, push, analytics, passages, oauth, mcp):
         app.register_blueprint(csrf.exempt(routes.blueprint))
     for routes in (search, claims_login):
         blueprint = csrf.exempt(routes.blueprint)

@@ -6,7 +6,16 @@ from flask import Response, request
 
 from portal.web.context import current_portal, public_url
 
-_SHARED_PATHS = ("/rest/", "/static/", "/oauth/token", "/oauth/revoke", "/.well-known/", "/openapi.json")
+_SHARED_PATHS = (
+    "/rest/",
+    "/static/",
+    "/oauth/token",
+    "/oauth/revoke",
+    "/oauth/register",
+    "/mcp",
+    "/.well-known/",
+    "/openapi.json",
+)
 
 
 def allow_origins(response: Response) -> Response:
@@ -19,7 +28,7 @@ def allow_origins(response: Response) -> Response:
         # coveo-search-ui sends cookies, so it refuses the wildcard.
         headers["Access-Control-Allow-Origin"] = origin
         headers["Access-Control-Allow-Credentials"] = "true"
-        headers["Access-Control-Expose-Headers"] = "Retry-After"
+        headers["Access-Control-Expose-Headers"] = "Retry-After, WWW-Authenticate"
         if request.method == "OPTIONS":
             if response.status_code in (404, 405):
                 # Otherwise the browser reports a CORS failure, and the caller never learns the real cause.

@@ -80,7 +80,7 @@ def oauth_client(session: Session) -> Response:
         known = [
             each.id
             for each in portal.clients.all(session.account.org)
-            if (each.name, each.redirect_uris) == (CLIENT_NAME, (callback,))
+            if (each.name, each.redirect_uris) == (CLIENT_NAME, (callback,)) and not each.is_self_registered
         ] or [_register_client(session, callback)]
     return json_reply({"clientId": known[0], "redirectUri": callback})
 

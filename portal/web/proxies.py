@@ -39,16 +39,17 @@ def under_prefix(app: WSGIApplication, public_url: str) -> WSGIApplication:
     prefix = urlsplit(public_url).path
     if not prefix:
         return app
-    # RFC 8414, section 3.1, puts the issuer's path after the well-known one.
-    metadata = "/.well-known/oauth-authorization-server"
+    # RFC 8414 and RFC 9728, each in section 3.1, put the prefix after the well-known name.
+    issuer, resource = "/.well-known/oauth-authorization-server", "/.well-known/oauth-protected-resource"
+    metadata = {issuer + prefix: issuer, f"{resource}{prefix}/mcp": f"{resource}/mcp"}
 
     def mounted(environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
         if not environ.get("SCRIPT_NAME"):
             path = environ.get("PATH_INFO", "")
             if f"{path}/".startswith(f"{prefix}/"):
                 path = path.removeprefix(prefix)
-            elif path == metadata + prefix:
-                path = metadata
+            elif path in metadata:
+                path = metadata[path]
             environ["SCRIPT_NAME"], environ["PATH_INFO"] = prefix, path
         return app(environ, start_response)
 

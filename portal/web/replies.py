@@ -18,7 +18,17 @@ from portal.web.rest.guard import actor_of
 log = logging.getLogger(__name__)
 
 _encode = msgspec.json.Encoder().encode
-_JSON_PATHS = ("/rest/", "/push/", "/session/", "/healthz", "/metrics", "/oauth/check_token", "/oauth/token")
+_JSON_PATHS = (
+    "/rest/",
+    "/push/",
+    "/session/",
+    "/healthz",
+    "/metrics",
+    "/oauth/check_token",
+    "/oauth/token",
+    "/oauth/register",
+    "/mcp",
+)
 
 
 def json_reply(body: Any, status: int = 200) -> Response:

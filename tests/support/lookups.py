@@ -12,7 +12,7 @@ from portal.store.tables import metadata
 _WRITTEN = re.compile(r"^\s*(?:INSERT INTO|UPDATE|DELETE FROM) (\w+)")
 _READ = re.compile(r"\b(?:FROM|JOIN) (\w+)")
 # No decision rests on this column, and whatever shows it reads it afresh.
-_HARMLESS = re.compile(r"UPDATE api_keys SET last_used_at=\S+ WHERE")
+_HARMLESS = re.compile(r"UPDATE (?:api_keys|oauth_grants) SET last_used_at=\S+ WHERE")
 
 
 class LookupWatch:

@@ -57,6 +57,7 @@ ADMITTED = {
     f"POST {S}/facet": SEARCHERS,
     f"POST {S}/plan": SEARCHERS,
     f"POST {S}/v3/passages/retrieve": SEARCHERS,
+    "POST /mcp": SEARCHERS,
     **{
         f"POST /rest{prefix}/v15/analytics/{name}": REPORTERS
         for prefix in ("", "/ua")
@@ -127,7 +128,8 @@ OTHERS = {
     "/push/v1/upload",
     f"{S}/login/<name>",
     "/.well-known/oauth-authorization-server",
-    *(f"/oauth/{name}" for name in ("authorize", "token", "revoke", "introspect", "check_token")),
+    "/.well-known/oauth-protected-resource/mcp",
+    *(f"/oauth/{name}" for name in ("authorize", "token", "revoke", "introspect", "check_token", "register")),
 }
 
 TABLE = {

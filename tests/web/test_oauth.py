@@ -213,9 +213,15 @@ def test_a_user_cannot_grant_more_than_they_hold(portal, app):
     assert mint(portal, tokens["access_token"]).status_code == 403
 
 
-@pytest.mark.parametrize("scope", ["admin", "unknown", ""])
-def test_a_scope_that_comes_out_empty_is_refused(app, scope):
-    assert returned(app.authorize(scope=scope))["error"] == "invalid_scope"
+def test_a_scope_that_comes_out_empty_is_refused(app):
+    assert returned(app.authorize(scope="admin"))["error"] == "invalid_scope"
+
+
+@pytest.mark.parametrize("scope", ["unknown", ""])
+def test_the_default_scope_is_searching_if_the_client_may_search(portal, cli, app, scope):
+    become(portal, ROOT, admin=True)
+    assert app.tokens(scope=scope)["scope"] == "executeQuery"
+    assert returned(App(portal, cli, scopes="admin").authorize(scope=scope))["error"] == "invalid_scope"
 
 
 def test_user_without_the_impersonate_scope_is_a_403(portal, app):
@@ -398,6 +404,7 @@ def test_revoking_an_expired_access_token_ends_its_grant(portal, app):
         ("http://127.0.0.1/done", "http://127.0.0.1:51004/done", True),
         ("http://127.0.0.1:8080/done?a=1", "http://127.0.0.1:9/done?a=1", True),
         ("http://127.0.0.1:8080", "http://127.0.0.1", True),
+        ("http://127.0.0.1:33418", "http://127.0.0.1:33418/", True),
         ("http://[::1]/done", "http://[::1]:61023/done", True),
         ("http://localhost:1/done", "http://localhost:2/done", True),
         ("http://127.0.0.1/done", "http://127.0.0.1:51004/other", False),
@@ -424,7 +431,7 @@ def test_every_authorization_reply_names_the_issuer(portal, cli, app):
     replies = [
         app.authorize(),
         app.authorize("deny"),
-        app.authorize(scope="unknown"),
+        app.authorize(scope="admin"),
         implicit.authorize(response_type="token"),
         implicit.authorize("deny", response_type="token"),
     ]

@@ -24,6 +24,11 @@ REFUSED_EXAMPLES = re.compile(r"/rest/search(/v2)?/(login/.*|download)")
 
 
 @pytest.fixture
+def portal_settings(portal_settings):
+    return portal_settings | {"open_registration": True}
+
+
+@pytest.fixture
 def document(portal):
     return portal.client.get("/openapi.json").json
 

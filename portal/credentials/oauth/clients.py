@@ -10,7 +10,7 @@ import msgspec
 from sqlalchemy import ColumnElement, Connection, delete, insert, select
 
 from portal.clock import Clock
-from portal.credentials.oauth.scopes import SCOPES
+from portal.credentials.oauth.scopes import SCOPES, SEARCH_SCOPE, known_scopes
 from portal.errors import InvalidInput, NotFound
 from portal.networks import is_loopback
 from portal.secret_values import hashed, new_id, new_secret
@@ -22,7 +22,18 @@ GRANT_TYPES = ("authorization_code", "refresh_token", "client_credentials", "imp
 
 _GRANT_TYPE_BY_RESPONSE = {"code": "authorization_code", "token": "implicit"}
 _URI = re.compile(r"[a-z][a-z0-9+.-]*:[\w\-.~:/?\[\]@!$&'()*+,;=%]{1,2000}", re.ASCII)
-_WITH_PORT = re.compile(r"http://(?P<host>[\w.]+|\[::1\]):(?P<port>[0-9]{1,5})(?P<rest>[/?].*)?", re.ASCII)
+_PLAIN_HTTP = re.compile(
+    r"http://(?P<host>[\w.]+|\[::1\])(?::(?P<port>[0-9]{1,5}))?(?P<rest>[/?].*)?", re.ASCII
+)
+# These belong to no app: a browser or the system would run them, read a file, or call another host.
+_FORBIDDEN_SCHEMES = re.compile(
+    r"javascript|vbscript|data|blob|about|file|filesystem|view-source|jar|intent|"
+    r"wss?|s?ftps?|smb|nfs|ssh|telnet|ldaps?|mailto|search-ms|ms-[\w-]+"
+)
+
+
+class InvalidRedirectUri(InvalidInput):
+    pass
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,12 +42,18 @@ class Client:
 
     id: str
     org: str
+    """Empty while a client that registered itself waits for its first approval."""
     name: str
     secret_hash: str | None
     grants: tuple[str, ...]
     scopes: tuple[str, ...]
     redirect_uris: tuple[str, ...]
     created_at: int
+    is_self_registered: bool = False
+
+    @property
+    def label(self) -> str:
+        return f"{self.name} (unverified)" if self.is_self_registered else self.name
 
     @property
     def is_public(self) -> bool:
@@ -49,7 +66,8 @@ class Client:
         return self.redirect_uris[0] if len(self.redirect_uris) == 1 else None
 
     def get_allowed_scope(self, scope: str | None) -> str | None:
-        return " ".join(name for name in dict.fromkeys((scope or "").split()) if name in self.scopes) or None
+        wanted = known_scopes(scope) or [SEARCH_SCOPE]
+        return " ".join(name for name in wanted if name in self.scopes) or None
 
     def check_redirect_uri(self, redirect_uri: str) -> bool:
         return _without_loopback_port(redirect_uri) in map(_without_loopback_port, self.redirect_uris)
@@ -84,25 +102,15 @@ class Clients:
         is_public: bool = False,
     ) -> dict[str, str | None]:
         """Returns `client_id`, and the `client_secret`, which is never shown again."""
-        _check_registration(name, grants, scopes, redirect_uris, is_public)
-        secret = None if is_public else new_secret()
-        client = Client(
-            id=new_id(),
-            org=actor.org,
-            name=name.strip(),
-            secret_hash=hashed(secret) if secret else None,
-            grants=tuple(dict.fromkeys(grants)),
-            scopes=tuple(dict.fromkeys(scopes)),
-            redirect_uris=tuple(dict.fromkeys(redirect_uris)),
-            created_at=self._clock.millis(),
-        )
+        now = self._clock.millis()
+        client, secret = new_client(actor.org, name, grants, scopes, redirect_uris, is_public, now)
         with self._database.write() as connection:
             connection.execute(insert(oauth_clients).values(asdict(client)))
             self._audit.record(actor, "client added", f"{client.id} ({client.name})", connection)
         return {"client_id": client.id, "client_secret": secret}
 
     def find(self, client_id: str) -> Client | None:
-        if not client_id.isalnum() or len(client_id) > 64:
+        if not is_client_id(client_id):
             return None
         found = self._database.remember(
             ("client", client_id), lambda connection: _load(connection, oauth_clients.c.id == client_id)
@@ -123,6 +131,35 @@ class Clients:
             self._audit.record(actor, "client removed", f"{client.id} ({client.name})", connection)
 
 
+def is_client_id(text: str) -> bool:
+    return text.isalnum() and len(text) <= 64
+
+
+def new_client(
+    org: str,
+    name: str,
+    grants: Sequence[str],
+    scopes: Sequence[str],
+    redirect_uris: Sequence[str],
+    is_public: bool,
+    now: int,
+) -> tuple[Client, str | None]:
+    """A checked client that is not stored yet, and its secret."""
+    _check_registration(name, grants, scopes, redirect_uris, is_public)
+    secret = None if is_public else new_secret()
+    client = Client(
+        id=new_id(),
+        org=org,
+        name=name.strip(),
+        secret_hash=hashed(secret) if secret else None,
+        grants=tuple(dict.fromkeys(grants)),
+        scopes=tuple(dict.fromkeys(scopes)),
+        redirect_uris=tuple(dict.fromkeys(redirect_uris)),
+        created_at=now,
+    )
+    return client, secret
+
+
 def _check_registration(
     name: str, grants: Sequence[str], scopes: Sequence[str], redirect_uris: Sequence[str], is_public: bool
 ) -> None:
@@ -137,9 +174,9 @@ def _check_registration(
         raise InvalidInput("The authorization_code and implicit grants need a redirect URI. Add one.")
     for uri in redirect_uris:
         if not _is_safe_redirect(uri):
-            raise InvalidInput(
+            raise InvalidRedirectUri(
                 f"{uri[:80]!r} cannot be a redirect URI. Use https, http on loopback, or an app's own "
-                "scheme such as com.example.app, without a fragment."
+                "scheme such as com.example.app or cursor, without a fragment."
             )
 
 
@@ -149,17 +186,18 @@ def _is_safe_redirect(uri: str) -> bool:
     except ValueError:
         return False
     # RFC 8252, sections 7.1 and 7.3.
-    is_allowed = (
-        (scheme == "https" and bool(host)) or (scheme == "http" and is_loopback(host)) or "." in scheme
-    )
+    if scheme == "http":
+        is_allowed = is_loopback(host)
+    else:
+        is_allowed = "." in scheme or (bool(host) and not _FORBIDDEN_SCHEMES.fullmatch(scheme))
     return is_allowed and bool(_URI.fullmatch(uri))
 
 
 def _without_loopback_port(uri: str) -> str:
     """RFC 8252, section 7.3: an app on the user's machine listens on whichever port is free."""
-    parts = _WITH_PORT.fullmatch(uri)
-    if parts and is_loopback(parts["host"].strip("[]")) and 0 < int(parts["port"]) < 2**16:
-        return f"http://{parts['host']}{parts['rest'] or ''}"
+    parts = _PLAIN_HTTP.fullmatch(uri)
+    if parts and is_loopback(parts["host"].strip("[]")) and 0 < int(parts["port"] or 80) < 2**16:
+        return f"http://{parts['host']}/{(parts['rest'] or '').removeprefix('/')}"
     return uri
 
 

@@ -3,9 +3,10 @@
 from dataclasses import asdict, dataclass
 from typing import Any, Literal, TypeAlias
 
-from sqlalchemy import Connection, delete, insert, select, update
+from sqlalchemy import ColumnElement, Connection, bindparam, delete, insert, select, update
 
 from portal.access import identity
+from portal.caching import BoundedCache
 from portal.clock import Clock
 from portal.credentials.oauth.clients import Client
 from portal.credentials.oauth.scopes import SCOPES
@@ -16,14 +17,19 @@ from portal.secret_values import hashed, new_id, new_secret
 from portal.settings import DAY_SECONDS
 from portal.store.audit import Actor, AuditLog
 from portal.store.database import Database
+from portal.store.log_buffer import LogBuffer
 from portal.store.tables import oauth_grants, oauth_tokens
 
 Kind: TypeAlias = Literal["code", "access", "refresh"]
 
 ACCESS_PREFIX = "portal_at_"
 LIFETIME_SECONDS: dict[Kind, int] = {"code": 60, "access": 4 * 3600, "refresh": 30 * DAY_SECONDS}
+REFRESH_GRACE_SECONDS = 10
 
 _PREFIXES: dict[Kind, str] = {"code": "", "access": ACCESS_PREFIX, "refresh": "portal_rt_"}
+_NOTE_USE = (
+    update(oauth_grants).where(oauth_grants.c.id == bindparam("grant")).values(last_used_at=bindparam("at"))
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,6 +41,7 @@ class Grant:
     scope: str
     created_at: int
     expires_at: int
+    last_used_at: int | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,6 +57,8 @@ class Token:
     spent: bool
     redirect_uri: str | None
     code_challenge: str | None
+    resource: str | None
+    spent_at: int | None
     code_challenge_method: str = "S256"
 
     def get_scope(self) -> str:
@@ -63,7 +72,11 @@ class Token:
 
 
 class Grants:
-    def __init__(self, database: Database, accounts: Accounts, audit: AuditLog, clock: Clock) -> None:
+    def __init__(
+        self, database: Database, accounts: Accounts, log_buffer: LogBuffer, audit: AuditLog, clock: Clock
+    ) -> None:
+        self._log_buffer = log_buffer
+        self._noted: BoundedCache[None] = BoundedCache(10_000)
         self._database = database
         self._accounts = accounts
         self._audit = audit
@@ -78,29 +91,56 @@ class Grants:
         scope: str,
         redirect_uri: str | None,
         challenge: str | None,
+        resource: str | None,
     ) -> str:
         with self._database.write() as connection:
             grant = self._begin(connection, actor, client, account, scope)
             return self._add(
-                connection, grant, "code", scope, redirect_uri=redirect_uri, code_challenge=challenge
+                connection,
+                grant,
+                "code",
+                scope,
+                resource=resource,
+                redirect_uri=redirect_uri,
+                code_challenge=challenge,
             )
 
     def issue_tokens(
-        self, actor: Actor, client: Client, account: Account | None, scope: str, *, with_refresh: bool
+        self,
+        actor: Actor,
+        client: Client,
+        account: Account | None,
+        scope: str,
+        *,
+        with_refresh: bool,
+        resource: str | None = None,
     ) -> dict[str, Any]:
         with self._database.write() as connection:
-            return self._tokens(
-                connection, self._begin(connection, actor, client, account, scope), scope, with_refresh
-            )
+            grant = self._begin(connection, actor, client, account, scope)
+            return self._tokens(connection, grant, scope, resource, with_refresh)
 
     def exchange(
-        self, actor: Actor, spending: Token, scope: str, *, with_refresh: bool
+        self,
+        actor: Actor,
+        client: Client,
+        spending: Token,
+        scope: str,
+        *,
+        with_refresh: bool,
+        resource: str | None,
     ) -> dict[str, Any] | None:
         """Trade a code or refresh token for new tokens, once. A second use means theft, and ends the grant."""
+        resource = spending.resource or resource
+        # An assistant or a desktop app runs as several processes, which may all refresh at the same moment.
+        may_race = spending.kind == "refresh" and (client.is_public or client.is_self_registered or resource)
         with self._database.write() as connection:
-            unspent = update(oauth_tokens).where(oauth_tokens.c.hash == spending.hash, ~oauth_tokens.c.spent)
-            if connection.execute(unspent.values(spent=True)).rowcount:
-                return self._tokens(connection, spending.grant, scope, with_refresh)
+            now, this = self._clock.millis(), oauth_tokens.c.hash == spending.hash
+            spend = update(oauth_tokens).where(this, ~oauth_tokens.c.spent).values(spent=True, spent_at=now)
+            just_spent = select(oauth_tokens).where(
+                this, oauth_tokens.c.spent_at > now - REFRESH_GRACE_SECONDS * 1000
+            )
+            if connection.execute(spend).rowcount or (may_race and connection.execute(just_spent).first()):
+                return self._tokens(connection, spending.grant, scope, resource, with_refresh)
             self._end(connection, actor, spending.grant, f"its {spending.kind} token was used twice")
             return None
 
@@ -125,7 +165,12 @@ class Grants:
         token = self.find(value)
         if token is None or token.kind != "access":
             raise InvalidCredential("The access token is unknown, expired or revoked. Request a new one.")
-        grant = token.grant
+        grant, now = token.grant, self._clock.millis()
+        # Once a minute is as exact as "last used" needs to be.
+        self._noted.get(
+            (grant.id, now // 60_000),
+            lambda: self._log_buffer.append(_NOTE_USE, {"grant": grant.id, "at": now}),
+        )
         return Principal(
             org=grant.org,
             origin=f"grant:{grant.id}",
@@ -133,6 +178,8 @@ class Grants:
             privileges=frozenset(each for name in token.scope.split() for each in SCOPES[name].privileges),
             identities=frozenset([identity.user(grant.email)] if grant.email else []),
             user_name=grant.email,
+            client_id=grant.client_id,
+            resource=token.resource,
             issued_at=token.issued_at,
         )
 
@@ -143,12 +190,19 @@ class Grants:
         return grant is not None and self._stands(grant)
 
     def of(self, account: Account) -> list[Grant]:
-        with self._database.read() as connection:
-            return list(filter(self._stands, _grants_of(connection, account)))
+        return self._standing(_given_by(account))
+
+    def all(self, org: str) -> list[Grant]:
+        return self._standing(oauth_grants.c.org == org)
 
     def revoke(self, actor: Actor, grant: Grant) -> None:
         with self._database.write() as connection:
             self._end(connection, actor, grant, "on request")
+
+    def _standing(self, condition: ColumnElement[bool]) -> list[Grant]:
+        self._log_buffer.flush()
+        with self._database.read() as connection:
+            return list(filter(self._stands, _load_grants(connection, condition)))
 
     def _stands(self, grant: Grant) -> bool:
         """Whatever else ends a grant deletes it."""
@@ -157,7 +211,7 @@ class Grants:
     def _end_those_of(
         self, connection: Connection, actor: Actor, account: Account, only_as_admin: bool
     ) -> None:
-        for grant in _grants_of(connection, account):
+        for grant in _load_grants(connection, _given_by(account)):
             if not only_as_admin or any(SCOPES[name].needs_admin for name in grant.scope.split()):
                 self._end(connection, actor, grant, "with a change to the account")
 
@@ -175,18 +229,20 @@ class Grants:
         )
         return grant
 
-    def _tokens(self, connection: Connection, grant: Grant, scope: str, with_refresh: bool) -> dict[str, Any]:
+    def _tokens(
+        self, connection: Connection, grant: Grant, scope: str, resource: str | None, with_refresh: bool
+    ) -> dict[str, Any]:
         lapsed = (oauth_tokens.c.kind != "code") & (oauth_tokens.c.expires_at <= self._clock.millis())
         connection.execute(delete(oauth_tokens).where(oauth_tokens.c.grant_id == grant.id, lapsed))
         reply = {
-            "access_token": self._add(connection, grant, "access", scope),
+            "access_token": self._add(connection, grant, "access", scope, resource=resource),
             "token_type": "Bearer",
             "expires_in": LIFETIME_SECONDS["access"],
             "scope": scope,
         }
         # RFC 6749, section 6: a refresh token keeps the whole scope even when the access token has less.
         return (
-            reply | {"refresh_token": self._add(connection, grant, "refresh", grant.scope)}
+            reply | {"refresh_token": self._add(connection, grant, "refresh", grant.scope, resource=resource)}
             if with_refresh
             else reply
         )
@@ -209,10 +265,12 @@ class Grants:
             self._audit.record(actor, "access revoked", detail, connection)
 
 
-def _grants_of(connection: Connection, account: Account) -> list[Grant]:
-    query = select(oauth_grants).where(
-        oauth_grants.c.org == account.org, oauth_grants.c.email == account.email
-    )
+def _given_by(account: Account) -> ColumnElement[bool]:
+    return (oauth_grants.c.org == account.org) & (oauth_grants.c.email == account.email)
+
+
+def _load_grants(connection: Connection, condition: ColumnElement[bool]) -> list[Grant]:
+    query = select(oauth_grants).where(condition)
     return [Grant(*row) for row in connection.execute(query.order_by(oauth_grants.c.created_at.desc()))]
 
 

@@ -16,11 +16,13 @@ class Scope:
     privileges: tuple[Privilege, ...]
 
 
+SEARCH_SCOPE = "executeQuery"
+
 SCOPES = {
     scope.name: scope
     for scope in (
         Scope(
-            "executeQuery",
+            SEARCH_SCOPE,
             "Search as you, and see what you see",
             False,
             (can.EXECUTE_QUERY, can.PUSH_ANALYTICS),
@@ -34,6 +36,11 @@ SCOPES = {
         Scope("admin", "Manage the organization, including its API keys and documents", True, can.MANAGEMENT),
     )
 }
+
+
+def known_scopes(requested: str | None) -> list[str]:
+    """Clients add scopes of other servers, such as `offline_access`. Those count as not sent."""
+    return [name for name in dict.fromkeys((requested or "").split()) if name in SCOPES]
 
 
 def grantable(names: Iterable[str], account: Account | None) -> list[str]:

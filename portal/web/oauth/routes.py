@@ -11,11 +11,19 @@ from authlib.oauth2.rfc6749.util import extract_basic_authorization
 from flask import Blueprint, Response, current_app, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
-from portal.credentials.oauth.clients import GRANT_TYPES
-from portal.credentials.oauth.scopes import SCOPES
+from portal.credentials.oauth.clients import GRANT_TYPES, Client
+from portal.credentials.oauth.scopes import SCOPES, SEARCH_SCOPE
 from portal.errors import Forbidden, InvalidInput, Throttled
-from portal.web.context import client_address, current_portal, current_session, here, public_url
-from portal.web.oauth.server import WITH_OR_WITHOUT_SECRET, WITH_SECRET, build_server, granted_scope
+from portal.networks import is_loopback
+from portal.people.accounts import Account
+from portal.web.context import actor_for, client_address, current_portal, current_session, here, public_url
+from portal.web.oauth.server import (
+    WITH_OR_WITHOUT_SECRET,
+    WITH_SECRET,
+    build_server,
+    find_client,
+    granted_scope,
+)
 from portal.web.replies import json_reply
 
 blueprint = Blueprint("oauth", __name__)
@@ -48,8 +56,7 @@ def _check_transport_and_parameters() -> None:
 
 @blueprint.errorhandler(OAuth2Error)
 def _refuse(error: Any) -> ResponseReturnValue:
-    # With an unknown client or redirect URI there is nowhere safe to send the browser.
-    if request.endpoint == "oauth.authorize" and not error.redirect_uri:
+    if request.endpoint == "oauth.authorize" and not _may_redirect(error):
         message = f"{error.get_error_description()} ({error.error})"
         return render_template(
             "error.html", status=400, title="This request cannot be authorized", message=message
@@ -57,9 +64,21 @@ def _refuse(error: Any) -> ResponseReturnValue:
     return _with_issuer(server.handle_error_response(None, error))
 
 
+def _may_redirect(error: Any) -> bool:
+    """With an unknown client or redirect URI there is nowhere safe to send the browser.
+
+    Nor is there with a URI that a stranger registered, until the person has seen it (RFC 9700, section 4.11.2).
+    """
+    client = find_client(request.values.get("client_id", ""))
+    if client is None or not error.redirect_uri:
+        return False
+    return not client.is_self_registered or isinstance(error, errors.AccessDeniedError)
+
+
 @blueprint.errorhandler(Throttled)
 def _throttled(error: Throttled) -> Response:
-    response = json_reply({"error": "invalid_grant", "error_description": str(error)}, 429)
+    name = "temporarily_unavailable" if request.endpoint == "oauth.register" else "invalid_grant"
+    response = json_reply({"error": name, "error_description": str(error)}, 429)
     response.headers["Retry-After"] = str(error.retry_after)
     return response
 
@@ -70,9 +89,9 @@ def authorize() -> ResponseReturnValue:
     grant = server.get_consent_grant(end_user=session.account if session else None)
     client, sent = grant.request.client, grant.request.payload
     if session is None:
-        return redirect(url_for("sign_in.form", next=here(), org=client.org))
-    if session.account.org != client.org:
-        raise Forbidden("This application belongs to another organization. Sign in to that one.")
+        return redirect(url_for("sign_in.form", next=here(), org=client.org or None))
+    if client.org:
+        _require_same_organization(client, session.account)
     back = {
         "redirect_uri": grant.redirect_uri,
         "redirect_fragment": grant.ERROR_RESPONSE_FRAGMENT,
@@ -80,17 +99,35 @@ def authorize() -> ResponseReturnValue:
     }
     scope = granted_scope(client, session.account, sent.scope, **back)
     if request.method != "POST":
-        destination = urlsplit(grant.redirect_uri)
         return render_template(
             "consent.html",
             client=client,
             scopes=[SCOPES[name] for name in scope.split()],
-            destination=destination.netloc or destination.scheme,
+            searches=SEARCH_SCOPE in scope.split(),
+            destination=_destination(grant.redirect_uri),
         )
     current_app.extensions["csrf"].protect()
     if request.form.get("decision") != "allow":
         raise errors.AccessDeniedError("User denied access", **back)
+    if not client.org:
+        current_portal().registrations.approve(actor_for(session.account), client)
+        # Someone else may have approved it a moment earlier.
+        _require_same_organization(current_portal().clients.find(client.id), session.account)
     return _with_issuer(server.create_authorization_response(grant_user=session.account, grant=grant))
+
+
+def _require_same_organization(client: Client | None, account: Account) -> None:
+    if client is None or client.org != account.org:
+        raise Forbidden("This application belongs to another organization. Sign in to that one.")
+
+
+def _destination(redirect_uri: str) -> str:
+    """Leaves out what could pass for a trusted site: a user name, or the host under an app's own scheme."""
+    parts = urlsplit(redirect_uri)
+    if parts.scheme not in ("http", "https"):
+        return f"the app on this device that opens {parts.scheme}: links"
+    host = parts.netloc.rpartition("@")[2]
+    return f"a program on this device ({host})" if is_loopback(parts.hostname or "") else host
 
 
 def _with_issuer(reply: Response) -> Response:
@@ -115,6 +152,17 @@ def introspect() -> Response:
     return cast(Response, server.create_endpoint_response("introspection"))
 
 
+@blueprint.post("/oauth/register")
+def register() -> Response:
+    if not current_portal().registrations.is_open:
+        raise errors.AccessDeniedError(
+            "Clients may not register themselves here. Ask an administrator to run `portal client add`, "
+            "or to set PORTAL_OPEN_REGISTRATION=on.",
+            status_code=403,
+        )
+    return cast(Response, server.create_endpoint_response("client_registration"))
+
+
 @blueprint.post("/oauth/check_token")
 def check_token() -> Response:
     """Tells the holder of any credential what it is. @coveo/platform-client calls this when it starts."""
@@ -128,7 +176,7 @@ def check_token() -> Response:
 
 @blueprint.get("/.well-known/oauth-authorization-server")
 def metadata() -> Response:
-    issuer = public_url()
+    issuer, is_open = public_url(), current_portal().registrations.is_open
     return json_reply(
         {
             "issuer": issuer,
@@ -136,6 +184,7 @@ def metadata() -> Response:
             "token_endpoint": f"{issuer}/oauth/token",
             "revocation_endpoint": f"{issuer}/oauth/revoke",
             "introspection_endpoint": f"{issuer}/oauth/introspect",
+            **({"registration_endpoint": f"{issuer}/oauth/register"} if is_open else {}),
             "scopes_supported": list(SCOPES),
             "response_types_supported": ["code", "token"],
             "grant_types_supported": GRANT_TYPES,

@@ -5,14 +5,17 @@ from typing import Any, ClassVar
 from authlib.integrations.flask_oauth2 import AuthorizationServer
 from authlib.oauth2 import rfc6749, rfc7009, rfc7636, rfc7662
 from authlib.oauth2.rfc6749 import errors
+from flask import request
 
 from portal.credentials.oauth.clients import Client
 from portal.credentials.oauth.grants import Kind, Token
-from portal.credentials.oauth.scopes import grantable
+from portal.credentials.oauth.scopes import SEARCH_SCOPE, grantable, known_scopes
 from portal.errors import InvalidCredential
 from portal.people.accounts import Account
 from portal.store.audit import Actor
 from portal.web.context import client_address, current_portal
+from portal.web.oauth.registration import Registration
+from portal.web.oauth.resources import requested_resource
 
 WITH_SECRET = ["client_secret_basic", "client_secret_post"]
 WITH_OR_WITHOUT_SECRET = [*WITH_SECRET, "none"]
@@ -21,6 +24,9 @@ WITH_OR_WITHOUT_SECRET = [*WITH_SECRET, "none"]
 def granted_scope(client: Client, account: Account | None, requested: str | None, **redirect: Any) -> str:
     """What was asked for, less what the client is not registered for or the user does not hold."""
     names = grantable((client.get_allowed_scope(requested) or "").split(), account)
+    if requested_resource(**redirect):
+        # An assistant may ask for every scope that is advertised, and needs only this one.
+        names = [name for name in names if name == SEARCH_SCOPE]
     if not names:
         raise errors.InvalidScopeError(
             "None of the requested scopes can be granted. Request one that both client and user hold.",
@@ -41,16 +47,20 @@ class _Issuing:
     def generate_token(
         self, user: Account | None = None, scope: str | None = None, **options: Any
     ) -> dict[str, Any]:
-        request, grants = self.request, current_portal().grants
-        client, actor = request.client, _actor(request.client, user)
+        grants, resource = current_portal().grants, requested_resource()
+        client, actor = self.request.client, _actor(self.request.client, user)
         scope = granted_scope(client, user, scope)
         with_refresh = options.get("include_refresh_token", True) and client.check_grant_type("refresh_token")
-        if (spending := request.authorization_code or request.refresh_token) is None:
+        if (spending := self.request.authorization_code or self.request.refresh_token) is None:
             try:
-                return grants.issue_tokens(actor, client, user, scope, with_refresh=with_refresh)
+                return grants.issue_tokens(
+                    actor, client, user, scope, with_refresh=with_refresh, resource=resource
+                )
             except InvalidCredential as refusal:
                 raise errors.InvalidGrantError(str(refusal)) from None
-        if tokens := grants.exchange(actor, spending, scope, with_refresh=with_refresh):
+        if tokens := grants.exchange(
+            actor, client, spending, scope, with_refresh=with_refresh, resource=resource
+        ):
             return tokens
         raise errors.InvalidGrantError("This was used already, so its tokens are revoked. Authorize again.")
 
@@ -75,6 +85,7 @@ class _AuthorizationCode(_Issuing, rfc6749.AuthorizationCodeGrant):  # type: ign
             scope,
             sent.redirect_uri,
             sent.data.get("code_challenge"),
+            requested_resource(),
         )
 
     def save_authorization_code(self, _code: str, _request: object) -> None:
@@ -100,6 +111,17 @@ class _RefreshToken(_Issuing, rfc6749.RefreshTokenGrant):  # type: ignore[misc]
 
     def authenticate_user(self, token: Token) -> Account | None:
         return current_portal().grants.account_of(token.grant)
+
+    def _validate_token_scope(self, _token: Token) -> None:
+        """Done by `issue_token`."""
+
+    def issue_token(self, user: Account, token: Token) -> dict[str, Any]:
+        """Clients repeat the scope that they first asked for, even the part that they did not get."""
+        held = token.scope.split()
+        names = [name for name in known_scopes(self.request.payload.scope) or held if name in held]
+        if not names:
+            raise errors.InvalidScopeError("A refresh cannot add a scope. Authorize again to get it.")
+        return self.generate_token(user, " ".join(names))
 
     def revoke_old_credential(self, _token: Token) -> None:
         """Done by `generate_token`."""
@@ -133,11 +155,10 @@ class _Pkce(rfc7636.CodeChallenge):  # type: ignore[misc]
     SUPPORTED_CODE_CHALLENGE_METHOD: ClassVar = ["S256"]
 
     def validate_code_challenge(self, grant: Any, redirect_uri: str) -> None:
-        sent = grant.request.payload.data
+        client, sent = grant.request.client, grant.request.payload.data
+        uses_pkce = client.is_public or client.is_self_registered or sent.get("code_challenge")
         # A missing method means "plain" (RFC 7636, section 4.3), which protects nothing.
-        if (grant.request.client.is_public or sent.get("code_challenge")) and sent.get(
-            "code_challenge_method"
-        ) != "S256":
+        if uses_pkce and sent.get("code_challenge_method") != "S256":
             raise errors.InvalidRequestError("Send code_challenge with code_challenge_method=S256.")
         super().validate_code_challenge(grant, redirect_uri)
 
@@ -184,11 +205,21 @@ class _Introspection(_IgnoringHints, rfc7662.IntrospectionEndpoint):  # type: ig
         } | ({"sub": email, "username": email} if email else {})
 
 
+def find_client(client_id: str) -> Client | None:
+    """A client that no one has approved can do nothing but ask for consent."""
+    portal = current_portal()
+    client = portal.clients.find(client_id)
+    if client is None and request.endpoint == "oauth.authorize":
+        return portal.registrations.find(client_id)
+    return client
+
+
 def build_server() -> Any:
-    server = AuthorizationServer(query_client=lambda client_id: current_portal().clients.find(client_id))
+    server = AuthorizationServer(query_client=find_client)
     server.register_grant(_AuthorizationCode, [_Pkce(required=True)])
     for grant in (_RefreshToken, _Implicit, _ClientCredentials, _Password):
         server.register_grant(grant)
     server.register_endpoint(_Revocation)
     server.register_endpoint(_Introspection)
+    server.register_endpoint(Registration)
     return server

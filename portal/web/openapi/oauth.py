@@ -1,6 +1,7 @@
 """Describes the OAuth2 endpoints that programs call. Authlib reads their forms, so no struct does."""
 
 from portal.credentials.oauth.clients import GRANT_TYPES
+from portal.web.oauth.registration import ClientMetadata
 from portal.web.openapi import shapes
 from portal.web.openapi.operation import FORM, TEXT, Operation, fields
 
@@ -17,6 +18,7 @@ _TOKEN_REQUEST = fields(
     **dict.fromkeys(
         ("scope", "code", "redirect_uri", "code_verifier", "refresh_token", "username", "password"), TEXT
     ),
+    resource=TEXT,
     **_CLIENT,
 )
 _EXAMPLE = {"token": "an-access-token"}
@@ -55,6 +57,19 @@ SECTIONS = {
             example=_EXAMPLE,
         ),
         Operation(
+            "POST /oauth/register",
+            "Register a client that can only search",
+            None,
+            shapes.RegisteredClient,
+            status=201,
+            security="none",
+            note="Only with PORTAL_OPEN_REGISTRATION.",
+            body=ClientMetadata,
+            example={"client_name": "Notes", "redirect_uris": ["http://127.0.0.1/callback"]},
+            also=(429,),
+            errors=(shapes.OAuthError, shapes.SearchError),
+        ),
+        Operation(
             "POST /oauth/check_token",
             "Say whose a credential is",
             None,
@@ -71,6 +86,14 @@ SECTIONS = {
             None,
             shapes.ServerMetadata,
             security="none",
+        ),
+        Operation(
+            "GET /.well-known/oauth-protected-resource/mcp",
+            "Say where a client of the MCP endpoint signs in",
+            None,
+            shapes.ResourceMetadata,
+            security="none",
+            note="`POST /mcp` itself speaks JSON-RPC, and describes its tools in `tools/list`.",
         ),
     )
 }

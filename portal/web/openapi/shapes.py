@@ -327,6 +327,22 @@ class CheckedToken(_Reply):
     authentication: Holder
 
 
+class RegisteredClient(Struct):
+    client_id: str
+    client_name: str
+    redirect_uris: list[str]
+    grant_types: list[str]
+    scope: str
+    token_endpoint_auth_method: str
+    client_secret: Text = UNSET
+
+
+class ResourceMetadata(Struct):
+    resource: str
+    authorization_servers: list[str]
+    scopes_supported: list[str]
+
+
 class ServerMetadata(Struct):
     issuer: str
     authorization_endpoint: str
@@ -335,3 +351,4 @@ class ServerMetadata(Struct):
     introspection_endpoint: str
     scopes_supported: list[str]
     grant_types_supported: list[str]
+    registration_endpoint: Text = UNSET

@@ -23,11 +23,11 @@ def presented_credential() -> str | None:
     return request.args.get("access_token")
 
 
-def authenticate(org: str | None = None) -> Principal:
+def authenticate(org: str | None = None, resource: str | None = None) -> Principal:
     credential = presented_credential()
     if not credential:
         raise InvalidCredential("No credential was sent. Send `Authorization: Bearer TOKEN`.")
-    principal = g.principal = current_portal().gate.authenticate(credential, client_address())
+    principal = g.principal = current_portal().gate.authenticate(credential, client_address(), resource)
     current_portal().rate_limits.charge(principal, client_address())
     check_organization(principal, org)
     if request.query_string:
@@ -42,6 +42,12 @@ def check_organization(principal: Principal, named: str | None) -> None:
 
 def actor_of(principal: Principal) -> Actor:
     return Actor(principal.org, principal.label, client_address())
+
+
+def client_of(principal: Principal) -> str | None:
+    """The name of the OAuth2 client that is calling, for the analytics."""
+    client = current_portal().clients.find(principal.client_id) if principal.client_id else None
+    return client.label if client else None
 
 
 def requires(privilege: Privilege | None) -> Callable[[View], View]:

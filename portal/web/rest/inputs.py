@@ -20,7 +20,8 @@ def read_body(limit: int = MAX_BODY_BYTES) -> bytes:
         request.max_content_length = limit + 1
         declared = request.content_length or 0
         if declared > limit or len(body := request.get_data(cache=False)) > limit:
-            raise TooLarge(f"The request body passes the limit of {limit // 2**20} MB. Send less at once.")
+            size = f"{limit // 2**20} MB" if limit >= 2**20 else f"{limit // 2**10} KB"
+            raise TooLarge(f"The request body passes the limit of {size}. Send less at once.")
         g.body = body
     found: bytes = g.body
     return found

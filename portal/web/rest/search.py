@@ -18,7 +18,7 @@ from portal.web.context import current_portal
 from portal.web.downloads import original_reply
 from portal.web.headers import DOCUMENT_POLICY
 from portal.web.replies import json_reply
-from portal.web.rest.guard import actor_of, presented_credential, requires
+from portal.web.rest.guard import actor_of, client_of, presented_credential, requires
 from portal.web.rest.inputs import parameters
 from portal.web.rest.viewing import prepare_search
 
@@ -61,6 +61,7 @@ def record_search(principal: Principal, prepared: PreparedSearch, search_uid: st
             search_uid=search_uid,
             subject=asked.q,
             number=found,
+            client=client_of(principal),
         )
 
 

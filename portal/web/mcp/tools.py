@@ -1,0 +1,187 @@
+"""The two tools that an assistant can call. ChatGPT requires their names and the shape of their results."""
+
+import re
+import uuid
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from datetime import date
+from typing import Annotated, Any
+from urllib.parse import quote
+
+import msgspec
+from msgspec import Meta
+
+from portal.credentials.principal import Principal
+from portal.errors import InvalidInput, NotFound
+from portal.query.tree import Equals, Query, all_of
+from portal.query.values import comparison, read_span
+from portal.query.words import value_key
+from portal.search.results import unique_id
+from portal.search.retrieval import Retrieved, best_passages
+from portal.validation import convert
+from portal.web.context import current_portal, public_url
+from portal.web.rest.guard import client_of
+from portal.web.rest.viewing import prepare_search
+
+# A client's name must not choose the pipeline, since a pipeline may filter. All assistants share one hub.
+HUB = "assistants"
+# Claude Code refuses a result of more than 25,000 tokens. Bytes follow tokens more closely than characters do.
+PAGE_BYTES = 20_000
+_PASSAGES_IN_ALL, _PASSAGES_EACH = 15, 3
+_LONGEST_WORD_BYTES = 200
+_WORD_START = re.compile(rb"(?<=\s)\S")
+
+
+class SearchArguments(msgspec.Struct):
+    query: Annotated[str, Meta(min_length=1, max_length=1000, description="A question, or a few words.")]
+    source: Annotated[str, Meta(max_length=64, description="Only this source, as results name it.")] = ""
+    after: Annotated[date, Meta(description="Only documents dated this day or later.")] | None = None
+    before: Annotated[date, Meta(description="Only documents dated this day or earlier.")] | None = None
+    count: Annotated[int, Meta(ge=1, le=20, description="How many documents to return.")] = 5
+
+
+class FetchArguments(msgspec.Struct):
+    id: Annotated[str, Meta(min_length=1, max_length=2100, description="The id of a search result.")]
+    page: Annotated[int, Meta(ge=1, description="Which page of a long text to return.")] = 1
+
+
+@dataclass(frozen=True, slots=True)
+class Tool:
+    name: str
+    title: str
+    description: str
+    arguments: type[msgspec.Struct]
+    output_schema: dict[str, Any]
+    run: Callable[[Principal, Any], dict[str, Any]]
+
+    def described(self) -> dict[str, Any]:
+        return {
+            "name": self.name,
+            "title": self.title,
+            "description": self.description,
+            "inputSchema": msgspec.json.schema(self.arguments)["$defs"][self.arguments.__name__],
+            "outputSchema": self.output_schema,
+            "annotations": {"readOnlyHint": True, "destructiveHint": False, "openWorldHint": False},
+        }
+
+    def call(self, principal: Principal, sent: Any) -> dict[str, Any]:
+        """A refusal is a result too, so that the model reads it and can correct its call."""
+        try:
+            result = self.run(principal, convert(sent, self.arguments, "The call"))
+        except (InvalidInput, NotFound) as refusal:
+            return {"content": [{"type": "text", "text": str(refusal)}], "isError": True}
+        text = msgspec.json.encode(result).decode()
+        return {"content": [{"type": "text", "text": text}], "structuredContent": result, "isError": False}
+
+
+def _search(principal: Principal, asked: SearchArguments) -> dict[str, Any]:
+    if not asked.query.strip():
+        raise InvalidInput("The query is blank. Send a question, or a few words.")
+    portal = current_portal()
+    narrowed = replace(principal, scope=all_of([principal.scope, *_filters(asked)]))
+    prepared = prepare_search(
+        narrowed, {"q": asked.query, "forgiving": True, "meaning": True, "searchHub": HUB}
+    )
+    passages_each = max(1, min(_PASSAGES_EACH, _PASSAGES_IN_ALL // asked.count))
+    found = best_passages(portal.index, prepared, asked.count, passages_each)
+    portal.usage.record(
+        principal.org,
+        "search",
+        user=principal.user_name or "",
+        hub=prepared.route.search_hub,
+        search_uid=str(uuid.uuid4()),
+        subject=asked.query,
+        number=len(found),
+        client=client_of(principal) or f"An assistant with the {principal.label}",
+    )
+    return {"results": list(map(_result, found))}
+
+
+def _filters(asked: SearchArguments) -> list[Query]:
+    if asked.after and asked.before and asked.after > asked.before:
+        raise InvalidInput("The day in `after` is later than the day in `before`. Swap them.")
+    filters: list[Query] = [Equals("source", value_key(asked.source))] if asked.source else []
+    for operator, day in ((">=", asked.after), ("<=", asked.before)):
+        if day:
+            if (span := read_span(day.isoformat(), current_portal().clock.now())) is None:
+                raise InvalidInput(f"The day {day} is out of range. Leave it out to set no limit.")
+            filters.append(comparison("date", operator, span))
+    return filters
+
+
+def _result(found: Retrieved) -> dict[str, Any]:
+    fields = found.hit.fields
+    identifier = unique_id(str(fields["source"]), found.hit.document_id)
+    return {
+        "id": identifier,
+        "title": str(fields["title"]),
+        "url": _url(identifier),
+        "source": str(fields["source"]),
+        **({"date": f"{dated:%Y-%m-%d}"} if isinstance(dated := fields.get("date"), date) else {}),
+        "passages": [{"heading": each.heading, "text": each.text} for each in found.passages],
+    }
+
+
+def _fetch(principal: Principal, asked: FetchArguments) -> dict[str, Any]:
+    viewer = prepare_search(principal, {"searchHub": HUB}).viewer
+    title, text = current_portal().documents.text(viewer, asked.id)
+    encoded = text.encode()
+    pages = max(1, -(-len(encoded) // PAGE_BYTES))
+    if asked.page > pages:
+        raise InvalidInput(f"This document ends at page {pages}. Ask for that page or an earlier one.")
+    return {
+        "id": asked.id,
+        "title": title,
+        "url": _url(asked.id),
+        "text": encoded[_page_end(encoded, asked.page - 1) : _page_end(encoded, asked.page)].decode(),
+        "metadata": {"page": asked.page, "pages": pages},
+    }
+
+
+def _page_end(text: bytes, page: int) -> int:
+    """Between words where there are spaces, and never inside a character."""
+    end = page * PAGE_BYTES
+    if not 0 < end < len(text):
+        return end
+    if word := _WORD_START.search(text, end - _LONGEST_WORD_BYTES, end):
+        return word.start()
+    while text[end] & 0b1100_0000 == 0b1000_0000:
+        end -= 1
+    return end
+
+
+def _url(identifier: str) -> str:
+    return f"{public_url()}/documents/{quote(identifier, safe='')}"
+
+
+def _object(*optional: str, **properties: Any) -> dict[str, Any]:
+    """Schemas are written out in place, since some clients cannot follow `$ref`."""
+    required = [name for name in properties if name not in optional]
+    return {"type": "object", "properties": properties, "required": required}
+
+
+_TEXT, _NUMBER = {"type": "string"}, {"type": "integer"}
+_DOCUMENT = {"id": _TEXT, "title": _TEXT, "url": _TEXT}
+_PASSAGES = {"type": "array", "items": _object(heading=_TEXT, text=_TEXT)}
+_RESULT = _object("date", **_DOCUMENT, source=_TEXT, date=_TEXT, passages=_PASSAGES)
+
+TOOLS = (
+    Tool(
+        "search",
+        "Search documents",
+        "Search the organization's documents that the user may read. Returns the best documents first, each "
+        "with its most relevant passages and a url to cite. Some may match only part of the question.",
+        SearchArguments,
+        _object(results={"type": "array", "items": _RESULT}),
+        _search,
+    ),
+    Tool(
+        "fetch",
+        "Read a document",
+        "Read the text of a document that search returned. A long text comes in pages, and metadata.pages "
+        "says how many there are.",
+        FetchArguments,
+        _object(**_DOCUMENT, text=_TEXT, metadata=_object(page=_NUMBER, pages=_NUMBER)),
+        _fetch,
+    ),
+)
