@@ -48,9 +48,9 @@ def browser_of(portal, email, *, admin=False):
 
 
 class Assistant:
-    def __init__(self, portal, **metadata):
+    def __init__(self, portal, registered=None, **metadata):
         self._portal = portal
-        self.registered = register(portal, **metadata).json
+        self.registered = registered or register(portal, **metadata).json
         self.id = self.registered["client_id"]
 
     def url(self, **changes):

@@ -1,7 +1,9 @@
 """How an assistant registers, signs in and is disconnected."""
 
+import json
 import re
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import pytest
 
@@ -87,6 +89,13 @@ class TestWithRegistrationOff:
         assert (
             "registration_endpoint" not in portal.client.get("/.well-known/oauth-authorization-server").json
         )
+
+    def test_the_manuals_command_lets_an_assistant_in(self, portal, cli, ann):
+        page = (Path(__file__).parents[2] / "docs/integrate/assistants.md").read_text()
+        command = re.search(r"```sh\nportal (client add.*?)```", page, re.DOTALL)[1]
+        assistant = Assistant(portal, json.loads(cli(*command.replace("\\", "").split(), "--json").stdout))
+        tokens = assistant.connect(ann, redirect_uri="http://localhost:51000/callback")
+        assert status(portal, assistant.refresh(tokens).json) == 200
 
     def test_a_client_that_was_still_waiting_cannot_be_approved(self, instance):
         client, _ = instance.registrations.add("::1", "Early", [CALLBACK], is_public=True, refreshes=False)

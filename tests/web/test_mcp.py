@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import pytest
 from jsonschema import validate
 
-from portal.search.pipelines.model import Filter, Pipeline
+from portal.search.pipelines.model import Condition, Filter, Pipeline
 from portal.store.audit import Actor
 from tests.support.assistant import call, rpc, titles
 from tests.support.http import bearer
@@ -187,8 +187,21 @@ def test_a_tokens_filter_and_a_pipelines_hold_for_both_tools(portal, instance, t
         assert refusal(call(portal, credential, "fetch", id="docs$a/b c"))
 
     check(portal.token_for(ANN, filter="@source==wiki"))
-    instance.pipelines.add(Actor("test", "test"), Pipeline("default", rules=(Filter("@source==wiki"),)))
+    instance.pipelines.add(
+        Actor("test", "test"),
+        Pipeline("narrow", condition=Condition(search_hub="assistants"), rules=(Filter("@source==wiki"),)),
+    )
     check(token)
+
+
+def test_a_scoped_token_keeps_to_its_source(portal, token):
+    body, key = {"indexSlug": "wiki", "scopedFilter": ""}, portal.add_key("ScopedSearch")["value"]
+    scoped = portal.client.post("/rest/organizations/test/scopedtokens", json=body, headers=bearer(key)).json[
+        "token"
+    ]
+    portal.add_document("Open plan", source="wiki")
+    assert titles(portal, scoped, "plan") == ["Open plan"]
+    assert titles(portal, scoped, "plan", source="docs") == []
 
 
 def test_the_limit_on_work_applies(portal, token, monkeypatch):

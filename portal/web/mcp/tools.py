@@ -20,7 +20,7 @@ from portal.search.results import unique_id
 from portal.search.retrieval import Retrieved, best_passages
 from portal.validation import convert
 from portal.web.context import current_portal, public_url
-from portal.web.rest.guard import client_of
+from portal.web.rest.search import record_search
 from portal.web.rest.viewing import prepare_search
 
 # A client's name must not choose the pipeline, since a pipeline may filter. All assistants share one hub.
@@ -77,22 +77,14 @@ class Tool:
 def _search(principal: Principal, asked: SearchArguments) -> dict[str, Any]:
     if not asked.query.strip():
         raise InvalidInput("The query is blank. Send a question, or a few words.")
-    portal = current_portal()
     narrowed = replace(principal, scope=all_of([principal.scope, *_filters(asked)]))
     prepared = prepare_search(
         narrowed, {"q": asked.query, "forgiving": True, "meaning": True, "searchHub": HUB}
     )
     passages_each = max(1, min(_PASSAGES_EACH, _PASSAGES_IN_ALL // asked.count))
-    found = best_passages(portal.index, prepared, asked.count, passages_each)
-    portal.usage.record(
-        principal.org,
-        "search",
-        user=principal.user_name or "",
-        hub=prepared.route.search_hub,
-        search_uid=str(uuid.uuid4()),
-        subject=asked.query,
-        number=len(found),
-        client=client_of(principal) or f"An assistant with the {principal.label}",
+    found = best_passages(current_portal().index, prepared, asked.count, passages_each)
+    record_search(
+        principal, prepared, str(uuid.uuid4()), len(found), f"An assistant with the {principal.label}"
     )
     return {"results": list(map(_result, found))}
 

@@ -44,12 +44,6 @@ def actor_of(principal: Principal) -> Actor:
     return Actor(principal.org, principal.label, client_address())
 
 
-def client_of(principal: Principal) -> str | None:
-    """The name of the OAuth2 client that is calling, for the analytics."""
-    client = current_portal().clients.find(principal.client_id) if principal.client_id else None
-    return client.label if client else None
-
-
 def requires(privilege: Privilege | None) -> Callable[[View], View]:
     """The view gets the Principal first, in place of the `org` in its path.
 

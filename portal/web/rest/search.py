@@ -18,7 +18,7 @@ from portal.web.context import current_portal
 from portal.web.downloads import original_reply
 from portal.web.headers import DOCUMENT_POLICY
 from portal.web.replies import json_reply
-from portal.web.rest.guard import actor_of, client_of, presented_credential, requires
+from portal.web.rest.guard import actor_of, presented_credential, requires
 from portal.web.rest.inputs import parameters
 from portal.web.rest.viewing import prepare_search
 
@@ -49,10 +49,14 @@ def search(principal: Principal) -> Response:
     return json_reply(reply)
 
 
-def record_search(principal: Principal, prepared: PreparedSearch, search_uid: str, found: int) -> None:
+def record_search(
+    principal: Principal, prepared: PreparedSearch, search_uid: str, found: int, caller: str | None = None
+) -> None:
+    """`caller` stands in for the client's name where the credential is not an OAuth2 client's."""
     asked = prepared.request
     # Later pages and facet refreshes are not new searches.
     if asked.analytics.capture and asked.number_of_results and not asked.first_result:
+        client = current_portal().clients.find(principal.client_id or "")
         current_portal().usage.record(
             principal.org,
             "search",
@@ -61,7 +65,7 @@ def record_search(principal: Principal, prepared: PreparedSearch, search_uid: st
             search_uid=search_uid,
             subject=asked.q,
             number=found,
-            client=client_of(principal),
+            client=client.label if client else caller,
         )
 
 
