@@ -2,11 +2,12 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 CLIENTS := tests/clients
+ASSISTANTS := tests/assistants
 
 # Tests and benchmarks start Portal many times, and each start would compile it again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test test-cluster test-sso test-shares test-meaning test-install lint bench load fuzz
+.PHONY: run test test-cluster test-sso test-shares test-meaning test-assistants test-install lint bench load fuzz
 
 run: $(VENV)/installed
 	$(BIN)/portal serve --demo
@@ -28,6 +29,10 @@ test-shares: $(VENV)/installed-for-tests
 test-meaning: $(VENV)/installed-for-tests
 	$(BIN)/python -m pip install --quiet --editable ".[meaning]"
 	$(BIN)/pytest -n auto --meaning tests/meaning
+
+test-assistants: $(VENV)/installed-for-tests $(ASSISTANTS)/node_modules/.package-lock.json \
+		$(ASSISTANTS)/.sdks/1.30.0 $(ASSISTANTS)/.sdks/2.4.0
+	$(BIN)/pytest --assistants $(ASSISTANTS)
 
 test-install: $(VENV)/installed-for-tests
 	$(BIN)/pytest --install tests/install
@@ -64,6 +69,10 @@ $(VENV)/installed-for-tests: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[test,lint,cluster]"
 	touch $@ $(VENV)/installed
 
-$(CLIENTS)/node_modules/.package-lock.json: $(CLIENTS)/package.json $(CLIENTS)/package-lock.json
-	cd $(CLIENTS) && npm ci
+%/node_modules/.package-lock.json: %/package.json %/package-lock.json
+	cd $* && npm ci
 	touch $@
+
+# Each version of the Python MCP client gets a folder, since one environment cannot hold both.
+$(ASSISTANTS)/.sdks/%: | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --no-compile --target $@ mcp==$*

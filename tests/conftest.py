@@ -49,13 +49,20 @@ def pytest_addoption(parser):
     parser.addoption(
         "--meaning", action="store_true", help="also download the model; see `make test-meaning`"
     )
+    parser.addoption(
+        "--assistants", action="store_true", help="also run MCP clients; see `make test-assistants`"
+    )
     parser.addoption("--install", action="store_true", help="also install afresh; see `make test-install`")
 
 
 def pytest_ignore_collect(collection_path, config):
     """They need an extra or the network, which the other tests do without."""
     name = collection_path.name
-    return True if name in ("shares", "install", "meaning") and not config.getoption(name) else None
+    return (
+        True
+        if name in ("shares", "install", "meaning", "assistants") and not config.getoption(name)
+        else None
+    )
 
 
 def pytest_configure(config):
