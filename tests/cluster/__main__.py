@@ -17,6 +17,7 @@ SUITE = [
     *(f"tests/content/test_push_{name}.py" for name in ("documents", "identities", "sources")),
     "tests/content/test_index_schedule.py",
     *(f"tests/web/test_{name}.py" for name in ("oauth", "claims", "sign_in", "document_page")),
+    *(f"tests/web/test_{name}.py" for name in ("assistant_sign_in", "mcp")),
 ]
 IN_PARALLEL = ["--numprocesses=3", "--dist=loadfile", "--no-loadscope-reorder"]
 
