@@ -8,7 +8,7 @@ from jsonschema import validate
 
 from portal.search.pipelines.model import Condition, Filter, Pipeline
 from portal.store.audit import Actor
-from tests.support.assistant import call, rpc, titles
+from tests.support.assistant import browser_of, call, rpc, titles
 from tests.support.http import bearer
 
 ANN, BOB, CURRENT = "ann@example.com", "bob@example.com", "2026-07-28"
@@ -121,6 +121,11 @@ def test_results_fit_the_declared_schemas_and_are_repeated_as_text(portal, token
         "date": "2024-03-01",
         "passages": [{"heading": "", "text": "Book trains early."}],
     }
+
+
+def test_a_person_can_open_the_url(portal, token):
+    url = call(portal, token, "fetch", id="docs$a/b c")["structuredContent"]["url"]
+    assert "Book trains early." in browser_of(portal, BOB).get(url).text
 
 
 def test_a_source_dates_and_a_count_narrow_a_search(portal, token):

@@ -6,7 +6,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import date
 from typing import Annotated, Any
-from urllib.parse import quote
 
 import msgspec
 from msgspec import Meta
@@ -16,7 +15,7 @@ from portal.errors import InvalidInput, NotFound
 from portal.query.tree import Equals, Query, all_of
 from portal.query.values import comparison, read_span
 from portal.query.words import value_key
-from portal.search.results import unique_id
+from portal.search.links import page_url, split_unique_id, unique_id
 from portal.search.retrieval import Retrieved, best_passages
 from portal.validation import convert
 from portal.web.context import current_portal, public_url
@@ -143,7 +142,7 @@ def _page_end(text: bytes, page: int) -> int:
 
 
 def _url(identifier: str) -> str:
-    return f"{public_url()}/documents/{quote(identifier, safe='')}"
+    return page_url(public_url(), *split_unique_id(identifier))
 
 
 def _object(*optional: str, **properties: Any) -> dict[str, Any]:
