@@ -3,32 +3,43 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 CLIENTS := tests/clients
 ASSISTANTS := tests/assistants
+INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+PYTEST := $(BIN)/pytest -n auto --dist worksteal
+# Older scripts have no linter.
+LINTED_SCRIPTS := static/document-page.js $(ASSISTANTS)/typescript_client.js
 
 # Tests and benchmarks start Portal many times, and each start would compile it again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test test-cluster test-sso test-shares test-meaning test-assistants test-install lint bench load fuzz
+.PHONY: run test test-processes test-browser test-cluster test-sso test-shares test-meaning test-assistants \
+	test-install lint bench load fuzz
 
 run: $(VENV)/installed
 	$(BIN)/portal serve --demo
 
-test: $(VENV)/installed-for-tests $(if $(shell command -v npm),$(CLIENTS)/node_modules/.package-lock.json)
-	$(BIN)/pytest -n auto --dist worksteal
+test: $(VENV)/installed-for-tests
+	$(PYTEST) -m "not browser and not processes"
+
+test-processes: $(VENV)/installed-for-tests
+	$(PYTEST) -m processes
+
+test-browser: $(VENV)/installed-for-tests $(CLIENTS)/node_modules/.package-lock.json
+	$(PYTEST) -m browser
 
 test-cluster: $(VENV)/installed-for-tests
-	$(BIN)/python -m pip install --quiet --editable ".[meaning]"
+	$(INSTALL) ".[meaning]"
 	$(BIN)/python -m tests.cluster
 
 test-sso: $(VENV)/installed-for-tests
 	$(BIN)/pytest --keycloak tests/browser/test_keycloak.py
 
 test-shares: $(VENV)/installed-for-tests
-	$(BIN)/python -m pip install --quiet --editable ".[shares]"
+	$(INSTALL) ".[shares]"
 	$(BIN)/python -m tests.shares
 
 test-meaning: $(VENV)/installed-for-tests
-	$(BIN)/python -m pip install --quiet --editable ".[meaning]"
-	$(BIN)/pytest -n auto --meaning tests/meaning
+	$(INSTALL) ".[meaning]"
+	$(PYTEST) --meaning tests/meaning
 
 test-assistants: $(VENV)/installed-for-tests $(ASSISTANTS)/node_modules/.package-lock.json \
 		$(ASSISTANTS)/.sdks/1.30.0 $(ASSISTANTS)/.sdks/2.4.0
@@ -38,21 +49,23 @@ test-install: $(VENV)/installed-for-tests
 	$(BIN)/pytest --install tests/install
 
 # Ruff's cache does not notice that an imported module has moved.
-lint: $(VENV)/installed-for-tests
+lint: $(VENV)/installed-for-tests $(CLIENTS)/node_modules/.package-lock.json
+	$(INSTALL) ".[lint]"
+	$(CLIENTS)/node_modules/.bin/oxlint --deny-warnings $(LINTED_SCRIPTS)
 	$(BIN)/ruff check --no-cache .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache --no-logo
 
 bench: $(VENV)/installed
-	$(BIN)/python -m pip install --quiet --editable ".[bench,cluster]"
+	$(INSTALL) ".[bench,cluster]"
 	$(BIN)/python -m tests.bench.speed $(BENCH)
 
 load: $(VENV)/installed
 	$(BIN)/python -m tests.load.mixed --seconds 300
 
 fuzz: $(VENV)/installed
-	$(BIN)/python -m pip install --quiet --editable ".[fuzz]"
+	$(INSTALL) ".[fuzz]"
 	for target in coveo typesense search_token scoped_token signed_value; do \
 		$(BIN)/python -m tests.fuzz.decoders $$target || exit; \
 	done
@@ -61,12 +74,12 @@ fuzz: $(VENV)/installed
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/installed: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable .
+$(VENV)/installed: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) .
 	touch $@
 
-$(VENV)/installed-for-tests: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[test,lint,cluster]"
+$(VENV)/installed-for-tests: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) ".[test,cluster]"
 	touch $@ $(VENV)/installed
 
 %/node_modules/.package-lock.json: %/package.json %/package-lock.json

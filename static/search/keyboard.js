@@ -6,7 +6,7 @@ export function listenToKeys(input, resultTitles, signal) {
   function targetFor(key, target) {
     if (key === "/") return target.matches(TEXT_ENTRY) || target.isContentEditable ? null : input;
     const stops = [input, ...resultTitles()];
-    const position = stops.indexOf(target);
+    const position = stops.indexOf(target.closest(".result")?.querySelector(".result-title") ?? target);
     if (position === -1) return null;
     if (key === "ArrowDown") return stops[position + 1];
     if (key === "ArrowUp") return stops[position - 1];

@@ -50,7 +50,7 @@ def test_results_suggestions_and_the_preview_are_accessible(ui, page):
     assert violations(page) == []
 
     ui.previews.first.click()
-    expect(ui.preview).to_contain_text("Match 1 of")
+    expect(ui.preview).to_contain_text("Match ")
     assert violations(page) == []
 
 

@@ -35,7 +35,7 @@ def test_awkward_documents_are_shown_as_text_filtered_by_date_and_previewed(
     ui = ui_at(server).sign_in("hr", "/?q=quagga")
     expect(ui.tab("Zoo notes")).to_have_text("Zoo notes 3")
 
-    page.get_by_role("button", name="Long", exact=True).click()
+    page.get_by_role("button", name="Preview Long", exact=True).click()
     expect(ui.document.locator("mark")).to_be_in_viewport()
     original = ui.preview.get_by_role("link", name="Open original")
     expect(original).to_have_attribute("href", "https://example.org/1")

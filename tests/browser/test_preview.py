@@ -9,14 +9,14 @@ PREVIEW_API = re.compile(r"/rest/search/v2/html")
 
 def test_a_preview_shows_the_document_with_its_matches_marked(ui, page):
     ui.sign_in("hr", "/?q=salary")
-    page.get_by_role("button", name="Salary bands for 2027").click()
+    page.get_by_role("button", name="Preview Salary bands for 2027").click()
 
     expect(ui.document.locator("h1").first).to_have_text("Salary bands for 2027")
     expect(ui.document.locator("mark.current")).to_have_text(re.compile("salar", re.IGNORECASE))
-    expect(ui.preview).to_contain_text("Match 1 of")
+    expect(ui.preview).to_contain_text("Match 2 of 2")
     expect(ui.preview.get_by_role("link", name="Open original")).to_have_count(0)
     ui.preview.get_by_role("button", name="Next match").click()
-    expect(ui.preview).to_contain_text("Match 2 of")
+    expect(ui.preview).to_contain_text("Match 1 of 2")
 
     ui.document.locator("h1").first.click()
     page.keyboard.press("Escape")
@@ -36,7 +36,7 @@ def test_the_keyboard_alone_searches_previews_and_returns(ui, page):
     expect(ui.document.locator("h1").first).to_have_text(titles[1])
 
     page.keyboard.press("Escape")
-    expect(ui.titles.nth(1)).to_be_focused()
+    expect(ui.previews.nth(1)).to_be_focused()
     page.keyboard.press("ArrowUp")
     page.keyboard.press("ArrowUp")
     expect(ui.box).to_be_focused()

@@ -61,7 +61,8 @@ def test_two_people_walk_the_nine_steps_and_see_different_results(ui, page):
 
 
 def test_an_expired_token_is_renewed_without_losing_the_query(start_server, ui_at, page, expected_failures):
-    expected_failures.append(419)
+    # Analytics answers an expired token with 400.
+    expected_failures.extend((419, 400))
     server = start_server("--demo", env={"PORTAL_PAGE_TOKEN_SECONDS": "2"})
     ui = ui_at(server).sign_in("hr")
     exchanges = []

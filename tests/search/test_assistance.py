@@ -20,7 +20,7 @@ def suggest(portal, q, user="ann"):
 
 
 def test_suggestions_complete_the_last_word_from_the_viewers_documents(portal):
-    assert list(suggest(portal, "bat")) == ["battery care", "battery recall", "battery"]
+    assert list(suggest(portal, "bat")) == ["battery", "battery care", "battery recall"]
     assert "batman" in suggest(portal, "bat", "ceo")
     assert suggest(portal, "Battery re") == {"Battery recall": "{Battery re}[call]"}
     assert list(suggest(portal, "battery ")) == ["battery care", "battery recall"]

@@ -113,7 +113,7 @@ ADMITTED = {
 }
 
 # These take the session cookie, and no bearer credential opens them.
-SIGNED_IN_PAGES = re.compile(r"/|/session/token|/download|/account.*|/admin.*")
+SIGNED_IN_PAGES = re.compile(r"/|/session/token|/download|/documents/.*|/account.*|/admin.*")
 
 # These are open, or check a proof of their own. Each has its own tests.
 OTHERS = {
