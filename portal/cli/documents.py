@@ -38,13 +38,13 @@ _source_option = click.option("--source", required=True, metavar="SLUG", help="T
 @click.argument("paths", nargs=-1, required=True, type=click.Path(readable=False, path_type=Path))
 @_source_option
 @access_options
-@click.option("--watch", is_flag=True, help="Keep following the folders until interrupted.")
+@click.option("--watch", is_flag=True, help="Watch the folders for changes until interrupted.")
 @click.option(
     "--allow-empty", is_flag=True, help="Remove the documents of a folder that is empty or missing."
 )
 @selection_options
 @link_base_option
-@click.option("--list-skipped", is_flag=True, help="Name every file that was passed over or has no text.")
+@click.option("--list-skipped", is_flag=True, help="Name every file that was skipped or has no text.")
 @click.option("--dry-run", is_flag=True, help="Show how the input is understood, and store nothing.")
 @click.option("--strict", is_flag=True, help="Store nothing if a permission would not be applied.")
 @json_option
@@ -83,11 +83,9 @@ def index(
     records = read_paths(jsonl, flags, table_flags, unapplied)
     others = [path for path in paths if not is_jsonl(path) and not is_table(path)]
     if watch and len(others) < len(paths):
-        raise InvalidInput("--watch follows folders and documents. Index JSONL files and tables without it.")
+        raise InvalidInput("--watch is for folders and documents. Index JSONL files and tables without it.")
     if watch and strict:
-        raise InvalidInput(
-            "--strict would hold back changes of permissions while watching. Leave one of them out."
-        )
+        raise InvalidInput("--strict would block permission changes during --watch. Leave one of them out.")
     if not any(map(is_table, paths)):
         _check_flags_without_tables(table_flags, has_folders=bool(others))
     if others and portal.syncs.find(org, "source", source):
@@ -126,7 +124,7 @@ def index(
     except RefusedTable as refusal:
         if not dry_run and refusal.unclear.hide(portal.library, org, source):
             click.echo(
-                "Rows whose permissions are now in doubt are hidden until the table is mended.", err=True
+                "Rows whose permissions are now unclear are hidden until the table is fixed.", err=True
             )
         raise
     outdated, notes = outdated_rows(portal.library, org, source, tables)
@@ -138,7 +136,7 @@ def index(
                 for objection in rehearsal.objections:
                     bars.say(objection)
             raise InvalidInput(
-                "Nothing was stored, because of --strict. Settle what is listed above, or leave it out."
+                "Nothing was stored, because of --strict. Fix the problems above, or leave out --strict."
             )
         if dry_run:
             known = portal.roster.known(org)

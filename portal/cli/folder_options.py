@@ -14,7 +14,9 @@ _ACCESS = (
         "--allow-group", "groups", multiple=True, metavar="GROUP", help="A group that may see them."
     ),
     click.option(
-        "--directory", metavar="NAME", help="Each file's own permissions decide, in this directory's names."
+        "--directory",
+        metavar="NAME",
+        help="Apply each file's own ACL, using this directory's users and groups.",
     ),
 )
 link_base_option = click.option(
@@ -25,8 +27,10 @@ link_base_option = click.option(
     help="Where the files are on your own site. Each file's path is added, or takes the place of {stem}.",
 )
 _SELECTION = (
-    click.option("--include", multiple=True, metavar="PATTERN", help="Keep only such files, as in '*.pdf'."),
-    click.option("--exclude", multiple=True, metavar="PATTERN", help="Leave out such files or folders."),
+    click.option(
+        "--include", multiple=True, metavar="PATTERN", help="Index only matching files, as in '*.pdf'."
+    ),
+    click.option("--exclude", multiple=True, metavar="PATTERN", help="Skip matching files or folders."),
 )
 
 

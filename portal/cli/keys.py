@@ -135,7 +135,9 @@ def signing_key() -> None:
 
 @signing_key.command("rotate")
 @click.option(
-    "--end-tokens", is_flag=True, help="Also delete the old keys, which ends every token. For a leak."
+    "--end-tokens",
+    is_flag=True,
+    help="Also delete the old keys, which ends every token. Use it after a leak.",
 )
 def rotate_signing_keys(end_tokens: bool) -> None:
     """Sign with new keys from now on. Live tokens keep working."""

@@ -161,7 +161,7 @@ def unlink(portal: Instance, org: str, email: str) -> None:
 
 @click.group()
 def group() -> None:
-    """Manage groups. Changes hold from the next search."""
+    """Manage groups. Changes apply from the next search."""
 
 
 @group.command("add")
@@ -197,7 +197,7 @@ def remove_members(
         names = ", ".join(map(identity.describe, absent))
         raise NotFound(
             f"Not a direct member of {name}: {names}. `portal group list` shows the members. "
-            "A directory's are changed there."
+            "Members that come from a directory must be changed there."
         )
     click.echo(f"Removed from {name}: {', '.join((*users, *groups))}.")
 

@@ -29,7 +29,7 @@ _as_option = click.option(
 @click.argument("query", default="")
 @_as_option
 @click.option("--limit", default=10, show_default=True, help="How many results to show.")
-@click.option("--exact", is_flag=True, help="Read the query as programs do, without forgiving it.")
+@click.option("--exact", is_flag=True, help="Use the exact query syntax, without forgiving search.")
 @json_option
 @in_organization
 def search(

@@ -55,7 +55,7 @@ def serve(demo: bool, host: str, port: int, workers: int | None, expose_demo: bo
 @click.command(hidden=True)
 @click.option("--parent", type=int, required=True)
 def indexer(parent: int) -> None:
-    """Keep the index in step with the database. `portal serve` runs this."""
+    """Apply the database's changes to the index. `portal serve` runs this."""
     exit_with_parent(parent)
     log_as_json()
     keep_heap_small()

@@ -63,13 +63,15 @@ def directory() -> None:
 @click.option("--bind-dn", metavar="DN", help="An account that may read the directory.")
 @password_option
 @click.option(
-    "--ca-file", type=click.File(errors="replace"), help="The authority of the server's certificate."
+    "--ca-file",
+    type=click.File(errors="replace"),
+    help="The certificate of the CA that signed the server's certificate.",
 )
 @click.option(
     "--rid-base",
     type=click.IntRange(0, 2**32),
     metavar="NUMBER",
-    help="Where winbind or SSSD computes Unix ids from SIDs: an account's uid less its RID.",
+    help="Where winbind or SSSD computes Unix ids from SIDs: an account's uid minus its RID.",
 )
 @_every_option
 @in_organization
@@ -125,7 +127,7 @@ def remove_directory(portal: Instance, org: str, name: str) -> None:
 
 @click.group()
 def source() -> None:
-    """Manage the folders and shares that the server keeps in step."""
+    """Manage the folders and shares that the server syncs."""
 
 
 @source.command("add")
@@ -146,7 +148,7 @@ def source() -> None:
     "server_groups",
     multiple=True,
     metavar="GROUP=MEMBERS",
-    help="Who is in one of the server's own groups, if it will not say, as in 'Users=Domain Users'.",
+    help="The members of a group local to the file server, if it does not list them, as in 'Users=Domain Users'.",
 )
 @click.option(
     "--bypass-traverse",
@@ -161,13 +163,19 @@ def source() -> None:
 )
 @_every_option
 @click.option(
-    "--hide-after", metavar="TIME", help="Hide its documents once the last success is older, as in 1d."
+    "--hide-after",
+    metavar="TIME",
+    help="Hide its documents after this long without a successful sync, as in 1d.",
 )
 @selection_options
 @link_base_option
 @click.option("--encoding", callback=checked_encoding, help="The encoding of text that is not Unicode.")
 @click.option(
-    "--ordinary-column", "ordinary", multiple=True, metavar="HEADER", help="A column that is no permission."
+    "--ordinary-column",
+    "ordinary",
+    multiple=True,
+    metavar="HEADER",
+    help="A column that does not hold permissions.",
 )
 @in_organization
 def add_source(
@@ -194,7 +202,7 @@ def add_source(
     encoding: str | None,
     ordinary: tuple[str, ...],
 ) -> None:
-    """Keep a folder or smb://HOST/SHARE[/FOLDER] in step, or replace the settings of one."""
+    """Add a folder or smb://HOST/SHARE[/FOLDER] for the server to sync, or replace the settings of one."""
     checked_slug(slug, "a source")
     if is_share := ShareAddress.names_one(place):
         place = str(ShareAddress.parse(place))
@@ -215,7 +223,7 @@ def add_source(
     seconds, limit = read_duration(every), read_duration(hide_after) if hide_after else None
     if limit and limit <= seconds:
         raise InvalidInput(
-            f"It would be hidden between syncs. Make --hide-after longer than --every, which is {every}."
+            f"The source would be hidden between syncs. Make --hide-after longer than --every, which is {every}."
         )
     flags = permission_flags(public, users, groups)
     note_unknown(
@@ -277,9 +285,9 @@ def remove_source(portal: Instance, org: str, slug: str) -> None:
     "--confirm",
     "--allow-empty",
     is_flag=True,
-    help="Go on though most of a directory, or all of a folder, is gone.",
+    help="Sync even if most of a directory, or all of a folder, is gone.",
 )
-@click.option("--list-skipped", is_flag=True, help="Name every file that was passed over or has no text.")
+@click.option("--list-skipped", is_flag=True, help="Name every file that was skipped or has no text.")
 @click.option("--retry-password", is_flag=True, help="Try a password that was refused once more.")
 @in_organization
 def sync(
@@ -325,7 +333,7 @@ def _sync_one(portal: Instance, each: Sync, is_confirmed: bool, lists_skipped: b
 def _save(portal: Instance, added: Sync) -> None:
     verb = "Changed" if portal.syncs.find(added.org, added.kind, added.name) else "Added"
     portal.syncer.save(operator(added.org), added)
-    click.echo(f"{verb} {added.name}. `portal sync` reads it now, and `portal serve` keeps it in step.")
+    click.echo(f"{verb} {added.name}. `portal sync` reads it now, and `portal serve` keeps it in sync.")
 
 
 def _list(portal: Instance, org: str, kind: Kind, as_json: bool) -> None:
@@ -391,8 +399,8 @@ def _check_share(
         raise InvalidInput("A share needs --username: an account that may read everything on it.")
     if bool(directory) != bool(audience):
         raise InvalidInput(
-            "--directory and --share-audience go together, since a share's files do not say whom the share itself "
-            "lets in. Name that group, or everyone."
+            "--directory and --share-audience go together, since files' ACLs do not show who may open the "
+            "share. Name the group that may, or everyone."
         )
     if directory and isinstance(portal.syncs.get(org, "directory", directory).definition, Unix):
         raise InvalidInput(

@@ -64,7 +64,9 @@ _OPTIONS = (
         callback=checked_encoding,
         help="The encoding of text that is not Unicode, such as cp1252.",
     ),
-    click.option("--delimiter", callback=_delimiter, help="What parts a table's cells, such as ; or tab."),
+    click.option(
+        "--delimiter", callback=_delimiter, help="What separates a table's cells, such as ; or tab."
+    ),
     click.option("--decimal", type=click.Choice(["point", "comma"]), help="A table's decimal mark."),
     click.option("--date-order", type=click.Choice(ORDERS), help="How to read 03/04/2025 in a table."),
     click.option("--uneven-rows", is_flag=True, help="Take cells missing from a row's end as blank."),

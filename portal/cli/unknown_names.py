@@ -21,4 +21,7 @@ def note_unknown(
         ),
     ]
     for note in notes:
-        click.echo(printable(f"Note: {note}. Check the spelling, unless only tokens name it."), err=True)
+        click.echo(
+            printable(f"Note: {note}. Check the spelling, unless the name is used only in search tokens."),
+            err=True,
+        )

@@ -28,7 +28,7 @@ class RateLimits:
         now = time.monotonic()
         if (early := paid_until[0] - now - BURST_SECONDS) > 0:
             raise Throttled(
-                f"This credential passed its limit of {rate:,} requests a second. Slow down.",
+                f"This credential exceeded its limit of {rate:,} requests a second. Slow down.",
                 math.ceil(early),
             )
         paid_until[0] = max(paid_until[0], now) + 1 / rate

@@ -29,7 +29,7 @@ class Schedule:
             try:
                 self._look()
             except PortalError as error:
-                log.warning("Syncs wait for the database: %s", error)
+                log.warning("Syncs are waiting for the database: %s", error)
                 stop.wait(10)
 
     def _look(self) -> None:

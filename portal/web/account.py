@@ -56,7 +56,7 @@ def _with_new_password(account: Account) -> Account:
     portal, actor, sent = current_portal(), actor_for(account), request.form
     if not account.has_password:
         # A password would let them in after the identity provider has stopped doing so.
-        raise Forbidden("Your identity provider or your directory keeps your password. Change it there.")
+        raise Forbidden("Your identity provider or your directory manages your password. Change it there.")
     new = sent.get("new_password", "")
     if new != sent.get("repeated_password", new):
         raise InvalidInput("The two new passwords differ. Type them again.")

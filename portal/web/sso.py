@@ -110,7 +110,7 @@ def _check_for_error() -> None:
     if error is not None:
         code = error if error in _KNOWN_ERRORS else "an error"
         raise ProviderFailure(
-            f"The identity provider answered with {code}. Try again, and tell an administrator if it lasts."
+            f"The identity provider answered with {code}. Try again, and tell an administrator if it keeps happening."
         )
 
 

@@ -36,7 +36,7 @@ class TokenContents(msgspec.Struct, frozen=True, rename="camel", omit_defaults=T
         providers = {user.provider.lower() for user in self.user_ids} if with_groups else set()
         if len(self.user_ids) + len(self.user_groups) * max(len(providers), 1) > MAX_IDENTITIES:
             raise LimitExceeded(
-                f"The token passes the limit of {MAX_IDENTITIES:,} identities (each group counts once for "
+                f"The token exceeds the limit of {MAX_IDENTITIES:,} identities (each group counts once for "
                 "each provider). Define memberships on the server instead."
             )
         named = (

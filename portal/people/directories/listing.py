@@ -41,6 +41,6 @@ class Listing:
         self.memberships |= {(person, UNVERIFIED) for person in people}
         self.memberships |= {(UNVERIFIED, group) for group in groups}
         self.notes.append(
-            f"The groups of {len(people):,} accounts could not be verified, so whatever denies a group with unseen "
-            f"members is hidden from them. {remedy}"
+            f"The groups of {len(people):,} accounts could not be verified, so they cannot see documents that "
+            f"deny a group whose members are unknown. {remedy}"
         )

@@ -199,7 +199,7 @@ def _name_in(claims: Claims, claim: str) -> str | None:
 
 def _failure(problem: str) -> ProviderFailure:
     log.warning("Single sign-on failed. %s", problem)
-    return ProviderFailure(f"{problem} Try again, and tell an administrator if it lasts.")
+    return ProviderFailure(f"{problem} Try again, and tell an administrator if it keeps happening.")
 
 
 @contextmanager

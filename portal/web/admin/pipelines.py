@@ -95,7 +95,7 @@ def save_rule(pipeline_id: str, kind: str) -> ResponseReturnValue:
         _change_rules(pipeline_id, lambda rules: _swapped(rules, rule))
     else:
         _change_rules(pipeline_id, lambda rules: (*rules, rule))
-    return done("Saved the rule. It holds from the next search.", _url(pipeline_id))
+    return done("Saved the rule. It applies from the next search.", _url(pipeline_id))
 
 
 @blueprint.post("/<pipeline_id>/remove-rule")

@@ -124,8 +124,8 @@ def demote() -> ResponseReturnValue:
     account = _someone_else("remove your own administrator role")
     if not is_confirmed():
         consequence = (
-            "They lose the console, are signed out, and the administrator's access that they gave to "
-            "applications ends. Keys that they created keep working."
+            "They are signed out and can no longer use the console. Applications lose any administrator "
+            "access that they granted. Keys that they created keep working."
         )
         return confirmation("Demote", account.email, consequence, _url(account))
     current_portal().accounts.set_admin(administrator(), account.email, False)

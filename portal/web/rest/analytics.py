@@ -101,7 +101,7 @@ def _events() -> list[Any]:
     sent = json_body()
     events = sent if isinstance(sent, list) else [sent]
     if len(events) > _MAX_EVENTS:
-        raise LimitExceeded(f"The request passes the limit of {_MAX_EVENTS} events. Send fewer at once.")
+        raise LimitExceeded(f"The request exceeds the limit of {_MAX_EVENTS} events. Send fewer at once.")
     return events
 
 

@@ -21,7 +21,7 @@ def read_body(limit: int = MAX_BODY_BYTES) -> bytes:
         declared = request.content_length or 0
         if declared > limit or len(body := request.get_data(cache=False)) > limit:
             size = f"{limit // 2**20} MB" if limit >= 2**20 else f"{limit // 2**10} KB"
-            raise TooLarge(f"The request body passes the limit of {size}. Send less at once.")
+            raise TooLarge(f"The request body exceeds the limit of {size}. Send less at once.")
         g.body = body
     found: bytes = g.body
     return found
@@ -62,4 +62,4 @@ def _form(body: bytes) -> dict[str, str]:
             parse_qsl(body.decode(errors="replace"), keep_blank_values=True, max_num_fields=_MAX_FORM_FIELDS)
         )
     except ValueError:
-        raise TooLarge(f"The form passes the limit of {_MAX_FORM_FIELDS:,} fields. Send JSON.") from None
+        raise TooLarge(f"The form exceeds the limit of {_MAX_FORM_FIELDS:,} fields. Send JSON.") from None
