@@ -16,9 +16,9 @@ from portal.content.folders.sync import FolderSync
 from portal.content.permission_keys import LIST_KEYS
 from portal.content.problems import Note, Problem
 from portal.content.runs import Rehearsal
-from portal.content.tables.dates import ORDERS
 from portal.content.tables.options import TableOptions, flag_for
 from portal.content.tables.reading import Table
+from portal.readers.dates import ORDERS
 from portal.validation import printable
 
 _ROWS_SHOWN = 5

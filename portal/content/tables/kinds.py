@@ -8,10 +8,10 @@ from typing import Any
 
 from portal.content.permission_keys import words_of
 from portal.content.tables.columns import Column
-from portal.content.tables.dates import ORDERS, date_readings, day_number_readings
 from portal.content.tables.grid import Computed, Grid, Row, as_text, quoted
 from portal.content.tables.numbers import number_readings
 from portal.content.tables.options import TableOptions
+from portal.readers.dates import ORDERS, date_readings, day_number_readings
 
 _NO_VALUE = re.compile(
     r"[-–—?]|--|n/?a|n\.a\.|null|none|nan|-?inf(inity)?|nat|\\N|#[A-Z/0]+[!?]?", re.IGNORECASE
