@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from portal.access.known import KnownNames
 from portal.content.inner_permissions import HasOwnPermissions, check_inner_permissions
-from portal.content.permission_keys import permission_key, says_no
+from portal.content.permission_keys import Likeness, inner_keys, likeness, permission_key, says_no
 from portal.engines.protocol import NO_TEXT_REASON
 from portal.errors import InvalidInput
 from portal.readers.content import Content, Findings, Options
@@ -87,8 +87,9 @@ def without_text(reason: str) -> dict[str, Any]:
 
 
 def check_front_matter(content: Content) -> None:
+    nested = (key for key in inner_keys(content.metadata) if likeness(key) == Likeness.OWN_KEY)
     try:
-        key = next(filter(permission_key, content.metadata), None)
+        key = next(filter(permission_key, content.metadata), None) or next(nested, None)
     except InvalidInput as error:
         raise HasOwnPermissions(str(error)) from None
     if key:

@@ -13,7 +13,7 @@ from portal.readers.delimited import read_delimited
 from portal.readers.html import declared_encoding, read_html
 from portal.readers.job import MAX_NESTING, Job
 from portal.readers.kinds import KINDS, MAY_BE_TEXT
-from portal.readers.markdown import read_markdown, toml_keys
+from portal.readers.markdown import read_markdown
 from portal.readers.plain import read_plain
 from portal.readers.private_keys import holds_private_key, without_private_keys
 from portal.readers.refusals import Damaged, Encrypted, PrivateKey
@@ -122,7 +122,7 @@ def _read_text(extension: str, data: bytes, job: Job) -> Content:
     job.note_kind(markup or "txt")
     if markup:
         content = read_html(text, job.columns.add_table) if markup == "html" else read_markdown(text)
-        job.findings.keys += [*content.metadata, *toml_keys(text), *_META_NAME.findall(text)]
+        job.findings.keys += [*content.metadata, *_META_NAME.findall(text)]
         job.columns.add_tree((), content.metadata)
         job.findings.has_private_key |= holds_private_key(text)
         return content
