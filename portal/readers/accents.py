@@ -1,8 +1,9 @@
-"""Older programs print an accent as a character of its own, over its letter. Only its place says which that is."""
+"""Mends a PDF page's text by where its characters are printed: loose accents, and right-to-left ligatures."""
 
 import re
 import sys
 import unicodedata
+from itertools import groupby, pairwise
 
 import pypdfium2 as pdfium
 import pypdfium2.raw as raw
@@ -11,19 +12,53 @@ _COMBINING = dict(
     zip("¨´`ˆ˜¸ˇ˚˘˙˝", "\u0308\u0301\u0300\u0302\u0303\u0327\u030c\u030a\u0306\u0307\u030b", strict=True)
 )
 _HAS_LOOSE_ACCENT = re.compile(f"[{''.join(_COMBINING)}]").search
+# Hebrew, Arabic and their neighbours.
+RIGHT_TO_LEFT = re.compile("[\u0590-\u08ff]")
+_ALEFS = "\u0622\u0623\u0625\u0627"
 _MAX_ACCENTS = 1000
 _LINE_LENGTH = 200
 
 
+Box = tuple[float, float, float, float]
+
+
 def page_text(layer: pdfium.PdfTextPage) -> str:
     text: str = layer.get_text_range()
-    if not _HAS_LOOSE_ACCENT(text):
+    if not _HAS_LOOSE_ACCENT(text) and not RIGHT_TO_LEFT.search(text):
         return text
     characters = [
         chr(min(raw.FPDFText_GetUnicode(layer, index), sys.maxunicode))
         for index in range(layer.count_chars())
     ]
     boxes = [layer.get_charbox(index) for index in range(len(characters))]
+    printed = characters.copy()
+    _turn_words(characters, boxes, layer)
+    _turn_ligatures(characters, boxes)
+    _place_accents(characters, boxes)
+    return text if characters == printed else unicodedata.normalize("NFC", "".join(characters))
+
+
+def _turn_words(characters: list[str], boxes: list[Box], layer: pdfium.PdfTextPage) -> None:
+    """PDFium leaves some right-to-left words in the order in which they were printed, from the left."""
+    for word in re.finditer(f"{RIGHT_TO_LEFT.pattern}{{2,}}", "".join(characters)):
+        start, end = word.span()
+        runs_rightwards = all(left[0] < right[0] for left, right in pairwise(boxes[start:end]))
+        if runs_rightwards and word[0].isalpha() and raw.FPDFText_GetCharAngle(layer, start) == 0:
+            characters[start:end], boxes[start:end] = characters[start:end][::-1], boxes[start:end][::-1]
+
+
+def _turn_ligatures(characters: list[str], boxes: list[Box]) -> None:
+    """PDFium reverses right-to-left text letter by letter, and so also the letters of one glyph, which share a box."""
+    for _, group in groupby(range(len(characters)), key=boxes.__getitem__):
+        places = list(group)
+        letters = characters[places[0] : places[-1] + 1]
+        # Alef joins no letter after it, so a ligature that ends in one is the right way round already.
+        if len(letters) > 1 and all(map(RIGHT_TO_LEFT.match, letters)) and letters[-1] not in _ALEFS:
+            characters[places[0] : places[-1] + 1] = letters[::-1]
+
+
+def _place_accents(characters: list[str], boxes: list[Box]) -> None:
+    """Older programs print an accent as a character of its own, over its letter."""
     accents = [index for index, each in enumerate(characters) if each in _COMBINING][:_MAX_ACCENTS]
     for accent in accents:
         left, bottom, right, top = boxes[accent]
@@ -48,5 +83,3 @@ def page_text(layer: pdfium.PdfTextPage) -> str:
                 is_adjacent = abs(letter - accent) <= 2 and min(letter, accent) < beside < max(letter, accent)
                 if is_adjacent and characters[beside] == " ":
                     characters[beside] = ""
-    placed = any(not characters[index] for index in accents)
-    return unicodedata.normalize("NFC", "".join(characters)) if placed else text

@@ -37,6 +37,8 @@ _READERS = {
     "eml": ("mail", "read_mail"),
     "mht": ("mail", "read_saved_page"),
     "mbox": ("mail", "read_mailbox"),
+    "tnef": ("tnef", "read_tnef"),
+    "signed": ("signed", "read_signed"),
     "image": ("pictures", "read_picture"),
 }
 _STARTS_AS_HTML = re.compile(r"\s*(?:<\?xml[^>]*>\s*)?<(?:!doctype html|html)\b", re.IGNORECASE)

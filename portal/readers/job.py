@@ -44,8 +44,8 @@ class Job:
             notes.append(note if len(notes) < _MAX_NOTES else "More of its parts have such notes.")
 
     def note_kind(self, kind: str) -> None:
-        if not self._inside:
-            self.findings.read_as = kind
+        """The first kind is the file's own. Later ones are of what it holds."""
+        self.findings.read_as = self.findings.read_as or kind
 
     def text_of(self, data: bytes, declared: str | None = None) -> str:
         decoded = decode(data, declared, self.options.encoding)

@@ -24,6 +24,7 @@ _EXTENSIONS = {
     "msg": "msg oft",
     "eml": "eml",
     "mht": "mht mhtml",
+    "signed": "p7m",
     "image": "png jpg jpeg tif tiff bmp gif webp",
     "html": "html htm xhtml",
     "md": "md markdown",
@@ -34,11 +35,11 @@ KINDS = {extension: kind for kind, extensions in _EXTENSIONS.items() for extensi
 # Programs also give these extensions to plain text, such as Graphviz's .dot and gettext's .pot.
 MAY_BE_TEXT = frozenset({"doc", "ppt", "xls", "msg"})
 # Written in letters, but not for people to read.
-_NOT_PROSE = frozenset({"ps", "eps", "ai", "p7s", "p7m", "dxf", "stl"})
+_NOT_PROSE = frozenset({"ps", "eps", "ai", "p7s", "dxf", "stl"})
 
 # Other programs' files are zips and compound files too, so those need a sign of Office near their start.
 _STARTS_AS_DOCUMENT = re.compile(
-    rb"%PDF-|\{\\rtf|PK\x03\x04.{26}mimetypeapplication/vnd\.oasis\.opendocument\.(?:text|spread|pres)"
+    rb"%PDF-|\{\\rtf|\x78\x9f\x3e\x22|PK\x03\x04.{26}mimetypeapplication/vnd\.oasis\.opendocument\.(?:text|spread|pres)"
     rb"|(?=PK\x03\x04).*PK\x03\x04.{26}(?:word|xl|ppt)/"
     rb"|\xd0\xcf\x11\xe0(?:.{508}|.{1020}|.{1532}|.{2044})(?:\xec\xa5|\x09\x08\x10\0)",
     re.DOTALL,

@@ -31,7 +31,7 @@ class _Policy(policy.EmailPolicy):
         return super().header_fetch_parse(name, _mended(value))
 
 
-_ENCRYPTED = ("multipart/encrypted", "application/pkcs7-mime", "application/x-pkcs7-mime")
+_SIGNED_OR_ENCRYPTED = ("application/pkcs7-mime", "application/x-pkcs7-mime")
 
 
 @dataclass
@@ -47,7 +47,10 @@ class Letter:
             self.attachments.append((name, self.job.file(name or "an attachment", data, extension)))
 
     def content(self, subject: str, metadata: dict[str, Any], people: list[str]) -> Content:
-        if names := [name for name, _ in self.attachments if name]:
+        # A signature or a winmail.dat wraps the attachments that the sender saw.
+        parts = [*(("", each) for each in self.bodies), *self.attachments]
+        listed = (each for name, part in parts for each in (name, *_attachments_of(part)))
+        if names := [name for name in listed if name]:
             metadata["attachments"] = names[:1000]
         first, *others = [body for body in self.bodies if body.searchable.strip()] or [Content("")]
         whole = with_members(
@@ -55,6 +58,11 @@ class Letter:
             [*(("", each) for each in others), *self.attachments],
         )
         return replace(whole, text=whole.text or subject).with_margins(first.title, *people)
+
+
+def _attachments_of(part: Content) -> list[str]:
+    names = part.metadata.get("attachments")
+    return list(map(str, names)) if isinstance(names, list) else []
 
 
 def best_body(choices: list[Content]) -> Content:
@@ -91,10 +99,13 @@ def _parsed(data: bytes) -> MIMEPart:
 
 
 def _read_message(message: MIMEPart, job: Job) -> Content:
-    if message.get_content_type() in _ENCRYPTED:
-        raise Encrypted("It is encrypted, or sealed by its signature. Save a plain copy.")
+    if message.get_content_type() == "multipart/encrypted":
+        raise Encrypted("It is encrypted. Save a decrypted copy.")
     letter = Letter(job)
-    _collect(message, letter)
+    if message.get_content_type() in _SIGNED_OR_ENCRYPTED:
+        letter.bodies.append(job.read("p7m", cast(bytes, message.get_payload(decode=True)), job))
+    else:
+        _collect(message, letter)
     senders = getattr(_header(message, "from"), "addresses", ())
     author = (senders[0].display_name or senders[0].addr_spec) if senders else None
     metadata = properties(author, getattr(_header(message, "date"), "datetime", None))

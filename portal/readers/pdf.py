@@ -13,8 +13,9 @@ from typing import Any
 
 import pypdfium2 as pdfium
 import pypdfium2.raw as raw
+from PIL.Image import Image
 
-from portal.readers.accents import page_text
+from portal.readers.accents import RIGHT_TO_LEFT, page_text
 from portal.readers.content import PAGE_END, Content
 from portal.readers.job import Job, with_members
 from portal.readers.pages import running_text
@@ -27,6 +28,8 @@ _DATE = re.compile(r"(?:D:)?(\d{8})(\d{6})?(?:([+-]\d\d)'?(\d\d))?")
 _CHARACTERS_MEASURED = 3000
 _LONGEST_STAMP = 250
 _OBJECTS_MEASURED = 2000
+# A footer or a certificate covers less of a scan than this. A slide's text covers more of its background.
+_MOST_OF_A_SCAN_IN_TEXT = 0.05
 _FEWEST_OUTLINES = 10
 _DOTS_AN_INCH = 300
 
@@ -42,7 +45,7 @@ def read_pdf(data: bytes, job: Job) -> Content:
         document.init_forms()
         stated = _stated(document)
         title = real_title(stated.get("Title"))
-        pages, remarks = [], []
+        pages, remarks, spellings = [], [], set[str]()
         for number in range(len(document)):
             try:
                 page = document[number]
@@ -53,14 +56,15 @@ def read_pdf(data: bytes, job: Job) -> Content:
                 continue
             with closing(page), closing(page.get_textpage()) as layer:
                 text = page_text(layer)
+                if RIGHT_TO_LEFT.search(text):
+                    # PDFium does not say whether it reversed a ligature, so the word is found either way.
+                    spellings |= set(layer.get_text_range().split()) - set(text.split())
                 if number == 0 and not title:
                     title = real_title(_largest_print(layer))
                     # The title is read letter by letter, without its accents put in place.
                     title = title if text == layer.get_text_range() or (title and title in text) else None
                 remarks.append("\n".join(dict.fromkeys(filter(None, _annotations(document, page)))))
-                if _is_scan(page, text):
-                    text = Content(recognise(partial(_drawn, page), job)).with_margins(text).searchable
-                pages.append(text)
+                pages.append(_with_scan(page, layer, text, job))
         attached = [
             (each.get_name(), each)
             for each in map(document.get_attachment, range(document.count_attachments()))
@@ -76,7 +80,7 @@ def read_pdf(data: bytes, job: Job) -> Content:
     date = _date(stated.get("ModDate", "")) or _date(stated.get("CreationDate", ""))
     content = Content(text, title, properties(stated.get("Author"), date), margins=body.margins)
     return with_members(content, members).with_margins(
-        *map(real_title, (stated.get("Subject"), stated.get("Keywords")))
+        *map(real_title, (stated.get("Subject"), stated.get("Keywords"))), *sorted(spellings)
     )
 
 
@@ -120,32 +124,52 @@ def _wide_text(fill: Callable[[Any, int], int]) -> str:
     return " ".join(buffer.raw.decode("utf-16-le", errors="replace").replace("\0", "").split())
 
 
-def _is_scan(page: pdfium.PdfPage, text: str) -> bool:
-    """Mostly picture, with no more text than a scanner's stamp. Or drawn, with no letters that can be read."""
+def _with_scan(page: pdfium.PdfPage, layer: pdfium.PdfTextPage, text: str, job: Job) -> str:
+    """Adds recognised words if the page is mostly picture with little text, or drawn with no readable letters."""
     letters = sum(map(str.isalnum, text[: 20 * _LONGEST_STAMP]))
-    if letters > _LONGEST_STAMP:
-        return False
-    covered, objects = 0.0, 0
-    for each in islice(page.get_objects(max_depth=1), _OBJECTS_MEASURED):
-        objects += 1
-        if each.type in (raw.FPDF_PAGEOBJ_IMAGE, raw.FPDF_PAGEOBJ_FORM) and _shows_picture(page, each):
-            left, bottom, right, top = each.get_bounds()
-            covered += (right - left) * (top - bottom)
     width, height = page.get_size()
-    return (
-        covered > width * height / 4
-        if letters
-        else covered > 0 or objects > _FEWEST_OUTLINES or bool(text.strip())
+    if letters > _LONGEST_STAMP and _printed_area(layer) > width * height * _MOST_OF_A_SCAN_IN_TEXT:
+        return text
+    objects = list(islice(page.get_objects(max_depth=1), _OBJECTS_MEASURED))
+    covered = sum(_area(each.get_bounds()) for each in objects if _shows_picture(page, each))
+    if letters > _LONGEST_STAMP:
+        is_scan = covered > width * height / 2 and not _was_recognised(page)
+    elif letters:
+        is_scan = covered > width * height / 4
+    else:
+        is_scan = covered > 0 or len(objects) > _FEWEST_OUTLINES or bool(text.strip())
+    if not is_scan:
+        return text
+    recognised = recognise(partial(_drawn, page), job)
+    # More than a stamp is worth keeping exactly as it is written.
+    first, second = (text, recognised) if letters > _LONGEST_STAMP else (recognised, text)
+    return Content(first).with_margins(second).searchable
+
+
+def _printed_area(layer: pdfium.PdfTextPage) -> float:
+    return sum(_area(layer.get_rect(index)) for index in range(min(layer.count_rects(), _OBJECTS_MEASURED)))
+
+
+def _area(bounds: tuple[float, float, float, float]) -> float:
+    left, bottom, right, top = bounds
+    return (right - left) * (top - bottom)
+
+
+def _was_recognised(page: pdfium.PdfPage) -> bool:
+    """A scanner that recognises text lays it invisibly over the picture."""
+    return any(
+        each.type == raw.FPDF_PAGEOBJ_TEXT
+        and raw.FPDFTextObj_GetTextRenderMode(each) == raw.FPDF_TEXTRENDERMODE_INVISIBLE
+        for each in islice(page.get_objects(), _OBJECTS_MEASURED)
     )
 
 
 def _shows_picture(page: pdfium.PdfPage, drawn: pdfium.PdfObject) -> bool:
-    return drawn.type == raw.FPDF_PAGEOBJ_IMAGE or any(
-        each.type == raw.FPDF_PAGEOBJ_IMAGE for each in page.get_objects(form=drawn.raw, level=1)
-    )
+    parts = page.get_objects(form=drawn.raw, level=1) if drawn.type == raw.FPDF_PAGEOBJ_FORM else [drawn]
+    return any(each.type == raw.FPDF_PAGEOBJ_IMAGE for each in parts)
 
 
-def _drawn(page: pdfium.PdfPage) -> bytes:
+def _drawn(page: pdfium.PdfPage) -> Image:
     width, height = page.get_size()
     scale = min(_DOTS_AN_INCH / 72, math.sqrt(MAX_PIXELS / max(width * height, 1)))
     return for_recognition(page.render(scale=scale, grayscale=True).to_pil())

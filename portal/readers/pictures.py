@@ -30,7 +30,7 @@ def read_picture(data: bytes, job: Job) -> Content:
     return Content(pages[0] if len(pages) == 1 else "".join(page + PAGE_END for page in pages))
 
 
-def for_recognition(picture: Image.Image) -> bytes:
+def for_recognition(picture: Image.Image) -> Image.Image:
     """Upright, grey on white, and no larger than is useful."""
     picture = ImageOps.exif_transpose(picture)
     if picture.mode.startswith("I;16"):
@@ -41,9 +41,7 @@ def for_recognition(picture: Image.Image) -> bytes:
     scale = min(math.sqrt(MAX_PIXELS / (grey.width * grey.height)), 30_000 / max(grey.size))
     if scale < 1:
         grey = grey.resize((math.ceil(grey.width * scale), math.ceil(grey.height * scale)))
-    stream = io.BytesIO()
-    grey.save(stream, "PPM")
-    return stream.getvalue()
+    return grey
 
 
 def _check_size(picture: Image.Image) -> None:

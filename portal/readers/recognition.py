@@ -8,12 +8,17 @@ import subprocess
 import time
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import cache
 from statistics import fmean
 
+from PIL import Image
+
 from portal.errors import InvalidInput
+from portal.readers.content import MARGINS_START, Content
 from portal.readers.job import Job
 from portal.readers.refusals import Interrupted
+from portal.readers.rules import without_rules
 
 PAGE_SECONDS = 100
 # A page of A3 at 300 dots an inch.
@@ -45,8 +50,8 @@ def usable_languages(wanted: Sequence[str]) -> str:
     return "+".join(names)
 
 
-def recognise(draw: Callable[[], bytes], job: Job) -> str:
-    """`draw` gives the picture in a format that Tesseract reads. It is called only if there is a use for it."""
+def recognise(draw: Callable[[], Image.Image], job: Job) -> str:
+    """`draw` gives the picture in shades of grey. It is called only if there is a use for it."""
     job.findings.has_scans = True
     if not job.options.languages:
         return ""
@@ -56,11 +61,13 @@ def recognise(draw: Callable[[], bytes], job: Job) -> str:
     started = time.monotonic()
     try:
         with job.off_the_clock():
-            words = _words(_run(picture := draw(), job.options.languages))
-            # A few lines are too little for Tesseract to notice that they are upside down.
-            if 0 < _confidence(words) < _CONFIDENCE_WHEN_UPRIGHT and len(words) <= _FEW_LINES:
-                words = max(words, _words(_run(_turned(picture), job.options.languages)), key=_confidence)
-            return _text(words)
+            readings = [_lines(picture := draw(), job.options.languages)]
+        # Erasing a table's lines also erases light text on a dark band, so both readings count.
+        with suppress(subprocess.TimeoutExpired), job.off_the_clock():
+            if plain := without_rules(picture):
+                readings.append(_lines(plain, job.options.languages))
+        best, *others = map(_text, sorted(readings, key=_sure_letters, reverse=True))
+        return Content(best).with_margins(*others).searchable.replace(MARGINS_START, "\n")
     except subprocess.TimeoutExpired:
         job.note(f"A page was not recognised within {PAGE_SECONDS} seconds. Scan it again, more cleanly.")
         return ""
@@ -68,13 +75,24 @@ def recognise(draw: Callable[[], bytes], job: Job) -> str:
         job.recognition_seconds += time.monotonic() - started
 
 
-def _run(picture: bytes, languages: str) -> str:
+def _lines(picture: Image.Image, languages: str) -> list[Line]:
+    lines = _words(_run(picture, languages))
+    # A few lines are too little for Tesseract to notice that they are upside down.
+    if 0 < _confidence(lines) < _CONFIDENCE_WHEN_UPRIGHT and len(lines) <= _FEW_LINES:
+        return max(lines, _words(_run(picture.rotate(180), languages)), key=_confidence)
+    return lines
+
+
+def _run(picture: Image.Image, languages: str) -> str:
+    picture.save(stream := io.BytesIO(), "PPM")
     program = shutil.which("tesseract") or "tesseract"
     # With its data on orientation, Tesseract also reads pages that were scanned sideways.
     layout = "1" if "osd" in _installed(program) else "3"
     command = [program, "stdin", "stdout", "-l", languages, "--psm", layout, "-c", "tessedit_create_tsv=1"]
     environment = os.environ | {"OMP_THREAD_LIMIT": "1"}
-    done = subprocess.run(command, input=picture, capture_output=True, timeout=PAGE_SECONDS, env=environment)
+    done = subprocess.run(
+        command, input=stream.getvalue(), capture_output=True, timeout=PAGE_SECONDS, env=environment
+    )
     if done.returncode:
         raise Interrupted(
             "Tesseract failed on it. Check that `tesseract --list-langs` works, or scan it again."
@@ -94,17 +112,13 @@ def _confidence(lines: list[Line]) -> float:
     return fmean(confidence for line in lines for confidence, _ in line) if lines else 0
 
 
+def _sure_letters(lines: list[Line]) -> float:
+    return sum(confidence * sum(map(str.isalnum, word)) for line in lines for confidence, word in line)
+
+
 def _text(lines: list[Line]) -> str:
-    sure = (line for line in lines if _confidence([line]) >= _LEAST_CONFIDENCE)
+    sure = (line for line in lines if _confidence([line]) >= _LEAST_CONFIDENCE and _sure_letters([line]))
     return _BETWEEN_UNSPACED.sub("", "\n".join(" ".join(word for _, word in line) for line in sure))
-
-
-def _turned(picture: bytes) -> bytes:
-    from PIL import Image
-
-    with Image.open(io.BytesIO(picture)) as image:
-        image.transpose(Image.Transpose.ROTATE_180).save(turned := io.BytesIO(), "PPM")
-    return turned.getvalue()
 
 
 @cache

@@ -16,6 +16,9 @@ _BARE_WORKBOOK = re.compile(
     rb"\x09(?:\0\x04|[\x02\x04]\x06|\x08[\x06\x08\x10])\0..(?:[\x05\x10]\0|\0\x01)", re.DOTALL
 )
 _WORD_2 = b"\xdb\xa5\x2d\x00"
+_TNEF = b"\x78\x9f\x3e\x22"
+# The start of a PKCS #7 structure, up to the number of its type.
+_PKCS_7 = re.compile(rb"\x30.{1,5}\x06\x09\x2a\x86\x48\x86\xf7\x0d\x01\x07", re.DOTALL)
 _OFFICE_FOLDERS = {"word": "docx", "ppt": "pptx", "xl": "xlsx"}
 _OPENDOCUMENT_TYPES = {b"opendocument.spreadsheet": "ods", b"opendocument.presentation": "odp"}
 _STREAMS = {
@@ -40,6 +43,10 @@ def binary_kind(data: bytes, job: Job) -> str | None:
         return _zipped_kind(data, job)
     if data.startswith(_WORD_2):
         return "doc"
+    if data.startswith(_TNEF):
+        return "tnef"
+    if _PKCS_7.match(data):
+        return "signed"
     if _BARE_WORKBOOK.match(data):
         return "xls"
     if start.startswith(b"<?xml") and b"<?mso-application" in start[:200]:

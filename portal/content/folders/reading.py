@@ -13,7 +13,7 @@ from msgspec.structs import replace
 
 from portal.content.document import MAX_DOCUMENT_BYTES, Document, Incoming, Original, checked_id, tidy_title
 from portal.content.files import FileOptions, read_file, without_text
-from portal.content.folders.stamps import Outcome, Stamp, is_left_offline
+from portal.content.folders.stamps import Outcome, Stamp, edition_for, is_left_offline
 from portal.content.folders.survey import File
 from portal.content.inner_permissions import HasOwnPermissions
 from portal.content.link_base import link_for
@@ -100,7 +100,12 @@ def _read_or_explain(file: File, moved: Moved | None, options: FileOptions) -> R
     except (HasOwnPermissions, PrivateKey) as error:
         return Read(file, None, Outcome(), error)
     except InvalidInput as error:
-        outcome = Outcome(has_no_text=True, failure=str(error), may_succeed=isinstance(error, Interrupted))
+        outcome = Outcome(
+            has_no_text=True,
+            failure=str(error),
+            may_succeed=isinstance(error, Interrupted),
+            edition=edition_for(file),
+        )
         by_name = Content("", metadata=without_text(str(error)))
         # No one has looked inside any other, so it is not handed out.
         original = data if isinstance(error, Encrypted) else None
@@ -120,6 +125,7 @@ def _read(file: File, data: bytes, options: FileOptions) -> Read:
         languages=options.reading.languages if findings.has_scans else None,
         ordinary=options.ordinary_columns if findings.columns or findings.keys else (),
         has_no_text=NO_TEXT_REASON in content.metadata,
+        edition=edition_for(file),
     )
     original = None if findings.has_private_key else data
     return _new(file, content, findings, original, outcome, options)

@@ -9,9 +9,12 @@ import msgspec
 from portal.content.files import FileOptions
 from portal.content.folders.survey import Access, File
 from portal.content.symlinks import split_link, with_link
+from portal.readers.kinds import extension_of
 
-# Raise this when the readers improve, to have every file read again.
+# Raise this to have every file read again, and every scan recognised again.
 _READERS_VERSION = 2
+# Raise an extension's number when its reader improves, to have only those files read again.
+_EDITIONS = dict.fromkeys(("md", "markdown", "pdf", "eml", "mbox", "msg", "zip"), 1)
 
 
 class Outcome(msgspec.Struct, frozen=True, omit_defaults=True):
@@ -32,6 +35,8 @@ class Outcome(msgspec.Struct, frozen=True, omit_defaults=True):
     """Its columns that name known people or groups."""
     known: str = ""
     """The digest of the known names, if it has a header that would hide it once its values are among them."""
+    edition: int = 0
+    """Of the reader that read it."""
 
     @property
     def is_notable(self) -> bool:
@@ -87,7 +92,11 @@ class Stamp(NamedTuple):
 
     def holds_for(self, file: File, options: FileOptions) -> bool:
         """Whether the file need not be read again."""
-        is_current = self.outcome.holds_under(options) and not self.outcome.was_offline
+        outcome = self.outcome
+        # Recognising an archive of scans takes days, which a better reader is not worth.
+        is_recognised = bool(outcome.languages) and not outcome.has_no_text
+        is_read_well = is_recognised or outcome.edition >= edition_for(file)
+        is_current = is_read_well and outcome.holds_under(options) and not outcome.was_offline
         return self.has_content_of(file) and (is_current or is_left_offline(file, options))
 
     @property
@@ -106,6 +115,10 @@ class Stamp(NamedTuple):
 
 def is_left_offline(file: File, options: FileOptions) -> bool:
     return file.status.is_offline and not options.reads_offline
+
+
+def edition_for(file: File) -> int:
+    return _EDITIONS.get(extension_of(file.location), 0)
 
 
 def content_stamp(file: File) -> str:
