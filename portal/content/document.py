@@ -2,6 +2,7 @@
 
 import hashlib
 import html
+import logging
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -11,9 +12,12 @@ from typing import Any
 import msgspec
 
 from portal.access.permissions import Permissions, Requirements
-from portal.engines.protocol import Entry, Fields
+from portal.engines.protocol import LEFT_OUT, Entry, Fields
 from portal.errors import InvalidInput
 from portal.readers.content import MAX_BYTES
+from portal.text_cost import affordable_length, describe_cut
+
+log = logging.getLogger(__name__)
 
 _LONG_TEXT = 100
 _MAX_HEADINGS = 5000
@@ -71,10 +75,15 @@ class Document(msgspec.Struct, frozen=True, omit_defaults=True):
         }
         if self.original:
             fields["download"] = self.original.name
+        kept = affordable_length(self.text)
+        if kept < len(self.text) and LEFT_OUT not in fields:
+            # An earlier release stored it, so no run has said this yet.
+            fields[LEFT_OUT] = describe_cut(kept, len(self.text))
+            log.warning("%s, in the source %s: %s", self.id, source, fields[LEFT_OUT])
         return Entry(
             key,
             self.id,
-            self.text,
+            self.text[:kept],
             fields,
             self.permissions,
             _headings_in(self.html),
@@ -84,7 +93,7 @@ class Document(msgspec.Struct, frozen=True, omit_defaults=True):
 
     def _copy_key(self, source: str) -> int:
         """A file's name is no part of its content. A record's title is, unless its text is long."""
-        if not self.text:
+        if not self.text or (self.original and LEFT_OUT in self.fields):
             content = self.original.digest if self.original else f"{source}${self.id}".encode()
         else:
             content = (

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from portal.access.known import KnownNames
 from portal.content.inner_permissions import HasOwnPermissions, check_inner_permissions
 from portal.content.permission_keys import Likeness, inner_keys, likeness, permission_key, says_no
-from portal.engines.protocol import NO_TEXT_REASON
+from portal.engines.protocol import LEFT_OUT, NO_TEXT_REASON
 from portal.errors import InvalidInput
 from portal.readers.content import Content, Findings, Options
 from portal.readers.isolation import read_safely
@@ -79,7 +79,15 @@ def read_file(extension: str, data: bytes, options: FileOptions) -> tuple[Conten
         )
         if findings.has_scans or not content.margins:
             content = replace(content, text="", metadata=content.metadata | without_text(reason))
-    return content, findings
+    return with_left_out(content, findings), findings
+
+
+def with_left_out(content: Content, findings: Findings) -> Content:
+    """Has the result and the run say so, if part of the text is not searched."""
+    if not findings.left_out:
+        return content
+    findings.notes.append(f"{findings.left_out} Split it to have the rest found.")
+    return replace(content, metadata=content.metadata | {LEFT_OUT: findings.left_out})
 
 
 def without_text(reason: str) -> dict[str, Any]:

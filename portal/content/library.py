@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 
-from sqlalchemy import func, select, update
+from sqlalchemy import ColumnElement, Connection, case, func, select, update
 
 from portal.clock import Clock
 from portal.content import document as stored
@@ -16,6 +16,8 @@ from portal.store.blobs import read_blob
 from portal.store.database import Database
 from portal.store.tables import documents, organizations, sources
 from portal.validation import checked_slug
+
+_LARGEST_FETCHED_WITH_OTHERS = 1_000_000
 
 
 @dataclass(frozen=True, slots=True)
@@ -125,14 +127,10 @@ class Library:
 
     def permission_sets(self, org: str, source: str) -> list[tuple[Header, int]]:
         """For each distinct set of permissions, one document and the number that have it."""
-        query = select(documents.c.content).where(
-            documents.c.org == org, documents.c.source == source, documents.c.fingerprint.is_not(None)
-        )
+        own = (documents.c.org == org) & (documents.c.source == source)
         found: dict[object, tuple[Header, int]] = {}
-        with self._database.read() as connection:
-            for header in map(
-                stored.decode_header, connection.scalars(query.execution_options(yield_per=50))
-            ):
+        with self._database.read() as connection, _contents(connection, own) as rows:
+            for header in (stored.decode_header(content) for _, _, content in rows if content):
                 sample, count = found.get(key := (header.permissions, header.requirements), (header, 0))
                 found[key] = (sample, count + 1)
         return list(found.values())
@@ -169,14 +167,32 @@ class Library:
     def changes(self, org: str, after: int) -> Iterator[tuple[int, int, Iterator[Entry | int]]]:
         """From one snapshot: the latest revision, the number of changes since `after`, and the changes."""
         pending = (documents.c.org == org) & (documents.c.revision > after)
-        columns = select(documents.c.key, documents.c.source, documents.c.content).where(pending)
         with self._database.read() as connection:
             latest = connection.execute(select(organizations.c.revision).where(organizations.c.id == org))
             revision: int = latest.scalar_one()
             count = connection.execute(select(func.count()).where(pending)).scalar_one()
-            with connection.execute(columns.execution_options(yield_per=50)) as rows:
+            with _contents(connection, pending) as rows:
                 changes = (
                     stored.decode(content).as_entry(key, source) if content else key
                     for key, source, content in rows
                 )
                 yield revision, count, changes
+
+
+@contextmanager
+def _contents(
+    connection: Connection, chosen: ColumnElement[bool]
+) -> Iterator[Iterator[tuple[int, str, bytes | None]]]:
+    """Each document's key, source and content. Large ones are fetched singly, so that fifty are never held at once."""
+    size = func.length(documents.c.content)
+    if_small = case((size <= _LARGEST_FETCHED_WITH_OTHERS, documents.c.content))
+    query = select(documents.c.key, documents.c.source, size, if_small).where(chosen)
+
+    def fetched(key: int) -> bytes | None:
+        content: bytes | None = connection.scalar(select(documents.c.content).where(documents.c.key == key))
+        return content
+
+    with connection.execute(query.execution_options(yield_per=50)) as rows:
+        yield (
+            (key, source, fetched(key) if size and not small else small) for key, source, size, small in rows
+        )

@@ -13,7 +13,7 @@ from portal.access.permissions import PUBLIC, Permissions
 from portal.access.push_format import read_permissions
 from portal.content.compression import decompress
 from portal.content.document import MAX_DOCUMENT_BYTES, Document, Incoming, Original, checked_id, tidy_title
-from portal.content.files import FileOptions, check_front_matter, read_file
+from portal.content.files import FileOptions, check_front_matter, read_file, with_left_out
 from portal.content.metadata import read_fields
 from portal.content.permission_keys import (
     permission_key,
@@ -21,10 +21,11 @@ from portal.content.permission_keys import (
 )
 from portal.content.unapplied import unused_in
 from portal.errors import InvalidInput, TooLarge
-from portal.readers.content import Content, Findings
+from portal.readers.content import Content, Findings, Options
 from portal.readers.formats import markup_in, read_text_as
 from portal.readers.isolation import read_safely
 from portal.readers.kinds import extension_of
+from portal.text_cost import affordable_length, describe_cut
 
 _OWN_KEYS = frozenset(
     {
@@ -75,7 +76,7 @@ def read_record(
     extension = _text(own, "fileextension").lower().lstrip(".")
     file = _binary(own, read_upload)
     if file is None:
-        content, findings = _text_content(extension, _text(own, "data")), Findings()
+        content, findings = _text_content(extension, _text(own, "data"))
         check_front_matter(content)
     else:
         content, findings = read_file(extension, file, options)
@@ -111,13 +112,23 @@ def metadata_of(record: dict[str, Any], ordinary: Collection[str]) -> dict[str, 
     return _sort_keys(record, ordinary)[2]
 
 
-def _text_content(extension: str, data: str) -> Content:
+def _text_content(extension: str, data: str) -> tuple[Content, Findings]:
+    """Stored whole, since there is no file to go back to. `Document.as_entry` cuts what is indexed."""
+    content, findings = _parsed(extension, data), Findings()
+    if (kept := affordable_length(content.searchable)) < (whole := len(content.searchable)):
+        findings.left_out = describe_cut(kept, whole)
+    return with_left_out(content, findings), findings
+
+
+def _parsed(extension: str, data: str) -> Content:
     if len(data) <= _LONGEST_READ_IN_PROCESS:
         return read_text_as(extension, data)
-    if len(encoded := data.encode()) > MAX_DOCUMENT_BYTES:
+    if len(data.encode()) > MAX_DOCUMENT_BYTES:
         raise TooLarge("`data` passes the limit of 100 MB. Split the document.")
     markup = markup_in(extension, data)
-    return read_safely(markup, encoded).content if markup else Content(data)
+    return (
+        read_safely(markup, data.encode(), Options(keeps_all_text=True)).content if markup else Content(data)
+    )
 
 
 def _binary(own: dict[str, Any], read_upload: Callable[[str], bytes]) -> bytes | None:

@@ -24,9 +24,12 @@ Housekeeping: TypeAlias = Literal["none", "under way", "changed"]
 MAX_HIT_BYTES = 1_000_000
 # The field that says why a file yielded no text.
 NO_TEXT_REASON = "no_text_reason"
+# The field that says how much of a very large document is not searched.
+LEFT_OUT = "left_out"
 # Bookkeeping that plain keywords do not match: "html" should not find every web page.
 NOT_FREE_TEXT = frozenset(
     {
+        LEFT_OUT,
         NO_TEXT_REASON,
         "source",
         "uri",

@@ -22,6 +22,8 @@ class Options(msgspec.Struct, frozen=True):
     """Tesseract's, joined by +. Without any, scans are only noticed."""
     recognition_seconds: float = 60
     """For all the scans in one file. What was recognised by then is kept."""
+    keeps_all_text: bool = False
+    """Even what is too much to index."""
 
 
 class Content(msgspec.Struct, frozen=True):
@@ -72,6 +74,8 @@ class Findings(msgspec.Struct):
     """`Options.encoding` decided some text, or would have."""
     has_scans: bool = False
     has_private_key: bool = False
+    left_out: str = ""
+    """A sentence, if the text was cut short."""
 
 
 class Result(msgspec.Struct, frozen=True):

@@ -12,6 +12,8 @@ from portal.readers.content import Content
 from portal.readers.job import Job
 
 _DECLARATION = re.compile(r'"?sep=(.)"?[,;\t ]*(?=\n)', re.IGNORECASE)
+# StringIO would copy the text, at four bytes a character.
+_LINE = re.compile(r".*\n|.+")
 _SAMPLE_CHARACTERS = 500_000
 _SAMPLE_ROWS = 50
 
@@ -66,7 +68,7 @@ def find_delimiter(text: str, known_headers: Callable[[list[str]], int] = lambda
 
 def _rows(text: str) -> Iterable[list[str]]:
     delimiter, text = find_delimiter(text)
-    return csv.reader(io.StringIO(text), delimiter=delimiter)
+    return csv.reader((line[0] for line in _LINE.finditer(text)), delimiter=delimiter)
 
 
 def row_text(cells: Iterable[object]) -> str:

@@ -135,7 +135,9 @@ def encoding_of_locale(number: int) -> str | None:
 
 
 def describe_guess(encoding: str, text: str) -> str:
-    sample = next((word for word in text.replace(",", " ").split() if not word.isascii()), "")
+    start = max(first.start() - 40, 0) if (first := re.search(r"[^\0-\x7f\s]", text)) else 0
+    nearby = text[start : start + 100].replace(",", " ").split()
+    sample = next((word for word in nearby if not word.isascii()), "")
     return (
         f"The encoding was guessed as {encoding}, which gives {sample[:40]!r}. "
         "If that is wrong, name another with --encoding."

@@ -8,7 +8,7 @@ from importlib import import_module
 from msgspec.structs import replace
 
 from portal.errors import InvalidInput, TooLarge
-from portal.readers.content import MARGINS_START, MAX_BYTES, Content, Options, Result
+from portal.readers.content import MARGINS_START, Content, Options, Result
 from portal.readers.delimited import read_delimited
 from portal.readers.html import declared_encoding, read_html
 from portal.readers.job import MAX_NESTING, Job
@@ -18,6 +18,7 @@ from portal.readers.plain import read_plain
 from portal.readers.private_keys import holds_private_key, without_private_keys
 from portal.readers.refusals import Damaged, Encrypted, PrivateKey
 from portal.readers.sniffing import binary_kind, looks_like_mail, unlocked
+from portal.text_cost import affordable_length, describe_cut
 
 # By kind: the module, and its function. They are imported late, so that only reader processes load their libraries.
 _READERS = {
@@ -56,13 +57,17 @@ def read_bytes_as(
     """Runs parsers in this process. Everything but the reader process calls `read_safely`."""
     job = Job(_read, options, off_the_clock)
     content = _read(extension, data, job)
-    if len(content.text) + len(content.margins) > MAX_BYTES:
-        raise TooLarge("Its text passes the limit of 100 MB. Split it.")
     content = replace(content, text=content.text.replace(MARGINS_START, " "))
     if holds_private_key(content.searchable):
         job.findings.has_private_key = True
         text, margins = without_private_keys(content.text), without_private_keys(content.margins)
         content = replace(content, text=text, margins=margins, html="")
+    # Only now, since a key or a denial counts wherever it stands.
+    whole = len(content.searchable)
+    if not options.keeps_all_text and (kept := affordable_length(content.searchable)) < whole:
+        job.findings.left_out = describe_cut(kept, whole)
+        margins = content.margins[: max(kept - len(content.text) - 1, 0)]
+        content = replace(content, text=content.text[:kept], margins=margins, html="")
     job.findings.columns = [(path, list(values)) for path, values in job.columns.values.items()]
     return Result(content, job.findings)
 

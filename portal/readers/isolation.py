@@ -31,7 +31,8 @@ _PLAIN = Options()
 class Limits:
     seconds: float = 120
     idle_seconds: float = 60
-    memory: int = 2 * 1024**3
+    memory: int = 900 * 2**20
+    """Of data. With its code, a process then stays under 1 GB."""
 
 
 class _Reader:

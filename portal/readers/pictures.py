@@ -32,7 +32,6 @@ def read_picture(data: bytes, job: Job) -> Content:
 
 def for_recognition(picture: Image.Image) -> Image.Image:
     """Upright, grey on white, and no larger than is useful."""
-    picture = ImageOps.exif_transpose(picture)
     if picture.mode.startswith("I;16"):
         picture = picture.point(lambda value: value / 256)
     grey = picture.convert("L")
@@ -41,7 +40,8 @@ def for_recognition(picture: Image.Image) -> Image.Image:
     scale = min(math.sqrt(MAX_PIXELS / (grey.width * grey.height)), 30_000 / max(grey.size))
     if scale < 1:
         grey = grey.resize((math.ceil(grey.width * scale), math.ceil(grey.height * scale)))
-    return grey
+    # Last, since it copies the picture.
+    return ImageOps.exif_transpose(grey)
 
 
 def _check_size(picture: Image.Image) -> None:

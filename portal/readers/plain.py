@@ -23,27 +23,25 @@ def read_plain(extension: str, text: str, job: Job) -> Content:
     keys: list[str] = []
     if re.match(r'\[?\s*\{\s*"', start) or extension in ("json", "jsonl", "ndjson"):
         job.columns.add_json(text)
-        keys, text = (
-            _JSON_KEY.findall(text) + _NAME_AS_VALUE.findall(text),
-            _JSON_ESCAPES.sub(_unescaped, text),
-        )
+        keys, text = _names(text, _JSON_KEY, _NAME_AS_VALUE), _JSON_ESCAPES.sub(_unescaped, text)
     elif start.upper().startswith(("BEGIN:VCALENDAR", "BEGIN:VCARD")):
         text = re.sub(r"\\[nN]", "\n", _FOLDED_LINE.sub("", text))
         if "QUOTED-PRINTABLE" in text.upper():
             text = quopri.decodestring(text.encode()).decode(errors="replace")
     elif extension in ("yaml", "yml"):
         job.columns.add_yaml(text)
-        keys = _YAML_KEY.findall(text)
+        keys = _names(text, _YAML_KEY)
     elif extension == "xml" or start.startswith("<?xml"):
         job.columns.add_xml(text)
-        keys, text = (
-            [*map("".join, _XML_NAME.findall(text)), *_NAME_AS_VALUE.findall(text)],
-            html.unescape(text),
-        )
+        keys, text = _names(text, _XML_NAME, _NAME_AS_VALUE), html.unescape(text)
     else:
         note_if_table(text, job)
-    job.findings.keys += list(dict.fromkeys(keys))[:_MAX_KEYS]
+    job.findings.keys += keys[:_MAX_KEYS]
     return Content(text)
+
+
+def _names(text: str, *patterns: re.Pattern[str]) -> list[str]:
+    return list(dict.fromkeys("".join(each.groups("")) for one in patterns for each in one.finditer(text)))
 
 
 def _unescaped(escape: re.Match[str]) -> str:

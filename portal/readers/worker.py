@@ -25,7 +25,7 @@ def serve(channel: socket.socket, parent: int, seconds: float, idle_seconds: flo
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
     # A system whose own limit is lower refuses this one, and so may macOS.
     with suppress(ValueError, OSError):
-        resource.setrlimit(resource.RLIMIT_AS, (memory, memory))
+        resource.setrlimit(resource.RLIMIT_DATA, (memory, memory))
     # Parsers make millions of small objects, which the collector would go through again and again.
     gc.set_threshold(100_000)
     threading.Thread(target=_watch, args=(parent, memory), daemon=True).start()

@@ -1,17 +1,21 @@
-"""Times `portal index` over many unchanged files, and over files that are made to exhaust a reader.
+"""Measures the time and memory of `portal index` on very large files, and on many small ones.
 
-python -m tests.bench.folders [FILES]
+python -m tests.bench.folders [large | FILES]
 """
 
 import io
+import json
 import os
+import random
 import subprocess
 import sys
 import tempfile
 import time
+import uuid
 import zipfile
 from contextlib import suppress
 from pathlib import Path
+from string import ascii_lowercase
 
 import psutil
 from PIL import Image
@@ -19,20 +23,25 @@ from PIL import Image
 PORTAL = [sys.executable, "-c", "from portal.cli import main; main()"]
 
 
-def index(label, folder, data):
-    command = [*PORTAL, "index", folder]
+def measure(label, data, *arguments):
     started, peak = time.perf_counter(), 0
-    with subprocess.Popen(
-        [*command, "--source", "bench", "--public"], env=os.environ | {"PORTAL_DATA": str(data)}
-    ) as run:
+    with subprocess.Popen([*PORTAL, *arguments], env=os.environ | {"PORTAL_DATA": str(data)}) as run:
         while run.poll() is None:
             with suppress(psutil.Error):
                 own = psutil.Process(run.pid)
                 peak = max(peak, *(each.memory_info().rss for each in (own, *own.children())))
             time.sleep(0.02)
-    print(
-        f"{label}: {time.perf_counter() - started:.1f} s, largest process {peak / 2**20:.0f} MB", flush=True
-    )
+    size = sum(each.stat().st_size for each in data.glob("index/*/*"))
+    figures = f"{time.perf_counter() - started:.1f} s, largest process {peak / 1e6:.0f} MB, index {size / 1e6:.0f} MB"
+    print(f"{label}: {figures}", flush=True)
+
+
+def index(label, path, data):
+    if not data.exists():
+        subprocess.run(
+            [*PORTAL, "init", "--org", "bench"], env=os.environ | {"PORTAL_DATA": str(data)}, check=True
+        )
+    measure(label, data, "index", path, "--source", "bench", "--public")
 
 
 def bombs():
@@ -49,28 +58,56 @@ def bombs():
     yield "40,000 pixels square.png", stream.getvalue()
 
 
-def main(count):
-    with tempfile.TemporaryDirectory() as scratch:
-        root = Path(scratch)
-        subprocess.run(
-            [*PORTAL, "init", "--org", "bench"],
-            env=os.environ | {"PORTAL_DATA": str(root / "data")},
-            check=True,
+def log(seed):
+    """91 MB, with a new request id on each line."""
+    bits = random.Random(seed).getrandbits
+    return "".join(
+        f"2026-03-01 10:00:00 INFO request {uuid.UUID(int=bits(128))} done\n" for _ in range(1_213_000)
+    )
+
+
+def prose():
+    """30 MB, of 50,000 made-up words with the frequencies of a language."""
+    rng = random.Random(1)
+    words = ["".join(rng.choices(ascii_lowercase, k=2 + rank.bit_length() // 2)) for rank in range(50_000)]
+    return " ".join(rng.choices(words, [1 / (rank + 3) for rank in range(len(words))], k=4_600_000))
+
+
+def large_files():
+    """Each label, with the names and texts of its files."""
+    yield "One log", [("a.log", log(0))]
+    yield "Ten logs", ((f"{seed}.log", log(seed)) for seed in range(10))
+    yield "The log as CSV", [("a.csv", log(0).replace(" ", ","))]
+    yield "The log as a line of JSONL", [("a.jsonl", json.dumps({"documentId": "a", "data": log(0)}))]
+    yield "Prose", [("a.txt", prose())]
+
+
+def large(root):
+    for label, texts in large_files():
+        with tempfile.TemporaryDirectory(dir=root) as scratch:
+            (folder := Path(scratch, "files")).mkdir()
+            for name, text in texts:
+                (folder / name).write_text(text)
+            index(label, next(folder.glob("*.jsonl"), folder), Path(scratch, "data"))
+
+
+def small(root, count):
+    for number, (name, data) in enumerate([("plain.txt", b"Words"), *bombs()]):
+        (folder := root / str(number)).mkdir()
+        (folder / name).write_bytes(data)
+        index(name, folder, root / "data")
+    for number in range(count):
+        (folder := root / "drive" / str(number // 5000) / str(number // 50)).mkdir(
+            parents=True, exist_ok=True
         )
-        for number, (name, data) in enumerate([("plain.txt", b"Words"), *bombs()]):
-            (folder := root / str(number)).mkdir()
-            (folder / name).write_bytes(data)
-            index(name, folder, root / "data")
-        for number in range(count):
-            (folder := root / "drive" / str(number // 5000) / str(number // 50)).mkdir(
-                parents=True, exist_ok=True
-            )
-            (folder / f"Note {number}.{('txt', 'csv', 'log', 'html')[number % 4]}").write_text(
-                f"Note {number}."
-            )
-        for label in ("First run", "Second run"):
-            index(f"{label} over {count:,} files", root / "drive", root / "data")
+        (folder / f"Note {number}.{('txt', 'csv', 'log', 'html')[number % 4]}").write_text(f"Note {number}.")
+    for label in ("First run", "Second run"):
+        index(f"{label} over {count:,} files", root / "drive", root / "data")
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 100_000)
+    with tempfile.TemporaryDirectory() as scratch:
+        if sys.argv[1:] == ["large"]:
+            large(Path(scratch))
+        else:
+            small(Path(scratch), int(sys.argv[1]) if len(sys.argv) > 1 else 100_000)

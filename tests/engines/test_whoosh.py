@@ -194,7 +194,7 @@ def test_segments_from_child_processes_give_the_same_results(portal, instance, f
     portal.add_document("Dated", "zebra " * 200, sold_on="2025-03-04", sizes=[1, 2.5], is_new=True)
     before = results(portal)
     monkeypatch.setattr(writer, "MAX_SEGMENT_DOCUMENTS", 50)
-    monkeypatch.setattr(writer, "MAX_SEGMENT_CHARACTERS", 1500)
+    monkeypatch.setattr(writer, "MAX_SEGMENT_COST", 40_000)
     instance.indexer.rebuild(portal.org)
     rebuilt = read_commit(folder.with_name(instance.organizations.get(portal.org).index_name))
     assert len(rebuilt) > 2

@@ -160,6 +160,7 @@ class _Run:
             except InvalidInput as error:
                 raise grid.error(row, error) from None
             document = incoming.document
+            grid.notes += (f"{grid.place(row)}: {note}" for note in incoming.notes)
             self._unapplied.note_written(document.permissions, grid.place(row), grid.name)
             if not has_ids:
                 self._copies[document.id] += 1

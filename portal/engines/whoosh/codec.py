@@ -31,11 +31,15 @@ INDEX_NAME = "MAIN"
 class ArraySegment(base.Segment):  # type: ignore[misc]
     """A segment's line in Whoosh's table of contents, which pickles it."""
 
-    def __init__(self, size: int) -> None:
+    cost = 0
+    """The memory that writing it took, by `CostMeter`. Earlier releases did not note it."""
+
+    def __init__(self, size: int, cost: int = 0) -> None:
         super().__init__(INDEX_NAME)
         # Whoosh names segments with `random`, which repeats itself once a program seeds it.
         self.segid = secrets.token_hex(8)
         self.size = size
+        self.cost = cost
         self.checksum = 0
         self.set_alive(np.ones(size, np.bool_))
 

@@ -14,13 +14,14 @@ from portal.engines.whoosh.builder import Builder, Survivors
 from portal.engines.whoosh.codec import ArraySegment
 from portal.engines.whoosh.commits import Commit, write_commit
 from portal.engines.whoosh.segment import Segment
-from portal.engines.whoosh.writer import MAX_SEGMENT_DOCUMENTS, write_segments
+from portal.engines.whoosh.writer import MAX_SEGMENT_COST, MAX_SEGMENT_DOCUMENTS, write_segments
 
 log = logging.getLogger(__name__)
 
 _MERGE_FACTOR = 4
-# About a full segment, and about a tenth of a second's work.
-_MAX_MERGED_BYTES = 320_000_000
+# The memory that writing a segment takes, for each byte of its file.
+_LEAST_COST_OF_A_BYTE, _MOST_COST_OF_A_BYTE = 4, 12
+# About a tenth of a second's work.
 QUICK_BYTES = 1_500_000
 _PAUSE_AFTER_FAILURE_SECONDS = 60
 _DELETED_SHARE_WORTH_REWRITING = 0.1
@@ -50,14 +51,15 @@ class Merger:
         taken = self._running.sources if self._running else frozenset()
         live = {listed.filename: _live_share(listed, opened[listed.filename]) for listed in commit}
         sizes = {name: int((self._folder / name).stat().st_size * share) for name, share in live.items()}
-        for chosen in _due([listed for listed in commit if listed.filename not in taken], sizes, live):
+        costs = {each.filename: _cost(each, live[each.filename], sizes[each.filename]) for each in commit}
+        for chosen in _due([each for each in commit if each.filename not in taken], sizes, costs, live):
             if sum(sizes[listed.filename] for listed in chosen) <= QUICK_BYTES:
                 entries = (opened[each.filename].entry(number) for each in chosen for number in _alive(each))
                 kept = [listed for listed in commit if listed not in chosen]
                 self.commit(Commit([*kept, *write_segments(self._folder, entries)], commit.revision))
                 return "changed"
             if not self._running and time.monotonic() >= self._paused_until:
-                self._start(chosen)
+                self._start(chosen, sum(costs[listed.filename] for listed in chosen))
         return "under way" if self._running else "none"
 
     def stop(self) -> None:
@@ -65,8 +67,8 @@ class Merger:
             self._running.builder.stop()
             self._running = None
 
-    def _start(self, chosen: list[ArraySegment]) -> None:
-        merged = ArraySegment(sum(listed.doc_count() for listed in chosen))
+    def _start(self, chosen: list[ArraySegment], cost: int) -> None:
+        merged = ArraySegment(sum(listed.doc_count() for listed in chosen), cost)
         self._running = _Running(Builder(), frozenset(listed.filename for listed in chosen), merged)
         survivors = [
             Survivors(str(self._folder / each.filename), each.checksum, _alive(each)) for each in chosen
@@ -103,19 +105,27 @@ def _live_share(listed: ArraySegment, segment: Segment) -> float:
     return float(words[listed.alive()].sum() / words.sum())
 
 
+def _cost(listed: ArraySegment, live: float, size: int) -> int:
+    """A merged segment is given the sum of its sources' costs, which is too much where they share words."""
+    return min(max(int(listed.cost * live), size * _LEAST_COST_OF_A_BYTE), size * _MOST_COST_OF_A_BYTE)
+
+
 def _alive(listed: ArraySegment) -> list[int]:
     numbers: list[int] = np.flatnonzero(listed.alive()).tolist()
     return numbers
 
 
 def _due(
-    segments: list[ArraySegment], sizes: Mapping[str, int], live: Mapping[str, float]
+    segments: list[ArraySegment],
+    sizes: Mapping[str, int],
+    costs: Mapping[str, int],
+    live: Mapping[str, float],
 ) -> list[list[ArraySegment]]:
     """Several small segments of like size, two that are half full, and one with much deleted, in that order."""
 
     def how_many_fit(listed: ArraySegment) -> int:
         return min(
-            MAX_SEGMENT_DOCUMENTS // listed.doc_count(), _MAX_MERGED_BYTES // max(sizes[listed.filename], 1)
+            MAX_SEGMENT_DOCUMENTS // listed.doc_count(), MAX_SEGMENT_COST // max(costs[listed.filename], 1)
         )
 
     tiers, halves = defaultdict(list), []

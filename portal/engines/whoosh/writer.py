@@ -2,7 +2,9 @@
 
 import os
 from array import array
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from bisect import bisect_left
+from collections import deque
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -13,11 +15,14 @@ from portal.engines.whoosh.builder import Builder
 from portal.engines.whoosh.codec import ArraySegment
 from portal.engines.whoosh.commits import Commit
 from portal.engines.whoosh.segment import Segment, write_segment
+from portal.text_cost import CostMeter
 
 # Postings number documents in 16 bits.
 MAX_SEGMENT_DOCUMENTS = 65_000
-# Writing such a segment takes about 1 GB of memory.
-MAX_SEGMENT_CHARACTERS = 64_000_000
+# In bytes of memory, which leaves a builder room under 1 GB.
+MAX_SEGMENT_COST = 700_000_000
+# They are not cut into parts, so they cost far less than they look.
+_IDS = ("permanentid", "uri")
 _BUILDERS = min(os.cpu_count() or 1, 2)
 
 # As shares of a full segment. Each segment adds a little to every search, so small batches stay whole.
@@ -46,22 +51,17 @@ def write_segments(folder: Path, entries: Iterable[Entry]) -> list[ArraySegment]
     written: list[ArraySegment] = []
     try:
         with ExitStack() as children:
-            building: list[tuple[ArraySegment, Builder]] = []
-            for batch, fullness in _batches(entries):
-                if fullness < _WORTH_A_PROCESS:
-                    written.append(listed := ArraySegment(len(batch)))
+            building: deque[tuple[ArraySegment, Builder]] = deque()
+            for batch, cost in _batches(entries):
+                written.append(listed := ArraySegment(len(batch), cost))
+                if _fullness(len(batch), cost) < _WORTH_A_PROCESS:
                     listed.checksum = write_segment(folder / listed.filename, batch)
                     continue
-                shares = _shares(batch, _BUILDERS if fullness > _WORTH_SPLITTING else 1)
-                builders = [children.enter_context(Builder()) for _ in shares]
-                _wait_for(building)
-                building = [
-                    (ArraySegment(len(share)), each) for share, each in zip(shares, builders, strict=True)
-                ]
-                for (listed, builder), share in zip(building, shares, strict=True):
-                    written.append(listed)
-                    builder.start(folder / listed.filename, share)
-            _wait_for(building)
+                builder = children.enter_context(Builder())
+                _wait_for(building, leaving=_BUILDERS - 1)
+                building.append((listed, builder))
+                builder.start(folder / listed.filename, batch)
+            _wait_for(building, leaving=0)
     except OSError:
         # On a full disk, leftovers would pile up with every retry.
         for leftover in written:
@@ -70,32 +70,36 @@ def write_segments(folder: Path, entries: Iterable[Entry]) -> list[ArraySegment]
     return written
 
 
-def _wait_for(building: Sequence[tuple[ArraySegment, Builder]]) -> None:
-    for listed, builder in building:
+def _measure(meter: CostMeter, entry: Entry) -> None:
+    meter.add(entry.text)
+    meter.add(" ".join([str(value) for name, value in entry.fields.items() if name not in _IDS]))
+
+
+def _wait_for(building: deque[tuple[ArraySegment, Builder]], leaving: int) -> None:
+    while len(building) > leaving:
+        listed, builder = building.popleft()
         listed.checksum = builder.checksum()
 
 
-def _batches(entries: Iterable[Entry]) -> Iterator[tuple[list[Entry], float]]:
-    """As much as the builders take at once, and how many segments it would fill."""
-    batch, fullness = list[Entry](), 0.0
+def _batches(entries: Iterable[Entry]) -> Iterator[tuple[list[Entry], int]]:
+    """The entries of each segment, and what writing it costs at most."""
+    batch, meter, is_first = list[Entry](), CostMeter(), True
+    costs = [0]
     for entry in entries:
-        room = _room_for(entry)
-        if batch and fullness + room > _BUILDERS:
-            yield batch, fullness
-            batch, fullness = [], 0.0
+        _measure(meter, entry)
+        if batch and _fullness(len(batch) + 1, meter.total) > 1:
+            yield batch, costs[-1]
+            batch, meter, costs, is_first = [], CostMeter(), [0], False
+            _measure(meter, entry)
         batch.append(entry)
-        fullness += room
+        costs.append(meter.total)
+    if is_first and _BUILDERS > 1 and len(batch) > 1 and _fullness(len(batch), costs[-1]) > _WORTH_SPLITTING:
+        half = min(bisect_left(costs, costs[-1] / 2), len(batch) - 1)
+        yield batch[:half], costs[half]
+        batch = batch[half:]
     if batch:
-        yield batch, fullness
+        yield batch, costs[-1]
 
 
-def _shares(batch: list[Entry], count: int) -> list[list[Entry]]:
-    filled = np.cumsum(list(map(_room_for, batch)))
-    cuts = filled.searchsorted(filled[-1] * np.arange(1, count) / count).tolist()
-    return [
-        batch[start:end] for start, end in zip([0, *cuts], [*cuts, len(batch)], strict=True) if start < end
-    ]
-
-
-def _room_for(entry: Entry) -> float:
-    return max(1 / MAX_SEGMENT_DOCUMENTS, len(entry.text) / MAX_SEGMENT_CHARACTERS)
+def _fullness(documents: int, cost: int) -> float:
+    return max(documents / MAX_SEGMENT_DOCUMENTS, cost / MAX_SEGMENT_COST)
