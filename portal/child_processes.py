@@ -1,10 +1,90 @@
-"""What Portal's helper processes start with."""
+"""Runs one of Portal's modules in a child process, and exchanges messages with it."""
 
 import os
+import signal
+import socket
+import struct
+import subprocess
 import sys
+import threading
+import time
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from typing import Self
+
+_LENGTH = struct.Struct("!Q")
+_WATCH_SECONDS = 0.05
 
 
-def child_environment() -> dict[str, str]:
-    """Imports what this process does. Settings hold secrets, which a helper has no use for."""
-    inherited = {name: value for name, value in os.environ.items() if not name.startswith("PORTAL_")}
-    return inherited | {"PYTHONPATH": os.pathsep.join(sys.path), "OPENBLAS_NUM_THREADS": "1"}
+class Channel:
+    """Carries whole messages. Raises `OSError` once the other side is gone."""
+
+    def __init__(self, connection: socket.socket) -> None:
+        self._socket = connection
+
+    def send(self, message: bytes) -> None:
+        self._socket.sendall(_LENGTH.pack(len(message)))
+        self._socket.sendall(message)
+
+    def receive(self) -> bytearray:
+        (length,) = _LENGTH.unpack(self._exactly(_LENGTH.size))
+        return self._exactly(length)
+
+    def _exactly(self, length: int) -> bytearray:
+        received = bytearray()
+        while len(received) < length:
+            if not (piece := self._socket.recv(min(length - len(received), 1 << 20))):
+                raise ConnectionResetError
+            received += piece
+        return received
+
+
+class Child(Channel):
+    """The parent's side. The module calls `connect_to_parent`, and finds `arguments` in `sys.argv[2:]`."""
+
+    def __init__(
+        self, module: str, *arguments: float, environment: Mapping[str, str] = {}, is_quiet: bool = False
+    ) -> None:
+        ours, theirs = socket.socketpair()
+        super().__init__(ours)
+        # Settings hold secrets, which a child has no use for.
+        inherited = {name: value for name, value in os.environ.items() if not name.startswith("PORTAL_")}
+        own = {"PYTHONPATH": os.pathsep.join(sys.path), "OPENBLAS_NUM_THREADS": "1"}
+        with theirs:
+            self._process = subprocess.Popen(
+                [sys.executable, "-P", "-m", module, *map(str, (os.getpid(), *arguments))],
+                stdin=theirs.fileno(),
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.DEVNULL if is_quiet else None,
+                env={**environment, **inherited, **own},
+                start_new_session=True,
+            )
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_error: object) -> None:
+        self.stop()
+
+    def has_ended(self) -> bool:
+        return self._process.poll() is not None
+
+    def stop(self) -> None:
+        # With its group, which may include Tesseract. Once it has been waited for, its id may be another's.
+        if self._process.returncode is None:
+            with suppress(ProcessLookupError, PermissionError):
+                os.killpg(self._process.pid, signal.SIGKILL)
+        self._process.wait()
+        self._socket.close()
+
+
+def connect_to_parent(must_end: Callable[[], bool] = lambda: False) -> Channel:
+    """The child's side. From now on, its process group ends as soon as the parent does."""
+
+    def watch() -> None:
+        while os.getppid() == int(sys.argv[1]) and not must_end():
+            time.sleep(_WATCH_SECONDS)
+        os.killpg(os.getpid(), signal.SIGKILL)
+
+    threading.Thread(target=watch, daemon=True).start()
+    return Channel(socket.socket(fileno=0))

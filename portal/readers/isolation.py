@@ -3,22 +3,18 @@
 import atexit
 import os
 import signal
-import socket
-import subprocess
-import sys
 import threading
 import time
-from contextlib import suppress
 from dataclasses import dataclass
 
 from msgspec import DecodeError, msgpack
 
-from portal.child_processes import child_environment
+from portal.child_processes import Child
 from portal.errors import InvalidInput, TooLarge
 from portal.readers import refusals
 from portal.readers.content import MAX_BYTES, Options, Result
 from portal.readers.recognition import PAGE_SECONDS
-from portal.readers.wire import STILL_WORKING, Reply, Request, receive, send
+from portal.readers.wire import STILL_WORKING, Reply, Request
 
 PROCESSES = min(os.cpu_count() or 1, 4)
 
@@ -35,34 +31,26 @@ class Limits:
     """Of data. With its code, a process then stays under 1 GB."""
 
 
-class _Reader:
+class _Reader(Child):
     def __init__(self, limits: Limits) -> None:
+        super().__init__(
+            "portal.readers.worker", limits.seconds, limits.idle_seconds, limits.memory, is_quiet=True
+        )
         self._limits = limits
         self._used_at = time.monotonic()
-        self._channel, theirs = socket.socketpair()
-        arguments = map(str, (os.getpid(), limits.seconds, limits.idle_seconds, limits.memory))
-        with theirs:
-            self._process = subprocess.Popen(
-                [sys.executable, "-P", "-m", "portal.readers.worker", *arguments],
-                stdin=theirs.fileno(),
-                stdout=subprocess.DEVNULL,
-                stderr=subprocess.DEVNULL,
-                env=child_environment(),
-                start_new_session=True,
-            )
 
     def is_ready(self) -> bool:
         """False well before it would leave for being idle, so that it never leaves with a file."""
         idle = time.monotonic() - self._used_at
-        return self._process.poll() is None and idle < self._limits.idle_seconds * 0.8
+        return not self.has_ended() and idle < self._limits.idle_seconds * 0.8
 
     def ask(self, request: Request) -> Reply:
         try:
-            self._channel.settimeout(self._limits.seconds + _GRACE_SECONDS)
-            send(self._channel, msgpack.encode(request))
+            self._socket.settimeout(self._limits.seconds + _GRACE_SECONDS)
+            self.send(msgpack.encode(request))
             last_page = time.monotonic() + request.options.recognition_seconds + self._limits.seconds
-            while (message := receive(self._channel)) == STILL_WORKING and time.monotonic() < last_page:
-                self._channel.settimeout(self._limits.seconds + 2 * PAGE_SECONDS)
+            while (message := self.receive()) == STILL_WORKING and time.monotonic() < last_page:
+                self._socket.settimeout(self._limits.seconds + 2 * PAGE_SECONDS)
             reply = msgpack.decode(message, type=Reply)
         except (OSError, DecodeError) as error:
             self.stop()
@@ -72,14 +60,6 @@ class _Reader:
             return Reply(refusal=cause, kind=refusals.Interrupted.__name__)
         self._used_at = time.monotonic()
         return reply
-
-    def stop(self) -> None:
-        # With its group, which may include Tesseract. Once it has been waited for, its id may be another's.
-        if self._process.returncode is None:
-            with suppress(ProcessLookupError, PermissionError):
-                os.killpg(self._process.pid, signal.SIGKILL)
-        self._process.wait()
-        self._channel.close()
 
 
 class Readers:

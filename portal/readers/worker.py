@@ -1,47 +1,44 @@
 """A reader process: answers one file at a time, within limits on time and memory."""
 
 import gc
-import os
 import resource
 import signal
-import socket
 import sys
-import threading
-import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 from functools import partial
 
 from msgspec import msgpack
 
+from portal.child_processes import Channel, connect_to_parent
 from portal.errors import InvalidInput, TooLarge
 from portal.readers.formats import read_bytes_as
 from portal.readers.recognition import PAGE_SECONDS
 from portal.readers.refusals import Damaged
-from portal.readers.wire import STILL_WORKING, Reply, Request, receive, send
+from portal.readers.wire import STILL_WORKING, Reply, Request
 
 
-def serve(channel: socket.socket, parent: int, seconds: float, idle_seconds: float, memory: int) -> None:
+def serve(seconds: float, idle_seconds: float, memory: int) -> None:
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
     # A system whose own limit is lower refuses this one, and so may macOS.
     with suppress(ValueError, OSError):
         resource.setrlimit(resource.RLIMIT_DATA, (memory, memory))
     # Parsers make millions of small objects, which the collector would go through again and again.
     gc.set_threshold(100_000)
-    threading.Thread(target=_watch, args=(parent, memory), daemon=True).start()
+    channel = connect_to_parent(must_end=partial(_has_taken_over, memory))
     with suppress(ConnectionError):
         while True:
             # An unhandled alarm ends the process, even one that is stuck in a library.
             signal.setitimer(signal.ITIMER_REAL, idle_seconds)
-            request = msgpack.decode(receive(channel), type=Request)
+            request = msgpack.decode(channel.receive(), type=Request)
             signal.setitimer(signal.ITIMER_REAL, seconds)
-            send(channel, _answer(request, partial(_off_the_clock, channel)))
+            channel.send(_answer(request, partial(_off_the_clock, channel)))
 
 
 @contextmanager
-def _off_the_clock(channel: socket.socket) -> Iterator[None]:
+def _off_the_clock(channel: Channel) -> Iterator[None]:
     """A page's recognition has a limit of its own, so that a long scan is not lost to the file's."""
-    send(channel, STILL_WORKING)
+    channel.send(STILL_WORKING)
     left, _ = signal.setitimer(signal.ITIMER_REAL, 2 * PAGE_SECONDS)
     try:
         yield
@@ -63,18 +60,13 @@ def _answer(request: Request, off_the_clock: Callable[[], AbstractContextManager
     return msgpack.encode(Reply(refusal=str(refusal), kind=type(refusal).__name__))
 
 
-def _watch(parent: int, memory: int) -> None:
-    """Leave with the parent. Only Linux enforces the memory limit, so elsewhere leave once it is passed."""
+def _has_taken_over(memory: int) -> bool:
+    """Only Linux enforces the memory limit, so elsewhere it is watched."""
     system: str = sys.platform
     unit = 1 if system == "darwin" else 1024
-    while os.getppid() == parent:
-        if system != "linux" and resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit > memory:
-            break
-        time.sleep(1 if system == "linux" else 0.05)
-    # The whole group, which may include Tesseract.
-    os.killpg(os.getpid(), signal.SIGKILL)
+    return system != "linux" and resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit > memory
 
 
 if __name__ == "__main__":
-    parent, seconds, idle_seconds, memory = sys.argv[1:]
-    serve(socket.socket(fileno=0), int(parent), float(seconds), float(idle_seconds), int(memory))
+    seconds, idle_seconds, memory = sys.argv[2:]
+    serve(float(seconds), float(idle_seconds), int(memory))

@@ -2,9 +2,6 @@
 
 import gc
 import os
-import subprocess
-import sys
-import threading
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -13,11 +10,9 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from portal.child_processes import child_environment
+from portal.child_processes import Channel, Child, connect_to_parent
 from portal.engines.protocol import Entry
 from portal.engines.whoosh.segment import Segment, write_segment
-
-_LENGTH_BYTES = 8
 
 
 class Survivors(msgspec.Struct):
@@ -47,52 +42,30 @@ class _Outcome(msgspec.Struct):
     error: tuple[int | None, str] | None = None
 
 
-class Builder:
-    """Writes one segment. The child leaves as soon as this process does."""
+class Builder(Child):
+    """Writes one segment."""
 
     def __init__(self) -> None:
-        self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            env=_without_avx512() | child_environment(),
-            start_new_session=True,
-        )
-
-    def __enter__(self) -> "Builder":
-        return self
-
-    def __exit__(self, *_error: object) -> None:
-        self.stop()
+        super().__init__(__name__, environment=_without_avx512())
 
     def start(self, path: Path, entries: Sequence[Entry] = (), merged: Sequence[Survivors] = ()) -> None:
-        assert self._process.stdin
-        job = msgspec.msgpack.encode({"path": str(path), "entries": entries, "merged": merged})
         # `checksum` tells of a child that has died.
-        with suppress(BrokenPipeError):
-            self._process.stdin.writelines((len(job).to_bytes(_LENGTH_BYTES), job))
-            self._process.stdin.flush()
-
-    def is_done(self) -> bool:
-        return self._process.poll() is not None
+        with suppress(ConnectionError):
+            self.send(msgspec.msgpack.encode({"path": str(path), "entries": entries, "merged": merged}))
 
     def checksum(self) -> int:
         """Waits for the segment. Raises `OSError` if it was not written."""
-        assert self._process.stdout
-        reply = self._process.stdout.read()
-        self.stop()
-        if not reply:
+        try:
+            outcome = msgspec.msgpack.decode(self.receive(), type=_Outcome)
+        except ConnectionError:
             raise OSError(
                 "The process that writes the index was killed. Check that the machine has free memory."
-            )
-        outcome = msgspec.msgpack.decode(reply, type=_Outcome)
+            ) from None
+        finally:
+            self.stop()
         if outcome.error:
             raise OSError(*outcome.error)
         return outcome.checksum
-
-    def stop(self) -> None:
-        with suppress(BrokenPipeError), self._process:
-            self._process.kill()
 
 
 def _without_avx512() -> dict[str, str]:
@@ -104,17 +77,9 @@ def _without_avx512() -> dict[str, str]:
     )
 
 
-def _leave_with_parent() -> None:
-    os.read(sys.stdin.fileno(), 1)
-    os._exit(1)
-
-
-def _work() -> None:
+def _work(parent: Channel) -> None:
     gc.disable()
-    if not (length := int.from_bytes(sys.stdin.buffer.read(_LENGTH_BYTES))):
-        return
-    job = msgspec.msgpack.decode(sys.stdin.buffer.read(length), type=_Job)
-    threading.Thread(target=_leave_with_parent, daemon=True).start()
+    job = msgspec.msgpack.decode(parent.receive(), type=_Job)
     if job.merged:
         # No one is waiting for a merge.
         os.nice(10)
@@ -123,11 +88,11 @@ def _work() -> None:
         outcome = _Outcome(write_segment(Path(job.path), entries))
     except OSError as error:
         outcome = _Outcome(error=(error.errno, error.strerror or str(error)))
-    sys.stdout.buffer.write(msgspec.msgpack.encode(outcome))
-    sys.stdout.flush()
+    parent.send(msgspec.msgpack.encode(outcome))
     # Freeing millions of objects one by one would take a second.
     os._exit(0)
 
 
 if __name__ == "__main__":
-    _work()
+    with suppress(ConnectionError):
+        _work(connect_to_parent())

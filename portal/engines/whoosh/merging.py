@@ -46,7 +46,7 @@ class Merger:
         write_commit(self._folder, commit, unfinished=[self._running.merged] if self._running else [])
 
     def step(self, commit: Commit, opened: Mapping[str, Segment]) -> Housekeeping:
-        if self._running and self._running.builder.is_done():
+        if self._running and self._running.builder.has_ended():
             return self._finish(self._running, commit, opened)
         taken = self._running.sources if self._running else frozenset()
         live = {listed.filename: _live_share(listed, opened[listed.filename]) for listed in commit}
