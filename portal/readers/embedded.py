@@ -7,8 +7,7 @@ import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 
-import olefile
-
+from portal.readers.compound import Compound
 from portal.readers.content import MAX_BYTES, Content
 from portal.readers.job import Job, with_members
 from portal.readers.kinds import KINDS, extension_of
@@ -24,17 +23,13 @@ File = tuple[str, bytes]
 
 def with_embedded(content: Content, files: Iterable[File], job: Job) -> Content:
     """Objects that are no documents, such as equations and sounds, are passed over."""
-    unwrapped = (each for name, data in files for each in _unwrapped(name, data))
+    unwrapped = (each for name, data in files for each in _unwrapped(name, data, job))
     return with_members(content, (("", job.file(name, data)) for name, data in unwrapped))
 
 
-def objects_in(data: bytes, job: Job) -> list[File]:
+def objects_in(compound: Compound, job: Job) -> list[File]:
     """Of a Word, Excel or PowerPoint file from before 2007."""
-    with olefile.OleFileIO(io.BytesIO(data)) as storage:
-        found = list(_wrapped(storage))
-        records = (
-            storage.openstream("PowerPoint Document").read() if storage.exists("PowerPoint Document") else b""
-        )
+    found, records = list(_wrapped(compound)), compound.stream("PowerPoint Document")
     place = 0
     while place + 8 <= len(records):
         version, kind, length = struct.unpack_from("<HHI", records, place)
@@ -60,20 +55,23 @@ def objects_in_rtf(data: bytes) -> Iterator[File]:
             yield from _packaged(fields[3]) if fields[0] == b"Package\0" else [("an object", fields[3])]
 
 
-def _unwrapped(name: str, data: bytes) -> list[File]:
+def _unwrapped(name: str, data: bytes, job: Job) -> list[File]:
     if extension_of(name) in KINDS or data.startswith((b"PK\x03\x04", b"%PDF")):
         return [(name, data)]
-    with suppress(OSError, ValueError), olefile.OleFileIO(io.BytesIO(data)) as storage:
+    with suppress(OSError, ValueError):
+        compound = job.compound(data)
         return (
-            [("an object", data)] if any(map(storage.exists, _DOCUMENT_STREAMS)) else list(_wrapped(storage))
+            [("an object", data)]
+            if any(map(compound.exists, _DOCUMENT_STREAMS))
+            else list(_wrapped(compound))
         )
     return []
 
 
-def _wrapped(storage: olefile.OleFileIO) -> Iterator[File]:
-    for path in storage.listdir():
+def _wrapped(compound: Compound) -> Iterator[File]:
+    for path in compound.listdir():
         if path[-1].lower() in ("package", "contents", "\x01ole10native"):
-            data = storage.openstream(path).read()
+            data = compound.stream(path)
             yield from (
                 [("an object", data)] if data.startswith((b"PK\x03\x04", b"%PDF")) else _packaged(data[4:])
             )

@@ -8,6 +8,7 @@ from msgspec.structs import replace
 
 from portal.errors import InvalidInput
 from portal.readers.columns import Columns
+from portal.readers.compound import Compound
 from portal.readers.content import MAX_BYTES, PAGE_END, Content, Findings, Options
 from portal.readers.encoding import decode
 from portal.readers.kinds import extension_of, is_readable
@@ -31,7 +32,14 @@ class Job:
     recognition_seconds: float = 0
     _unpacked: int = 0
     _members: int = 0
+    _compound: Compound | None = None
     _inside: list[str] = field(default_factory=list)
+
+    def compound(self, data: bytes) -> Compound:
+        """The one that was opened to tell the file's kind, if these are its bytes."""
+        if self._compound is None or self._compound.data is not data:
+            self._compound = Compound(data)
+        return self._compound
 
     def unpack(self, size: int) -> None:
         self._unpacked += size

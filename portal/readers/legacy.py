@@ -1,6 +1,5 @@
 """Reads Word and PowerPoint files from before 2007."""
 
-import io
 import re
 import struct
 from collections.abc import Iterator
@@ -8,16 +7,16 @@ from contextlib import suppress
 from datetime import datetime
 from typing import Any
 
-import olefile
 from office_oxide import Document, OfficeOxideError
 
+from portal.readers.compound import Compound
 from portal.readers.content import PAGE_END, Content
 from portal.readers.converted import second_reading
 from portal.readers.embedded import objects_in, with_embedded
 from portal.readers.encoding import decode_text, windows_encoding
 from portal.readers.job import Job
 from portal.readers.properties import described
-from portal.readers.records import deck_texts, drawing_texts, stream_of, words_with_readings
+from portal.readers.records import deck_texts, drawing_texts, words_with_readings
 from portal.readers.sniffing import COMPOUND_FILE
 
 _PROPERTIES = {"title": 2, "subject": 3, "creator": 4, "keywords": 5, "description": 6, "modified": 13}
@@ -32,44 +31,45 @@ def read_doc(data: bytes, job: Job) -> Content:
         # Word 2 kept its text in one piece, after a header that says where.
         start, end = struct.unpack_from("<II", data, 0x18)
         return Content(_without_gaps(job.text_of(_MARK.sub(b" ", _FIELD_CODE.sub(b"", data[start:end])))))
-    second = second_reading(data)
+    compound, second = job.compound(data), second_reading(data)
     try:
         text = Document.from_bytes(data, "doc").plain_text()
     except OfficeOxideError:
         if not second:
             raise
         text = second
-    if stream_of(data, "WordDocument").startswith(_WORD_95):
-        text = _in_own_code_page(text, _summary(data))
-    content = described(_without_gaps(text), compound_properties(data))
-    return with_embedded(content, objects_in(data, job), job).with_margins(
-        second, *words_with_readings(data), *drawing_texts(data)
+    if compound.stream("WordDocument").startswith(_WORD_95):
+        text = _in_own_code_page(text, _summary(compound))
+    content = described(_without_gaps(text), compound_properties(compound))
+    return with_embedded(content, objects_in(compound, job), job).with_margins(
+        second, *words_with_readings(compound), *drawing_texts(compound)
     )
 
 
 def read_ppt(data: bytes, job: Job) -> Content:
-    if outline := stream_of(data, "Text_Content"):
+    compound = job.compound(data)
+    if outline := compound.stream("Text_Content"):
         # PowerPoint 95 wrote a copy of all its text, though without the slides' ends.
-        text = job.text_of(_MARK.sub(b" ", outline), _encoding(_summary(data)))
-        return described(_without_gaps(text), compound_properties(data))
+        text = job.text_of(_MARK.sub(b" ", outline), _encoding(_summary(compound)))
+        return described(_without_gaps(text), compound_properties(compound))
     second = second_reading(data)
     try:
         deck = Document.from_bytes(data, "ppt")
     except OfficeOxideError:
         if not second:
             raise
-        return described(second, compound_properties(data))
+        return described(second, compound_properties(compound))
     slides = deck.to_ir()["sections"]
     texts = ("".join(_texts(slide)).strip().replace(PAGE_END, " ") + PAGE_END for slide in slides)
     title = slides[0].get("title") if slides else None
-    content = described("".join(texts), compound_properties(data), title)
-    return with_embedded(content, objects_in(data, job), job).with_margins(
-        deck.plain_text(), second, *deck_texts(data), *drawing_texts(data)
+    content = described("".join(texts), compound_properties(compound), title)
+    return with_embedded(content, objects_in(compound, job), job).with_margins(
+        deck.plain_text(), second, *deck_texts(compound), *drawing_texts(compound)
     )
 
 
-def compound_properties(data: bytes) -> dict[str, str]:
-    stated, found = _summary(data), {}
+def compound_properties(compound: Compound) -> dict[str, str]:
+    stated, found = _summary(compound), {}
     for name, number in _PROPERTIES.items():
         if isinstance(value := stated.get(number), bytes):
             found[name] = decode_text(value, _encoding(stated))
@@ -78,10 +78,9 @@ def compound_properties(data: bytes) -> dict[str, str]:
     return found
 
 
-def _summary(data: bytes) -> dict[int, Any]:
-    with olefile.OleFileIO(io.BytesIO(data)) as storage:
-        stream = "\x05SummaryInformation"
-        return storage.getproperties(stream, convert_time=True) if storage.exists(stream) else {}
+def _summary(compound: Compound) -> dict[int, Any]:
+    stream = "\x05SummaryInformation"
+    return compound.getproperties(stream, convert_time=True) if compound.exists(stream) else {}
 
 
 def _encoding(summary: dict[int, Any]) -> str:

@@ -3,14 +3,13 @@
 Its properties are streams of a compound file, named by their ids in Microsoft's [MS-OXMSG].
 """
 
-import io
 import struct
 from datetime import UTC, datetime, timedelta
 from functools import cached_property, partial
 
-import olefile
 from compressed_rtf import decompress
 
+from portal.readers.compound import Compound
 from portal.readers.content import Content
 from portal.readers.converted import read_rtf
 from portal.readers.encoding import encoding_of_locale, windows_encoding
@@ -34,9 +33,7 @@ _FIRST_DAY = datetime(1601, 1, 1, tzinfo=UTC)
 class _Item:
     """A message, a recipient or an attachment."""
 
-    def __init__(
-        self, storage: olefile.OleFileIO, path: list[str], job: Job, encoding: str | None = None
-    ) -> None:
+    def __init__(self, storage: Compound, path: list[str], job: Job, encoding: str | None = None) -> None:
         self._storage, self._path, self._job = storage, path, job
         code_page = next(filter(None, map(self._numbers.get, _CODE_PAGES)), None)
         self._encoding = windows_encoding(code_page & 0xFFFFFFFF) if code_page else encoding
@@ -80,13 +77,11 @@ class _Item:
         return [_Item(self._storage, [*self._path, name], self._job, self._encoding) for name in names]
 
     def _stream(self, name: str) -> bytes:
-        path = [*self._path, name]
-        return bytes(self._storage.openstream(path).read()) if self._storage.exists(path) else b""
+        return self._storage.stream([*self._path, name])
 
 
 def read_msg(data: bytes, job: Job) -> Content:
-    with olefile.OleFileIO(io.BytesIO(data)) as storage:
-        return _read_message(_Item(storage, [], job), job)
+    return _read_message(_Item(job.compound(data), [], job), job)
 
 
 def _read_message(message: _Item, job: Job) -> Content:

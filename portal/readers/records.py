@@ -3,13 +3,11 @@
 The record numbers are from Microsoft's [MS-XLS], [MS-PPT] and [MS-ODRAW].
 """
 
-import io
 import re
 import struct
 from collections.abc import Iterator
 
-import olefile
-
+from portal.readers.compound import Compound
 from portal.readers.metafiles import drawn_text, packed_metafiles
 
 _TEXT_OBJECT, _CONTINUED, _HEADER, _FOOTER = 0x01B6, 0x003C, 0x0014, 0x0015
@@ -26,9 +24,9 @@ _SHAPE_TEXTS = (0x00C0, 0x0105, 0x0381)
 _WORD_WITH_READING = re.compile(r"\\o\\a[dlrc]\(\\s\\up \d+\(([^()]{1,200})\)[,;]([^()]{1,200})\)")
 
 
-def workbook_texts(data: bytes) -> Iterator[str]:
+def workbook_texts(compound: Compound) -> Iterator[str]:
     """Text boxes, notes and their authors, printed headers, and the titles and names in charts."""
-    records, place, before = stream_of(data, "Workbook"), 0, 0
+    records, place, before = compound.stream("Workbook"), 0, 0
     while place + 4 <= len(records):
         kind, length = struct.unpack_from("<HH", records, place)
         start = 0 if (kind, before) == (_CONTINUED, _TEXT_OBJECT) else _TEXT_STARTS.get(kind)
@@ -39,9 +37,9 @@ def workbook_texts(data: bytes) -> Iterator[str]:
         place, before = place + 4 + length, kind
 
 
-def deck_texts(data: bytes) -> Iterator[str]:
+def deck_texts(compound: Compound) -> Iterator[str]:
     """Comments, and the footers of single slides."""
-    records, place, container_end = stream_of(data, "PowerPoint Document"), 0, 0
+    records, place, container_end = compound.stream("PowerPoint Document"), 0, 0
     while place + 8 <= len(records):
         version, kind, length = struct.unpack_from("<HHI", records, place)
         place += 8
@@ -53,14 +51,14 @@ def deck_texts(data: bytes) -> Iterator[str]:
             place += length
 
 
-def words_with_readings(data: bytes) -> Iterator[str]:
-    text = stream_of(data, "WordDocument").decode("utf-16-le", errors="replace")
+def words_with_readings(compound: Compound) -> Iterator[str]:
+    text = compound.stream("WordDocument").decode("utf-16-le", errors="replace")
     return (f"{word} {reading}" for reading, word in _WORD_WITH_READING.findall(text))
 
 
-def drawing_texts(data: bytes) -> Iterator[str]:
+def drawing_texts(compound: Compound) -> Iterator[str]:
     """What pasted charts say, WordArt, and the descriptions of pictures."""
-    streams = b"".join(stream_of(data, name) for name in _STREAMS_WITH_DRAWINGS)
+    streams = b"".join(compound.stream(name) for name in _STREAMS_WITH_DRAWINGS)
     yield from map(drawn_text, packed_metafiles(streams))
     for header in _SHAPE_PROPERTIES.finditer(streams):
         count, length = struct.unpack("<H2xI", header[0])
@@ -70,8 +68,3 @@ def drawing_texts(data: bytes) -> Iterator[str]:
                 value, place = body[place : place + size], place + size
                 if name & _NAME_BITS in _SHAPE_TEXTS and value.endswith(b"\0\0"):
                     yield value[:-2].decode("utf-16-le", errors="replace")
-
-
-def stream_of(data: bytes, name: str) -> bytes:
-    with olefile.OleFileIO(io.BytesIO(data)) as storage:
-        return bytes(storage.openstream(name).read()) if storage.exists(name) else b""

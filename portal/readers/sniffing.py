@@ -5,6 +5,7 @@ import re
 from contextlib import suppress
 from zipfile import BadZipFile, ZipFile, ZipInfo
 
+from portal.readers.compound import Compound
 from portal.readers.job import Job
 from portal.readers.refusals import Damaged, Encrypted
 
@@ -38,7 +39,7 @@ def binary_kind(data: bytes, job: Job) -> str | None:
     if start.startswith((b"%PDF-", b"{\\rtf")):
         return "pdf" if start.startswith(b"%") else "rtf"
     if data.startswith(COMPOUND_FILE):
-        return _compound_kind(data)
+        return _compound_kind(job.compound(data))
     if data.startswith(_ZIP):
         return _zipped_kind(data, job)
     if data.startswith(_WORD_2):
@@ -85,11 +86,8 @@ def unpacked(package: ZipFile, member: str | ZipInfo) -> bytes:
         raise Damaged("It is compressed by a method that Portal lacks. Zip it again with Deflate.") from None
 
 
-def _compound_kind(data: bytes) -> str:
-    import olefile
-
-    with olefile.OleFileIO(io.BytesIO(data)) as storage:
-        names = {entry.name.lower() for entry in storage.root.kids}
+def _compound_kind(compound: Compound) -> str:
+    names = {entry.name.lower() for entry in compound.root.kids}
     if names & {"encryptedpackage", "encryptedsummary"}:
         raise Encrypted
     if kind := next((kind for stream, kind in _STREAMS.items() if stream in names), None):

@@ -11,6 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from portal.errors import TooLarge
+from portal.readers.compound import Compound
 from portal.readers.excel.cells import Formatter
 from portal.readers.isolation import read_safely
 from portal.readers.records import workbook_texts
@@ -141,7 +142,7 @@ def test_an_older_workbook_gives_its_charts_titles_and_its_notes_authors():
         (0x1C, bytes(8) + b"\x03\0\x01" + "Zoë".encode("utf-16-le") + b"\x7f"),
     )
     stream = b"".join(struct.pack("<HH", kind, len(body)) + body for kind, body in records)
-    assert list(workbook_texts(files.compound({"Workbook": stream}))) == ["Turnover", "Zoë"]
+    assert list(workbook_texts(Compound(files.compound({"Workbook": stream})))) == ["Turnover", "Zoë"]
 
 
 def test_excel_2_is_read():

@@ -9,6 +9,7 @@ import docx
 import olefile
 import pytest
 
+from portal.readers.compound import Compound
 from portal.readers.isolation import read_safely
 from portal.readers.metafiles import drawn_text, packed_metafiles
 from portal.readers.records import deck_texts, drawing_texts, words_with_readings
@@ -102,8 +103,8 @@ def test_a_slides_own_footer_and_a_word_under_its_reading_are_kept():
     footer = struct.pack("<HHIHHI", 0xF, 0x0FD9, 18, 0x20, 0x0FBA, 10) + "Draft".encode("utf-16-le")
     field = "\x13EQ \\* jc2 \\o\\ad(\\s\\up 10(おおさか),大阪)\x15".encode("utf-16-le")
 
-    assert list(deck_texts(files.compound({"PowerPoint Document": footer}))) == ["Draft"]
-    assert list(words_with_readings(files.compound({"WordDocument": field}))) == ["大阪 おおさか"]
+    assert list(deck_texts(Compound(files.compound({"PowerPoint Document": footer})))) == ["Draft"]
+    assert list(words_with_readings(Compound(files.compound({"WordDocument": field})))) == ["大阪 おおさか"]
 
 
 def test_wordart_and_a_pictures_description_are_kept():
@@ -114,7 +115,7 @@ def test_wordart_and_a_pictures_description_are_kept():
     body += "".join(values.values()).encode("utf-16-le")
     data = files.compound({"1Table": struct.pack("<HHI", 0x43, 0xF00B, len(body)) + body})
 
-    assert list(drawing_texts(data)) == ["Grand opening", "The new depot"]
+    assert list(drawing_texts(Compound(data))) == ["Grand opening", "The new depot"]
 
 
 def test_a_comment_is_found_by_its_author():

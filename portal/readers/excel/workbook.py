@@ -49,11 +49,12 @@ def read_xls(data: bytes, job: Job) -> Content:
     cells = _cells(data, "xls", partial(xls_cells, data))
     if not data.startswith(COMPOUND_FILE):
         return _content(cells, {}, job)
-    content = _content(cells, compound_properties(data), job)
+    compound = job.compound(data)
+    content = _content(cells, compound_properties(compound), job)
     beside_cells = (
-        _HEADER_CODE.sub(" ", each) if each.startswith("&") else each for each in workbook_texts(data)
+        _HEADER_CODE.sub(" ", each) if each.startswith("&") else each for each in workbook_texts(compound)
     )
-    return with_embedded(content, objects_in(data, job), job).with_margins(*beside_cells)
+    return with_embedded(content, objects_in(compound, job), job).with_margins(*beside_cells)
 
 
 def _cells(data: bytes, kind: Literal["xls", "xlsx"], *first: Callable[[], Cells]) -> Cells:
