@@ -11,7 +11,7 @@ from portal.cli.common import print_json
 from portal.content.problems import Note, Problem, Unread
 from portal.content.revision import Tally
 from portal.content.runs import Run
-from portal.readers.recognition import HOW_TO_INSTALL
+from portal.readers.ocr.tesseract import HOW_TO_INSTALL
 from portal.settings import Settings
 from portal.validation import printable
 

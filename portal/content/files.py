@@ -13,8 +13,8 @@ from portal.content.permission_keys import Likeness, inner_keys, likeness, permi
 from portal.engines.protocol import LEFT_OUT, NO_TEXT_REASON
 from portal.errors import InvalidInput
 from portal.readers.content import Content, Findings, Options
-from portal.readers.isolation import read_safely
-from portal.readers.recognition import usable_languages
+from portal.readers.ocr.tesseract import usable_languages
+from portal.readers.processes.pool import read_safely
 from portal.settings import Settings
 
 log = logging.getLogger(__name__)

@@ -17,7 +17,7 @@ from portal.content.problems import Problem, UnclearPermissions
 from portal.content.revision import Tally
 from portal.content.tables.options import TableOptions
 from portal.content.unapplied import Unapplied
-from portal.readers.kinds import extension_of
+from portal.readers.file_types import extension_of
 
 
 def is_jsonl(path: Path) -> bool:

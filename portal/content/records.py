@@ -22,9 +22,9 @@ from portal.content.permission_keys import (
 from portal.content.unapplied import unused_in
 from portal.errors import InvalidInput, TooLarge
 from portal.readers.content import Content, Findings, Options
-from portal.readers.formats import markup_in, read_text_as
-from portal.readers.isolation import read_safely
-from portal.readers.kinds import extension_of
+from portal.readers.dispatch import markup_in, read_text_as
+from portal.readers.file_types import extension_of
+from portal.readers.processes.pool import read_safely
 from portal.text_cost import affordable_length, describe_cut
 
 _OWN_KEYS = frozenset(

@@ -11,7 +11,7 @@ from portal.readers.columns import Columns
 from portal.readers.compound import Compound
 from portal.readers.content import MAX_BYTES, PAGE_END, Content, Findings, Options
 from portal.readers.encoding import decode
-from portal.readers.kinds import extension_of, is_readable
+from portal.readers.file_types import extension_of, is_readable
 from portal.readers.refusals import Damaged, OverBudget, PrivateKey
 
 MAX_NESTING = 5

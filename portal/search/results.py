@@ -11,7 +11,7 @@ from portal.engines.protocol import Fields, Hit
 from portal.query.legacy_fields import spellings
 from portal.query.tree import Keyword
 from portal.readers.content import PAGE_END
-from portal.readers.kinds import KINDS
+from portal.readers.file_types import KINDS
 from portal.search.excerpts import Excerpt
 from portal.search.field_text import field_lines
 from portal.search.highlighting import Finder, as_highlights

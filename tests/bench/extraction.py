@@ -13,7 +13,7 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 from portal.errors import InvalidInput
-from portal.readers.isolation import read_safely
+from portal.readers.processes.pool import read_safely
 
 TEXT = "txt:Text (encoded):UTF8"
 EVERY_SHEET = "csv:Text - txt - csv (StarCalc):9,34,76,1,,0,false,true,true,false,false,-1"

@@ -12,7 +12,7 @@ import requests
 
 from portal.errors import InvalidInput, Unavailable
 from portal.instance import Instance
-from portal.readers.isolation import Limits, Readers
+from portal.readers.processes.pool import Limits, Readers
 from portal.settings import Settings
 from tests.support.http import bearer
 from tests.support.server import PORTAL, environment, eventually

@@ -12,9 +12,9 @@ from PIL import Image
 
 from portal.errors import InvalidInput, TooLarge
 from portal.readers.content import Options
-from portal.readers.isolation import Limits, Readers, read_safely
+from portal.readers.ocr.tesseract import usable_languages
+from portal.readers.processes.pool import Limits, Readers, read_safely
 from portal.readers.properties import real_title
-from portal.readers.recognition import usable_languages
 from tests.support import files
 
 DATA = Path(__file__).with_name("data")
@@ -35,7 +35,7 @@ def found(portal):
 
 @pytest.fixture
 def without_tesseract(monkeypatch):
-    monkeypatch.setattr("portal.readers.recognition.shutil.which", lambda _: None)
+    monkeypatch.setattr("portal.readers.ocr.tesseract.shutil.which", lambda _: None)
     return monkeypatch
 
 

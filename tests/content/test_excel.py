@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 
 from portal.errors import TooLarge
 from portal.readers.compound import Compound
-from portal.readers.excel.cells import Formatter
-from portal.readers.isolation import read_safely
-from portal.readers.records import workbook_texts
+from portal.readers.formats.excel.cells import Formatter
+from portal.readers.formats.office.binary_records import workbook_texts
+from portal.readers.processes.pool import read_safely
 from tests.support import files
 
 OFFICE = Path(__file__).with_name("data") / "office"

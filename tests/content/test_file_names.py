@@ -2,7 +2,7 @@
 
 import pytest
 
-from portal.readers.kinds import extension_of
+from portal.readers.file_types import extension_of
 from tests.support import files
 
 MAIL = "From: ann@example.com\nDate: Tue, 05 Mar 2024 12:00:00 +0000\n\nquince"

@@ -14,7 +14,7 @@ from asn1crypto.cms import ContentInfo
 from PIL import Image, ImageDraw, ImageFont
 
 from portal.readers.content import Options
-from portal.readers.isolation import read_safely
+from portal.readers.processes.pool import read_safely
 from portal.readers.refusals import Damaged, Encrypted
 from tests.support import files
 

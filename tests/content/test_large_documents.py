@@ -13,7 +13,7 @@ from portal.content.document import Document
 from portal.engines.whoosh import merging, writer
 from portal.engines.whoosh.commits import read_commit
 from portal.readers.content import Options
-from portal.readers.formats import read_bytes_as
+from portal.readers.dispatch import read_bytes_as
 from portal.text_cost import affordable_length
 
 KEY = f"-----BEGIN PRIVATE KEY-----\n{base64.b64encode(b'fictional' * 9).decode()}\n-----END PRIVATE KEY-----"

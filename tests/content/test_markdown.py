@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from portal.readers.markdown import read_markdown
+from portal.readers.formats.markdown.document import read_markdown
 
 LAUGHS = "a0: &a0 [x, x, x]\n" + "".join(f"a{n + 1}: &a{n + 1} [{f'*a{n}, ' * 9}]\n" for n in range(30))
 

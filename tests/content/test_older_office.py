@@ -10,9 +10,9 @@ import olefile
 import pytest
 
 from portal.readers.compound import Compound
-from portal.readers.isolation import read_safely
-from portal.readers.metafiles import drawn_text, packed_metafiles
-from portal.readers.records import deck_texts, drawing_texts, words_with_readings
+from portal.readers.formats.office.binary_records import deck_texts, drawing_texts, words_with_readings
+from portal.readers.formats.office.metafiles import drawn_text, packed_metafiles
+from portal.readers.processes.pool import read_safely
 from tests.support import files
 
 OFFICE = Path(__file__).with_name("data") / "office"

@@ -6,8 +6,8 @@ import pytest
 from portal.content.tables.delimited import read_delimited
 from portal.content.tables.options import TableOptions
 from portal.errors import InvalidInput, TooLarge
-from portal.readers import isolation
 from portal.readers.encoding import decode_text
+from portal.readers.processes import pool
 from tests.support import files
 
 MAIL = b"""From: Ann Lee <ann@example.com>
@@ -27,7 +27,7 @@ LOCKED = files.pdf(
 
 
 def read_safely(extension, data):
-    return isolation.read_safely(extension, data).content
+    return pool.read_safely(extension, data).content
 
 
 def zipped(name, data):

@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from portal.errors import InvalidInput
-from portal.readers.isolation import Limits, Readers
+from portal.readers.processes.pool import Limits, Readers
 
 SLOW = b"*a* [b](c)\n\n" * 2_000_000
 
@@ -74,7 +74,7 @@ def test_threads_get_their_own_answers(start):
 
 def test_a_busy_process_leaves_with_its_parent():
     script = """
-from portal.readers.isolation import _shared
+from portal.readers.processes.pool import _shared
 _shared.read("txt", b"first")
 print(_shared._idle[0]._process.pid, flush=True)
 _shared.read("md", b"*a* [b](c)\\n\\n" * 2_000_000)

@@ -19,7 +19,7 @@ from portal.content.problems import Note, Problem, Unread
 from portal.content.revision import Tally
 from portal.engines.protocol import NO_TEXT_REASON
 from portal.errors import InvalidInput
-from portal.readers.isolation import PROCESSES
+from portal.readers.processes.pool import PROCESSES
 from portal.readers.refusals import Encrypted, PrivateKey
 
 Track = Callable[[Iterable[Read], int], Iterator[Read]]

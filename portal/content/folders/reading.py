@@ -24,8 +24,8 @@ from portal.engines.protocol import NO_TEXT_REASON
 from portal.errors import InvalidInput, TooLarge
 from portal.readers.content import Content, Findings
 from portal.readers.encoding import decode_name
-from portal.readers.isolation import PROCESSES
-from portal.readers.kinds import extension_of, file_type, title_of
+from portal.readers.file_types import extension_of, file_type, title_of
+from portal.readers.processes.pool import PROCESSES
 from portal.readers.refusals import Encrypted, Interrupted, PrivateKey
 
 MAX_FILES_AHEAD = 200

@@ -9,7 +9,7 @@ import msgspec
 from portal.content.files import FileOptions
 from portal.content.folders.survey import Access, File
 from portal.content.symlinks import split_link, with_link
-from portal.readers.kinds import extension_of
+from portal.readers.file_types import extension_of
 
 # Raise this to have every file read again, and every scan recognised again.
 _READERS_VERSION = 2

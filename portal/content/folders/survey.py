@@ -15,7 +15,7 @@ from portal.content.folders.selection import Selection
 from portal.content.folders.tree import Rules, Status, Tree, location_of, start_of
 from portal.content.problems import Advice, Problem
 from portal.errors import InvalidInput
-from portal.readers.kinds import SAMPLE_BYTES, extension_of, is_discarded, is_readable, may_be_readable
+from portal.readers.file_types import SAMPLE_BYTES, extension_of, is_discarded, is_readable, may_be_readable
 
 # Hidden files, and the lock files that Office keeps beside an open document.
 IGNORED_PREFIXES = (".", "~$")

@@ -35,7 +35,7 @@ from portal.content.revision import Tally
 from portal.content.symlinks import VIA, as_named
 from portal.content.unapplied import Unapplied
 from portal.errors import InvalidInput
-from portal.readers.kinds import extension_of
+from portal.readers.file_types import extension_of
 
 _OFFLINE = (
     "{count:,} of its files are offline, and were not recalled. They are found by name, or by the text read earlier. "

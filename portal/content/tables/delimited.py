@@ -10,7 +10,7 @@ from portal.content.tables.grid import Grid, Row, filled, tidy
 from portal.content.tables.options import TableOptions
 from portal.content.tables.text import decode_into
 from portal.errors import InvalidInput
-from portal.readers.delimited import find_delimiter
+from portal.readers.formats.delimited import find_delimiter
 
 
 def read_delimited(name: str, data: bytes, options: TableOptions) -> list[Grid]:

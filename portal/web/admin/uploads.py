@@ -22,7 +22,7 @@ from portal.content.push.file_containers import MAX_BATCH_BYTES, BatchTooLarge
 from portal.content.records import read_record
 from portal.engines.protocol import NO_TEXT_REASON
 from portal.errors import InvalidInput, TooLarge
-from portal.readers.kinds import extension_of
+from portal.readers.file_types import extension_of
 from portal.readers.refusals import PrivateKey
 from portal.validation import checked_slug
 from portal.web.admin.forms import done, errors_shown_on, typed, typed_lines

@@ -1,0 +1,90 @@
+"""What a workbook's cells show."""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from datetime import datetime
+from typing import NamedTuple
+
+from portal.readers.formats.excel.dates import date_text, is_duration, moment_of
+from portal.readers.formats.excel.format_codes import BUILT_IN, section_for
+from portal.readers.formats.excel.numbers import general, number_text
+
+# A longer one is the result of a division, which no one types.
+_LONGEST_TYPED_NUMBER = 12
+_NUMBER = re.compile(r"\d+(?:\.\d+)?")
+
+
+class Sheet(NamedTuple):
+    name: str
+    rows: list[list[str]]
+
+
+class Cells(NamedTuple):
+    sheets: list[Sheet]
+    as_stored: Sequence[str] = ()
+    """Plain spellings of what a format shows in another way, such as 731 for 00731."""
+
+
+def plain_number(value: float, shown: str) -> list[str]:
+    """Nothing if it is shown so already."""
+    plain = general(abs(value))
+    return [plain] * (
+        len(plain) <= _LONGEST_TYPED_NUMBER and plain not in _NUMBER.findall(shown.replace(",", ""))
+    )
+
+
+def plain_moment(day: str, time: str, shown: str) -> list[str]:
+    """Those of the two that are shown in another way."""
+    return [each for each in (day, time * (":" in shown)) if each not in shown]
+
+
+class Formatter:
+    def __init__(self, styles: Sequence[int], codes: Mapping[int, str], from_1904: bool) -> None:
+        """`styles` has each style's format, by its number. `codes` has the formats that the file defines."""
+        self._codes = {
+            style: codes.get(number, BUILT_IN.get(number, "")) for style, number in enumerate(styles)
+        }
+        self._from_1904 = from_1904
+        self._shown: dict[tuple[float, str], str] = {}
+        self._as_stored: dict[str, None] = {}
+
+    def cells(self, sheets: list[Sheet]) -> Cells:
+        return Cells(sheets, list(self._as_stored))
+
+    def number(self, value: float, style: int) -> str:
+        code = self._codes.get(style, "")
+        if code in ("", "General") or not math.isfinite(value):
+            return general(value)
+        if (value, code) not in self._shown:
+            self._shown[value, code] = self._formatted(value, code)
+        return self._shown[value, code]
+
+    def date(self, written: str, style: int) -> str:
+        """Strict Open XML has dates in ISO 8601."""
+        try:
+            moment = datetime.fromisoformat(
+                written if "-" in written[:5] else f"1899-12-30T{written.lstrip('T')}"
+            )
+        except ValueError:
+            return written
+        days = (moment.replace(tzinfo=None) - moment_of(100, self._from_1904)).total_seconds() / 86_400 + 100
+        is_dated = section_for(days, self._codes.get(style, ""))[0].is_date
+        return self.number(days, style) if is_dated and days >= 0 else written
+
+    def _formatted(self, value: float, code: str) -> str:
+        (tokens, is_date, _), needs_sign = section_for(value, code)
+        sign = "-" if value < 0 and needs_sign else ""
+        if not is_date:
+            shown = number_text(abs(value), tokens)
+            self._as_stored |= dict.fromkeys(plain_number(value, shown))
+            return sign + shown.strip()
+        try:
+            shown = date_text(abs(value), self._from_1904, tokens)
+            moment = moment_of(abs(value), self._from_1904)
+        except OverflowError:
+            return general(value)
+        if not is_duration(tokens):
+            day = moment.date().isoformat() if value >= 1 else ""
+            self._as_stored |= dict.fromkeys(plain_moment(day, f"{moment:%H:%M}", shown))
+        return sign + shown

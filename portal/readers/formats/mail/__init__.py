@@ -1,0 +1,1 @@
+"""Reads email, and the wrappers that it travels in."""

@@ -1,0 +1,1 @@
+"""Reads documents and slides, and the parts that they share with workbooks."""

@@ -1,0 +1,1 @@
+"""Runs the readers in child processes, within limits."""
