@@ -1,6 +1,5 @@
 """Reads an Excel file: its cells as they are shown, and the words beside them."""
 
-import io
 import re
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
@@ -8,7 +7,6 @@ from html import unescape
 from typing import Literal
 
 from office_oxide import Document
-from python_calamine import CalamineWorkbook
 
 from portal.errors import InvalidInput, TooLarge
 from portal.readers.content import MAX_BYTES, Content
@@ -58,10 +56,9 @@ def read_xls(data: bytes, job: Job) -> Content:
 
 
 def _cells(data: bytes, kind: Literal["xls", "xlsx"], *first: Callable[[], Cells]) -> Cells:
-    """Other programs write workbooks that break the rules. Two libraries get a try at those, without most formats."""
+    """Other programs write workbooks that break the rules. A lenient library reads those, without most formats."""
     outcomes: list[Cells | Exception] = []
-    libraries: list[Callable[[], Cells]] = [partial(_read_leniently, data, kind), partial(_read_values, data)]
-    for attempt in (*first, *libraries):
+    for attempt in (*first, partial(_read_leniently, data, kind)):
         try:
             cells = attempt()
         except (InvalidInput, MemoryError):
@@ -95,18 +92,6 @@ def _read_leniently(data: bytes, kind: Literal["xls", "xlsx"]) -> Cells:
     for block in Document.from_bytes(data, kind).plain_text().split("\n\n"):
         sheets.append(Sheet("", [list(filter(None, line.split("\t"))) for line in block.split("\n")]))
     return Cells(sheets)
-
-
-def _read_values(data: bytes) -> Cells:
-    book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-    return Cells(
-        [
-            Sheet(
-                name, [[row_text([cell]) for cell in row] for row in book.get_sheet_by_name(name).to_python()]
-            )
-            for name in book.sheet_names
-        ]
-    )
 
 
 def _beside_cells(package: Package) -> Iterator[str]:
