@@ -20,6 +20,11 @@ from string import ascii_lowercase
 import psutil
 from PIL import Image
 
+from portal.access.permissions import PUBLIC
+from portal.content.document import Document
+from portal.instance import Instance
+from portal.settings import Settings
+
 PORTAL = [sys.executable, "-c", "from portal.cli import main; main()"]
 
 
@@ -36,11 +41,15 @@ def measure(label, data, *arguments):
     print(f"{label}: {figures}", flush=True)
 
 
-def index(label, path, data):
+def init(data):
     if not data.exists():
         subprocess.run(
             [*PORTAL, "init", "--org", "bench"], env=os.environ | {"PORTAL_DATA": str(data)}, check=True
         )
+
+
+def index(label, path, data):
+    init(data)
     measure(label, data, "index", path, "--source", "bench", "--public")
 
 
@@ -89,6 +98,17 @@ def large(root):
             for name, text in texts:
                 (folder / name).write_text(text)
             index(label, next(folder.glob("*.jsonl"), folder), Path(scratch, "data"))
+    rebuild(root / "data")
+
+
+def rebuild(data):
+    """Of logs that are stored whole, as earlier releases stored them."""
+    init(data)
+    instance = Instance(Settings(data=data))
+    for seed in range(2):
+        instance.library.put("bench", "bench", [Document(str(seed), "Log", log(seed), PUBLIC)])
+    instance.close()
+    measure("Rebuilding two stored logs", data, "reindex")
 
 
 def small(root, count):
