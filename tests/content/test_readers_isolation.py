@@ -52,10 +52,11 @@ def test_a_crash_costs_one_file(start):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="Only Linux limits memory.")
-def test_running_out_of_memory_costs_one_file(start):
+@pytest.mark.parametrize(("kind", "piece"), [("csv", b"ab,"), ("html", b"<p>a")])
+def test_running_out_of_memory_costs_one_file(start, kind, piece):
     readers, _ = start(memory=400 * 2**20)
     with pytest.raises(InvalidInput, match="memory"):
-        readers.read("csv", b"ab," * 10_000_000)
+        readers.read(kind, piece * 10_000_000)
     assert readers.read("txt", b"next").content.text == "next"
 
 

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterable
 
-from selectolax.lexbor import LexborHTMLParser, LexborNode
+from selectolax.lexbor import LexborHTMLParser, LexborNode, SelectolaxError
 
 from portal.readers.content import Content
 from portal.readers.encoding import as_labelled
@@ -42,7 +42,11 @@ def declared_encoding(data: bytes) -> str | None:
 
 
 def read_html(html: str, note_table: Callable[[Iterable[list[str]]], None] | None = None) -> Content:
-    page = LexborHTMLParser(html)
+    try:
+        page = LexborHTMLParser(html)
+    except SelectolaxError:
+        # Any text parses as HTML, so only memory can have run out.
+        raise MemoryError from None
     metadata = {
         name: node.attributes.get("content")
         for name, selector in _METADATA.items()
