@@ -58,7 +58,8 @@ def read_xls(data: bytes, job: Job) -> Content:
 def _cells(data: bytes, kind: Literal["xls", "xlsx"], *first: Callable[[], Cells]) -> Cells:
     """Other programs write workbooks that break the rules. A lenient library reads those, without most formats."""
     outcomes: list[Cells | Exception] = []
-    for attempt in (*first, partial(_read_leniently, data, kind)):
+    attempts: list[Callable[[], Cells]] = [*first, partial(_read_leniently, data, kind)]
+    for attempt in attempts:
         try:
             cells = attempt()
         except (InvalidInput, MemoryError):
