@@ -8,16 +8,16 @@ from portal.analytics.events import UsageEvents
 from portal.analytics.reports import Reports
 from portal.backends import open_database, open_engine
 from portal.clock import Clock
-from portal.content.failures import Failures
-from portal.content.field_declarations import FieldDeclarations
-from portal.content.indexer import Indexer
-from portal.content.library import Library
+from portal.content.importing.runs import Services
+from portal.content.indexing.indexer import Indexer
 from portal.content.push.documents import PushedDocuments
 from portal.content.push.file_containers import FileContainers
 from portal.content.push.identities import PushedIdentities
-from portal.content.reports import PermissionReports
-from portal.content.runs import Services
-from portal.content.sources import Sources
+from portal.content.storage.failures import Failures
+from portal.content.storage.field_declarations import FieldDeclarations
+from portal.content.storage.library import Library
+from portal.content.storage.permission_reports import PermissionReports
+from portal.content.storage.sources import Sources
 from portal.credentials.claims.providers import ClaimsProviders
 from portal.credentials.claims.trips import Trips
 from portal.credentials.gate import Gate

@@ -11,7 +11,13 @@ from portal.errors import InvalidInput
 
 ROOT = Path(__file__).parents[1]
 MANUAL = sorted((ROOT / "docs").glob("*/*.md"))
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", ROOT / "CHANGELOG.md", ROOT / "docs/README.md", *MANUAL]
+PAGES = [
+    ROOT / "README.md",
+    ROOT / "CONTRIBUTING.md",
+    ROOT / "CHANGELOG.md",
+    ROOT / "docs/README.md",
+    *MANUAL,
+]
 
 
 def test_the_settings_page_lists_exactly_the_settings():

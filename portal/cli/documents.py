@@ -13,13 +13,13 @@ from portal.cli.folder_options import access_options, link_base_option, permissi
 from portal.cli.index_run import print_summary
 from portal.cli.progress import Bars
 from portal.cli.tables import print_dry_run, print_notes, table_options
-from portal.content.files import FileOptions
 from portal.content.folders.events import FolderEvents
 from portal.content.folders.selection import Selection
 from portal.content.folders.sync import FolderSync
-from portal.content.importing import is_jsonl, read_paths
-from portal.content.permission_keys import LIST_KEYS
-from portal.content.runs import Rehearsal, Run
+from portal.content.importing.files import FileOptions
+from portal.content.importing.record_files import is_jsonl, read_paths
+from portal.content.importing.runs import Rehearsal, Run
+from portal.content.permissions.permission_keys import LIST_KEYS
 from portal.content.tables.options import TableOptions
 from portal.content.tables.outdated import outdated_rows
 from portal.content.tables.reading import is_table, read_tables

@@ -8,9 +8,9 @@ from typing import Any
 import click
 
 from portal.cli.common import print_json
-from portal.content.problems import Note, Problem, Unread
-from portal.content.revision import Tally
-from portal.content.runs import Run
+from portal.content.importing.problems import Note, Problem, Unread
+from portal.content.importing.runs import Run
+from portal.content.storage.revision import Tally
 from portal.readers.ocr.tesseract import HOW_TO_INSTALL
 from portal.settings import Settings
 from portal.validation import printable

@@ -27,7 +27,7 @@ from portal.content.folders.local import require_linux
 from portal.content.folders.permissions import FILE_NAME
 from portal.content.folders.smb.accounts import split_server_group
 from portal.content.folders.smb.address import ShareAddress
-from portal.content.symlinks import as_named
+from portal.content.importing.symlinks import as_named
 from portal.errors import InvalidInput, NotFound, PortalError
 from portal.instance import Instance
 from portal.syncing.definitions import (

@@ -13,9 +13,9 @@ from portal.cli.common import Command, print_json, print_table
 from portal.cli.index_run import described_skips, print_skips
 from portal.content.document import Document
 from portal.content.folders.sync import FolderSync
-from portal.content.permission_keys import LIST_KEYS
-from portal.content.problems import Note, Problem
-from portal.content.runs import Rehearsal
+from portal.content.importing.problems import Note, Problem
+from portal.content.importing.runs import Rehearsal
+from portal.content.permissions.permission_keys import LIST_KEYS
 from portal.content.tables.options import TableOptions, flag_for
 from portal.content.tables.reading import Table
 from portal.readers.dates import ORDERS

@@ -6,10 +6,10 @@ import msgspec
 
 from portal.access import identity
 from portal.access.identity_links import Link
-from portal.content.importing import read_paths, store_all
-from portal.content.problems import Problem
+from portal.content.importing.problems import Problem
+from portal.content.importing.record_files import read_paths, store_all
+from portal.content.permissions.unapplied import Unapplied
 from portal.content.tables.options import TableOptions
-from portal.content.unapplied import Unapplied
 from portal.errors import InvalidInput
 from portal.instance import Instance
 from portal.people.passwords import hash_password

@@ -9,7 +9,7 @@ from portal.access.explain import LevelReasons, explain
 from portal.access.identity_links import IdentityLinks
 from portal.access.viewer import Identities
 from portal.content.document import checked_id
-from portal.content.library import Library
+from portal.content.storage.library import Library
 from portal.errors import NotFound
 from portal.people.accounts import Accounts
 from portal.search.links import split_unique_id

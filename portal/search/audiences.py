@@ -7,7 +7,7 @@ from portal.access.identity_links import IdentityLinks
 from portal.access.permissions import allows
 from portal.access.viewer import ANONYMOUS
 from portal.access.wording import in_words
-from portal.content.library import Library
+from portal.content.storage.library import Library
 from portal.people.roster import Roster
 
 

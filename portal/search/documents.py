@@ -8,7 +8,7 @@ from typing import Any
 
 from portal.access.viewer import Viewer
 from portal.content.document import Document, Original
-from portal.content.library import Library
+from portal.content.storage.library import Library
 from portal.engines.passages import Passages
 from portal.engines.protocol import BY_SCORE, Hit, Plan
 from portal.errors import NotFound

@@ -6,8 +6,8 @@ from functools import partial
 from typing import Any, TypeVar
 
 from portal.access.viewer import Viewer
-from portal.content.indexer import Indexer
-from portal.content.library import Library
+from portal.content.indexing.indexer import Indexer
+from portal.content.storage.library import Library
 from portal.engines.protocol import (
     Engine,
     Extent,

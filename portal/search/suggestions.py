@@ -72,7 +72,9 @@ def _votes(index: IndexReader, prepared: PreparedSearch, typed: str) -> Counter[
     finder = Highlighter(phrase := list(keywords(in_a_row))[:1]).for_document("", {"title": ""})
     for hit in best(in_a_row, phrase):
         title = str(hit.fields["title"]).lower()
-        votes.update({each: _TITLE_VOTES if each.lower() in title else 1 for each in _phrases(hit, finder, typed)})
+        votes.update(
+            {each: _TITLE_VOTES if each.lower() in title else 1 for each in _phrases(hit, finder, typed)}
+        )
     # A title or a heading may hold the words in another order, and without those that only make them a question.
     telling = [
         one_keyword(term.spellings(unfinished=is_unfinished and term is terms[-1]))

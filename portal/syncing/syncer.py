@@ -7,16 +7,16 @@ from dataclasses import asdict, dataclass, replace
 from functools import partial
 from pathlib import Path
 
-from portal.content.files import FileOptions
 from portal.content.folders.selection import Selection
 from portal.content.folders.smb.address import ShareAddress
 from portal.content.folders.sync import FolderSync
 from portal.content.folders.tree import Tree
-from portal.content.library import Library
-from portal.content.problems import Advice, OutOfStep, Unread
-from portal.content.revision import Tally
-from portal.content.runs import Display, Run, Services
-from portal.content.sources import Sources
+from portal.content.importing.files import FileOptions
+from portal.content.importing.problems import Advice, OutOfStep, Unread
+from portal.content.importing.runs import Display, Run, Services
+from portal.content.storage.library import Library
+from portal.content.storage.revision import Tally
+from portal.content.storage.sources import Sources
 from portal.errors import Conflict, InvalidInput, PortalError, Unavailable
 from portal.people.directories.listing import Listing
 from portal.people.directories.mirror import Mirror, described

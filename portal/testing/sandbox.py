@@ -13,7 +13,7 @@ from werkzeug.serving import WSGIRequestHandler, make_server
 from portal.access import identity
 from portal.access.identity_links import Link
 from portal.access.permissions import PUBLIC
-from portal.content.records import read_record
+from portal.content.importing.records import read_record
 from portal.credentials.keys.requests import KeyRequest
 from portal.errors import Unavailable
 from portal.instance import Instance

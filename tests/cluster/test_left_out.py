@@ -2,8 +2,8 @@
 
 import pytest
 
-from portal.content import failures
-from portal.content.problems import Problem
+from portal.content.importing.problems import Problem
+from portal.content.storage import failures
 from portal.engines.opensearch.client import Client
 from portal.errors import Unavailable
 from tests.cluster.servers import OpenSearch, running

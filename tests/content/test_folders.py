@@ -11,7 +11,7 @@ import pytest
 from portal.access.permissions import PUBLIC, single_set
 from portal.content.folders import reading
 from portal.content.folders.sync import FolderSync
-from portal.content.revision import Tally
+from portal.content.storage.revision import Tally
 from tests.support import files
 from tests.support.http import PASSWORD, sign_in
 

@@ -4,8 +4,8 @@ from threading import Event
 
 import pytest
 
-from portal.content import index_schedule
-from portal.content.records import read_record
+from portal.content.importing.records import read_record
+from portal.content.indexing import schedule as index_schedule
 from portal.errors import Unavailable
 from tests.support.server import eventually
 

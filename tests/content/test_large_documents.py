@@ -28,7 +28,7 @@ def log(lines=3000, seed=0):
 def low_limit(monkeypatch):
     monkeypatch.setattr(text_cost, "MAX_DOCUMENT_COST", 10_000_000)
     # A reader process would have the real limit.
-    monkeypatch.setattr("portal.content.files.read_safely", read_bytes_as)
+    monkeypatch.setattr("portal.content.importing.files.read_safely", read_bytes_as)
 
 
 def assert_only_its_start_is_searched(portal):

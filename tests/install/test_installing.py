@@ -97,7 +97,9 @@ def signed_in_titles(url, email, password, q):
         csrf = re.search(r'name="csrf_token" value="([^"]+)"', browser.get(f"{url}/login").text)[1]
         page = browser.post(f"{url}/login", data={"email": email, "password": password, "csrf_token": csrf})
     token = re.search(r'"token": "([^"]+)"', page.text)[1]
-    found = requests.get(f"{url}/rest/search", params={"q": q, "forgiving": True, "meaning": True}, headers=bearer(token)).json()
+    found = requests.get(
+        f"{url}/rest/search", params={"q": q, "forgiving": True, "meaning": True}, headers=bearer(token)
+    ).json()
     return [each["title"] for each in found["results"]]
 
 
@@ -145,7 +147,9 @@ def test_an_install_outside_the_checkout_runs_the_demo_with_and_without_meaning(
         terminal.run(f"~/venv/bin/pip install -q 'secure-search-portal[meaning] @ {wanted}'")
         shutil.rmtree(clone)
         server.cli("meaning", "enable")
-        found = signed_in_titles(server.url, "ceo@larkspur.example", company().password, company().example_question)
+        found = signed_in_titles(
+            server.url, "ceo@larkspur.example", company().password, company().example_question
+        )
         assert "parental leave" in found[0].lower()
     finally:
         server.stop()

@@ -13,7 +13,7 @@ from pathlib import Path
 from string import ascii_lowercase
 
 from portal.access.permissions import PUBLIC
-from portal.content.records import read_record
+from portal.content.importing.records import read_record
 from portal.credentials.keys.requests import KeyRequest
 from portal.instance import Instance
 from portal.settings import Settings

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from portal.access.identity import DEFAULT_PROVIDER, identity
 from portal.access.identity_links import Link
-from portal.content.records import read_record
+from portal.content.importing.records import read_record
 from tests.support.http import bearer
 
 WORDS = ["plan", "plans", "planned", "plant", "report", "reports", "café", "cafe", "salary", "zebra"]

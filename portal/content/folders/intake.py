@@ -7,16 +7,16 @@ from itertools import takewhile
 
 import msgspec
 
-from portal.content.batching import in_batches
 from portal.content.document import Incoming
-from portal.content.files import FileOptions
 from portal.content.folders.reading import MAX_FILES_AHEAD, Due, Read, read_files
 from portal.content.folders.stamps import Outcome, content_stamp
 from portal.content.folders.survey import File
-from portal.content.inner_permissions import HasOwnPermissions
-from portal.content.library import Library
-from portal.content.problems import Note, Problem, Unread
-from portal.content.revision import Tally
+from portal.content.importing.batching import in_batches
+from portal.content.importing.files import FileOptions
+from portal.content.importing.problems import Note, Problem, Unread
+from portal.content.permissions.inner_permissions import HasOwnPermissions
+from portal.content.storage.library import Library
+from portal.content.storage.revision import Tally
 from portal.engines.protocol import NO_TEXT_REASON
 from portal.errors import InvalidInput
 from portal.readers.processes.pool import PROCESSES

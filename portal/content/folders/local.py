@@ -15,7 +15,7 @@ from portal.access.permissions import Requirements
 from portal.content.folders.acl_levels import open_to_all
 from portal.content.folders.tree import CHUNK_BYTES, Rules, Status
 from portal.content.folders.unix_acl import HOW_TO_MAP, READ, SEARCH, UnixAcls
-from portal.content.symlinks import as_named, link_uri
+from portal.content.importing.symlinks import as_named, link_uri
 from portal.errors import InvalidInput
 
 _POSIX_LIST, _NFS_LIST, _WINDOWS_LIST = "system.posix_acl_access", "system.nfs4_acl", "system.cifs_acl"

@@ -12,7 +12,7 @@ import msgspec
 from portal.access.names import written_set
 from portal.access.permissions import Permissions
 from portal.content.folders.tree import Tree, location_of, start_of
-from portal.content.permission_keys import KEYS, spelling
+from portal.content.permissions.permission_keys import KEYS, spelling
 from portal.errors import InvalidInput
 from portal.readers.encoding import decode
 

@@ -12,14 +12,14 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from portal.content.document import MAX_DOCUMENT_BYTES, Document, Incoming, Original, checked_id, tidy_title
-from portal.content.files import FileOptions, read_file, without_text
 from portal.content.folders.stamps import Outcome, Stamp, edition_for, is_left_offline
 from portal.content.folders.survey import File
-from portal.content.inner_permissions import HasOwnPermissions
-from portal.content.link_base import link_for
+from portal.content.importing.files import FileOptions, read_file, without_text
+from portal.content.importing.link_base import link_for
 from portal.content.metadata import read_fields
-from portal.content.permission_keys import likeness
-from portal.content.unapplied import unused_in
+from portal.content.permissions.inner_permissions import HasOwnPermissions
+from portal.content.permissions.permission_keys import likeness
+from portal.content.permissions.unapplied import unused_in
 from portal.engines.protocol import NO_TEXT_REASON
 from portal.errors import InvalidInput, TooLarge
 from portal.readers.content import Content, Findings

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import msgspec
 
-from portal.content.files import FileOptions
 from portal.content.folders.survey import Access, File
-from portal.content.symlinks import split_link, with_link
+from portal.content.importing.files import FileOptions
+from portal.content.importing.symlinks import split_link, with_link
 from portal.readers.file_types import extension_of
 
 # Raise this to have every file read again, and every scan recognised again.

@@ -13,7 +13,7 @@ from portal.content.folders.acl_levels import open_to_all
 from portal.content.folders.permissions import FILE_NAME, NO_ONE, narrowed, own_key_in, resembles_file_name
 from portal.content.folders.selection import Selection
 from portal.content.folders.tree import Rules, Status, Tree, location_of, start_of
-from portal.content.problems import Advice, Problem
+from portal.content.importing.problems import Advice, Problem
 from portal.errors import InvalidInput
 from portal.readers.file_types import SAMPLE_BYTES, extension_of, is_discarded, is_readable, may_be_readable
 

@@ -10,7 +10,6 @@ from urllib.parse import unquote, unquote_to_bytes
 
 from portal.access.keyed import Listed
 from portal.access.permissions import Permissions
-from portal.content.files import FileOptions
 from portal.content.folders.intake import Intake, Report, Track
 from portal.content.folders.local import LocalTree
 from portal.content.folders.reading import Due, Moved, read_files
@@ -28,12 +27,13 @@ from portal.content.folders.survey import (
     survey,
 )
 from portal.content.folders.tree import Tree
-from portal.content.inner_permissions import HasOwnPermissions
-from portal.content.library import Library
-from portal.content.problems import Advice, Note, OutOfStep, Problem, Unread
-from portal.content.revision import Tally
-from portal.content.symlinks import VIA, as_named
-from portal.content.unapplied import Unapplied
+from portal.content.importing.files import FileOptions
+from portal.content.importing.problems import Advice, Note, OutOfStep, Problem, Unread
+from portal.content.importing.symlinks import VIA, as_named
+from portal.content.permissions.inner_permissions import HasOwnPermissions
+from portal.content.permissions.unapplied import Unapplied
+from portal.content.storage.library import Library
+from portal.content.storage.revision import Tally
 from portal.errors import InvalidInput
 from portal.readers.file_types import extension_of
 

@@ -9,16 +9,16 @@ from typing import Any
 import msgspec
 
 from portal.access.permissions import PUBLIC
-from portal.content.batching import in_batches
 from portal.content.document import Incoming, checked_id
-from portal.content.failures import Failures
-from portal.content.files import FileOptions
-from portal.content.library import Library
-from portal.content.problems import Problem
+from portal.content.importing.batching import in_batches
+from portal.content.importing.files import FileOptions
+from portal.content.importing.problems import Problem
+from portal.content.importing.records import NoPermissions, read_record
 from portal.content.push.file_containers import FileContainers
 from portal.content.push.parsing import parse_batch, parse_record
-from portal.content.records import NoPermissions, read_record
-from portal.content.sources import Sources
+from portal.content.storage.failures import Failures
+from portal.content.storage.library import Library
+from portal.content.storage.sources import Sources
 from portal.errors import InvalidInput, NotFound
 from portal.settings import Settings
 

@@ -9,7 +9,7 @@ from portal.access import identity
 from portal.access.identity import Identity, Kind
 from portal.access.identity_links import IdentityLinks, Link
 from portal.clock import Clock
-from portal.content.ordering import newest
+from portal.content.storage.ordering import newest
 from portal.errors import InvalidInput
 from portal.store.database import Database
 from portal.store.tables import identity_links as links

@@ -5,7 +5,7 @@ from datetime import datetime
 from typing import Any
 
 from portal.access.names import read_names
-from portal.content.permission_keys import LIST_KEYS, inner_keys, likeness
+from portal.content.permissions.permission_keys import LIST_KEYS, inner_keys, likeness
 from portal.content.tables.columns import Column
 from portal.content.tables.grid import Computed, Grid, Row, as_text, quoted, tidy
 from portal.errors import InvalidInput

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from portal.content.metadata import field_name
-from portal.content.permission_keys import KEYS, likeness, spelling
+from portal.content.permissions.permission_keys import KEYS, likeness, spelling
 from portal.content.tables.grid import Grid, Row, as_text, quoted
 from portal.content.tables.options import TableOptions, flag_for
 from portal.errors import InvalidInput

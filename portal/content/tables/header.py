@@ -1,7 +1,7 @@
 """Finds the header among the rows, and lines the other rows up with it."""
 
 from portal.content.metadata import MAX_FIELDS
-from portal.content.permission_keys import KEYS, likeness, spelling
+from portal.content.permissions.permission_keys import KEYS, likeness, spelling
 from portal.content.tables.columns import Column, recognised
 from portal.content.tables.grid import Grid, Row, as_text, filled, quoted
 from portal.content.tables.options import TableOptions

@@ -3,7 +3,7 @@
 import json
 from typing import Any
 
-from portal.content.permission_keys import likeness, spelling
+from portal.content.permissions.permission_keys import likeness, spelling
 from portal.content.tables.grid import Grid, Row, filled, tidy
 from portal.content.tables.header import check_size
 from portal.content.tables.options import TableOptions

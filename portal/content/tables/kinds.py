@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Any
 
-from portal.content.permission_keys import words_of
+from portal.content.permissions.permission_keys import words_of
 from portal.content.tables.columns import Column
 from portal.content.tables.grid import Computed, Grid, Row, as_text, quoted
 from portal.content.tables.numbers import number_readings

@@ -3,8 +3,8 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from portal.content.library import Library
-from portal.content.symlinks import split_link
+from portal.content.importing.symlinks import split_link
+from portal.content.storage.library import Library
 from portal.content.tables.reading import Table
 from portal.content.tables.rows import DERIVED_ID_PREFIX
 

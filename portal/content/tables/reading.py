@@ -9,9 +9,10 @@ from msgspec.structs import replace
 
 from portal.access.permissions import Permissions
 from portal.content.document import MAX_DOCUMENT_BYTES, Incoming
-from portal.content.importing import narrowing
-from portal.content.permission_keys import spelling
-from portal.content.symlinks import link_uri, with_link
+from portal.content.importing.record_files import narrowing
+from portal.content.importing.symlinks import link_uri, with_link
+from portal.content.permissions.permission_keys import spelling
+from portal.content.permissions.unapplied import Unapplied
 from portal.content.tables.columns import Column, read_columns, recognised
 from portal.content.tables.delimited import read_delimited
 from portal.content.tables.grid import Grid, Row, as_text, quoted
@@ -22,7 +23,6 @@ from portal.content.tables.options import TableOptions
 from portal.content.tables.rows import read_row
 from portal.content.tables.unclear_rows import RefusedTable, UnclearRows
 from portal.content.tables.workbook import read_workbook
-from portal.content.unapplied import Unapplied
 from portal.errors import InvalidInput, TooLarge
 from portal.readers.columns import Columns
 

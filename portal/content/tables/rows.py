@@ -9,8 +9,8 @@ from msgspec.structs import replace
 
 from portal.access.permissions import Permissions
 from portal.content.document import Incoming, tidy_title
+from portal.content.importing.records import read_record
 from portal.content.metadata import read_fields
-from portal.content.records import read_record
 from portal.content.tables.access import stated_permissions
 from portal.content.tables.columns import Column
 from portal.content.tables.grid import Grid, Row, as_text

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from portal.content.library import Library
-from portal.content.records import check_permissions
+from portal.content.importing.records import check_permissions
+from portal.content.storage.library import Library
 from portal.content.tables.access import stated_permissions
 from portal.content.tables.columns import Column, columns_in_doubt
 from portal.content.tables.grid import Grid, Row, as_text, filled

@@ -3,7 +3,7 @@
 from flask import Blueprint, render_template, url_for
 from flask.typing import ResponseReturnValue
 
-from portal.content.sources import SourceRequest
+from portal.content.storage.sources import SourceRequest
 from portal.search.audiences import audiences
 from portal.validation import convert
 from portal.web.admin.forms import confirmation, done, errors_shown_on, is_confirmed, typed

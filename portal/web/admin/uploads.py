@@ -13,13 +13,13 @@ from werkzeug.datastructures import FileStorage
 
 from portal.access.names import written_set
 from portal.access.permissions import Permissions
-from portal.content.batching import in_batches
 from portal.content.document import MAX_DOCUMENT_BYTES, Incoming, tidy_title
-from portal.content.files import FileOptions
-from portal.content.inner_permissions import HasOwnPermissions
-from portal.content.problems import Problem
+from portal.content.importing.batching import in_batches
+from portal.content.importing.files import FileOptions
+from portal.content.importing.problems import Problem
+from portal.content.importing.records import read_record
+from portal.content.permissions.inner_permissions import HasOwnPermissions
 from portal.content.push.file_containers import MAX_BATCH_BYTES, BatchTooLarge
-from portal.content.records import read_record
 from portal.engines.protocol import NO_TEXT_REASON
 from portal.errors import InvalidInput, TooLarge
 from portal.readers.file_types import extension_of

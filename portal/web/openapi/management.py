@@ -1,7 +1,7 @@
 """Describes the routes that manage an organization."""
 
-from portal.content.field_declarations import Declaration
-from portal.content.sources import SourceRequest
+from portal.content.storage.field_declarations import Declaration
+from portal.content.storage.sources import SourceRequest
 from portal.credentials import privileges as can
 from portal.credentials.claims.providers import ProviderRequest
 from portal.credentials.keys.requests import KeyRequest, RotationRequest, WrittenPrivilege

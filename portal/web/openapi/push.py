@@ -1,7 +1,7 @@
 """Describes the Push API."""
 
 from portal.content.push.identities import IdentityBody
-from portal.content.sources import STATUSES
+from portal.content.storage.sources import STATUSES
 from portal.credentials import privileges as can
 from portal.web.openapi import shapes
 from portal.web.openapi.operation import TEXT, Argument, Operation, fields

@@ -6,11 +6,11 @@ from typing import Annotated
 import msgspec
 from flask import Blueprint, Response, request
 
-from portal.content.ordering import MAX_ORDERING_ID
 from portal.content.push.documents import Deletion
 from portal.content.push.file_containers import MAX_BATCH_BYTES, BatchTooLarge
 from portal.content.push.identities import IdentityBatch, IdentityBody
 from portal.content.push.parsing import MAX_RECORD_BYTES, parse_batch, parse_record
+from portal.content.storage.ordering import MAX_ORDERING_ID
 from portal.credentials import privileges as can
 from portal.credentials.principal import Principal
 from portal.errors import InvalidCredential, InvalidInput

@@ -6,8 +6,8 @@ from typing import Annotated, Any
 import msgspec
 from flask import Blueprint, Response, request
 
-from portal.content.field_declarations import Declaration
-from portal.content.sources import SourceRequest
+from portal.content.storage.field_declarations import Declaration
+from portal.content.storage.sources import SourceRequest
 from portal.credentials import privileges as can
 from portal.credentials.principal import Principal
 from portal.validation import convert

@@ -8,7 +8,7 @@ import msgspec
 from sqlalchemy import Connection, delete, insert, select, update
 
 from portal.access.permissions import PUBLIC
-from portal.content.library import Library
+from portal.content.storage.library import Library
 from portal.errors import Conflict, InvalidInput, NotFound
 from portal.query.words import fold
 from portal.store.audit import Actor, AuditLog

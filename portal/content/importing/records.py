@@ -11,15 +11,15 @@ from msgspec.structs import replace
 from portal.access.names import with_every_denial
 from portal.access.permissions import PUBLIC, Permissions
 from portal.access.push_format import read_permissions
-from portal.content.compression import decompress
 from portal.content.document import MAX_DOCUMENT_BYTES, Document, Incoming, Original, checked_id, tidy_title
-from portal.content.files import FileOptions, check_front_matter, read_file, with_left_out
+from portal.content.importing.compression import decompress
+from portal.content.importing.files import FileOptions, check_front_matter, read_file, with_left_out
 from portal.content.metadata import read_fields
-from portal.content.permission_keys import (
+from portal.content.permissions.permission_keys import (
     permission_key,
     read_short_permissions,
 )
-from portal.content.unapplied import unused_in
+from portal.content.permissions.unapplied import unused_in
 from portal.errors import InvalidInput, TooLarge
 from portal.readers.content import Content, Findings, Options
 from portal.readers.dispatch import markup_in, read_text_as

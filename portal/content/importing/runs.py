@@ -10,16 +10,16 @@ from typing import Protocol, TypeVar
 from portal.access.identity_links import IdentityLinks
 from portal.access.permissions import Permissions
 from portal.content.document import Incoming
-from portal.content.failures import Failures, as_recorded
 from portal.content.folders.permissions import FILE_NAME
 from portal.content.folders.sync import FolderSync
 from portal.content.folders.tree import location_of
-from portal.content.importing import store_all
-from portal.content.indexer import Indexer
-from portal.content.problems import Note, Problem
-from portal.content.reports import PermissionReports
-from portal.content.revision import Tally
-from portal.content.unapplied import Report, Unapplied
+from portal.content.importing.problems import Note, Problem
+from portal.content.importing.record_files import store_all
+from portal.content.indexing.indexer import Indexer
+from portal.content.permissions.unapplied import Report, Unapplied
+from portal.content.storage.failures import Failures, as_recorded
+from portal.content.storage.permission_reports import PermissionReports
+from portal.content.storage.revision import Tally
 from portal.people.roster import Roster
 
 T = TypeVar("T")

@@ -10,10 +10,10 @@ from portal.access import identity
 from portal.access.identity import Identity
 from portal.access.known import KnownNames, Unknown
 from portal.access.permissions import Permissions, PermissionSet
-from portal.content.files import FileOptions
 from portal.content.folders.permissions import FILE_NAME, own_key_in
-from portal.content.permission_keys import spelling
-from portal.content.problems import Note
+from portal.content.importing.files import FileOptions
+from portal.content.importing.problems import Note
+from portal.content.permissions.permission_keys import spelling
 from portal.readers.columns import FORM, TABLE, Columns, KeyPath
 from portal.readers.content import Content, Findings
 

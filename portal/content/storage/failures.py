@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from sqlalchemy import ColumnElement, Connection, delete, insert, select
 
 from portal.clock import Clock
-from portal.content.problems import Problem
+from portal.content.importing.problems import Problem
 from portal.store.database import Database, in_chunks
 from portal.store.tables import documents, failures
 from portal.validation import printable

@@ -9,7 +9,7 @@ from sqlalchemy import ColumnElement, Connection, case, func, select, update
 from portal.clock import Clock
 from portal.content import document as stored
 from portal.content.document import Document, Header, Incoming
-from portal.content.revision import Revision, Tally, original_blob
+from portal.content.storage.revision import Revision, Tally, original_blob
 from portal.engines.protocol import Entry
 from portal.errors import Conflict
 from portal.store.blobs import read_blob

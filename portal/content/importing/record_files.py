@@ -7,16 +7,16 @@ from pathlib import Path
 import msgspec
 
 from portal.access.permissions import Permissions
-from portal.content.batching import in_batches
 from portal.content.document import Incoming
 from portal.content.folders.local import LocalTree
 from portal.content.folders.survey import stated_above
-from portal.content.jsonl import read_jsonl
-from portal.content.library import Library
-from portal.content.problems import Problem, UnclearPermissions
-from portal.content.revision import Tally
+from portal.content.importing.batching import in_batches
+from portal.content.importing.jsonl import read_jsonl
+from portal.content.importing.problems import Problem, UnclearPermissions
+from portal.content.permissions.unapplied import Unapplied
+from portal.content.storage.library import Library
+from portal.content.storage.revision import Tally
 from portal.content.tables.options import TableOptions
-from portal.content.unapplied import Unapplied
 from portal.readers.file_types import extension_of
 
 

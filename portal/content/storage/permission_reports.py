@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 from sqlalchemy import delete, insert, select
 
-from portal.content.unapplied import Report
+from portal.content.permissions.unapplied import Report
 from portal.people.roster import Roster
 from portal.secret_values import hashed
 from portal.store.database import Database

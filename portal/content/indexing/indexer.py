@@ -10,9 +10,9 @@ from typing import Any, TypeAlias
 
 from sqlalchemy import Connection, update
 
-from portal.content.failures import Failures
-from portal.content.index_schedule import IndexSchedule
-from portal.content.library import Library
+from portal.content.indexing.schedule import IndexSchedule
+from portal.content.storage.failures import Failures
+from portal.content.storage.library import Library
 from portal.engines.protocol import Engine, Entry, IndexDamaged
 from portal.errors import Unavailable
 from portal.store.database import Database

@@ -12,7 +12,7 @@ from sqlalchemy import ColumnElement, Connection, Row, bindparam, delete, select
 from portal.access.permissions import Permissions, Requirements
 from portal.content import document as stored
 from portal.content.document import Incoming
-from portal.content.ordering import newest
+from portal.content.storage.ordering import newest
 from portal.store.blobs import delete_blobs, write_blob
 from portal.store.database import Database, in_chunks
 from portal.store.tables import deletion_marks, documents

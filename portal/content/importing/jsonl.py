@@ -13,7 +13,9 @@ from portal.access.identity import Identity, Kind
 from portal.access.names import read_names
 from portal.access.permissions import Permissions
 from portal.content.document import MAX_DOCUMENT_BYTES, Document, Incoming
-from portal.content.permission_keys import (
+from portal.content.importing.problems import Note, Problem, UnclearPermissions
+from portal.content.importing.records import check_permissions, metadata_of, read_record
+from portal.content.permissions.permission_keys import (
     KEYS,
     LIST_KEYS,
     Likeness,
@@ -22,10 +24,8 @@ from portal.content.permission_keys import (
     permission_key,
     spelling,
 )
-from portal.content.problems import Note, Problem, UnclearPermissions
-from portal.content.records import check_permissions, metadata_of, read_record
+from portal.content.permissions.unapplied import Unapplied
 from portal.content.tables.options import TableOptions
-from portal.content.unapplied import Unapplied
 from portal.engines.protocol import Fields
 from portal.errors import InvalidInput, TooLarge
 from portal.readers.columns import Columns

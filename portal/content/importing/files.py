@@ -8,8 +8,8 @@ from typing import Any
 from msgspec.structs import replace
 
 from portal.access.known import KnownNames
-from portal.content.inner_permissions import HasOwnPermissions, check_inner_permissions
-from portal.content.permission_keys import Likeness, inner_keys, likeness, permission_key, says_no
+from portal.content.permissions.inner_permissions import HasOwnPermissions, check_inner_permissions
+from portal.content.permissions.permission_keys import Likeness, inner_keys, likeness, permission_key, says_no
 from portal.engines.protocol import LEFT_OUT, NO_TEXT_REASON
 from portal.errors import InvalidInput
 from portal.readers.content import Content, Findings, Options

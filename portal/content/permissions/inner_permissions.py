@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator
 
 from portal.access.known import KnownNames
 from portal.content.folders.permissions import resembles_file_name
-from portal.content.permission_keys import Likeness, likeness, says_no, spelling
+from portal.content.permissions.permission_keys import Likeness, likeness, says_no, spelling
 from portal.errors import InvalidInput
 from portal.readers.columns import FORM, HEAD_ROWS, TABLE
 from portal.readers.content import Findings

@@ -1,0 +1,1 @@
+"""How the database keeps documents, their sources and what went wrong with them."""
