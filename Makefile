@@ -11,17 +11,17 @@ LINTED_SCRIPTS := static/document-page.js $(ASSISTANTS)/typescript_client.js
 # Tests and benchmarks start Portal many times, and each start would compile it again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test test-processes test-browser test-cluster test-sso test-shares test-meaning test-assistants \
+.PHONY: run test test-slow test-browser test-cluster test-sso test-shares test-meaning test-assistants \
 	test-install lint bench load fuzz
 
 run: $(VENV)/installed
 	$(BIN)/portal serve --demo
 
 test: $(VENV)/installed-for-tests
-	$(PYTEST) -m "not browser and not processes"
+	$(PYTEST) -m "not browser and not slow"
 
-test-processes: $(VENV)/installed-for-tests
-	$(PYTEST) -m processes
+test-slow: $(VENV)/installed-for-tests
+	$(PYTEST) -m slow
 
 test-browser: $(VENV)/installed-for-tests $(CLIENTS)/node_modules/.package-lock.json
 	$(PYTEST) -m browser

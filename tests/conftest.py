@@ -20,12 +20,9 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
-WITH_SERVER_PROCESSES = (
-    "tests/load/",
-    "tests/cli/test_other_systems",
-    "tests/promises/test_acknowledged_means_kept",
-    "tests/promises/test_faults",
-    "tests/promises/test_revoked_means_now",
+SLOW = (
+    *(f"tests/{name}" for name in ("load/", "promises/", "upgrade/", "test_credential_examples")),
+    *(f"tests/cli/test_{name}" for name in ("other_systems", "serve", "mock_sharepoint")),
 )
 
 
@@ -76,8 +73,8 @@ def pytest_collection_modifyitems(config, items):
     for item in items:
         if item.nodeid.startswith(("tests/browser/", "tests/clients/")):
             item.add_marker("browser")
-        elif item.nodeid.startswith(WITH_SERVER_PROCESSES) or "start_server" in item.fixturenames:
-            item.add_marker("processes")
+        elif item.nodeid.startswith(SLOW) or "start_server" in item.fixturenames:
+            item.add_marker("slow")
     unwanted = {"embedded" if config.getoption("cluster") else "cluster"}
     if not config.getoption("keycloak"):
         unwanted.add("keycloak")
