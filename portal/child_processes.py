@@ -1,6 +1,7 @@
 """Runs one of Portal's modules in a child process, and exchanges messages with it."""
 
 import os
+import resource
 import signal
 import socket
 import struct
@@ -10,10 +11,12 @@ import threading
 import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from pathlib import Path
 from typing import Self
 
 _LENGTH = struct.Struct("!Q")
 _WATCH_SECONDS = 0.05
+_IS_LINUX = sys.platform == "linux"
 
 
 class Channel:
@@ -78,13 +81,35 @@ class Child(Channel):
         self._socket.close()
 
 
-def connect_to_parent(must_end: Callable[[], bool] = lambda: False) -> Channel:
+def connect_to_parent() -> Channel:
     """The child's side. From now on, its process group ends as soon as the parent does."""
+    _end_when(lambda: os.getppid() != int(sys.argv[1]))
+    return Channel(socket.socket(fileno=0))
 
+
+def limit_memory(most: int) -> None:
+    """Past that many bytes, Linux raises `MemoryError`. Other systems enforce no limit, so the child ends itself."""
+    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+    # A system whose own limit is lower refuses this one.
+    with suppress(ValueError, OSError):
+        resource.setrlimit(resource.RLIMIT_DATA, (most, most))
+    if not _IS_LINUX:
+        _end_when(lambda: peak_memory() > most)
+
+
+def peak_memory() -> int:
+    """In bytes."""
+    if _IS_LINUX:
+        # Its `ru_maxrss` starts at the parent's.
+        return int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) * 1024
+    system: str = sys.platform
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if system == "darwin" else 1024)
+
+
+def _end_when(must_end: Callable[[], bool]) -> None:
     def watch() -> None:
-        while os.getppid() == int(sys.argv[1]) and not must_end():
+        while not must_end():
             time.sleep(_WATCH_SECONDS)
         os.killpg(os.getpid(), signal.SIGKILL)
 
     threading.Thread(target=watch, daemon=True).start()
-    return Channel(socket.socket(fileno=0))

@@ -125,7 +125,7 @@ class VectorFiles:
             "digests": np.array(digests, np.int64),
         }
         scratch = self._folder / org / series / "unfinished"
-        name = _Name(batches.start, batches.stop, sum(counts), write_arrays(scratch, arrays, None))
+        name = _Name(batches.start, batches.stop, sum(counts), write_arrays(scratch, arrays.items(), None))
         scratch.replace(scratch.with_name(str(name)))
         return name
 

@@ -3,6 +3,7 @@
 import base64
 import json
 import uuid
+from pathlib import Path
 from random import Random
 
 import pytest
@@ -87,10 +88,23 @@ def test_a_key_or_a_denial_counts_in_the_part_that_is_left_out(write, index, see
 
 @pytest.mark.embedded
 def test_costly_documents_are_neither_written_nor_merged_into_one_segment(portal, instance, monkeypatch):
-    for module in (writer, merging):
-        monkeypatch.setattr(module, "MAX_SEGMENT_COST", 1_500_000)
+    monkeypatch.setattr(writer, "MAX_DOCUMENT_COST", 1_500_000)
+    monkeypatch.setattr(merging, "MAX_SEGMENT_COST", 1_500_000)
     portal.add_documents({"documentId": str(seed), "data": log(150, seed)} for seed in range(4))
     assert not instance.indexer.compact(portal.org)
 
     name = instance.organizations.get(portal.org).index_name
     assert [listed.size for listed in read_commit(instance.settings.data / "index" / name)] == [1, 1, 1, 1]
+
+
+def test_a_batch_that_exceeds_its_builders_memory_becomes_several_segments(portal, instance, monkeypatch):
+    monkeypatch.setattr(writer, "MAX_SEGMENT_BYTES", 200_000)
+    monkeypatch.setattr(writer, "MAX_SEGMENT_COST", 1_000_000)
+    monkeypatch.setattr(writer, "MAX_DOCUMENT_COST", 3_000_000)
+    portal.add_documents({"documentId": str(seed), "data": log(400, seed)} for seed in range(4))
+
+    folder = instance.settings.data / "index" / instance.organizations.get(portal.org).index_name
+    commit = read_commit(folder)
+    assert [listed.size for listed in commit] == [1, 1, 1, 1]
+    assert len(list(folder.glob(f"*{Path(commit[0].filename).suffix}"))) == 4
+    assert portal.search("closing")["totalCount"] == 4

@@ -10,7 +10,7 @@ from whoosh.qparser import QueryParser
 from portal.access.permissions import PUBLIC
 from portal.engines.protocol import Entry
 from portal.engines.whoosh import merging, writer
-from portal.engines.whoosh.builder import Builder
+from portal.engines.whoosh.builder import Builder, pack
 from portal.engines.whoosh.commits import read_commit
 from tests.support.http import search_status
 from tests.support.server import eventually
@@ -194,7 +194,7 @@ def test_segments_from_child_processes_give_the_same_results(portal, instance, f
     portal.add_document("Dated", "zebra " * 200, sold_on="2025-03-04", sizes=[1, 2.5], is_new=True)
     before = results(portal)
     monkeypatch.setattr(writer, "MAX_SEGMENT_DOCUMENTS", 50)
-    monkeypatch.setattr(writer, "MAX_SEGMENT_COST", 40_000)
+    monkeypatch.setattr(writer, "MAX_SEGMENT_BYTES", 4_000)
     instance.indexer.rebuild(portal.org)
     rebuilt = read_commit(folder.with_name(instance.organizations.get(portal.org).index_name))
     assert len(rebuilt) > 2
@@ -206,8 +206,8 @@ def test_segments_from_child_processes_give_the_same_results(portal, instance, f
 def test_a_child_process_names_what_kept_it_from_writing(tmp_path):
     entry = Entry(1, "a", "text", {"title": "A", "source": "s"}, PUBLIC)
     with Builder() as builder, pytest.raises(FileNotFoundError):
-        builder.start(tmp_path / "missing" / "segment", [entry])
-        builder.checksum()
+        builder.start(tmp_path / "missing" / "segment", [pack(entry)])
+        builder.finish()
 
 
 def test_half_full_segments_are_joined_but_never_past_full(portal, instance, folder, monkeypatch):

@@ -5,7 +5,7 @@ import os
 import weakref
 import zlib
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -22,7 +22,7 @@ _HEAD_BYTES = 8
 _BLOCK = 32_768
 
 
-def write_arrays(path: Path, arrays: Mapping[str, Array], about: Any) -> int:
+def write_arrays(path: Path, arrays: Iterable[tuple[str, Array]], about: Any) -> int:
     """Write the arrays, then their directory, then its length. Returns the file's checksum."""
     directory = {}
     checksum = 0
@@ -33,7 +33,7 @@ def write_arrays(path: Path, arrays: Mapping[str, Array], about: Any) -> int:
             file.write(data)
             checksum = zlib.crc32(data, checksum)
 
-        for name, array in arrays.items():
+        for name, array in arrays:
             if name.endswith(".ends") and array[-1] < 2**31:
                 array = array.astype(np.int32)
             directory[name] = (array.dtype.str, file.tell(), len(array))

@@ -10,7 +10,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from portal.child_processes import Channel, Child, connect_to_parent
+from portal.child_processes import Channel, Child, connect_to_parent, limit_memory, peak_memory
 from portal.engines.protocol import Entry
 from portal.engines.whoosh.segment import Segment, write_segment
 
@@ -31,15 +31,25 @@ class _SentEntry(Entry, frozen=True):
     fields: dict[str, Any]
 
 
+pack = msgspec.msgpack.Encoder().encode
+unpack = msgspec.msgpack.Decoder(_SentEntry).decode
+
+
 class _Job(msgspec.Struct):
     path: str
     entries: Sequence[_SentEntry]
     merged: Sequence[Survivors]
+    memory: int | None
 
 
 class _Outcome(msgspec.Struct):
     checksum: int = 0
+    cost: int = 0
     error: tuple[int | None, str] | None = None
+
+
+class OutOfMemory(OSError):
+    pass
 
 
 class Builder(Child):
@@ -48,24 +58,37 @@ class Builder(Child):
     def __init__(self) -> None:
         super().__init__(__name__, environment=_without_avx512())
 
-    def start(self, path: Path, entries: Sequence[Entry] = (), merged: Sequence[Survivors] = ()) -> None:
-        # `checksum` tells of a child that has died.
+    def start(
+        self,
+        path: Path,
+        entries: Sequence[bytes] = (),
+        merged: Sequence[Survivors] = (),
+        memory: int | None = None,
+    ) -> None:
+        """`entries` come from `pack`."""
+        job = {
+            "path": str(path),
+            "entries": list(map(msgspec.Raw, entries)),
+            "merged": merged,
+            "memory": memory,
+        }
+        # `finish` tells of a child that has died.
         with suppress(ConnectionError):
-            self.send(msgspec.msgpack.encode({"path": str(path), "entries": entries, "merged": merged}))
+            self.send(msgspec.msgpack.encode(job))
 
-    def checksum(self) -> int:
-        """Waits for the segment. Raises `OSError` if it was not written."""
+    def finish(self) -> tuple[int, int]:
+        """Waits for the segment's checksum and the memory that it took. Raises `OSError` if it was not written."""
         try:
             outcome = msgspec.msgpack.decode(self.receive(), type=_Outcome)
         except ConnectionError:
-            raise OSError(
+            raise OutOfMemory(
                 "The process that writes the index was killed. Check that the machine has free memory."
             ) from None
         finally:
             self.stop()
         if outcome.error:
             raise OSError(*outcome.error)
-        return outcome.checksum
+        return outcome.checksum, outcome.cost
 
 
 def _without_avx512() -> dict[str, str]:
@@ -79,15 +102,20 @@ def _without_avx512() -> dict[str, str]:
 
 def _work(parent: Channel) -> None:
     gc.disable()
+    at_rest = peak_memory()
     job = msgspec.msgpack.decode(parent.receive(), type=_Job)
+    if job.memory:
+        limit_memory(job.memory)
     if job.merged:
         # No one is waiting for a merge.
         os.nice(10)
     try:
         entries = [*job.entries, *(entry for each in job.merged for entry in each.entries())]
-        outcome = _Outcome(write_segment(Path(job.path), entries))
+        outcome = _Outcome(write_segment(Path(job.path), entries), peak_memory() - at_rest)
     except OSError as error:
         outcome = _Outcome(error=(error.errno, error.strerror or str(error)))
+    except MemoryError:
+        os._exit(1)
     parent.send(msgspec.msgpack.encode(outcome))
     # Freeing millions of objects one by one would take a second.
     os._exit(0)

@@ -32,7 +32,7 @@ class ArraySegment(base.Segment):  # type: ignore[misc]
     """A segment's line in Whoosh's table of contents, which pickles it."""
 
     cost = 0
-    """The memory that writing it took, by `CostMeter`. Earlier releases did not note it."""
+    """The memory that writing it took, estimated if it is small. Earlier releases did not note it."""
 
     def __init__(self, size: int, cost: int = 0) -> None:
         super().__init__(INDEX_NAME)

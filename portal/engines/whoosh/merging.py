@@ -19,8 +19,8 @@ from portal.engines.whoosh.writer import MAX_SEGMENT_COST, MAX_SEGMENT_DOCUMENTS
 log = logging.getLogger(__name__)
 
 _MERGE_FACTOR = 4
-# The memory that writing a segment takes, for each byte of its file.
-_LEAST_COST_OF_A_BYTE, _MOST_COST_OF_A_BYTE = 4, 12
+# The least memory that writing a segment takes, for each byte of its file.
+_COST_OF_A_BYTE = 3
 # About a tenth of a second's work.
 QUICK_BYTES = 1_500_000
 _PAUSE_AFTER_FAILURE_SECONDS = 60
@@ -59,7 +59,7 @@ class Merger:
                 self.commit(Commit([*kept, *write_segments(self._folder, entries)], commit.revision))
                 return "changed"
             if not self._running and time.monotonic() >= self._paused_until:
-                self._start(chosen, sum(costs[listed.filename] for listed in chosen))
+                self._start(chosen)
         return "under way" if self._running else "none"
 
     def stop(self) -> None:
@@ -67,8 +67,8 @@ class Merger:
             self._running.builder.stop()
             self._running = None
 
-    def _start(self, chosen: list[ArraySegment], cost: int) -> None:
-        merged = ArraySegment(sum(listed.doc_count() for listed in chosen), cost)
+    def _start(self, chosen: list[ArraySegment]) -> None:
+        merged = ArraySegment(sum(listed.doc_count() for listed in chosen))
         self._running = _Running(Builder(), frozenset(listed.filename for listed in chosen), merged)
         survivors = [
             Survivors(str(self._folder / each.filename), each.checksum, _alive(each)) for each in chosen
@@ -78,7 +78,7 @@ class Merger:
     def _finish(self, running: _Running, commit: Commit, opened: Mapping[str, Segment]) -> Housekeeping:
         self._running, merged = None, running.merged
         try:
-            merged.checksum = running.builder.checksum()
+            merged.checksum, merged.cost = running.builder.finish()
             keys = merged.open(self._folder).keys
         except FileNotFoundError:
             # Another process has committed meanwhile, and cleared the file away.
@@ -106,8 +106,7 @@ def _live_share(listed: ArraySegment, segment: Segment) -> float:
 
 
 def _cost(listed: ArraySegment, live: float, size: int) -> int:
-    """A merged segment is given the sum of its sources' costs, which is too much where they share words."""
-    return min(max(int(listed.cost * live), size * _LEAST_COST_OF_A_BYTE), size * _MOST_COST_OF_A_BYTE)
+    return max(int(listed.cost * live), size * _COST_OF_A_BYTE)
 
 
 def _alive(listed: ArraySegment) -> list[int]:

@@ -1,6 +1,6 @@
 """An immutable batch of documents. They are numbered in the order of their ids, which breaks ties."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import msgspec
@@ -45,22 +45,26 @@ def write_segment(path: Path, entries: Iterable[Entry]) -> int:
     languages = np.array(
         [language_bits(entry_languages(entry.text, entry.fields)) for entry in ordered], np.uint32
     )
-    arrays: dict[str, Array] = {
-        **digest_arrays("digests", map(content_digest, ordered)),
-        **digest_arrays("copies", (entry.copy_key for entry in ordered)),
-        **pack_strings("passages", [packed_passages(entry.text, entry.headings) for entry in ordered]),
-        "keys": np.array([entry.key for entry in ordered], np.int64),
-        "languages": languages,
-        "titles": np.array([title_digest(str(entry.fields["title"])) for entry in ordered], np.int64),
-        **pack_sorted("ids", map(_tie_breaker, ordered)),
-        **pack_texts("texts", (entry.text for entry in ordered)),
-        **pack_texts("headings", (entry.headings for entry in ordered)),
-        **pack_strings("fields", [msgspec.msgpack.encode(entry.fields) for entry in ordered]),
-        **words.arrays(languages),
-        **columns.arrays(),
-        **permissions.arrays(),
-    }
-    return write_arrays(path, arrays, {"runs": words.field_names, "columns": columns.kinds})
+
+    def arrays() -> Iterator[tuple[str, Array]]:
+        """A few at a time, so that those that were written leave memory."""
+        yield "keys", np.array([entry.key for entry in ordered], np.int64)
+        yield "languages", languages
+        yield "titles", np.array([title_digest(str(entry.fields["title"])) for entry in ordered], np.int64)
+        yield from digest_arrays("digests", map(content_digest, ordered)).items()
+        yield from digest_arrays("copies", (entry.copy_key for entry in ordered)).items()
+        yield from pack_strings(
+            "passages", [packed_passages(each.text, each.headings) for each in ordered]
+        ).items()
+        yield from pack_sorted("ids", map(_tie_breaker, ordered)).items()
+        yield from pack_texts("texts", (entry.text for entry in ordered)).items()
+        yield from pack_texts("headings", (entry.headings for entry in ordered)).items()
+        yield from pack_strings("fields", [msgspec.msgpack.encode(entry.fields) for entry in ordered]).items()
+        yield from columns.arrays().items()
+        yield from permissions.arrays().items()
+        yield from words.arrays(languages)
+
+    return write_arrays(path, arrays(), {"runs": words.field_names, "columns": columns.kinds})
 
 
 def language_bits(codes: tuple[str, ...]) -> int:

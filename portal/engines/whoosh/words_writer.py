@@ -6,7 +6,7 @@ results over its occurrences.
 
 from array import array
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import chain, count
 
 import numpy as np
@@ -43,7 +43,7 @@ class WordsWriter:
     def field_names(self) -> list[str]:
         return list(self._field_numbers)
 
-    def arrays(self, languages: Array) -> dict[str, Array]:
+    def arrays(self, languages: Array) -> Iterator[tuple[str, Array]]:
         """`languages` has one bit for each of a document's languages."""
         documents, fields, zones, lengths = np.frombuffer(self._runs, np.int64).reshape(-1, 4).T
         stream, distinct = np.frombuffer(self._chunks, np.uint32), list(self._chunk_numbers)
@@ -54,16 +54,17 @@ class WordsWriter:
 
         exact = _Layer("exact", runs, stream[(chunk_zones < Zone.LENIENT_TEXT) | (stream == 0)], distinct)
         exact.analyse(_exact_words, words.FOLDING)
+        word_counts = np.diff(exact.arrays["exact.runs"].astype(np.int64)) - 1
+        yield from exact.arrays.items()
+        del exact
+
         lenient = _Layer("lenient", runs, stream[(chunk_zones != Zone.FIELD_ONLY) | (stream == 0)], distinct)
         lenient.analyse(_lenient_words, spellings.FOLDING)
-
-        word_counts = np.diff(exact.arrays["exact.runs"].astype(np.int64)) - 1
 
         def lengths_in(zone: Zone) -> Array:
             return np.bincount(documents, word_counts * (zones == zone), len(languages)).astype(np.uint32)
 
-        return {
-            **exact.arrays,
+        yield from {
             **lenient.arrays,
             **lenient.language_arrays(languages),
             **lenient.letter_arrays(),
@@ -72,7 +73,7 @@ class WordsWriter:
             "runs.count": runs.counts,
             "lengths.title": lengths_in(Zone.TITLE),
             "lengths.text": lengths_in(Zone.TEXT),
-        }
+        }.items()
 
 
 class _Runs:

@@ -2,25 +2,26 @@
 
 import os
 from array import array
-from bisect import bisect_left
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
 from portal.engines.protocol import Entry
-from portal.engines.whoosh.builder import Builder
+from portal.engines.whoosh.builder import Builder, OutOfMemory, pack, unpack
 from portal.engines.whoosh.codec import ArraySegment
 from portal.engines.whoosh.commits import Commit
 from portal.engines.whoosh.segment import Segment, write_segment
-from portal.text_cost import CostMeter
+from portal.text_cost import MAX_DOCUMENT_COST, CostMeter
 
 # Postings number documents in 16 bits.
 MAX_SEGMENT_DOCUMENTS = 65_000
-# In bytes of memory, which leaves a builder room under 1 GB.
-MAX_SEGMENT_COST = 700_000_000
+MAX_SEGMENT_BYTES = 64_000_000
+# In bytes of memory. A segment of prose stays under it, but one of logs may not.
+MAX_SEGMENT_COST = 900_000_000
 # They are not cut into parts, so they cost far less than they look.
 _IDS = ("permanentid", "uri")
 _BUILDERS = min(os.cpu_count() or 1, 2)
@@ -48,58 +49,98 @@ def with_changes(
 
 
 def write_segments(folder: Path, entries: Iterable[Entry]) -> list[ArraySegment]:
-    written: list[ArraySegment] = []
-    try:
-        with ExitStack() as children:
-            building: deque[tuple[ArraySegment, Builder]] = deque()
-            for batch, cost in _batches(entries):
-                written.append(listed := ArraySegment(len(batch), cost))
-                if _fullness(len(batch), cost) < _WORTH_A_PROCESS:
-                    listed.checksum = write_segment(folder / listed.filename, batch)
+    with ExitStack() as children:
+        writing = _Writing(folder, children)
+        try:
+            for batch, fullness in _batches(entries):
+                if fullness < _WORTH_A_PROCESS:
+                    writing.add_by_cost(batch)
                     continue
-                builder = children.enter_context(Builder())
-                _wait_for(building, leaving=_BUILDERS - 1)
-                building.append((listed, builder))
-                builder.start(folder / listed.filename, batch)
-            _wait_for(building, leaving=0)
-    except OSError:
-        # On a full disk, leftovers would pile up with every retry.
-        for leftover in written:
-            (folder / leftover.filename).unlink(missing_ok=True)
-        raise
-    return written
+                # Estimating the cost takes half as long as the writing, so a builder tries its share first.
+                for share in _shares(batch, _BUILDERS if fullness > _WORTH_SPLITTING else 1):
+                    writing.start(share, MAX_SEGMENT_COST)
+            writing.wait(leaving=0)
+        except OSError:
+            # On a full disk, leftovers would pile up with every retry.
+            for leftover in writing.segments:
+                (folder / leftover.filename).unlink(missing_ok=True)
+            raise
+    return writing.segments
+
+
+class _Writing:
+    def __init__(self, folder: Path, children: ExitStack) -> None:
+        self.segments: list[ArraySegment] = []
+        self._folder, self._children = folder, children
+        self._running: deque[tuple[ArraySegment, Builder, list[bytes]]] = deque()
+
+    def add_by_cost(self, entries: list[bytes]) -> None:
+        for part, cost in _affordable_parts(entries):
+            if cost >= _WORTH_A_PROCESS * MAX_SEGMENT_COST:
+                self.start(part)
+            else:
+                self.segments.append(listed := ArraySegment(len(part), cost))
+                listed.checksum = write_segment(self._folder / listed.filename, map(unpack, part))
+
+    def start(self, entries: list[bytes], memory: int | None = None) -> None:
+        """If they do not fit into `memory`, they become several segments."""
+        builder = self._children.enter_context(Builder())
+        self.wait(leaving=_BUILDERS - 1)
+        self.segments.append(listed := ArraySegment(len(entries)))
+        self._running.append((listed, builder, entries if memory else []))
+        builder.start(self._folder / listed.filename, entries, memory=memory)
+
+    def wait(self, leaving: int) -> None:
+        while len(self._running) > leaving:
+            listed, builder, to_retry = self._running.popleft()
+            try:
+                listed.checksum, listed.cost = builder.finish()
+            except OutOfMemory:
+                if not to_retry:
+                    raise
+                self.segments.remove(listed)
+                (self._folder / listed.filename).unlink(missing_ok=True)
+                self.add_by_cost(to_retry)
+
+
+def _batches(entries: Iterable[Entry]) -> Iterator[tuple[list[bytes], float]]:
+    """As much as the builders take at once, and how many segments it would fill."""
+    batch, fullness = list[bytes](), 0.0
+    for entry in map(pack, entries):
+        room = _room_for(entry)
+        if batch and fullness + room > _BUILDERS:
+            yield batch, fullness
+            batch, fullness = [], 0.0
+        batch.append(entry)
+        fullness += room
+    if batch:
+        yield batch, fullness
+
+
+def _shares(batch: list[bytes], count: int) -> list[list[bytes]]:
+    filled = np.cumsum(list(map(_room_for, batch)))
+    cuts = filled.searchsorted(filled[-1] * np.arange(1, count) / count).tolist()
+    return [batch[start:end] for start, end in pairwise([0, *cuts, len(batch)]) if start < end]
+
+
+def _room_for(entry: bytes) -> float:
+    return max(1 / MAX_SEGMENT_DOCUMENTS, len(entry) / MAX_SEGMENT_BYTES)
+
+
+def _affordable_parts(entries: list[bytes]) -> Iterator[tuple[list[bytes], int]]:
+    """Each with its estimated cost."""
+    part, meter, cost = list[bytes](), CostMeter(), 0
+    for entry in entries:
+        _measure(meter, unpack(entry))
+        if part and meter.total > MAX_DOCUMENT_COST:
+            yield part, cost
+            part, meter = [], CostMeter()
+            _measure(meter, unpack(entry))
+        part.append(entry)
+        cost = meter.total
+    yield part, cost
 
 
 def _measure(meter: CostMeter, entry: Entry) -> None:
     meter.add(entry.text)
     meter.add(" ".join([str(value) for name, value in entry.fields.items() if name not in _IDS]))
-
-
-def _wait_for(building: deque[tuple[ArraySegment, Builder]], leaving: int) -> None:
-    while len(building) > leaving:
-        listed, builder = building.popleft()
-        listed.checksum = builder.checksum()
-
-
-def _batches(entries: Iterable[Entry]) -> Iterator[tuple[list[Entry], int]]:
-    """The entries of each segment, and what writing it costs at most."""
-    batch, meter, is_first = list[Entry](), CostMeter(), True
-    costs = [0]
-    for entry in entries:
-        _measure(meter, entry)
-        if batch and _fullness(len(batch) + 1, meter.total) > 1:
-            yield batch, costs[-1]
-            batch, meter, costs, is_first = [], CostMeter(), [0], False
-            _measure(meter, entry)
-        batch.append(entry)
-        costs.append(meter.total)
-    if is_first and _BUILDERS > 1 and len(batch) > 1 and _fullness(len(batch), costs[-1]) > _WORTH_SPLITTING:
-        half = min(bisect_left(costs, costs[-1] / 2), len(batch) - 1)
-        yield batch[:half], costs[half]
-        batch = batch[half:]
-    if batch:
-        yield batch, costs[-1]
-
-
-def _fullness(documents: int, cost: int) -> float:
-    return max(documents / MAX_SEGMENT_DOCUMENTS, cost / MAX_SEGMENT_COST)

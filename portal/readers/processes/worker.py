@@ -1,7 +1,6 @@
 """A reader process: answers one file at a time, within limits on time and memory."""
 
 import gc
-import resource
 import signal
 import sys
 from collections.abc import Callable, Iterator
@@ -10,7 +9,7 @@ from functools import partial
 
 from msgspec import msgpack
 
-from portal.child_processes import Channel, connect_to_parent
+from portal.child_processes import Channel, connect_to_parent, limit_memory
 from portal.errors import InvalidInput, TooLarge
 from portal.readers.dispatch import read_bytes_as
 from portal.readers.ocr.tesseract import PAGE_SECONDS
@@ -19,13 +18,10 @@ from portal.readers.refusals import Damaged
 
 
 def serve(seconds: float, idle_seconds: float, memory: int) -> None:
-    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-    # A system whose own limit is lower refuses this one, and so may macOS.
-    with suppress(ValueError, OSError):
-        resource.setrlimit(resource.RLIMIT_DATA, (memory, memory))
+    limit_memory(memory)
     # Parsers make millions of small objects, which the collector would go through again and again.
     gc.set_threshold(100_000)
-    channel = connect_to_parent(must_end=partial(_has_taken_over, memory))
+    channel = connect_to_parent()
     with suppress(ConnectionError):
         while True:
             # An unhandled alarm ends the process, even one that is stuck in a library.
@@ -58,13 +54,6 @@ def _answer(request: Request, off_the_clock: Callable[[], AbstractContextManager
     except UnicodeError:
         refusal = Damaged()
     return msgpack.encode(Reply(refusal=str(refusal), kind=type(refusal).__name__))
-
-
-def _has_taken_over(memory: int) -> bool:
-    """Only Linux enforces the memory limit, so elsewhere it is watched."""
-    system: str = sys.platform
-    unit = 1 if system == "darwin" else 1024
-    return system != "linux" and resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit > memory
 
 
 if __name__ == "__main__":
