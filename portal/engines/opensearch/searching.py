@@ -19,7 +19,8 @@ _BM25 = "params.weight * _score / (_score + params.base + params.slope * doc[par
 _DISTINCT_COPY_KEYS = {
     "scripted_metric": {
         "init_script": "state.keys = new HashSet()",
-        "map_script": "state.keys.add(doc['copy'].value)",
+        # A shard's marker has none.
+        "map_script": "if (doc['copy'].size() > 0) { state.keys.add(doc['copy'].value) }",
         "combine_script": "return new ArrayList(state.keys)",
         "reduce_script": "def keys = new HashSet(); for (each in states) { if (each != null) { keys.addAll(each) } } "
         "return keys.size()",
