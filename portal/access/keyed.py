@@ -33,6 +33,8 @@ def keyed(directory: str, key: str) -> Identity:
 
 
 def directory_of(of: Identity) -> str | None:
+    if _PROVIDER not in of:
+        return None
     provider = identity.parts(of).provider
     return provider.removeprefix(_PROVIDER) if provider.startswith(_PROVIDER) else None
 

@@ -66,14 +66,10 @@ class KnownNames:
         return mentioned[0] if mentioned and 2 * len(mentioned) >= len(values) else None
 
     def unknown_in(self, permissions: PermissionSet) -> Iterator[Unknown]:
-        allowed = [identity.parts(each).name for each in permissions.allowed]
         for place, each in enumerate(permissions.allowed):
             if each in self.identities or directory_of(each):
                 continue
-            # "not a" is applied as a denial, but in "not a, b" that may have been meant for b too.
-            later = allowed[place + 1 :] if " " in allowed[place] else []
-            is_denial = permissions.denied and negated([allowed[place]]) and len(negated(later)) == len(later)
-            if not is_denial:
+            if not (permissions.denied and _is_applied_as_denial(permissions.allowed[place:])):
                 yield Unknown(each, False, frozenset([each]))
         if not self.identities.issuperset(permissions.denied):
             yield from self._unknown_denials(permissions.denied)
@@ -130,6 +126,14 @@ class KnownNames:
     @cached_property
     def _first_words(self) -> frozenset[str]:
         return frozenset(words[0] for words in self._phrases if words)
+
+
+def _is_applied_as_denial(allowed: tuple[Identity, ...]) -> bool:
+    """Of the first. "not a" is, but in "not a, b" that may have been meant for b too."""
+    if not negated([first := identity.parts(allowed[0]).name]):
+        return False
+    later = [identity.parts(each).name for each in allowed[1:]] if " " in first else []
+    return len(negated(later)) == len(later)
 
 
 def _words(text: str) -> tuple[str, ...]:

@@ -18,7 +18,7 @@ _SHORTEST, _USUAL, _LONGEST = 400, 900, 1200
 # The best places to cut come first.
 _ENDINGS = ((".\n", "\n\n", "?\n", "!\n"), (". ", "? ", "! ", "。", "？", "।"), ("\n",), (" ",))
 _LINE = re.compile(r"[^\n\f]+")
-_NO_HEADING = 2**32 - 1
+NO_HEADING = 2**32 - 1
 
 
 class Passages:
@@ -27,8 +27,8 @@ class Passages:
     def __init__(self, text: str, packed: bytes) -> None:
         """`text` may be only the start of the text that `packed` was made from."""
         self.text, _, self.margins = text.partition(_MARGINS_START)
-        numbers = memoryview(packed).cast("I").tolist() or [0, _NO_HEADING]
-        self._headings = numbers[1::2]
+        numbers = memoryview(packed).cast("I").tolist() or [0, NO_HEADING]
+        self.heading_starts = numbers[1::2]
         self.starts = numbers[::2]
         self.starts[max(bisect_right(self.starts, len(self.text) - 1), 1) :] = [len(self.text)]
 
@@ -43,8 +43,8 @@ class Passages:
         return start, min(self.starts[number + 1], start + _LONGEST)
 
     def heading_bounds(self, number: int) -> tuple[int, int]:
-        found = _LINE.match(self.text, self._headings[number])
-        return found.span() if found and self._headings[number] != _NO_HEADING else (0, 0)
+        start = self.heading_starts[number]
+        return found.span() if start != NO_HEADING and (found := _LINE.match(self.text, start)) else (0, 0)
 
     def heading(self, number: int) -> str:
         return self.text[slice(*self.heading_bounds(number))].strip()
@@ -85,7 +85,7 @@ def content_digest(entry: Entry) -> int:
 
 def _sections(text: str, headings: str) -> Iterator[tuple[int, int, int]]:
     """Each one's start, end and heading. Headings with nothing between them begin one section."""
-    wanted, start, heading, heading_end = set(headings.splitlines()), 0, _NO_HEADING, -1
+    wanted, start, heading, heading_end = set(headings.splitlines()), 0, NO_HEADING, -1
     for line in _LINE.finditer(text) if wanted else ():
         if line[0] in wanted:
             if line.start() > heading_end + 2 or line.start() - start > _SHORTEST:

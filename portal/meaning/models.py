@@ -10,7 +10,6 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-import requests
 from filelock import FileLock
 
 from portal.errors import InvalidInput, PortalError, Unavailable
@@ -115,6 +114,9 @@ def _download(path: str, size: int, digest: str, target: Path, progress: Progres
         target.with_suffix(".part"),
     )
     have = partial.stat().st_size if partial.exists() else 0
+    # Every command would pay for this import.
+    import requests
+
     try:
         if have < size:
             resuming = {"Range": f"bytes={have}-"} if have else {}

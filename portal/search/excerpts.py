@@ -1,7 +1,9 @@
 """Picks the part of a document that best shows why it matched."""
 
 from bisect import bisect_right
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from itertools import islice
+from math import fsum
 
 import msgspec
 
@@ -22,17 +24,19 @@ class Excerpt(msgspec.Struct):
 
 
 def excerpt(
-    passages: Passages, numbers: Sequence[int], finder: Finder, rarities: Sequence[float], length: int
+    passages: Passages, numbers: Iterable[int], finder: Finder, rarities: Sequence[float], length: int
 ) -> Excerpt:
     """At most `length` characters, plus ellipses, from the first of the passages `numbers` that holds a match."""
     if not (length := min(length, MAX_EXCERPT_LENGTH)):
-        return Excerpt("", [], numbers[0] if numbers else 0)
-    for number in numbers[:_MAX_PASSAGES_READ]:
+        return Excerpt("", [], next(iter(numbers), 0))
+    read = []
+    for number in islice(numbers, _MAX_PASSAGES_READ):
+        read.append(number)
         # The heading is shown beside the excerpt, and is quoted only if nothing under it matches.
         for bounds in dict.fromkeys((passages.body_bounds(number), passages.bounds(number))):
             if matches := finder.matches(text := " ".join(passages.text[slice(*bounds)].split())):
                 return _cut(passages, number, text, matches, _best_window(matches, rarities, length), length)
-    number = numbers[0] if numbers else 0
+    number = read[0] if read else 0
     return _cut(passages, number, " ".join(passages.body(number).split()), [], (0, 0), length)
 
 
@@ -55,15 +59,17 @@ def _cut(
 
 def _best_window(matches: list[Match], rarities: Sequence[float], length: int) -> tuple[int, int]:
     """The bounds of the stretch that holds most of the query, and then the most matches."""
+    reach = length * 3 // 4
+    if matches[-1].end <= matches[0].start + reach:
+        return matches[0].start, matches[-1].end
     best, window = (0.0, 0), (0, 0)
     ends, keywords = [match.end for match in matches], [match.keyword for match in matches]
     for place in range(0, len(matches), len(matches) // _MAX_WINDOWS_TRIED + 1):
         start = matches[place].start
-        stop = bisect_right(ends, start + length * 3 // 4, place + 1)
-        if (
-            quality := (sum([rarities[each] for each in sorted(set(keywords[place:stop]))]), stop - place)
-        ) > best:
-            best, window = quality, (start, ends[stop - 1])
+        stop = bisect_right(ends, start + reach, place + 1)
+        covered = fsum(map(rarities.__getitem__, set(keywords[place:stop])))
+        if (covered, stop - place) > best:
+            best, window = (covered, stop - place), (start, ends[stop - 1])
     return window
 
 

@@ -11,7 +11,6 @@ from itertools import islice
 import msgspec
 
 from portal.engines.budget import Budget, current_budget
-from portal.engines.passages import Passages
 from portal.engines.protocol import Fields
 from portal.engines.zones import entry_languages
 from portal.query import spellings, words
@@ -23,8 +22,6 @@ _MAX_KEYWORDS = 50
 _MAX_PHRASE_WORDS = 50
 _MAX_CHUNK_LENGTH = 2000
 _SHORT_CHUNK = 40
-_MAX_CHUNKS_TRIED = 200
-_MAX_PASSAGES_FOLDED = 300
 
 _LOWER_AND_SPACED = bytes(32 if chr(code).isspace() else code for code in range(256)).lower()
 _JOINING = b"-'._/&,`"
@@ -51,7 +48,7 @@ class Match(msgspec.Struct, order=True, gc=False):
     keyword: int
 
 
-class _Wanted(msgspec.Struct, eq=False):
+class Wanted(msgspec.Struct, eq=False):
     keyword: int
     text: Text
     is_lenient: bool
@@ -95,23 +92,24 @@ class Highlighter:
             finder = self._finders[key] = Finder(list(map(self._wanted, key)), self._budget)
         return finder
 
-    def _wanted(self, text: Text) -> _Wanted:
+    def _wanted(self, text: Text) -> Wanted:
         phrase = text.words[:_MAX_PHRASE_WORDS]
         clues = tuple([_clue(word).encode() for word in phrase])
-        return _Wanted(self._keyword_numbers[text], text, text.is_lenient, phrase, clues)
+        return Wanted(self._keyword_numbers[text], text, text.is_lenient, phrase, clues)
 
 
 class Finder:
-    def __init__(self, wanted: list[_Wanted], budget: Budget) -> None:
-        self._wanted, self._budget = wanted, budget
+    def __init__(self, wanted: list[Wanted], budget: Budget) -> None:
+        self.wanted, self._budget = wanted, budget
         self.keyword_count = len({each.keyword for each in wanted})
+        self.keyword_clues = _shortest_clues(wanted)
         first = {each.clues[0] for each in wanted}
         self._clues = [clue for clue in first if not any(other in clue for other in first if other != clue)]
-        self._starts: dict[str, list[tuple[_Wanted, int, int, int | None]]] = {}
+        self._starts: dict[str, list[tuple[Wanted, int, int, int | None]]] = {}
 
     def matches(self, text: str) -> list[Match]:
         """In order and without overlaps. A phrase is marked only where all of it stands."""
-        if not self._wanted:
+        if not self.wanted:
             return []
         plain, found = plain_bytes(text), list[Match]()
         for start, end in self._chunks(text, plain):
@@ -127,19 +125,6 @@ class Finder:
                 last.end = match.end
         return apart
 
-    def holders(self, passages: Passages) -> dict[int, dict[int, int]]:
-        """For each keyword, the passages that hold it and about how often. Some are missed."""
-        found: dict[int, dict[int, int]] = {}
-        plain = plain_bytes(passages.text) if self._wanted else b""
-        for each in self._wanted:
-            self._add_holders(found.setdefault(each.keyword, {}), each, passages, plain)
-        if self._wanted and not any(found.values()):
-            # The words are not written in plain ASCII, if they are there at all.
-            for number in range(min(len(passages), _MAX_PASSAGES_FOLDED)):
-                for keyword in self.likely_keywords(passages.text[slice(*passages.bounds(number))]):
-                    found[keyword][number] = 1
-        return found
-
     def likely_keywords(self, piece: str) -> set[int]:
         """Those that a piece of text may hold, however it spells them."""
         self._budget.check()
@@ -149,41 +134,26 @@ class Finder:
         else:
             written = spellings.FOLDING((words.normalize.__wrapped__(piece),))[0]
             either = (_NOT_IN_CLUE.sub("", written) + written).encode()
-        return {each.keyword for each in self._wanted if all(map(either.__contains__, each.clues))}
+        return {each.keyword for each in self.wanted if all(map(either.__contains__, each.clues))}
 
-    def _add_holders(self, held: dict[int, int], wanted: _Wanted, passages: Passages, plain: bytes) -> None:
-        text, clue, is_phrase = passages.text, wanted.clues[0], len(wanted.words) > 1
-        if is_phrase:
-            clue = min(wanted.clues, key=plain.count)
-        reach, tried, at = 12 * len(wanted.words) + 20, 0, 0
-        while clue and tried < _MAX_CHUNKS_TRIED and (at := plain.find(clue, at)) >= 0:
+    def attempts(self, wanted: Wanted, text: str, plain: bytes, low: int, high: int) -> Iterator[bool]:
+        """Looks for it between two offsets: True for a match, False for each analysis that found none."""
+        clue, reach = wanted.clues[0], 12 * len(wanted.words) + 20
+        while (at := plain.find(clue, low, high)) >= 0:
             self._budget.check()
             start, end = _chunk_around(plain, at)
-            if (number := passages.number_at(at)) in held:
-                is_match = True
-            elif is_phrase:
-                low = max(at - reach, 0)
-                is_likely = all(other in plain[low : at + reach] for other in wanted.clues)
-                tried += is_likely
-                is_match = is_likely and self._has_phrase(wanted, text, plain, low, end)
+            low = max(at + 1, end)
+            if len(wanted.words) == 1:
+                is_new = (chunk := text[start:end]) not in self._starts
+                is_match = any(found[0] is wanted for found in self._starts_in(chunk))
+            elif is_new := all(other in plain[at : at + reach] for other in wanted.clues):
+                matches: list[Match] = []
+                self._add_matches(matches, text, plain, start, end)
+                is_match = any(match.keyword == wanted.keyword for match in matches)
             else:
-                tried += (chunk := text[start:end]) not in self._starts
-                is_match = wanted in [found[0] for found in self._starts_in(chunk)]
-            if is_match:
-                end = passages.starts[number + 1]
-                held.setdefault(number, 1 if is_phrase else plain.count(clue, at, end))
-            at = max(at + 1, end)
-
-    def _has_phrase(self, wanted: _Wanted, text: str, plain: bytes, low: int, high: int) -> bool:
-        """Whether the keyword starts between two offsets."""
-        while (at := plain.find(wanted.clues[0], low, high)) >= 0:
-            start, low = _chunk_around(plain, at)
-            found: list[Match] = []
-            self._add_matches(found, text, plain, start, low)
-            if any(match.keyword == wanted.keyword for match in found):
-                return True
-            low = max(low, at + 1)
-        return False
+                continue
+            if is_match or is_new:
+                yield is_match
 
     def _chunks(self, text: str, plain: bytes) -> set[tuple[int, int]]:
         """The bounds of the chunks in which a match may start."""
@@ -221,13 +191,13 @@ class Finder:
                     assert span
                     found.append(Match(start + first, span[2], wanted.keyword))
 
-    def _starts_in(self, chunk: str) -> list[tuple[_Wanted, int, int, int | None]]:
+    def _starts_in(self, chunk: str) -> list[tuple[Wanted, int, int, int | None]]:
         """Each text whose first word the chunk holds, with that word's bounds and place among those in a row."""
         if (found := self._starts.get(chunk)) is None:
             found = self._starts[chunk] = []
             lower = chunk.lower().encode() if chunk.isascii() else b""
             either = lower.translate(None, _JOINING) + lower
-            for wanted in self._wanted:
+            for wanted in self.wanted:
                 if either and wanted.clues[0] not in either:
                     continue
                 self._budget.check()
@@ -240,6 +210,16 @@ class Finder:
                     if _fits(word, text):
                         found.append((wanted, first, last, None))
         return found
+
+
+def _shortest_clues(wanted: list[Wanted]) -> list[tuple[int, tuple[bytes, ...]]]:
+    """Each with its keyword. Where `polic` is looked for, `policies` need not be."""
+    single = [(each.keyword, each.clues[0]) for each in wanted if len(each.clues) == 1 and each.clues[0]]
+    return [
+        (keyword, clues)
+        for keyword, clues in dict.fromkeys((each.keyword, each.clues) for each in wanted)
+        if not any(own == keyword and clue in clues[0] and (clue,) != clues for own, clue in single)
+    ]
 
 
 def _chunk_around(plain: bytes, at: int, reach: int = _MAX_CHUNK_LENGTH) -> tuple[int, int]:

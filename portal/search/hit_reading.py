@@ -1,6 +1,7 @@
 """Reads hits for one search: where its words stand in each, and which passages answer it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from itertools import islice
 
 from portal.engines.passages import Passages, passages_in
 from portal.engines.protocol import Fields, Hit
@@ -9,7 +10,7 @@ from portal.search.excerpts import Excerpt, excerpt
 from portal.search.field_text import field_lines
 from portal.search.highlighting import Finder, Highlighter
 from portal.search.parsed_query import ParsedQuery
-from portal.search.passage_scores import best_first, passage_scores
+from portal.search.passage_scores import Holders, ranked_passages
 
 # In characters. Words that stand further apart than this are scattered.
 _TOGETHER = 400
@@ -31,15 +32,19 @@ class HitReader:
         finder = self._highlighter.for_document(hit.text, hit.fields)
         return finder, finder
 
-    def scores(self, hit: Hit, passages: Passages, finder: Finder) -> dict[int, float]:
+    def ranked(self, hit: Hit, passages: Passages, finder: Finder) -> Iterator[tuple[int, float]]:
         cosines = self._scan.of_passages(hit.digest) if self._scan else ()
-        return passage_scores(passages, finder, self._rarities, cosines)
+        return ranked_passages(passages, finder, self._rarities, cosines)
 
     def excerpt(self, hit: Hit, passages: Passages, finder: Finder, length: int) -> Excerpt:
-        numbers = best_first(self.scores(hit, passages, finder)) if len(passages) > 1 else [0]
+        numbers = (number for number, _ in self.ranked(hit, passages, finder)) if len(passages) > 1 else [0]
         # The passage that is closest in meaning need not hold any of the words.
         return excerpt(
-            passages, numbers[:1] if self.is_by_meaning(hit) else numbers, finder, self._rarities, length
+            passages,
+            islice(numbers, 1) if self.is_by_meaning(hit) else numbers,
+            finder,
+            self._rarities,
+            length,
         )
 
     def is_by_meaning(self, hit: Hit) -> bool:
@@ -51,7 +56,7 @@ class HitReader:
     def excerpt_of(self, text: str, finder: Finder, length: int) -> Excerpt:
         """Of a text besides a document's own."""
         passages = passages_in(text)
-        numbers = best_first(passage_scores(passages, finder, self._rarities)) if len(passages) > 1 else [0]
+        numbers = self._by_words(passages, finder) if len(passages) > 1 else [0]
         return excerpt(passages, numbers, finder, self._rarities, length)
 
     def is_scattered(self, hit: Hit) -> bool:
@@ -59,21 +64,24 @@ class HitReader:
         passages, (in_title, in_text) = Passages(hit.text, hit.passages), self.finders(hit)
         if len(passages.text) < 3 * _TOGETHER or in_text.keyword_count < 2:
             return False
-        apart = {keyword for keyword, held in in_text.holders(passages).items() if held}
+        holders = Holders(passages, in_text)
+        apart = holders.keywords() or holders.folded().keywords()
         apart -= _keywords_in(in_title, str(hit.fields["title"])) | _keywords_in(
             in_text, _text_of(hit.fields)
         )
         if len(apart) < 2:
             return False
-        numbers = best_first(passage_scores(passages, in_text, self._rarities))
         return not any(
             apart
             <= _keywords_in(in_text, passages.heading(number)).union(
                 match.keyword
                 for match in excerpt(passages, [number], in_text, self._rarities, _TOGETHER).highlights
             )
-            for number in numbers[:2]
+            for number in islice(self._by_words(passages, in_text), 2)
         )
+
+    def _by_words(self, passages: Passages, finder: Finder) -> Iterator[int]:
+        return (number for number, _ in ranked_passages(passages, finder, self._rarities))
 
 
 def _keywords_in(finder: Finder, text: str) -> set[int]:

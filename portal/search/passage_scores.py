@@ -1,38 +1,127 @@
-"""Scores a document's passages for a query, by its words and, where that is on, by meaning."""
+"""Ranks a document's passages for a query, by its words and, where that is on, by meaning.
 
-from collections.abc import Sequence
-from itertools import zip_longest
+Confirming that a passage holds a word is slow. So clues give each passage the highest score that it can have, and a
+passage is confirmed only when it comes to the top.
+"""
 
-from portal.engines.passages import Passages
-from portal.search.highlighting import Finder
+from bisect import bisect_right
+from collections.abc import Iterator, Sequence
+from heapq import heapify, heappop, heappush
+from itertools import islice
+
+from portal.engines.passages import NO_HEADING, Passages
+from portal.search.highlighting import Finder, plain_bytes
 
 _SATURATION = 0.5
 _HEADING_WEIGHT = 0.5
 # A word that every passage of a document holds does little to choose between them.
 _UBIQUITY_PENALTY = 0.5
 _WORDS_BESIDE_MEANING = 0.4
+_MAX_FAILED_ATTEMPTS = 200
+_MAX_PASSAGES_FOLDED = 300
 
 
-def passage_scores(
+class Holders:
+    """Which passages hold which keywords. Some are missed."""
+
+    def __init__(self, passages: Passages, finder: Finder) -> None:
+        self._passages, self._finder = passages, finder
+        self._plain = plain_bytes(passages.text) if finder.wanted else b""
+        self._failures = dict.fromkeys(finder.wanted, 0)
+        self._is_folded = False
+        self.likely: dict[int, dict[int, int]] = {}
+        """For each keyword, how often its clue stands in each passage."""
+        for keyword, clues in finder.keyword_clues:
+            self._count_clues(clues, self.likely.setdefault(keyword, {}))
+
+    def confirm(self, keyword: int, number: int) -> bool:
+        if self._is_folded:
+            return True
+        text, (start, end) = self._passages.text, self._passages.starts[number : number + 2]
+        for each in self._finder.wanted:
+            if each.keyword == keyword and each.clues[0] and self._failures[each] < _MAX_FAILED_ATTEMPTS:
+                for is_match in self._finder.attempts(each, text, self._plain, start, end):
+                    if is_match:
+                        return True
+                    self._failures[each] += 1
+        return False
+
+    def of(self, keyword: int) -> Iterator[int]:
+        return (number for number in sorted(self.likely.get(keyword, ())) if self.confirm(keyword, number))
+
+    def keywords(self) -> set[int]:
+        return {keyword for keyword in self.likely if next(self.of(keyword), None) is not None}
+
+    def folded(self) -> "Holders":
+        """Looks again, for words that are not written in plain ASCII."""
+        self._is_folded, self.likely = True, {keyword: {} for keyword in self.likely}
+        for number in range(min(len(self._passages), _MAX_PASSAGES_FOLDED) if self.likely else 0):
+            piece = self._passages.text[slice(*self._passages.bounds(number))]
+            for keyword in self._finder.likely_keywords(piece):
+                self.likely[keyword][number] = 1
+        return self
+
+    def _count_clues(self, clues: tuple[bytes, ...], counts: dict[int, int]) -> None:
+        plain, starts, (clue, *others), end = self._plain, self._passages.starts, clues, 0
+        while clue and (at := plain.find(clue, end)) >= 0:
+            following = bisect_right(starts, at)
+            end = starts[following]
+            if not others:
+                counts.setdefault(following - 1, plain.count(clue, at, end))
+            elif all(each in plain[at : end + 20 * len(others)] for each in others):
+                counts.setdefault(following - 1, 1)
+
+
+def passages_holding(passages: Passages, finder: Finder, keyword: int, most: int) -> list[int]:
+    holders = Holders(passages, finder)
+    return list(islice(holders.of(keyword), most)) or list(islice(holders.folded().of(keyword), most))
+
+
+def ranked_passages(
     passages: Passages, finder: Finder, rarities: Sequence[float], cosines: Sequence[float] = ()
-) -> dict[int, float]:
-    """By number, of the passages that match at all. `rarities` are those of the keywords, and add up to 1."""
-    scores: dict[int, float] = {}
-    in_headings: dict[str, set[int]] = {"": set()}
-    for keyword, counts in finder.holders(passages).items():
-        weight = rarities[keyword] * (1 - _UBIQUITY_PENALTY * (len(counts) - 1) / len(passages))
+) -> Iterator[tuple[int, float]]:
+    """The number and score of each that matches at all. `rarities` are those of the keywords, and add up to 1."""
+    holders, is_found = Holders(passages, finder), False
+    if cosines and not holders.keywords():
+        holders.folded()
+    for each in _ranked(passages, finder, holders, rarities, cosines):
+        is_found = True
+        yield each
+    if not is_found:
+        yield from _ranked(passages, finder, holders.folded(), rarities, cosines)
+
+
+def _ranked(
+    passages: Passages, finder: Finder, holders: Holders, rarities: Sequence[float], cosines: Sequence[float]
+) -> Iterator[tuple[int, float]]:
+    gains = _gains(passages, finder, holders, rarities, _WORDS_BESIDE_MEANING if cosines else 1)
+    by_meaning = dict(zip(range(len(passages)), cosines, strict=False))
+    queue = [
+        (-by_meaning.get(number, 0) - sum(gains.get(number, {}).values()), number)
+        for number in (range(len(passages)) if cosines else gains)
+    ]
+    heapify(queue)
+    while queue:
+        negated, number = heappop(queue)
+        hoped = gains.pop(number, {})
+        held = [gain for keyword, gain in hoped.items() if holders.confirm(keyword, number)]
+        if len(held) == len(hoped):
+            yield number, -negated
+        elif held or cosines:
+            heappush(queue, (-by_meaning.get(number, 0) - sum(held), number))
+
+
+def _gains(
+    passages: Passages, finder: Finder, holders: Holders, rarities: Sequence[float], scale: float
+) -> dict[int, dict[int, float]]:
+    """For each passage, what each keyword adds to its score."""
+    gains: dict[int, dict[int, float]] = {}
+    in_headings: dict[int, set[int]] = {NO_HEADING: set()}
+    for keyword, counts in holders.likely.items():
+        weight = scale * rarities[keyword] * (1 - _UBIQUITY_PENALTY * (len(counts) - 1) / len(passages))
         for number, count in counts.items():
-            if (heading := passages.heading(number)) not in in_headings:
-                in_headings[heading] = finder.likely_keywords(heading)
+            if (heading := passages.heading_starts[number]) not in in_headings:
+                in_headings[heading] = finder.likely_keywords(passages.heading(number))
             gained = count / (count + _SATURATION) + _HEADING_WEIGHT * (keyword in in_headings[heading])
-            scores[number] = scores.get(number, 0) + weight * gained
-    if not cosines:
-        return scores
-    return {
-        number: cosine + _WORDS_BESIDE_MEANING * scores.get(number, 0)
-        for number, cosine in zip_longest(range(len(passages)), cosines[: len(passages)], fillvalue=0)
-    }
-
-
-def best_first(scores: dict[int, float]) -> list[int]:
-    return sorted(sorted(scores), key=scores.__getitem__, reverse=True)
+            gains.setdefault(number, {})[keyword] = weight * gained
+    return gains

@@ -2,6 +2,7 @@
 
 import uuid
 from dataclasses import dataclass, replace
+from itertools import islice
 from typing import Annotated, Any
 
 from msgspec import Meta
@@ -12,7 +13,6 @@ from portal.search.field_text import field_lines
 from portal.search.hit_reading import HitReader
 from portal.search.index_reader import IndexReader
 from portal.search.links import unique_id
-from portal.search.passage_scores import best_first
 from portal.search.prepared import PreparedSearch
 from portal.search.ranked_page import plan_for, ranked_page
 from portal.search.request import Name, Wire
@@ -68,7 +68,7 @@ def best_passages(index: IndexReader, prepared: PreparedSearch, documents: int, 
     top = max((hit.score for hit in found.hits), default=0) or 1
     for hit in found.hits:
         passages = Passages(hit.text, hit.passages)
-        scores = reader.scores(hit, passages, reader.finders(hit)[1]) or {0: 0}
+        best = list(islice(reader.ranked(hit, passages, reader.finders(hit)[1]), each)) or [(0, 0)]
         chosen = [
             Passage(
                 number,
@@ -76,9 +76,9 @@ def best_passages(index: IndexReader, prepared: PreparedSearch, documents: int, 
                 passages.body(number)
                 or "\n".join(field_lines(hit.fields))[:2000]
                 or str(hit.fields["title"]),
-                scores[number] + _DOCUMENT_WEIGHT * max(hit.score, 0) / top,
+                score + _DOCUMENT_WEIGHT * max(hit.score, 0) / top,
             )
-            for number in best_first(scores)[:each]
+            for number, score in best
         ]
         retrieved.append(Retrieved(hit, chosen))
     return retrieved

@@ -18,6 +18,7 @@ from portal.search.forgiving.terms import Term, as_written
 from portal.search.highlighting import Finder, Highlighter
 from portal.search.index_reader import IndexReader
 from portal.search.parsed_query import ParsedQuery
+from portal.search.passage_scores import passages_holding
 from portal.search.prepared import PreparedSearch
 from portal.search.sorting import NEWEST_FIRST
 
@@ -109,7 +110,7 @@ def _phrases(hit: Hit, finder: Finder, typed: str) -> Iterator[str]:
     passages = Passages(hit.text, hit.passages)
     # "How do I" may go on over more function words. "Sick" should not become "sick and submit".
     ends_in_function_word = " " in typed.strip() and typed.split()[-1].lower() in ENGLISH_FUNCTION_WORDS
-    numbers = sorted(finder.holders(passages).get(0, ()))[:_PASSAGES_READ]
+    numbers = passages_holding(passages, finder, 0, _PASSAGES_READ)
     for text in (
         str(hit.fields["title"]),
         *(passages.text[slice(*passages.bounds(each))] for each in numbers),

@@ -19,6 +19,14 @@ def test_highlights_count_utf16_units_and_mark_only_what_was_asked_for(portal):
     assert marked(result, "excerpt") == ["café", "red wine", "搜索"]
 
 
+def test_a_word_inside_a_longer_one_does_not_choose_the_passage(portal):
+    filler = "Nothing else is said here. " * 60
+    text = f"Harbour support, support and more support. {filler} The harbour has one port. {filler}"
+    portal.add_document("Coast", text)
+    (result,) = portal.search("harbour port")["results"]
+    assert "The harbour has one port." in result["excerpt"]
+
+
 def test_the_excerpt_of_a_long_document_shows_where_the_words_meet(portal):
     filler = "Nothing of note happened. " * 4000
     portal.add_document("Log", f"A zebra. {filler}The zebra policies changed. {filler}")
