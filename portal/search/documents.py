@@ -72,9 +72,9 @@ class Documents:
             ResultWriter(prepared, found.rarities),
         )
         passages = Passages(hit.text, hit.passages)
-        best = writer.reader.excerpt(
-            hit, passages, writer.reader.finders(hit)[1], prepared.request.excerpt_length
-        )
+        in_title, in_text = writer.reader.finders(hit)
+        title_matches = in_title.matches(str(hit.fields["title"]))
+        best = writer.reader.excerpt(hit, passages, in_text, title_matches, prepared.request.excerpt_length)
         has_matched = best.highlights or writer.reader.is_by_meaning(hit)
         anchor = (passages.starts[best.passage], best.text.strip(ELLIPSIS)) if has_matched else None
         finder = Highlighter(prepared.parsed.relevance.highlighted).for_document(hit.text, hit.fields)

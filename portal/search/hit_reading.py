@@ -8,7 +8,7 @@ from portal.engines.protocol import Fields, Hit
 from portal.query.tree import Keyword
 from portal.search.excerpts import Excerpt, excerpt
 from portal.search.field_text import field_lines
-from portal.search.highlighting import Finder, Highlighter
+from portal.search.highlighting import Finder, Highlighter, Match
 from portal.search.parsed_query import ParsedQuery
 from portal.search.passage_scores import Holders, ranked_passages
 
@@ -36,7 +36,14 @@ class HitReader:
         cosines = self._scan.of_passages(hit.digest) if self._scan else ()
         return ranked_passages(passages, finder, self._rarities, cosines)
 
-    def excerpt(self, hit: Hit, passages: Passages, finder: Finder, length: int) -> Excerpt:
+    def excerpt(
+        self, hit: Hit, passages: Passages, finder: Finder, in_title: list[Match], length: int
+    ) -> Excerpt:
+        if len(passages) > 1 and self._has_every_keyword(in_title) and not self._scan:
+            # The whole document is about the query, so its opening says most, if that has the words too.
+            opening = excerpt(passages, [0], finder, self._rarities, length)
+            if self._has_every_keyword(opening.highlights):
+                return opening
         numbers = (number for number, _ in self.ranked(hit, passages, finder)) if len(passages) > 1 else [0]
         # The passage that is closest in meaning need not hold any of the words.
         return excerpt(
@@ -79,6 +86,9 @@ class HitReader:
             )
             for number in islice(self._by_words(passages, in_text), 2)
         )
+
+    def _has_every_keyword(self, matches: list[Match]) -> bool:
+        return len({match.keyword for match in matches}) == len(self._keywords)
 
     def _by_words(self, passages: Passages, finder: Finder) -> Iterator[int]:
         return (number for number, _ in ranked_passages(passages, finder, self._rarities))

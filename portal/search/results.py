@@ -14,7 +14,7 @@ from portal.readers.content import PAGE_END
 from portal.readers.file_types import KINDS
 from portal.search.excerpts import Excerpt
 from portal.search.field_text import field_lines
-from portal.search.highlighting import Finder, as_highlights
+from portal.search.highlighting import Finder, Match, as_highlights
 from portal.search.hit_reading import HitReader
 from portal.search.links import page_url, share_path, unique_id
 from portal.search.prepared import PreparedSearch
@@ -45,7 +45,7 @@ class ResultWriter:
         download = self._downloads + quote(identifier, safe="") if "download" in hit.fields else None
         in_title, in_text = self.reader.finders(hit)
         title_matches = in_title.matches(title)
-        best, place = self._excerpt(hit, in_text, bool(title_matches))
+        best, place = self._excerpt(hit, in_text, title_matches)
         return {
             "title": title,
             "uri": hit.document_id,
@@ -72,14 +72,16 @@ class ResultWriter:
             **place,
         }
 
-    def _excerpt(self, hit: Hit, finder: Finder, title_matches: bool) -> tuple[Excerpt, dict[str, Any]]:
+    def _excerpt(
+        self, hit: Hit, finder: Finder, title_matches: list[Match]
+    ) -> tuple[Excerpt, dict[str, Any]]:
         """With the heading, page or slide that it is from. The margins serve only if nothing else matches."""
         passages, length = Passages(hit.text, hit.passages), self._excerpt_length
         if not passages.text:
             return self.reader.excerpt_of(
                 " · ".join(field_lines(self._shown(hit.fields))), finder, length
             ), {}
-        best = self.reader.excerpt(hit, passages, finder, length)
+        best = self.reader.excerpt(hit, passages, finder, title_matches, length)
         if (
             passages.margins
             and not best.highlights

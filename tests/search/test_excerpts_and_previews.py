@@ -27,6 +27,18 @@ def test_a_word_inside_a_longer_one_does_not_choose_the_passage(portal):
     assert "The harbour has one port." in result["excerpt"]
 
 
+def test_a_document_whose_title_has_every_word_is_shown_by_its_opening(portal):
+    filler = "Nothing else is said here. " * 60
+    text = (
+        f"Harbour dues are paid monthly. {filler} Harbour dues, harbour dues and late harbour dues. {filler}"
+    )
+    portal.add_document("Harbour dues", text)
+    portal.add_document("Coast", text)
+    excerpts = {each["title"]: each["excerpt"] for each in portal.search("harbour dues")["results"]}
+    assert "paid monthly" in excerpts["Harbour dues"]
+    assert "late harbour dues" in excerpts["Coast"]
+
+
 def test_the_excerpt_of_a_long_document_shows_where_the_words_meet(portal):
     filler = "Nothing of note happened. " * 4000
     portal.add_document("Log", f"A zebra. {filler}The zebra policies changed. {filler}")
