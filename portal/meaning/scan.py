@@ -3,6 +3,7 @@
 The scan is exact, and in whole numbers. So a document's cosine depends on no other document, hidden or not.
 """
 
+import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
@@ -13,16 +14,17 @@ from portal.meaning.files import VectorFile
 from portal.meaning.model import Model
 
 _FIRST_BATCH, _LARGEST_BATCH = 256, 10_000
-# One core cannot read memory as fast as it multiplies, so a large file is shared out.
-_ROWS_WORTH_A_THREAD = 75_000
+# One core cannot read memory as fast as it multiplies, so several share the work.
+_ROWS_WORTH_A_THREAD = 40_000
 _threads = ThreadPoolExecutor(thread_name_prefix="scan")
 
 
 class Scan:
     def __init__(self, model: Model, files: Sequence[VectorFile], text: str) -> None:
         self.floor, self._scale, self._files = model.options.floor, model.scale, files
+        self._cosines: dict[int, list[float]] = {}
         vector = model.encode_query(text)
-        self._products = [products(each.vectors, vector) for each in files]
+        self._products = products([each.vectors for each in files], vector)
         best = [
             np.maximum.reduceat(own, each.ends[:-1]) for each, own in zip(files, self._products, strict=True)
         ]
@@ -46,6 +48,11 @@ class Scan:
 
     def of_passages(self, digest: int) -> list[float]:
         """Empty for a document that is not encoded yet."""
+        if digest not in self._cosines:
+            self._cosines[digest] = self._look_up(digest)
+        return self._cosines[digest]
+
+    def _look_up(self, digest: int) -> list[float]:
         for file, own in zip(self._files, self._products, strict=True):
             place = int(file.digests.searchsorted(digest))
             if place < len(file.digests) and file.digests[place] == digest:
@@ -65,14 +72,21 @@ class Scan:
             size = min(4 * size, _LARGEST_BATCH)
 
 
-def products(vectors: Array, vector: Array) -> Array:
-    """With the processor's int8 vector instructions."""
+def products(tables: Sequence[Array], vector: Array) -> list[Array]:
+    """Of each table's rows, with the processor's int8 vector instructions."""
     import numkong
 
-    def of(rows: Array) -> Array:
-        return np.asarray(numkong.dot(rows, vector), np.float64).reshape(len(rows))
+    found = [np.empty(len(rows)) for rows in tables]
+    count = min(max(sum(map(len, tables)) // _ROWS_WORTH_A_THREAD, 1), os.cpu_count() or 1)
 
-    parts = len(vectors) // _ROWS_WORTH_A_THREAD
-    return (
-        of(vectors) if parts < 2 else np.concatenate(list(_threads.map(of, np.array_split(vectors, parts))))
-    )
+    def fill(share: int) -> None:
+        for rows, own in zip(tables, found, strict=True):
+            start, end = len(rows) * share // count, len(rows) * (share + 1) // count
+            if start < end:
+                own[start:end] = np.asarray(numkong.dot(rows[start:end], vector))
+
+    others = [_threads.submit(fill, share) for share in range(1, count)]
+    fill(0)
+    for each in others:
+        each.result()
+    return found

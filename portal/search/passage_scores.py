@@ -82,7 +82,7 @@ def ranked_passages(
 ) -> Iterator[tuple[int, float]]:
     """The number and score of each that matches at all. `rarities` are those of the keywords, and add up to 1."""
     holders, is_found = Holders(passages, finder), False
-    if cosines and not holders.keywords():
+    if cosines and not any(holders.likely.values()):
         holders.folded()
     for each in _ranked(passages, finder, holders, rarities, cosines):
         is_found = True

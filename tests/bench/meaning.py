@@ -41,7 +41,7 @@ def scan():
     vectors = chance.integers(-127, 127, (1_000_000, 384), np.int8)
     floats, query = vectors.astype(np.float32), vectors[0].astype(np.float32)
     ways = {
-        "Portal": lambda: products(vectors, vectors[0]),
+        "Portal": lambda: products([vectors], vectors[0]),
         "NumPy on int8": lambda: np.einsum("ij,j->i", vectors, vectors[0], dtype=np.int32),
         "NumPy on int8, cast in blocks": lambda: [
             each.astype(np.float32) @ query for each in np.split(vectors, 1000)

@@ -3,9 +3,9 @@
 from hypothesis import given, settings
 
 from portal.web.mcp.tools import TOOLS
-from tests.support import oracle, strategies
+from tests.support import strategies
 from tests.support.assistant import call
-from tests.support.strategies import World, generators, written
+from tests.support.strategies import generators, written
 
 
 def calls(rng):
@@ -30,15 +30,7 @@ def calls(rng):
 def test_every_tool_answers_as_an_index_without_the_hidden_documents_would(portal, rng):
     links, person, asked = strategies.links(rng), strategies.person(rng), calls(rng)
     assert {name for name, _ in asked} == {tool.name for tool in TOOLS}
-    full = World(portal, links)
-    for _ in range(3):
-        full.change(rng)
-        full.index()
-    if rng.random() < 0.3:
-        full.change(rng)
-    trimmed = World(portal, links)
-    trimmed.put([each for each in full.searchable.values() if oracle.sees(person, links, each)])
-    trimmed.index()
+    full, trimmed = strategies.twins(portal, rng, links, person)
 
     one, other = full.credential(person), trimmed.credential(person)
     for name, arguments in asked:

@@ -94,15 +94,7 @@ def answers(world, person, asked):
 @given(rng=generators)
 def test_every_response_is_the_one_that_an_index_without_the_hidden_documents_gives(portal, rng):
     links, person, asked = strategies.links(rng), strategies.person(rng), requests(rng)
-    full = World(portal, links)
-    for _ in range(3):
-        full.change(rng)
-        full.index()
-    if rng.random() < 0.3:
-        full.change(rng)
-    trimmed = World(portal, links)
-    trimmed.put([each for each in full.searchable.values() if oracle.sees(person, links, each)])
-    trimmed.index()
+    full, trimmed = strategies.twins(portal, rng, links, person)
 
     for one, other in zip(answers(full, person, asked), answers(trimmed, person, asked), strict=True):
         assert one == other

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from portal.access.identity import DEFAULT_PROVIDER, identity
 from portal.access.identity_links import Link
 from portal.content.importing.records import read_record
+from tests.support import oracle
 from tests.support.http import bearer
 
 WORDS = ["plan", "plans", "planned", "plant", "report", "reports", "café", "cafe", "salary", "zebra"]
@@ -185,3 +186,17 @@ class World:
 
 def _identity(kind, provider, name):
     return identity(kind, name, provider)
+
+
+def twins(portal, rng, links, person):
+    """A changing world, and one that holds only what the person may see of it."""
+    full = World(portal, links)
+    for _ in range(3):
+        full.change(rng)
+        full.index()
+    if rng.random() < 0.3:
+        full.change(rng)
+    trimmed = World(portal, links)
+    trimmed.put([each for each in full.searchable.values() if oracle.sees(person, links, each)])
+    trimmed.index()
+    return full, trimmed
