@@ -9,7 +9,7 @@ import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
-from itertools import cycle
+from itertools import cycle, permutations
 from pathlib import Path
 
 from tests.bench import corpus
@@ -33,13 +33,16 @@ def summary(milliseconds):
 
 
 def latency(servers, viewer, queries, manner="exact"):
-    """The servers take turns in blocks, so that a slow spell of the machine falls on both."""
+    """The servers take turns in blocks, so that a slow spell of the machine falls on all.
+
+    The order changes too, since a server is still busy for a moment after its turn.
+    """
     connections = {name: Connection(server.port) for name, server in servers.items()}
     measured = {name: [] for name in servers}
     for name, server in servers.items():
         timed(server, connections[name], viewer, "warm")
-    for start in range(0, len(queries), 50):
-        for name, server in servers.items():
+    for start, order in zip(range(0, len(queries), 50), cycle(permutations(servers.items()))):
+        for name, server in order:
             measured[name] += [
                 timed(server, connections[name], viewer, query, manner)
                 for query in queries[start : start + 50]
