@@ -24,5 +24,5 @@ def in_words(
         )
         return f"{may}, except {' and '.join(describe(shown(name)) for name in denied)}" if denied else may
 
-    levels = ("; and also ".join(dict.fromkeys(map(told, level))) or "no one" for level in permissions)
+    levels = ("; limited to ".join(dict.fromkeys(map(told, level))) or "no one" for level in permissions)
     return "; otherwise ".join(levels) or "no one"

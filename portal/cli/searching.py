@@ -140,7 +140,7 @@ def access(portal: Instance, org: str, source: str, as_json: bool) -> None:
         print_json({"source": source, "known_people": people, "audiences": found, "not_applied": reports})
         return
     for each in found:
-        click.secho(printable(f"Open to {'; and also '.join(each.rules)}"), bold=True)
+        click.secho(printable(f"Open to {'; limited to '.join(each.rules)}"), bold=True)
         anonymous = ", and anyone who has not signed in" * each.admits_anonymous
         click.echo(f"  Admits {each.people:,} of {people:,} known people{anonymous}.")
         click.echo(

@@ -333,7 +333,9 @@ def _sync_one(portal: Instance, each: Sync, is_confirmed: bool, lists_skipped: b
 def _save(portal: Instance, added: Sync) -> None:
     verb = "Changed" if portal.syncs.find(added.org, added.kind, added.name) else "Added"
     portal.syncer.save(operator(added.org), added)
-    click.echo(f"{verb} {added.name}. `portal sync` reads it now, and `portal serve` keeps it in sync.")
+    click.echo(
+        f"{verb} {added.name}. Run `portal sync` to test and read it. `portal serve` keeps it in sync."
+    )
 
 
 def _list(portal: Instance, org: str, kind: Kind, as_json: bool) -> None:

@@ -13,7 +13,11 @@ def note_unknown(
     portal: Instance, org: str, *, users: Iterable[str] = (), groups: Iterable[str] = ()
 ) -> None:
     notes = [
-        *(f"{user} has no account here" for user in users if not portal.accounts.find(org, user)),
+        *(
+            f"{user} has no account here" + ("" if "@" in user else " (accounts are named by mail address)")
+            for user in users
+            if not portal.accounts.find(org, user)
+        ),
         *(
             f"the group {group} has no members here"
             for group in groups

@@ -25,7 +25,7 @@ from portal.search.ranked_page import plan_for
 from portal.search.results import ResultWriter
 
 # One message for hidden and missing documents alike.
-_NO_DOCUMENT = "There is no such document. Take its uniqueId from a search result."
+_NO_DOCUMENT = "There is no such document. Use the id (`uniqueId` in the REST API) of a search result."
 
 
 ReadInPlace = Callable[[str, str, str, Original], Iterator[bytes]]

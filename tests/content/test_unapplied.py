@@ -192,7 +192,7 @@ def test_who_can_find_what(cli, portal, write, index, console):
 
     listed = json.loads(cli("access", "docs", "--json").stdout)
 
-    narrowed = "everyone; and also group staff, except group contractors and group temps"
+    narrowed = "everyone; limited to group staff, except group contractors and group temps"
     keys = ("rules", "documents", "people", "admits_anonymous", "unknown_names")
     assert [tuple(map(each.get, keys)) for each in listed["audiences"]] == [
         ([narrowed], 2, 1, False, ["group temps"]),

@@ -24,7 +24,7 @@ _USED = frozenset(
         spelling,
         ("author", "date", "objecttype", "tags", "price", "url", "clickableuri", "parentid", "filetype"),
     )
-) | {"folder", "filename", "title", "description"}
+) | {"folder", "filename", "title", "description", "keywords"}
 _PLACES_SHOWN = 3
 _MAX_IN_A_FILE = 10
 
@@ -170,7 +170,7 @@ def _about_column(header: str, is_in_file: bool, detail: str) -> str:
     silence = f"If it is ordinary, add --ordinary-column {header!r}."
     if not detail:
         return f"in {{documents}}: {_stray(header)} {silence}"
-    where = "import the file as a table with" if is_in_file else "use"
+    where = f"state it in {FILE_NAME}, or import a table with" if is_in_file else "use"
     return (
         f"on {{documents}}, {header!r} names {detail}, but is not read as a permission. If it is one, {where} a flag "
         f"such as --deny-groups-column {header!r}, which needs a column of names. {silence}"
