@@ -136,7 +136,7 @@ def test_an_install_outside_the_checkout_runs_the_demo_with_and_without_meaning(
         wanted = next((tmp_path / "dist").glob("*.whl")).as_uri()
     else:
         terminal.run("git init -q; git add .; git -c user.name=a -c user.email=a@example.com commit -qm All")
-        wanted = f"git+{clone.as_uri()}"
+        wanted = f"git+file://localhost{clone}"
     terminal.run(f"{sys.executable} -m venv ~/venv; ~/venv/bin/pip install -q {wanted}")
 
     server = Server(
@@ -144,13 +144,17 @@ def test_an_install_outside_the_checkout_runs_the_demo_with_and_without_meaning(
     ).start()
     try:
         assert signed_in_titles(server.url, "ceo@larkspur.example", company().password, "budget")
+        by_words = signed_in_titles(
+            server.url, "ceo@larkspur.example", company().password, company().example_question
+        )
+        assert "Parental leave" not in by_words[:2]
         terminal.run(f"~/venv/bin/pip install -q 'secure-search-portal[meaning] @ {wanted}'")
         shutil.rmtree(clone)
         server.cli("meaning", "enable")
         found = signed_in_titles(
             server.url, "ceo@larkspur.example", company().password, company().example_question
         )
-        assert "parental leave" in found[0].lower()
+        assert "Parental leave" in found[:2]
     finally:
         server.stop()
 
