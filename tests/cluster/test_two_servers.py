@@ -1,8 +1,8 @@
 import json
 import re
-import time
 import zlib
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from signal import SIGKILL
 from urllib.parse import parse_qsl, urlencode, urlsplit
 
@@ -184,29 +184,20 @@ def test_a_deleted_index_is_an_error_until_it_is_rebuilt(pair, portal, instance,
 def test_the_other_server_takes_over_from_one_that_stops_while_indexing(pair, portal, instance, fate):
     """The kill comes last in this file, since it leaves one server."""
     (one, other), token = pair, portal.token_for(ANN)
-    # An indexer that is still on an earlier turn would get the lock first, and let go of it at once.
-    eventually(lambda: is_idle(instance))
-    with instance.indexer.taking_turns("test"):
-        records = ({"documentId": f"{fate}{number}", "data": fate, "public": True} for number in range(4000))
-        instance.library.put("test", "docs", [read_record(each, None) for each in records])
-        eventually(lambda: len(indexer_ports(instance, granted=False)) == 2)
-        # PostgreSQL hands the lock to whoever has waited longest.
-        first = indexer_ports(instance, granted=False)[0]
-        one, other = (one, other) if first in ports_of(one) else (other, one)
-    eventually(lambda: indexer_ports(instance, granted=True) == [first])
-    with frozen(one.process.pid) as pids:
+    with ExitStack() as freezing:
+        with instance.indexer.taking_turns("test"):
+            records = ({"documentId": f"{fate}{n}", "data": fate, "public": True} for n in range(4000))
+            instance.library.put("test", "docs", [read_record(each, None) for each in records])
+            eventually(lambda: len(indexer_ports(instance, granted=False)) == 2)
+            # PostgreSQL hands the lock to whoever has waited longest. Frozen first, that server cannot let go of it.
+            first = indexer_ports(instance, granted=False)[0]
+            one, other = (one, other) if first in ports_of(one) else (other, one)
+            pids = freezing.enter_context(frozen(one.process.pid))
+        eventually(lambda: indexer_ports(instance, granted=True) == [first])
         assert other.search(token, q=fate).json()["totalCount"] == 0
         if fate == "killed":
             signal_all(pids, SIGKILL)
         eventually(lambda: other.search(token, q=fate).json()["totalCount"] == 4000, seconds=90)
-
-
-def is_idle(instance):
-    for _ in range(20):
-        if indexer_ports(instance, granted=True) or indexer_ports(instance, granted=False):
-            return False
-        time.sleep(0.05)
-    return True
 
 
 def indexer_ports(instance, *, granted):
