@@ -3,9 +3,11 @@
 import re
 import shutil
 import subprocess
+from contextlib import suppress
 from pathlib import Path
 
 import ldap
+import psutil
 
 from portal.access.sids import sid_text
 from tests.shares.servers import PASSWORD, LdapServer, Process, certificate, run
@@ -180,6 +182,14 @@ class Member(Process, FileServer):
             until wbinfo -P; do sleep 0.2; done
             exec smbd -F --no-process-group -s {self.configuration}"""
         self.command = ("unshare", "--mount", "sh", "-ec", script)
+
+    def kill(self):
+        super().kill()
+        # Its RPC helpers detach themselves, so only their configuration file identifies them.
+        for process in psutil.process_iter(["cmdline"]):
+            if f"--configfile={self.configuration}" in (process.info["cmdline"] or ()):
+                with suppress(psutil.NoSuchProcess):
+                    process.kill()
 
     def start(self):
         super().start()
