@@ -35,9 +35,6 @@ class Passages:
     def __len__(self) -> int:
         return len(self.starts) - 1
 
-    def number_at(self, offset: int) -> int:
-        return bisect_right(self.starts, offset) - 1
-
     def bounds(self, number: int) -> tuple[int, int]:
         start = self.starts[number]
         return start, min(self.starts[number + 1], start + _LONGEST)
