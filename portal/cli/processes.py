@@ -129,7 +129,10 @@ def _load_app(settings: Settings, parent: int) -> Any:
         sys.exit()
     exit_with_parent(parent)
     keep_heap_small()
+    from portal.web.monitoring import LOGS_AFTER_REPLY
+
     app = create_app(settings)
+    app.config[LOGS_AFTER_REPLY] = True
     # Going through all that is loaded by now would stop a search for tens of milliseconds.
     gc.freeze()
     if not settings.trusted_proxies:

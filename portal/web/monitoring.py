@@ -6,9 +6,10 @@ import os
 import random
 import time
 from collections.abc import Iterable, Iterator
+from functools import partial
 from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
-from flask import Blueprint, Response, g, request
+from flask import Blueprint, Response, current_app, g, request
 from prometheus_client import (
     CONTENT_TYPE_LATEST,
     CollectorRegistry,
@@ -28,6 +29,9 @@ from portal.web.rest.guard import requires
 
 blueprint = Blueprint("monitoring", __name__)
 log = logging.getLogger("portal.access")
+
+LOGS_AFTER_REPLY = "PORTAL_LOGS_AFTER_REPLY"
+"""For a server that closes every response. Flask's test client does not."""
 
 _STARTED = "portal.started"
 _UNLOGGED = ("static", "health.health")
@@ -72,7 +76,11 @@ def finish(response: Response) -> Response:
             "org": org,
             "caller": principal.label if principal else session.account.email if session else "",
         }
-        log.info("request", extra={"fields": fields})
+        write = partial(log.info, "request", extra={"fields": fields})
+        if response.is_sequence and current_app.config.get(LOGS_AFTER_REPLY):
+            response.call_on_close(write)
+        else:
+            write()
     return response
 
 

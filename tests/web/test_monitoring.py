@@ -8,6 +8,7 @@ import requests
 from portal.instance import Instance
 from portal.settings import Settings
 from tests.support.http import bearer, search_status
+from tests.support.server import eventually
 
 
 class TestWithALowRateLimit:
@@ -58,6 +59,23 @@ def test_logs_metrics_and_a_graceful_stop(start_server):
     assert key not in log and "private" not in log
     with Instance(Settings.from_environment(server.env)) as instance:
         assert sum(day.searches for day in instance.reports.report("acme", 2).days) == 13
+
+
+@pytest.mark.parametrize("proxies", ["", "10.0.0.1"])
+def test_a_request_is_logged_even_if_its_caller_hangs_up(start_server, proxies):
+    server = start_server(env={"PORTAL_TRUSTED_PROXIES": proxies})
+    server.cli("init", "--org", "acme")
+    key = server.cli("key", "create", "--template", "AnonymousSearch").strip()
+
+    head = f"POST /rest/search HTTP/1.1\r\nHost: localhost\r\nAuthorization: Bearer {key}\r\n"
+    with socket.create_connection(("127.0.0.1", server.port)) as impatient:
+        impatient.sendall(f"{head}Expect: 100-continue\r\nContent-Length: 2\r\n\r\n".encode())
+        assert b"100 Continue" in impatient.recv(100)
+        impatient.sendall(b"{}")
+    requests.head(f"{server.url}/openapi.json")
+
+    eventually(lambda: server.log.read_text().count('"route":"/rest/search"') == 1)
+    eventually(lambda: '"method":"HEAD"' in server.log.read_text())
 
 
 def test_the_server_is_healthy_while_any_organization_can_search(portal, instance):
