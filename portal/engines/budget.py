@@ -66,11 +66,13 @@ def current_budget() -> Budget:
 @contextmanager
 def one_budget() -> Iterator[None]:
     """Parsing, matching, facets and excerpts in this block all draw on the same budget."""
-    before = _shared.set(Budget())
+    before = _shared.set(budget := Budget())
     try:
         yield
     finally:
         _shared.reset(before)
+        # That work refers to its budget, so its arrays would wait for the garbage collector.
+        budget.done.clear()
 
 
 def _pause_for_full_collections(phase: str, about: dict[str, int]) -> None:
