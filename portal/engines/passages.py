@@ -44,7 +44,8 @@ class Passages:
         return found.span() if start != NO_HEADING and (found := _LINE.match(self.text, start)) else (0, 0)
 
     def heading(self, number: int) -> str:
-        return self.text[slice(*self.heading_bounds(number))].strip()
+        start, end = self.heading_bounds(number)
+        return self.text[start:end].strip()
 
     def body_bounds(self, number: int) -> tuple[int, int]:
         """Without its heading, unless it has nothing else."""
@@ -52,7 +53,8 @@ class Passages:
         return (heading_end + 1 if start < heading_end < end - 2 else start), end
 
     def body(self, number: int) -> str:
-        return self.text[slice(*self.body_bounds(number))].strip()
+        start, end = self.body_bounds(number)
+        return self.text[start:end].strip()
 
 
 def passages_in(text: str, headings: str = "") -> Passages:

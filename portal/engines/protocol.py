@@ -78,8 +78,7 @@ class IndexState:
     """Keys of the documents changed after a revision. Their indexed versions must not be shown."""
 
 
-@dataclass(frozen=True, slots=True)
-class SortKey:
+class SortKey(msgspec.Struct, frozen=True):
     """By a field, or by score when `field` is None. Documents without the field come last."""
 
     field: str | None
@@ -89,16 +88,14 @@ class SortKey:
 BY_SCORE = SortKey(None, descending=True)
 
 
-@dataclass(frozen=True, slots=True)
-class ValueCounts:
+class ValueCounts(msgspec.Struct, frozen=True):
     """How many documents of `query` hold each value of a field."""
 
     field: str
     query: Query
 
 
-@dataclass(frozen=True, slots=True)
-class Extent:
+class Extent(msgspec.Struct, frozen=True):
     """The lowest and highest number or date of a field among the documents of `query`."""
 
     field: str
@@ -106,8 +103,7 @@ class Extent:
     query: Query
 
 
-@dataclass(frozen=True, slots=True)
-class Plan:
+class Plan(msgspec.Struct, frozen=True):
     query: Query = EVERYTHING
     ranking: tuple[tuple[Keyword, float], ...] = ()
     """A document's score is the sum of each text's BM25 times its weight."""
@@ -121,7 +117,7 @@ class Plan:
     """For lenient words, this times their BM25 in headings is added, whatever the headings' length."""
     bonuses: tuple[tuple[Query, float], ...] = ()
     """Added to the score of the hits that match."""
-    points: Mapping[int, float] = field(default_factory=dict)
+    points: Mapping[int, float] = {}
     """Added to the score of the hits with each `content_digest`. None is negative."""
     facets: tuple[ValueCounts, ...] = ()
     counts: tuple[Query, ...] = ()
@@ -133,7 +129,7 @@ class Plan:
     checks: tuple[Query, ...] = ()
     """Each hit says which of these it matches."""
     highlighted: tuple[Text, ...] = ()
-    """Free texts whose counts in each hit would spare its excerpt a search for them."""
+    """Free texts to look for in each hit, which spares its excerpt a search for those that it lacks."""
     most_text_bytes: int = MAX_HIT_BYTES
 
     @property
@@ -143,10 +139,10 @@ class Plan:
 
 
 class Held(msgspec.Struct, frozen=True):
-    """Which of `Plan.highlighted` a hit holds, and how often."""
+    """Which of `Plan.highlighted` a hit holds."""
 
-    in_title: dict[Text, int]
-    elsewhere: dict[Text, int]
+    in_title: tuple[Text, ...]
+    elsewhere: tuple[Text, ...]
 
 
 class Hit(msgspec.Struct, frozen=True):
@@ -165,8 +161,7 @@ class Hit(msgspec.Struct, frozen=True):
     """None from an engine that cannot tell at little cost."""
 
 
-@dataclass(frozen=True, slots=True)
-class Results:
+class Results(msgspec.Struct, frozen=True):
     total: int
     hits: list[Hit]
     facets: list[dict[str, int]]

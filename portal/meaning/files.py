@@ -4,6 +4,8 @@ Each file holds a range of the encoder's batches. The files are derived from the
 """
 
 import shutil
+from bisect import bisect_left
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -45,23 +47,42 @@ class VectorFile:
         self.vectors = file["vectors"].reshape(int(self.ends[-1]), -1)
 
 
+class Vectors:
+    """Several files end to end. Document `n` has the passages from `ends[n]` up to `ends[n + 1]`."""
+
+    def __init__(self, files: Sequence[VectorFile] = ()) -> None:
+        self.files = files
+        none = np.empty(0, np.int64)
+        self.digests = np.concatenate([none, *(each.digests for each in files)])
+        self.ends = bounds(np.concatenate([none, *(np.diff(each.ends) for each in files)]))
+        self._order = np.argsort(self.digests, kind="stable")
+        self._sorted = self.digests[self._order].data
+
+    def passages_of(self, digest: int) -> slice:
+        """Empty for a document that is not encoded yet."""
+        place = bisect_left(self._sorted, digest)
+        if place == len(self._sorted) or self._sorted[place] != digest:
+            return slice(0)
+        return slice(*self.ends[self._order[place] :][:2])
+
+
 class VectorFiles:
     def __init__(self, folder: Path, store: VectorStore) -> None:
         self._folder, self._store = folder, store
-        self._open: dict[str, tuple[int, list[VectorFile]]] = {}
+        self._open: dict[str, tuple[int, Vectors]] = {}
         self._updated: dict[str, tuple[str, int, list[_Name]]] = {}
 
-    def opened(self, org: str, series: str) -> list[VectorFile]:
+    def opened(self, org: str, series: str) -> Vectors:
         """The oldest first."""
-        folder, (opened_at, files) = self._folder / org / series, self._open.get(org, (0, []))
+        folder, (opened_at, vectors) = self._folder / org / series, self._open.get(org) or (0, Vectors())
         while True:
             try:
                 changed_at = folder.stat().st_mtime_ns
             except FileNotFoundError:
-                return []
-            intact = {each.path: each for each in files if not each.was_overwritten()}
-            if changed_at == opened_at and len(intact) == len(files):
-                return files
+                return Vectors()
+            intact = {each.path: each for each in vectors.files if not each.was_overwritten()}
+            if changed_at == opened_at and len(intact) == len(vectors.files):
+                return vectors
             paths = [folder / str(name) for name in _names_in(folder)]
             # A merge may delete a file after it was listed.
             with suppress(FileNotFoundError):
@@ -69,8 +90,8 @@ class VectorFiles:
                     file for path in paths if path.exists() and (file := intact.get(path) or _opened(path))
                 ]
                 if len(files) == len(paths):
-                    self._open[org] = (changed_at, files)
-                    return files
+                    self._open[org] = (changed_at, vectors := Vectors(files))
+                    return vectors
 
     def update(self, org: str, series: str) -> None:
         """Brings the files up to the database. Small ones are merged, so that there are few."""

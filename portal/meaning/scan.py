@@ -10,38 +10,36 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from portal.engines.whoosh.arrays import Array
-from portal.meaning.files import VectorFile
+from portal.meaning.files import Vectors
 from portal.meaning.model import Model
 
-_FIRST_BATCH, _LARGEST_BATCH = 256, 10_000
+_FIRST_BATCH, _LARGEST_BATCH = 384, 10_000
+_SAMPLED = 64
 # One core cannot read memory as fast as it multiplies, so several share the work.
 _ROWS_WORTH_A_THREAD = 40_000
 _threads = ThreadPoolExecutor(thread_name_prefix="scan")
 
 
 class Scan:
-    def __init__(self, model: Model, files: Sequence[VectorFile], text: str) -> None:
-        self.floor, self._scale, self._files = model.options.floor, model.scale, files
+    def __init__(self, model: Model, vectors: Vectors, query: Array) -> None:
+        self.floor, self._scale, self._vectors = model.options.floor, model.scale, vectors
+        self._products = products([each.vectors for each in vectors.files], query)
         self._cosines: dict[int, list[float]] = {}
-        vector = model.encode_query(text)
-        self._products = products([each.vectors for each in files], vector)
-        best = [
-            np.maximum.reduceat(own, each.ends[:-1]) for each, own in zip(files, self._products, strict=True)
-        ]
-        self._best = np.concatenate([np.empty(0), *best])
-        self._digests = np.concatenate([np.empty(0, np.int64), *(each.digests for each in files)])
 
     def nearest(
         self, count: int, least: float, visible: Callable[[Sequence[int]], set[int]]
     ) -> dict[int, float]:
         """By digest, the best cosines among those that `visible` keeps. All that tie for the last place count."""
         found: dict[int, float] = {}
+        asked: set[int] = set()
         for digests, cosines in self._batches(least):
-            if len(found) >= count and cosines[0] < least:
-                break
-            kept = visible(digests)
+            new = set(digests) - asked
+            kept = visible(sorted(new)) if new else new
+            asked |= new
             for digest, cosine in zip(digests, cosines, strict=True):
-                if digest in kept and cosine >= least and digest not in found:
+                if cosine < least:
+                    return found
+                if digest in kept and digest not in found:
                     found[digest] = cosine
                     least = cosine if len(found) == count else least
         return found
@@ -49,41 +47,40 @@ class Scan:
     def of_passages(self, digest: int) -> list[float]:
         """Empty for a document that is not encoded yet."""
         if digest not in self._cosines:
-            self._cosines[digest] = self._look_up(digest)
+            self._cosines[digest] = (self._products[self._vectors.passages_of(digest)] / self._scale).tolist()
         return self._cosines[digest]
 
-    def _look_up(self, digest: int) -> list[float]:
-        for file, own in zip(self._files, self._products, strict=True):
-            place = int(file.digests.searchsorted(digest))
-            if place < len(file.digests) and file.digests[place] == digest:
-                cosines: list[float] = (own[file.ends[place] : file.ends[place + 1]] / self._scale).tolist()
-                return cosines
-        return []
-
     def _batches(self, least: float) -> Iterator[tuple[list[int], list[float]]]:
-        """From the closest on. Most searches need only the first."""
-        left, size = np.flatnonzero(self._best >= least * self._scale), _FIRST_BATCH
-        while len(left):
-            if len(left) > size:
-                left = left[np.argpartition(-self._best[left], size)]
-            batch, left = left[:size], left[size:]
-            batch = batch[np.argsort(-self._best[batch])]
-            yield self._digests[batch].tolist(), (self._best[batch] / self._scale).tolist()
-            size = min(4 * size, _LARGEST_BATCH)
+        """Passages from the closest on, each with its document's digest. Most searches need only the first batch."""
+        every, floor, above, size = self._products, least * self._scale, np.inf, _FIRST_BATCH
+        # The sample decides how many are sorted at a time, and never what is found.
+        sample = np.sort(every[::_SAMPLED])[::-1]
+        while above > floor:
+            cut = sample[size // _SAMPLED :].max(initial=floor)
+            rows = (every >= cut).nonzero()[0]
+            rows = rows[every[rows] < above]
+            digests = self._vectors.digests[self._vectors.ends.searchsorted(rows, "right") - 1]
+            order = np.argsort(-every[rows])
+            for start in range(0, len(order), _LARGEST_BATCH):
+                batch = order[start : start + _LARGEST_BATCH]
+                yield digests[batch].tolist(), (every[rows[batch]] / self._scale).tolist()
+            above, size = cut, 4 * size
 
 
-def products(tables: Sequence[Array], vector: Array) -> list[Array]:
-    """Of each table's rows, with the processor's int8 vector instructions."""
+def products(tables: Sequence[Array], vector: Array) -> Array:
+    """Of the tables' rows, with the processor's int8 vector instructions."""
     import numkong
 
-    found = [np.empty(len(rows)) for rows in tables]
-    count = min(max(sum(map(len, tables)) // _ROWS_WORTH_A_THREAD, 1), os.cpu_count() or 1)
+    found = np.empty(sum(map(len, tables)))
+    count = min(max(len(found) // _ROWS_WORTH_A_THREAD, 1), os.cpu_count() or 1)
 
     def fill(share: int) -> None:
-        for rows, own in zip(tables, found, strict=True):
-            start, end = len(rows) * share // count, len(rows) * (share + 1) // count
-            if start < end:
-                own[start:end] = np.asarray(numkong.dot(rows[start:end], vector))
+        start, end = len(found) * share // count, len(found) * (share + 1) // count
+        offset = 0
+        for table in tables:
+            if len(rows := table[max(start - offset, 0) : max(end - offset, 0)]):
+                numkong.dot(rows, vector, out=found[max(start, offset) :][: len(rows)])
+            offset += len(table)
 
     others = [_threads.submit(fill, share) for share in range(1, count)]
     fill(0)

@@ -4,9 +4,11 @@ Every step reads through the viewer, so nothing depends on a hidden document.
 """
 
 import re
-from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import replace
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+
+from msgspec.structs import replace
 
 from portal.access.viewer import Viewer
 from portal.engines.budget import current_budget
@@ -42,7 +44,7 @@ class ByMeaning:
         if (choice := self._store.enabled(viewer.org)) is None:
             return loosening.loosened()[0]
         try:
-            # The model and the scan leave the interpreter free, so they run beside the work on the words.
+            # The model leaves the interpreter free, so it runs beside the work on the words.
             scan = self._start_scan(viewer.org, choice, subject := _subject(loosening.first_reading))
         except Unavailable as error:
             return replace(loosening.loosened()[0], meaning_problem=str(error))
@@ -52,10 +54,14 @@ class ByMeaning:
         loosened = replace(loosened, has_meaning=True)
         return self._mixed(viewer, parsed, loosened, reading, scan) if scan else loosened
 
-    def _start_scan(self, org: str, choice: Choice, text: str) -> Future[Scan] | None:
+    def _start_scan(self, org: str, choice: Choice, text: str) -> Callable[[], Scan] | None:
+        """Starts to encode the text. The function that it returns scans, which needs every core."""
         with current_budget().paused():
-            model, files = self._models.load(choice.model), self._files.opened(org, choice.series)
-        return self._threads.submit(Scan, model, files, text) if text else None
+            model, vectors = self._models.load(choice.model), self._files.opened(org, choice.series)
+        if not text:
+            return None
+        query = self._threads.submit(model.encode_query, text)
+        return lambda: Scan(model, vectors, query.result())
 
     def _mixed(
         self,
@@ -63,12 +69,12 @@ class ByMeaning:
         parsed: ParsedQuery,
         loosened: Loosened,
         reading: Reading,
-        scanning: Future[Scan],
+        scanning: Callable[[], Scan],
     ) -> Loosened:
         typed = reading.typed
         if self._index.count(viewer, [parsed.narrowed(all_of([loosened.query, TitleIs(reading.text)]))])[0]:
             return loosened
-        scan = scanning.result()
+        scan = scanning()
         # Meaning loosens nothing but the loose words.
         stated = all_of([*typed.conditions, *typed.phrases, *typed.exclusions, *typed.groups])
         may_be_related = (

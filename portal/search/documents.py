@@ -1,10 +1,12 @@
 """One document, for a viewer: as a result, as a preview or as its original file."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from itertools import chain
 from typing import Any
+
+from msgspec.structs import replace
 
 from portal.access.viewer import Viewer
 from portal.content.document import Document, Original

@@ -33,11 +33,17 @@ def excerpt(
     for number in islice(numbers, _MAX_PASSAGES_READ):
         read.append(number)
         # The heading is shown beside the excerpt, and is quoted only if nothing under it matches.
-        for bounds in dict.fromkeys((passages.body_bounds(number), passages.bounds(number))):
-            if matches := finder.matches(text := " ".join(passages.text[slice(*bounds)].split())):
-                return _cut(passages, number, text, matches, _best_window(matches, rarities, length), length)
+        matches = finder.matches(text := _on_one_line(passages.body(number)))
+        if not matches and passages.body_bounds(number) != (bounds := passages.bounds(number)):
+            matches = finder.matches(text := _on_one_line(passages.text[slice(*bounds)]))
+        if matches:
+            return _cut(passages, number, text, matches, _best_window(matches, rarities, length), length)
     number = read[0] if read else 0
-    return _cut(passages, number, " ".join(passages.body(number).split()), [], (0, 0), length)
+    return _cut(passages, number, _on_one_line(passages.body(number)), [], (0, 0), length)
+
+
+def _on_one_line(text: str) -> str:
+    return " ".join(text.split())
 
 
 def _cut(
@@ -70,6 +76,8 @@ def _best_window(matches: list[Match], rarities: Sequence[float], length: int) -
         covered = fsum(map(rarities.__getitem__, set(keywords[place:stop])))
         if (covered, stop - place) > best:
             best, window = (covered, stop - place), (start, ends[stop - 1])
+        if stop == len(matches):
+            break
     return window
 
 

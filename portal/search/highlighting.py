@@ -105,15 +105,14 @@ class Finder:
         self.keyword_clues = _shortest_clues(wanted)
         first = {each.clues[0] for each in wanted}
         self._clues = [clue for clue in first if not any(other in clue for other in first if other != clue)]
-        self._starts: dict[str, list[tuple[Wanted, int, int, int | None]]] = {}
+        self._starts = _Starts(wanted, budget)
 
     def matches(self, text: str) -> list[Match]:
         """In order and without overlaps. A phrase is marked only where all of it stands."""
         if not self.wanted:
             return []
-        plain, found = plain_bytes(text), list[Match]()
-        for start, end in self._chunks(text, plain):
-            self._add_matches(found, text, plain, start, end)
+        plain = plain_bytes(text)
+        found = self._matches_in(text, plain, self._chunks(text, plain))
         if len(found) < 2:
             return found
         found.sort()
@@ -136,24 +135,24 @@ class Finder:
             either = (_NOT_IN_CLUE.sub("", written) + written).encode()
         return {each.keyword for each in self.wanted if all(map(either.__contains__, each.clues))}
 
-    def attempts(self, wanted: Wanted, text: str, plain: bytes, low: int, high: int) -> Iterator[bool]:
-        """Looks for it between two offsets: True for a match, False for each analysis that found none."""
-        clue, reach = wanted.clues[0], 12 * len(wanted.words) + 20
+    def is_between(self, wanted: Wanted, text: str, plain: bytes, low: int, high: int) -> tuple[bool, int]:
+        """Whether it starts between two offsets, and how many analyses found nothing."""
+        self._budget.check()
+        clue, reach, failures = wanted.clues[0], 12 * len(wanted.words) + 20, 0
         while (at := plain.find(clue, low, high)) >= 0:
-            self._budget.check()
             start, end = _chunk_around(plain, at)
             low = max(at + 1, end)
             if len(wanted.words) == 1:
-                is_new = (chunk := text[start:end]) not in self._starts
-                is_match = any(found[0] is wanted for found in self._starts_in(chunk))
-            elif is_new := all(other in plain[at : at + reach] for other in wanted.clues):
-                matches: list[Match] = []
-                self._add_matches(matches, text, plain, start, end)
-                is_match = any(match.keyword == wanted.keyword for match in matches)
-            else:
-                continue
-            if is_match or is_new:
-                yield is_match
+                failures += (chunk := text[start:end]) not in self._starts
+                if wanted in [found[0] for found in self._starts[chunk]]:
+                    return True, 0
+            elif all(other in plain[at : at + reach] for other in wanted.clues):
+                failures += 1
+                if wanted.keyword in [
+                    match.keyword for match in self._matches_in(text, plain, [(start, end)])
+                ]:
+                    return True, 0
+        return False, failures
 
     def _chunks(self, text: str, plain: bytes) -> set[tuple[int, int]]:
         """The bounds of the chunks in which a match may start."""
@@ -176,39 +175,47 @@ class Finder:
                     found.add((start, end))
         return found
 
-    def _add_matches(self, found: list[Match], text: str, plain: bytes, start: int, end: int) -> None:
-        for wanted, first, last, place in self._starts_in(text[start:end]):
-            if len(wanted.words) == 1:
-                found.append(Match(start + first, start + last, wanted.keyword))
-            elif place is not None:
-                self._budget.check()
-                following = _words_after(text, plain, start, end, place + 1, wanted.is_lenient)
-                for word in wanted.words[1:]:
-                    span = next(following, None)
-                    if span is None or not _fits(word, span[0]):
-                        break
-                else:
-                    assert span
-                    found.append(Match(start + first, span[2], wanted.keyword))
+    def _matches_in(self, text: str, plain: bytes, chunks: Iterable[tuple[int, int]]) -> list[Match]:
+        found = []
+        for start, end in chunks:
+            for wanted, first, last, place in self._starts[text[start:end]]:
+                if len(wanted.words) == 1:
+                    found.append(Match(start + first, start + last, wanted.keyword))
+                elif place is not None:
+                    self._budget.check()
+                    following = _words_after(text, plain, start, end, place + 1, wanted.is_lenient)
+                    for word in wanted.words[1:]:
+                        span = next(following, None)
+                        if span is None or not _fits(word, span[0]):
+                            break
+                    else:
+                        assert span
+                        found.append(Match(start + first, span[2], wanted.keyword))
+        return found
 
-    def _starts_in(self, chunk: str) -> list[tuple[Wanted, int, int, int | None]]:
-        """Each text whose first word the chunk holds, with that word's bounds and place among those in a row."""
-        if (found := self._starts.get(chunk)) is None:
-            found = self._starts[chunk] = []
-            lower = chunk.lower().encode() if chunk.isascii() else b""
-            either = lower.translate(None, _JOINING) + lower
-            for wanted in self.wanted:
-                if either and wanted.clues[0] not in either:
-                    continue
-                self._budget.check()
-                in_a_row, others = _spans(chunk, wanted.is_lenient)
-                word = wanted.words[0]
-                for place, (text, first, last) in enumerate(in_a_row):
-                    if _fits(word, text):
-                        found.append((wanted, first, last, place))
-                for text, first, last in others:
-                    if _fits(word, text):
-                        found.append((wanted, first, last, None))
+
+class _Starts(dict[str, list[tuple[Wanted, int, int, int | None]]]):
+    """For a chunk, each text whose first word it holds, with that word's bounds and place among those in a row."""
+
+    def __init__(self, wanted: list[Wanted], budget: Budget) -> None:
+        self._wanted, self._budget = wanted, budget
+
+    def __missing__(self, chunk: str) -> list[tuple[Wanted, int, int, int | None]]:
+        found = self[chunk] = []
+        lower = chunk.lower().encode() if chunk.isascii() else b""
+        either = lower.translate(None, _JOINING) + lower
+        for wanted in self._wanted:
+            if either and wanted.clues[0] not in either:
+                continue
+            self._budget.check()
+            in_a_row, others = _spans(chunk, wanted.is_lenient)
+            word = wanted.words[0]
+            for place, (text, first, last) in enumerate(in_a_row):
+                if _fits(word, text):
+                    found.append((wanted, first, last, place))
+            for text, first, last in others:
+                if _fits(word, text):
+                    found.append((wanted, first, last, None))
         return found
 
 
@@ -265,6 +272,7 @@ def _fits(word: Word, found: str) -> bool:
     return bool(compile_pattern(word.text).match(words.fold(found)))
 
 
+@lru_cache(maxsize=2000)
 def _clue(word: Word) -> str:
     """What every form of the word holds, once it is folded and its punctuation is taken out."""
     text = word.text
@@ -291,4 +299,5 @@ def as_highlights(text: str, matches: Iterable[Match]) -> list[dict[str, int]]:
 
 
 def _units(text: str) -> int:
-    return len(text.encode("utf-16-le")) // 2
+    # Less the byte order mark. Python finds "utf-16-le" more slowly.
+    return len(text.encode("utf-16")) // 2 - 1

@@ -1,9 +1,10 @@
 """Runs reads against an organization's current index."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
+
+from msgspec.structs import replace
 
 from portal.access.viewer import Viewer
 from portal.content.indexing.indexer import Indexer

@@ -3,12 +3,12 @@
 import re
 from collections.abc import Mapping, Sequence
 from copy import copy
-from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, tzinfo
 from functools import cached_property
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import msgspec
+from msgspec.structs import replace
 
 from portal.engines.budget import current_budget
 from portal.errors import InvalidInput
@@ -27,8 +27,7 @@ _MAX_LONG_QUERY_KEYWORDS = 100
 _THRESHOLD = re.compile(r"\s*([0-9]{1,6}(?:\.[0-9]+)?)\s*(%?)\s*")
 
 
-@dataclass(frozen=True, slots=True)
-class Loosened:
+class Loosened(msgspec.Struct, frozen=True):
     """What `q` came to mean under `forgiving` or `prefix`."""
 
     query: Query
@@ -38,13 +37,13 @@ class Loosened:
     full_comes_first: bool = True
     by_words: Query | None = None
     """Set when `query` also takes documents that only meaning found."""
-    points: Mapping[int, float] = field(default_factory=dict)
+    points: Mapping[int, float] = {}
     """For meaning, by content digest."""
     scan: Scan | None = None
     has_meaning: bool = False
     meaning_problem: str = ""
     """Why meaning was not used, though it is enabled."""
-    terms: Mapping[str, Query] = field(default_factory=dict)
+    terms: Mapping[str, Query] = {}
     """The typed words that a partial match may lack."""
     corrected: str | None = None
     """What was searched in place of `q`."""
@@ -109,7 +108,7 @@ class ParsedQuery:
         return parsed
 
     def with_q(self, q: str) -> "ParsedQuery":
-        return ParsedQuery(msgspec.structs.replace(self.request, q=q), self.options.now, self.rules)
+        return ParsedQuery(replace(self.request, q=q), self.options.now, self.rules)
 
     def check_budget(self) -> None:
         self._budget.check()

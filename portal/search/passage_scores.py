@@ -6,8 +6,9 @@ passage is confirmed only when it comes to the top.
 
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
-from heapq import heapify, heappop, heappush
-from itertools import islice
+from heapq import heappop, heappush
+from itertools import chain, islice, repeat
+from operator import neg
 
 from portal.engines.passages import NO_HEADING, Passages
 from portal.search.highlighting import Finder, plain_bytes
@@ -28,22 +29,22 @@ class Holders:
         self._passages, self._finder = passages, finder
         self._plain = plain_bytes(passages.text) if finder.wanted else b""
         self._failures = dict.fromkeys(finder.wanted, 0)
-        self._is_folded = False
+        self.is_folded = False
         self.likely: dict[int, dict[int, int]] = {}
         """For each keyword, how often its clue stands in each passage."""
         for keyword, clues in finder.keyword_clues:
             self._count_clues(clues, self.likely.setdefault(keyword, {}))
 
     def confirm(self, keyword: int, number: int) -> bool:
-        if self._is_folded:
+        if self.is_folded:
             return True
         text, (start, end) = self._passages.text, self._passages.starts[number : number + 2]
         for each in self._finder.wanted:
             if each.keyword == keyword and each.clues[0] and self._failures[each] < _MAX_FAILED_ATTEMPTS:
-                for is_match in self._finder.attempts(each, text, self._plain, start, end):
-                    if is_match:
-                        return True
-                    self._failures[each] += 1
+                is_held, failures = self._finder.is_between(each, text, self._plain, start, end)
+                if is_held:
+                    return True
+                self._failures[each] += failures
         return False
 
     def of(self, keyword: int) -> Iterator[int]:
@@ -54,7 +55,7 @@ class Holders:
 
     def folded(self) -> "Holders":
         """Looks again, for words that are not written in plain ASCII."""
-        self._is_folded, self.likely = True, {keyword: {} for keyword in self.likely}
+        self.is_folded, self.likely = True, {keyword: {} for keyword in self.likely}
         for number in range(min(len(self._passages), _MAX_PASSAGES_FOLDED) if self.likely else 0):
             piece = self._passages.text[slice(*self._passages.bounds(number))]
             for keyword in self._finder.likely_keywords(piece):
@@ -84,44 +85,40 @@ def ranked_passages(
     holders, is_found = Holders(passages, finder), False
     if cosines and not any(holders.likely.values()):
         holders.folded()
-    for each in _ranked(passages, finder, holders, rarities, cosines):
-        is_found = True
-        yield each
-    if not is_found:
-        yield from _ranked(passages, finder, holders.folded(), rarities, cosines)
-
-
-def _ranked(
-    passages: Passages, finder: Finder, holders: Holders, rarities: Sequence[float], cosines: Sequence[float]
-) -> Iterator[tuple[int, float]]:
-    gains = _gains(passages, finder, holders, rarities, _WORDS_BESIDE_MEANING if cosines else 1)
-    by_meaning = dict(zip(range(len(passages)), cosines, strict=False))
-    queue = [
-        (-by_meaning.get(number, 0) - sum(gains.get(number, {}).values()), number)
-        for number in (range(len(passages)) if cosines else gains)
-    ]
-    heapify(queue)
-    while queue:
-        negated, number = heappop(queue)
-        hoped = gains.pop(number, {})
-        held = [gain for keyword, gain in hoped.items() if holders.confirm(keyword, number)]
-        if len(held) == len(hoped):
-            yield number, -negated
-        elif held or cosines:
-            heappush(queue, (-by_meaning.get(number, 0) - sum(held), number))
+    closeness = dict(zip(range(len(passages)), chain(cosines, repeat(0)), strict=False)) if cosines else {}
+    while True:
+        gains = _gains(passages, finder, holders, rarities, _WORDS_BESIDE_MEANING if cosines else 1)
+        hopes = dict(closeness)
+        for own in gains.values():
+            for number, gain in own.items():
+                hopes[number] = hopes.get(number, 0) + gain
+        queue = sorted(zip(map(neg, hopes.values()), hopes, strict=True))
+        while queue:
+            negated, number = heappop(queue)
+            hoped = [(keyword, own.pop(number)) for keyword, own in gains.items() if number in own]
+            held = [gain for keyword, gain in hoped if holders.confirm(keyword, number)]
+            if len(held) == len(hoped):
+                is_found = True
+                yield number, -negated
+            elif held or cosines:
+                heappush(queue, (-closeness.get(number, 0) - sum(held), number))
+        if is_found or holders.is_folded:
+            return
+        holders.folded()
 
 
 def _gains(
     passages: Passages, finder: Finder, holders: Holders, rarities: Sequence[float], scale: float
 ) -> dict[int, dict[int, float]]:
-    """For each passage, what each keyword adds to its score."""
+    """For each keyword, what it adds to each passage's score."""
     gains: dict[int, dict[int, float]] = {}
     in_headings: dict[int, set[int]] = {NO_HEADING: set()}
     for keyword, counts in holders.likely.items():
         weight = scale * rarities[keyword] * (1 - _UBIQUITY_PENALTY * (len(counts) - 1) / len(passages))
+        own = gains[keyword] = {}
         for number, count in counts.items():
             if (heading := passages.heading_starts[number]) not in in_headings:
                 in_headings[heading] = finder.likely_keywords(passages.heading(number))
             gained = count / (count + _SATURATION) + _HEADING_WEIGHT * (keyword in in_headings[heading])
-            gains.setdefault(number, {})[keyword] = weight * gained
+            own[number] = weight * gained
     return gains

@@ -1,6 +1,8 @@
 """Finds one page of hits in order: those that match fully, then partial and related ones."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+
+from msgspec.structs import replace
 
 from portal.engines.protocol import BY_SCORE, Hit, Plan, Results
 from portal.query.tree import EVERYTHING, HasContent, IsCopyOf, Not, Query, all_of

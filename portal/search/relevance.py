@@ -1,7 +1,8 @@
 """Decides what an exact query's words count for in the score."""
 
-from dataclasses import dataclass
 from itertools import pairwise
+
+import msgspec
 
 from portal.query import words
 from portal.query.languages import ENGLISH_FUNCTION_WORDS
@@ -15,8 +16,7 @@ _MAX_NEIGHBOURS = 24
 STOP_WORDS = frozenset(Text((Word(words.stem(word), "stem"),)) for word in ENGLISH_FUNCTION_WORDS)
 
 
-@dataclass(frozen=True, slots=True)
-class Relevance:
+class Relevance(msgspec.Struct, frozen=True):
     """The fields besides `highlighted` go into the engine's `Plan`."""
 
     ranking: tuple[tuple[Keyword, float], ...]

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from datetime import datetime
 from typing import Any
-from urllib.parse import quote
 
 from portal.clock import to_millis
 from portal.engines.passages import Passages
@@ -16,7 +15,7 @@ from portal.search.excerpts import Excerpt
 from portal.search.field_text import field_lines
 from portal.search.highlighting import Finder, Match, as_highlights
 from portal.search.hit_reading import HitReader
-from portal.search.links import page_url, share_path, unique_id
+from portal.search.links import escaped, page_url, share_path, unique_id
 from portal.search.prepared import PreparedSearch
 from portal.search.request import field_of
 
@@ -42,7 +41,7 @@ class ResultWriter:
     def write(self, hit: Hit) -> dict[str, Any]:
         title, link = str(hit.fields["title"]), _link(hit)
         identifier = unique_id(str(hit.fields["source"]), hit.document_id)
-        download = self._downloads + quote(identifier, safe="") if "download" in hit.fields else None
+        download = self._downloads + escaped(identifier) if "download" in hit.fields else None
         in_title, in_text = self.reader.finders(hit)
         title_matches = in_title.matches(title)
         best, place = self._excerpt(hit, in_text, title_matches)
@@ -127,8 +126,10 @@ def _place(hit: Hit) -> str:
 
 def _link(hit: Hit) -> str:
     """Clients put this into an href, so a document must not be able to make it a script."""
-    links = (hit.fields.get("clickableuri"), hit.fields.get("url"), hit.document_id)
-    return next((link for link in links if isinstance(link, str) and _is_inert(link)), "")
+    for link in (hit.fields.get("clickableuri"), hit.fields.get("url"), hit.document_id):
+        if isinstance(link, str) and _is_inert(link):
+            return link
+    return ""
 
 
 def _is_inert(link: str) -> bool:

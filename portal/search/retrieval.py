@@ -1,11 +1,12 @@
 """Finds the passages that answer a question, for Coveo's passage retrieval and for assistants."""
 
 import uuid
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import islice
 from typing import Annotated, Any
 
 from msgspec import Meta
+from msgspec.structs import replace
 
 from portal.engines.passages import Passages
 from portal.engines.protocol import Hit

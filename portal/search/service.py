@@ -2,8 +2,9 @@
 
 import time
 import uuid
-from dataclasses import replace
 from typing import Any
+
+from msgspec.structs import replace
 
 from portal.engines.protocol import Extent, Hit, Plan
 from portal.query.tree import NOTHING

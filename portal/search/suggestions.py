@@ -3,10 +3,10 @@
 import re
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import replace
 
 import msgspec
 import regex
+from msgspec.structs import replace
 
 from portal.engines.passages import Passages
 from portal.engines.protocol import Hit, Plan

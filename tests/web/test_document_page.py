@@ -2,9 +2,11 @@
 
 import html
 import re
+from urllib.parse import quote
 
 import pytest
 
+from portal.search.links import escaped
 from tests.support import files
 from tests.support.http import PASSWORD, sign_in
 
@@ -133,3 +135,8 @@ def test_copies_become_one_result_that_lists_those_the_viewer_may_see(portal):
         assert [each["uri"] for each in folded["childResults"][:4]] == ["02", "03", "04", "06"]
     assert search("staff", firstResult=2)["results"] == search("staff")["results"][2:]
     assert portal.search("staff")["totalCount"] == 50
+
+
+@pytest.mark.parametrize("text", ["", "".join(map(chr, range(128))), "docs$file:///a%2Fb%25 c.md", "é%/😀"])
+def test_an_id_is_escaped_as_the_standard_library_does(text):
+    assert escaped(text) == quote(text, safe="")

@@ -50,7 +50,6 @@ class ArrayFile:
     """Raises `OSError` or `ValueError` when the file is missing or altered."""
 
     def __init__(self, path: Path, checksum: int) -> None:
-        self._path = str(path)
         with path.open("rb") as file:
             self._checked = os.fstat(file.fileno())
             # Read, not mapped, so that checking does not make the whole file resident.
@@ -69,11 +68,7 @@ class ArrayFile:
 
     def was_overwritten(self) -> bool:
         """Since it was checked. Reading a mapped file that has shrunk would kill the process."""
-        try:
-            now = os.stat(self._path)  # noqa: PTH116 - on every search, and faster than Path.stat
-        except FileNotFoundError:
-            # A merge deleted it, which leaves the mapping whole.
-            return False
+        now = os.fstat(self._descriptor)
         return (now.st_size, now.st_mtime_ns) != (self._checked.st_size, self._checked.st_mtime_ns)
 
     def __contains__(self, name: str) -> bool:

@@ -36,14 +36,14 @@ def top_hits(views: list[SegmentView], plan: Plan) -> tuple[list[Hit], dict[Keyw
             break
         candidates = _best(views, plan, all_scores, depth := 8 * depth)
     page = candidates[plan.offset : wanted]
-    shown = {each[0] for each in page}
+    shown, text_bytes = {each[0] for each in page}, plan.text_bytes
     checked = {view: [view.matching(query) for query in plan.checks] for view in shown}
     noted = {view: _nonempty_postings(view, plan.highlighted) for view in shown}
     return [
         view.segment.hit(
             document,
             score,
-            plan.text_bytes,
+            text_bytes,
             tuple([bool(mask[document]) for mask in checked[view]]),
             _held(noted[view], document) if plan.highlighted else None,
         )
@@ -77,15 +77,15 @@ def _nonempty_postings(view: SegmentView, texts: tuple[Text, ...]) -> _PostingsB
 
 
 def _held(postings: _PostingsByText, document: int) -> Held:
-    held = Held({}, {})
+    title, elsewhere = [], []
     for text, documents, counts in postings:
         place = bisect_left(documents, document)
         if place < len(documents) and documents[place] == document:
-            if count := in_title(counts[place]):
-                held.in_title[text] = count
-            if count := in_text(counts[place]):
-                held.elsewhere[text] = count
-    return held
+            if in_title(counts[place]):
+                title.append(text)
+            if in_text(counts[place]):
+                elsewhere.append(text)
+    return Held(tuple(title), tuple(elsewhere))
 
 
 def _best_in_segment(

@@ -4,8 +4,9 @@ Every decision rests on counts under the viewer's own permissions, so none depen
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cached_property, partial
+
+from msgspec.structs import replace
 
 from portal.access.viewer import Viewer
 from portal.expressions import named_errors

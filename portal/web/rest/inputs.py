@@ -16,9 +16,9 @@ _MEANINGFUL_WHEN_EMPTY = ("pipeline", "user")
 
 def read_body(limit: int = MAX_BODY_BYTES) -> bytes:
     if "body" not in g:
-        # One byte more than the limit, to tell a chunked body that ends there from one that goes on.
-        request.max_content_length = limit + 1
         declared = request.content_length or 0
+        # A stated length spares a last, empty read. The extra byte shows a chunked body that passes the limit.
+        request.max_content_length = declared or limit + 1
         if declared > limit or len(body := request.get_data(cache=False)) > limit:
             size = f"{limit // 2**20} MB" if limit >= 2**20 else f"{limit // 2**10} KB"
             raise TooLarge(f"The request body exceeds the limit of {size}. Send less at once.")
