@@ -157,7 +157,9 @@ def _detected(text: str) -> list[str]:
     )
     found = words.split(sample)
     clues = _ANY_CLUE.intersection(found)
-    if sample.isascii() and len(clues) < 2 and clues <= _WEAK_CLUES:
+    # Against English text, a few foreign words count for nothing.
+    least = max(2, len(ENGLISH_FUNCTION_WORDS.intersection(found)) // 2 + 1)
+    if sample.isascii() and 2 * len(clues) - len(clues & _WEAK_CLUES) < least:
         return []
     # In English text, Björn and Ludwig van der Berg are no sign of another language.
     unnamed = sample if _ONLY_ENGLISH.isdisjoint(found) else _NAME.sub("", sample)
@@ -171,9 +173,6 @@ def _detected(text: str) -> list[str]:
         letters = set(unnamed.lower())
         votes.update({code: 2 for code, own in _LETTERS.items() if not letters.isdisjoint(own)})
         by_script = [code for code, script in _SCRIPTS.items() if script.search(lower)]
-    # Against English text, a few foreign names count for nothing.
-    needed = max(
-        2, len(ENGLISH_FUNCTION_WORDS.intersection(found)) // 2 + 1, max(votes.values(), default=0) * 2 / 3
-    )
+    needed = max(least, max(votes.values(), default=0) * 2 / 3)
     ranked = sorted((code for code in CODES if votes[code] >= needed), key=lambda code: -votes[code])
     return by_script + ranked[:_MOST_LANGUAGES]

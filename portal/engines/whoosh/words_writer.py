@@ -36,7 +36,7 @@ class WordsWriter:
         """Documents must come in ascending order."""
         found = text.split()
         found.append(_GAP)
-        self._chunks.extend(map(self._chunk_numbers.__getitem__, found))
+        self._chunks.fromlist(list(map(self._chunk_numbers.__getitem__, found)))
         self._runs.extend((document, self._field_numbers[field], zone, len(found)))
 
     @property

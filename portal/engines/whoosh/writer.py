@@ -57,8 +57,8 @@ def write_segments(folder: Path, entries: Iterable[Entry]) -> list[ArraySegment]
                     writing.add_by_cost(batch)
                     continue
                 # Estimating the cost takes half as long as the writing, so a builder tries its share first.
-                for share in _shares(batch, _BUILDERS if fullness > _WORTH_SPLITTING else 1):
-                    writing.start(share, MAX_SEGMENT_COST)
+                shares = _shares(batch, _BUILDERS if fullness > _WORTH_SPLITTING else 1)
+                writing.start(shares, MAX_SEGMENT_COST)
             writing.wait(leaving=0)
         except OSError:
             # On a full disk, leftovers would pile up with every retry.
@@ -77,18 +77,20 @@ class _Writing:
     def add_by_cost(self, entries: list[bytes]) -> None:
         for part, cost in _affordable_parts(entries):
             if cost >= _WORTH_A_PROCESS * MAX_SEGMENT_COST:
-                self.start(part)
+                self.start([part])
             else:
                 self.segments.append(listed := ArraySegment(len(part), cost))
                 listed.checksum = write_segment(self._folder / listed.filename, map(unpack, part))
 
-    def start(self, entries: list[bytes], memory: int | None = None) -> None:
-        """If they do not fit into `memory`, they become several segments."""
-        builder = self._children.enter_context(Builder())
-        self.wait(leaving=_BUILDERS - 1)
-        self.segments.append(listed := ArraySegment(len(entries)))
-        self._running.append((listed, builder, entries if memory else []))
-        builder.start(self._folder / listed.filename, entries, memory=memory)
+    def start(self, shares: list[list[bytes]], memory: int | None = None) -> None:
+        """A segment for each share. One that does not fit into `memory` becomes several."""
+        # All at once, since a process takes a while before it can read its share.
+        builders = [self._children.enter_context(Builder()) for _ in shares]
+        for builder, entries in zip(builders, shares, strict=True):
+            self.wait(leaving=_BUILDERS - 1)
+            self.segments.append(listed := ArraySegment(len(entries)))
+            self._running.append((listed, builder, entries if memory else []))
+            builder.start(self._folder / listed.filename, entries, memory=memory)
 
     def wait(self, leaving: int) -> None:
         while len(self._running) > leaving:
