@@ -21,7 +21,7 @@ from portal.content.importing.record_files import is_jsonl, read_paths
 from portal.content.importing.runs import Rehearsal, Run
 from portal.content.permissions.permission_keys import LIST_KEYS
 from portal.content.tables.options import TableOptions
-from portal.content.tables.outdated import outdated_rows
+from portal.content.tables.outdated import outdated_rows, remove_outdated
 from portal.content.tables.reading import is_table, read_tables
 from portal.content.tables.unclear_rows import RefusedTable
 from portal.errors import InvalidInput, NotFound
@@ -148,7 +148,7 @@ def index(
         print_summary, run, settings=portal.settings, as_json=as_json, lists_skipped=list_skipped
     )
     # Outdated rows go first, so that an interrupted run leaves no old permissions on them.
-    removed = portal.library.remove(org, source, outdated) if outdated else 0
+    removed = remove_outdated(portal.library, org, source, outdated)
     with Bars(says_all=list_skipped) as bars:
         tally = run.go(bars, chain(*(table.documents for table in tables), records), unapplied)
     tally.removed += removed

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from functools import wraps
+from itertools import islice
 from typing import Any
 
 import click
@@ -146,7 +147,7 @@ def _described(table: Table, known: KnownNames) -> dict[str, Any]:
             for column in table.columns
         ],
         "notes": list(map(printable, table.notes)),
-        "first_rows": [_sample(each.document, known) for each in table.documents[:_ROWS_SHOWN]],
+        "first_rows": [_sample(each.document, known) for each in islice(table.documents, _ROWS_SHOWN)],
     }
 
 
@@ -172,7 +173,7 @@ def _print_understanding(table: Table, known: KnownNames) -> None:
         ),
     )
     click.echo()
-    first = (each.document for each in table.documents[:_ROWS_SHOWN])
+    first = (each.document for each in islice(table.documents, _ROWS_SHOWN))
     print_table(
         ("Id", "Title", "Who may see it", "Fields"),
         (

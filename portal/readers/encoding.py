@@ -92,16 +92,16 @@ def is_text(start: bytes) -> bool:
 def decode(data: bytes, declared: str | None = None, stated: str = "") -> Decoded:
     """Try the byte-order mark, UTF-8, what the file declares, what the person states, then a guess."""
     if marked := marked_encoding(data):
-        return Decoded(_tidied(data.decode(marked, errors="replace")))
+        return Decoded(tidied(data.decode(marked, errors="replace")))
     with suppress(UnicodeError):
-        return Decoded(_tidied(data.decode()))
+        return Decoded(tidied(data.decode()))
     with suppress(UnicodeError):
-        return Decoded(_tidied(_mostly_utf8(data)), guess="It is UTF-8 with stray bytes, read as cp1252.")
+        return Decoded(tidied(_mostly_utf8(data)), guess="It is UTF-8 with stray bytes, read as cp1252.")
     for encoding in filter(None, (declared, stated)):
         with suppress(UnicodeError, LookupError):
-            return Decoded(_tidied(data.decode(encoding)), is_unmarked=encoding != declared)
+            return Decoded(tidied(data.decode(encoding)), is_unmarked=encoding != declared)
     encoding = likeliest_code_page(data)
-    text = _tidied(data.decode(encoding, errors="replace"))
+    text = tidied(data.decode(encoding, errors="replace"))
     return Decoded(text, is_unmarked=True, guess=describe_guess(encoding, text))
 
 
@@ -144,7 +144,7 @@ def describe_guess(encoding: str, text: str) -> str:
     )
 
 
-def _tidied(text: str) -> str:
+def tidied(text: str) -> str:
     text = text.rstrip("\0\x1a")
     # Logs and exports are padded with zeros. Other files have more control characters than those.
     controls, zeros = len(_CONTROLS.findall(sample := text[:_SAMPLE])), sample.count("\0")

@@ -55,7 +55,7 @@ if __name__ == "__main__":
     for name in ("note_written", "note_document", "naming", "reports"):
         setattr(Unapplied, name, timed(getattr(Unapplied, name)))
     Columns.add_tree, jsonl.metadata_of = timed(Columns.add_tree), timed(jsonl.metadata_of)
-    reading._Run._note_unused = timed(reading._Run._note_unused)
+    reading._Unused.add = timed(reading._Unused.add)
     rows = list(map(row, range(100_000)))
     with tempfile.TemporaryDirectory() as folder, Sandbox(Path(folder, "data")) as portal:
         people = [identity.user(f"u{number}@example.com") for number in range(10_000)]

@@ -6,6 +6,7 @@ from portal.content.document import Incoming
 
 _MAX_DOCUMENTS = 5000
 _MAX_BYTES = 16_000_000
+_EACH_VALUE = 50
 
 
 def in_batches(incoming: Iterable[Incoming]) -> Iterator[list[Incoming]]:
@@ -17,7 +18,9 @@ def in_batches(incoming: Iterable[Incoming]) -> Iterator[list[Incoming]]:
             + len(each.document.html)
             + (original.size if (original := each.document.original) else 0)
         )
-        size += sum(len(value) for value in each.document.fields.values() if isinstance(value, str))
+        for value in each.document.fields.values():
+            size += _EACH_VALUE * len(value) if isinstance(value, list) else _EACH_VALUE
+            size += len(value) if isinstance(value, str) else 0
         if len(batch) >= _MAX_DOCUMENTS or size >= _MAX_BYTES:
             yield batch
             batch, size = [], 0

@@ -26,6 +26,9 @@ _USED = frozenset(
     )
 ) | {"folder", "filename", "title", "description", "keywords"}
 _PLACES_SHOWN = 3
+_COUNTED_AT_ONCE = 10_000
+# Of denied names, and again of allowed ones.
+_MAX_NAMES = 20_000
 _MAX_IN_A_FILE = 10
 
 
@@ -64,6 +67,9 @@ class Unapplied:
         self._written: dict[PermissionSet, tuple[str, str]] = {}
         self._counts: Counter[Permissions] = Counter()
         self._samples: dict[Permissions, str] = {}
+        self._of_rows: list[PermissionSet] = []
+        self._names: dict[Unknown, _Case] = {}
+        self._names_kept, self._has_more_names = Counter[bool](), False
         self._columns: dict[tuple[str, bool], _Case] = {}
         self._others: list[Report] = []
 
@@ -76,13 +82,17 @@ class Unapplied:
         for level in permissions or ():
             for each in level:
                 names = each.allowed + each.denied
-                if names and not self._known.identities.issuperset(names):
-                    self._written.setdefault(each, (file or place, place))
+                if each not in self._written and not self._known.identities.issuperset(names):
+                    self._written[each] = (file or place, place)
+                    if file:
+                        self._of_rows.append(each)
 
     def note_document(self, permissions: Permissions, document_id: str) -> None:
         if any(each in self._written for level in permissions for each in level):
             self._counts[permissions] += 1
             self._samples.setdefault(permissions, document_id)
+            if len(self._counts) >= _COUNTED_AT_ONCE:
+                self._add_up_names()
 
     def naming(self, columns: Columns) -> Iterable[tuple[str, str]]:
         return list(naming_columns(columns.values.items(), self._known)) if columns.values else ()
@@ -102,31 +112,37 @@ class Unapplied:
 
     def reports(self) -> list[Report]:
         """Denials come first. What passes the limit is counted in a last report."""
-        names = sorted(
-            self._unknown_names().items(), key=lambda each: (not each[0].is_denied, -each[1].documents)
-        )
+        self._add_up_names()
+        names = sorted(self._names.items(), key=lambda each: (not each[0].is_denied, -each[1].documents))
         columns = sorted(self._columns.items(), key=lambda each: (each[0][1], -each[1].documents))
         named = [case.report(self._about(name), name.readings) for name, case in names[:MAX_REPORTS]]
         denied = sum(name.is_denied for name, _ in names)
         unused = [case.report(_about_column(*kind, case.detail)) for kind, case in columns[:MAX_REPORTS]]
         found = [*self._others[:MAX_REPORTS], *named[:denied], *unused, *named[denied:]]
         if (more := len(names) + len(columns) + len(self._others) - len(found)) > 0:
-            text = (
-                f"Warning: {more:,} more names and columns were not applied. `portal access` lists the names."
-            )
+            counted = f"{'over ' * self._has_more_names}{more:,}"
+            text = f"Warning: {counted} more names and columns were not applied. `portal access` lists the names."
             found.append(Report(found[-1].place, text, found[-1].sample, found[-1].ends_with))
         return found
 
-    def _unknown_names(self) -> dict[Unknown, _Case]:
-        cases: dict[Unknown, _Case] = {}
-        unknown = {each: list(self._known.unknown_in(each)) for each in self._written}
+    def _add_up_names(self) -> None:
+        """Then forgets the rows' permissions, since a million rows may each have their own."""
+        used = {each for permissions in self._counts for level in permissions for each in level}
+        unknown = {each: list(self._known.unknown_in(each)) for each in used if each in self._written}
         for permissions, count in self._counts.items():
             sets = {name: each for level in permissions for each in level for name in unknown.get(each, ())}
             for name, written in sets.items():
-                case = cases.setdefault(name, _Case(self._samples[permissions]))
-                case.documents += count
-                case.places.setdefault(*self._written[written])
-        return cases
+                if name not in self._names:
+                    if self._names_kept[name.is_denied] >= _MAX_NAMES:
+                        self._has_more_names = True
+                        continue
+                    self._names_kept[name.is_denied] += 1
+                    self._names[name] = _Case(self._samples[permissions])
+                self._names[name].documents += count
+                self._names[name].places.setdefault(*self._written[written])
+        for each in self._of_rows:
+            del self._written[each]
+        self._of_rows, self._counts, self._samples = [], Counter(), {}
 
     def _about(self, name: Unknown) -> str:
         nearest = self._known.nearest(name.identity)

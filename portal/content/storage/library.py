@@ -89,6 +89,11 @@ class Library:
 
     def stamps(self, org: str, source: str, id_prefix: str, *, holding: str = "") -> dict[str, str]:
         """The stamps of the documents whose ids start so, and that have a stamp that holds this text."""
+        return dict(self.each_stamp(org, source, id_prefix, holding=holding))
+
+    def each_stamp(
+        self, org: str, source: str, id_prefix: str, *, holding: str = ""
+    ) -> Iterator[tuple[str, str]]:
         query = select(documents.c.document_id, documents.c.stamp).where(
             documents.c.org == org,
             documents.c.source == source,
@@ -96,7 +101,7 @@ class Library:
             documents.c.stamp.contains(holding, autoescape=True),
         )
         with self._database.read() as connection:
-            return {document_id: stamp for document_id, stamp in connection.execute(query)}  # noqa: C416
+            yield from map(tuple, connection.execute(query.execution_options(yield_per=1000)))
 
     def original(self, key: int, revision: int) -> Iterator[bytes]:
         """The document's file in chunks, from one snapshot. Nothing if it has changed since `revision`."""

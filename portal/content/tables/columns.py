@@ -83,10 +83,15 @@ def columns_in_doubt(grid: Grid, header: Row, options: TableOptions) -> tuple[li
 def _headed(grid: Grid, header: Row) -> tuple[list[Column], list[Column]]:
     """The columns that hold anything, and those of them that have no header."""
     columns, unnamed = [], []
+    empty = {index for index, cell in enumerate(header.cells) if not spelling(as_text(cell))}
+    for row in grid.rows:
+        if not empty:
+            break
+        empty -= {index for index in empty if index < len(row.cells) and row.cells[index] is not None}
     for index, cell in enumerate(header.cells):
         column = Column(index, " ".join(as_text(cell).split()))
         if not spelling(column.header):
-            if not any(index < len(row.cells) and row.cells[index] is not None for row in grid.rows):
+            if index in empty:
                 continue
             if not column.header and _counts_rows(grid, index):
                 continue

@@ -1,7 +1,6 @@
 """Reads CSV and TSV."""
 
 import csv
-import io
 from collections.abc import Iterator
 
 from portal.content.document import MAX_DOCUMENT_BYTES
@@ -10,29 +9,30 @@ from portal.content.tables.grid import Grid, Row, filled, tidy
 from portal.content.tables.options import TableOptions
 from portal.content.tables.text import decode_into
 from portal.errors import InvalidInput
-from portal.readers.formats.delimited import find_delimiter
+from portal.readers.formats.delimited import find_delimiter, lines_of
+from portal.spool import Spool
 
 
 def read_delimited(name: str, data: bytes, options: TableOptions) -> list[Grid]:
     csv.field_size_limit(MAX_DOCUMENT_BYTES)
-    grid = Grid(name, [])
+    grid = Grid(name)
     text = decode_into(grid, data, options.encoding)
     found, text = find_delimiter(text, lambda cells: recognised(list(map(tidy, cells)), options))
     grid.delimiter = options.delimiter or found
     try:
-        grid.rows = list(_rows(name, text, grid.delimiter))
+        grid.rows = Spool(_rows(name, text, grid.delimiter))
     except InvalidInput:
         if grid.delimiter != "\t":
             raise
         # Many programs write TSV without quoting, so that a quote is only a character.
-        grid.rows = list(_rows(name, text, "\t", has_quoting=False))
+        grid.rows = Spool(_rows(name, text, "\t", has_quoting=False))
         grid.notes.append("The quotes do not pair up, so they were read as ordinary characters.")
     return [grid]
 
 
 def _rows(name: str, text: str, delimiter: str, *, has_quoting: bool = True) -> Iterator[Row]:
     reader = csv.reader(
-        io.StringIO(text),
+        lines_of(text),
         delimiter=delimiter,
         quoting=csv.QUOTE_MINIMAL if has_quoting else csv.QUOTE_NONE,
         skipinitialspace=delimiter != " ",

@@ -6,6 +6,7 @@ from datetime import datetime
 from typing import Any, NamedTuple
 
 from portal.errors import InvalidInput
+from portal.spool import Spool
 
 _PADDING = " \t\n\r\xa0\u2007\u202f\u3000\u200b\u200e\u200f\ufeff"
 _KEPT_AS_TEXT = re.compile(r'="([^"]*)"')
@@ -27,7 +28,7 @@ class Computed:
 @dataclass(slots=True)
 class Grid:
     name: str
-    rows: list[Row]
+    rows: Spool[Row] = field(default_factory=Spool)
     """Without the blank ones."""
     unit: str = "line"
     header: list[Any] | None = None

@@ -1,11 +1,15 @@
 """Finds the header among the rows, and lines the other rows up with it."""
 
+from collections.abc import Iterator
+from itertools import islice
+
 from portal.content.metadata import MAX_FIELDS
 from portal.content.permissions.permission_keys import KEYS, likeness, spelling
 from portal.content.tables.columns import Column, recognised
 from portal.content.tables.grid import Grid, Row, as_text, filled, quoted
 from portal.content.tables.options import TableOptions
 from portal.errors import InvalidInput, TooLarge
+from portal.spool import Spool
 
 MAX_CELLS = 20_000_000
 ROWS_SEARCHED = 30
@@ -25,14 +29,14 @@ def take_header(grid: Grid, options: TableOptions) -> Row:
     if grid.header is not None:
         return Row(1, grid.header)
     if options.header_row:
-        index = next((i for i, row in enumerate(grid.rows) if row.number == options.header_row), None)
-        if index is None:
+        header = next((row for row in grid.rows if row.number == options.header_row), None)
+        if header is None:
             raise InvalidInput(f"{grid.name} has nothing on {grid.unit} {options.header_row} (--header-row).")
     else:
-        index = _likeliest_header(grid.rows[:ROWS_SEARCHED], options)
-        _check_rows_above(grid, index)
-    header = grid.rows[index]
-    grid.rows = [row for row in grid.rows[index + 1 :] if row.cells != header.cells]
+        head = list(islice(grid.rows, ROWS_SEARCHED))
+        header = head[index := _likeliest_header(head, options)]
+        _check_rows_above(grid, head[:index], header)
+    grid.rows = Spool(row for row in grid.rows if row.number > header.number and row.cells != header.cells)
     check_size(grid.name, len(grid.rows), len(header.cells))
     return header
 
@@ -47,9 +51,8 @@ def _likeliest_header(rows: list[Row], options: TableOptions) -> int:
     return next(index for index, row in enumerate(rows) if filled(row.cells) * 2 > widest)
 
 
-def _check_rows_above(grid: Grid, index: int) -> None:
-    header = grid.rows[index]
-    for row in grid.rows[:index]:
+def _check_rows_above(grid: Grid, above: list[Row], header: Row) -> None:
+    for row in above:
         suspects = [cell for cell in row.cells if likeness(as_text(cell))]
         if suspects or filled(row.cells) >= filled(header.cells):
             raise grid.error(
@@ -58,12 +61,12 @@ def _check_rows_above(grid: Grid, index: int) -> None:
                 f"the header, which seems to be {grid.unit} {header.number}. Put the header on one "
                 f"{grid.unit}, and give its number to --header-row.",
             )
-    if index:
+    if above:
         grid.notes.append(f"The header is {grid.unit} {header.number}; what stands above it was left out.")
 
 
-def line_up(grid: Grid, header: Row, columns: list[Column], options: TableOptions) -> None:
-    """Gives each row the header's width. With permissions, a row that may have shifted is refused."""
+def line_up(grid: Grid, header: Row, columns: list[Column], options: TableOptions) -> Iterator[Row]:
+    """The rows, each with the header's width. With permissions, a row that may have shifted is refused."""
     width = len(header.cells)
     is_strict = any(column.is_permission for column in columns) and not options.uneven_rows
     for row in grid.rows:
@@ -72,6 +75,7 @@ def line_up(grid: Grid, header: Row, columns: list[Column], options: TableOption
         ):
             raise grid.error(row, "it looks like the header of another table. Give each table its own file.")
         if len(row.cells) == width:
+            yield row
             continue
         count = f"it has {len(row.cells)} cells, and the header has {width}"
         if extra := [cell for cell in row.cells[width:] if cell is not None]:
@@ -86,4 +90,4 @@ def line_up(grid: Grid, header: Row, columns: list[Column], options: TableOption
                 f"{count}, so a permission may be lost or in the wrong column. Mend the row that starts "
                 f"with {quoted(row.cells[0])}. If only blank cells at its end differ, add --uneven-rows.",
             )
-        row.cells[:] = (row.cells + [None] * width)[:width]
+        yield Row(row.number, (row.cells + [None] * width)[:width])

@@ -1,6 +1,7 @@
 """Reads a JSON array of objects."""
 
 import json
+import re
 from typing import Any
 
 from portal.content.permissions.permission_keys import likeness, spelling
@@ -9,10 +10,13 @@ from portal.content.tables.header import check_size
 from portal.content.tables.options import TableOptions
 from portal.content.tables.text import decode_into
 from portal.errors import InvalidInput
+from portal.spool import Spool
+
+_SURROGATE = re.compile(r"\\u[dD]")
 
 
 def read_json_array(name: str, data: bytes, options: TableOptions) -> list[Grid]:
-    grid = Grid(name, [], unit="item")
+    grid = Grid(name, unit="item")
     items, grid.outside = _items(name, decode_into(grid, data, options.encoding))
     headers: dict[str, str] = {}
     for number, item in enumerate(items, 1):
@@ -20,7 +24,7 @@ def read_json_array(name: str, data: bytes, options: TableOptions) -> list[Grid]
             raise InvalidInput(f'{name}, item {number}: it must be an object, such as {{"title": "a"}}.')
         for key in item:
             headers.setdefault(spelling(key), key)
-    check_size(name, len(items), len(headers))
+        check_size(name, len(items), len(headers))
     grid.header = [tidy(header) for header in headers.values()]
     for number, item in enumerate(items, 1):
         by_spelling = {spelling(key): tidy(value) for key, value in item.items()}
@@ -32,24 +36,68 @@ def read_json_array(name: str, data: bytes, options: TableOptions) -> list[Grid]
     return [grid]
 
 
-def _items(name: str, text: str) -> tuple[list[Any], dict[str, Any]]:
+def _items(name: str, text: str) -> tuple[Spool[Any], dict[str, Any]]:
     try:
-        parsed = json.loads(text, object_pairs_hook=_without_repeats)
-        if "\\ud" in text or "\\uD" in text:
-            json.dumps(parsed, ensure_ascii=False).encode()  # Raises on half a surrogate pair.
+        parsed = _SpoolingDecoder().decode(text)
     except json.JSONDecodeError as error:
         advice = "If it has one object a line, name it .jsonl." if error.msg == "Extra data" else "Mend it."
         raise InvalidInput(f"{name}, line {error.lineno}: it is not JSON ({error.msg}). {advice}") from None
     except (ValueError, RecursionError) as error:
         raise InvalidInput(f"{name} cannot be read: {error}.") from None
-    if isinstance(parsed, list):
+    if isinstance(parsed, Spool):
         return parsed, {}
     # An export such as {"count": 2, "items": [...]}, unless the wrapper might hold permissions.
     if isinstance(parsed, dict):
-        nested = [value for value in parsed.values() if isinstance(value, list | dict)]
-        if len(nested) == 1 and isinstance(nested[0], list) and not any(map(likeness, parsed)):
+        nested = [value for value in parsed.values() if isinstance(value, Spool | dict)]
+        if len(nested) == 1 and isinstance(nested[0], Spool) and not any(map(likeness, parsed)):
             return nested[0], {key: value for key, value in parsed.items() if value is not nested[0]}
     raise InvalidInput(f'{name} must be an array of objects, such as [{{"id": "a", "title": "A"}}].')
+
+
+class _SpoolingDecoder(json.JSONDecoder):
+    """An array at the top, or in an object at the top, becomes a `Spool`."""
+
+    def __init__(self) -> None:
+        super().__init__(object_pairs_hook=_without_repeats)
+        parts: Any = vars(self)
+        self._whole, self._array, self._object = (
+            parts["scan_once"],
+            parts["parse_array"],
+            parts["parse_object"],
+        )
+        self.scan_once = self._top
+
+    def _top(self, text: str, start: int) -> Any:
+        if text.startswith("{", start):
+            wrapper, end = self._object((text, start + 1), True, self._spooled, None, _without_repeats)
+            _check_pairs(list(wrapper), text, start)
+            return wrapper, end
+        return self._spooled(text, start)
+
+    def _spooled(self, text: str, start: int) -> Any:
+        if not text.startswith("[", start):
+            return self._checked(text, start)
+        items = Spool[Any]()
+
+        def item(text: str, start: int) -> tuple[None, int]:
+            value, end = self._checked(text, start)
+            items.append(value)
+            return None, end
+
+        return items, self._array((text, start + 1), item)[1]
+
+    def _checked(self, text: str, start: int) -> tuple[Any, int]:
+        value, end = self._whole(text, start)
+        if _SURROGATE.search(text, start, end):
+            _check_pairs(value, text, start)
+        return value, end
+
+
+def _check_pairs(value: Any, text: str, start: int) -> None:
+    try:
+        json.dumps(value, ensure_ascii=False).encode()
+    except UnicodeEncodeError:
+        raise json.JSONDecodeError("An escape is half of a surrogate pair", text, start) from None
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -1,9 +1,10 @@
 """Decides over a whole column whether it holds numbers, dates, yes-or-no values or text."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, replace
 from datetime import datetime
+from functools import lru_cache
 from typing import Any
 
 from portal.content.permissions.permission_keys import words_of
@@ -12,6 +13,7 @@ from portal.content.tables.grid import Computed, Grid, Row, as_text, quoted
 from portal.content.tables.numbers import number_readings
 from portal.content.tables.options import TableOptions
 from portal.readers.dates import ORDERS, date_readings, day_number_readings
+from portal.spool import Spool
 
 _NO_VALUE = re.compile(
     r"[-–—?]|--|n/?a|n\.a\.|null|none|nan|-?inf(inity)?|nat|\\N|#[A-Z/0]+[!?]?", re.IGNORECASE
@@ -30,74 +32,101 @@ class _Kind:
     advice: str = ""
 
 
-_NUMBER = _Kind("number", (int, float), (".", ","), number_readings, "--decimal point or --decimal comma")
-_DATE = _Kind("date", (datetime,), ORDERS, date_readings, "--date-order dmy, mdy or ymd")
-_NAMED_DATE = replace(_DATE, read=day_number_readings)
+_remembering = lru_cache(maxsize=20_000)
+_NUMBER = _Kind(
+    "number", (int, float), (".", ","), _remembering(number_readings), "--decimal point or --decimal comma"
+)
+_DATE = _Kind("date", (datetime,), ORDERS, _remembering(date_readings), "--date-order dmy, mdy or ymd")
+_NAMED_DATE = replace(_DATE, read=_remembering(day_number_readings))
 _BOOLEAN = _Kind(
     "boolean", (bool,), ("",), lambda text: {"": _TRUTH[text.lower()]} if text.lower() in _TRUTH else {}
 )
 
 
-@dataclass(slots=True)
 class _Fit:
-    """A column in which every cell is of one kind."""
+    """Whether every text in a column is of one kind."""
 
-    column: Column
-    kind: _Kind
-    readings: dict[str, dict[str, object]]
-    styles: set[str]
-    """Those that fit every cell."""
+    def __init__(self, column: Column, kind: _Kind) -> None:
+        self.column, self.kind = column, kind
+        self.styles = set(kind.styles)
+        """Those that fit every text."""
+        self.readings: dict[str, dict[str, object]] = {}
+        """Of texts on which the styles agree and differ alike, only the first is kept."""
+        self.misfit: str | None = None
+        self._shapes: set[Hashable] = set()
 
-
-def convert_fields(grid: Grid, columns: list[Column], options: TableOptions) -> None:
-    """Replaces the cells of field columns by typed values."""
-    fits = []
-    for column in (each for each in columns if each.role == "field"):
-        for row in grid.rows:
-            if isinstance(cell := row.cells[column.index], Computed):
-                row.cells[column.index] = cell.value
-        if fit := _fit(grid, column):
-            fits.append(fit)
-            continue
-        for row in grid.rows:
-            if not isinstance(cell := row.cells[column.index], list | dict | None):
-                row.cells[column.index] = as_text(cell)
-    styles = [_style(grid, fit, fits, options) for fit in fits]
-    for fit, style in zip(fits, styles, strict=True):
-        fit.column.kind = fit.kind.name
-        for row in grid.rows:
-            if isinstance(cell := row.cells[fit.column.index], str):
-                row.cells[fit.column.index] = fit.readings.get(cell, {}).get(style)
+    def add(self, text: str) -> None:
+        if not (readings := self.kind.read(text)):
+            self.misfit = text
+            return
+        values = list(readings.values())
+        if (shape := (*readings, *map(values.index, values), "-" in text)) not in self._shapes:
+            self._shapes.add(shape)
+            self.readings[text] = readings
+            self.styles &= readings.keys()
 
 
-def _fit(grid: Grid, column: Column) -> _Fit | None:
-    if column.stays_text or _CODES.intersection(words_of(column.header)[-1:]):
+class _Survey:
+    """What a column's cells may be, so far."""
+
+    def __init__(self, column: Column) -> None:
+        words = words_of(column.header)
+        self.column, self._types = column, set[type]()
+        self._is_date = words[-1:] == ["date"] and "to" not in words
+        kinds = (_NAMED_DATE, _NUMBER, _BOOLEAN) if self._is_date else (_NUMBER, _DATE, _BOOLEAN)
+        stays_text = column.stays_text or _CODES.intersection(words[-1:])
+        self._fits = self._possible = [] if stays_text else [_Fit(column, kind) for kind in kinds]
+
+    def cell_of(self, row: Row) -> Any:
+        if isinstance(cell := row.cells[self.column.index], Computed):
+            cell = cell.value
+        return str(cell) if self._is_date and type(cell) in (int, float) else cell
+
+    def add(self, row: Row) -> None:
+        if (cell := self.cell_of(row)) is None:
+            return
+        if not isinstance(cell, str):
+            self._types.add(type(cell))
+        elif self._possible and not _NO_VALUE.fullmatch(cell):
+            for fit in self._possible:
+                fit.add(cell)
+            self._possible = [fit for fit in self._possible if fit.misfit is None]
+
+    def fit(self, notes: list[str]) -> _Fit | None:
+        for fit in (each for each in self._fits if self._types.issubset(each.kind.native)):
+            has_values = fit.readings or self._types
+            if fit.misfit is None:
+                return fit if has_values else None
+            if has_values and fit.kind is not _BOOLEAN:
+                notes.append(
+                    f"{self.column.header!r} is text, because {quoted(fit.misfit)} is no {fit.kind.name}."
+                )
         return None
-    kinds = (_NUMBER, _DATE, _BOOLEAN)
-    if (words := words_of(column.header)) and words[-1] == "date" and "to" not in words:
-        kinds = (_NAMED_DATE, _NUMBER, _BOOLEAN)
-        for row in grid.rows:
-            if type(row.cells[column.index]) in (int, float):
-                row.cells[column.index] = str(row.cells[column.index])
-    cells = [row.cells[column.index] for row in grid.rows]
-    types = {type(cell) for cell in cells} - {str, type(None)}
-    texts = [cell for cell in cells if isinstance(cell, str) and not _NO_VALUE.fullmatch(cell)]
-    if not types and not texts:
-        return None
-    for kind in kinds:
-        if not types.issubset(kind.native):
-            continue
-        fit = _Fit(column, kind, {}, set(kind.styles))
-        for text in dict.fromkeys(texts):
-            if not (readings := kind.read(text)):
-                if (fit.readings or types) and kind is not _BOOLEAN:
-                    grid.notes.append(f"{column.header!r} is text, because {quoted(text)} is no {kind.name}.")
-                break
-            fit.readings[text] = readings
-            fit.styles &= readings.keys()
-        else:
-            return fit
-    return None
+
+    def typed(self, row: Row, fit: _Fit | None, style: str) -> Any:
+        cell = self.cell_of(row)
+        if fit is None:
+            return cell if isinstance(cell, list | dict | None) else as_text(cell)
+        if isinstance(cell, str):
+            return None if _NO_VALUE.fullmatch(cell) else fit.kind.read(cell)[style]
+        return cell
+
+
+def typed_rows(grid: Grid, rows: Spool[Row], columns: list[Column], options: TableOptions) -> Iterator[Row]:
+    """With typed values in the field columns."""
+    surveys = [_Survey(column) for column in columns if column.role == "field"]
+    for row in rows:
+        for survey in surveys:
+            survey.add(row)
+    fits = [survey.fit(grid.notes) for survey in surveys]
+    found = list(filter(None, fits))
+    styles = [_style(grid, fit, found, options) if fit else "" for fit in fits]
+    for each in found:
+        each.column.kind = each.kind.name
+    for row in rows:
+        for survey, fit, style in zip(surveys, fits, styles, strict=True):
+            row.cells[survey.column.index] = survey.typed(row, fit, style)
+        yield row
 
 
 def _style(grid: Grid, fit: _Fit, fits: list[_Fit], options: TableOptions) -> str:
@@ -135,5 +164,6 @@ def _style(grid: Grid, fit: _Fit, fits: list[_Fit], options: TableOptions) -> st
     )
 
 
-def _row_of(grid: Grid, fit: _Fit, cell: Any) -> Row:
-    return next(row for row in grid.rows if row.cells[fit.column.index] == cell)
+def _row_of(grid: Grid, fit: _Fit, text: str) -> Row:
+    index = fit.column.index
+    return next(row for row in grid.rows if index < len(row.cells) and as_text(row.cells[index]) == text)

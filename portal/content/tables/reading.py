@@ -1,8 +1,10 @@
-"""Reads the tables of one run, whole: a doubt about any row stops the run before anything is stored."""
+"""Checks the tables of one run: a doubt about any row stops the run before anything is stored."""
 
+import sqlite3
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 
 from msgspec.structs import replace
@@ -13,18 +15,20 @@ from portal.content.importing.record_files import narrowing
 from portal.content.importing.symlinks import link_uri, with_link
 from portal.content.permissions.permission_keys import spelling
 from portal.content.permissions.unapplied import Unapplied
+from portal.content.tables.checked_rows import CheckedRows, Documents
 from portal.content.tables.columns import Column, read_columns, recognised
 from portal.content.tables.delimited import read_delimited
 from portal.content.tables.grid import Grid, Row, as_text, quoted
 from portal.content.tables.header import ROWS_SEARCHED, line_up, take_header
 from portal.content.tables.json_array import read_json_array
-from portal.content.tables.kinds import convert_fields
+from portal.content.tables.kinds import typed_rows
 from portal.content.tables.options import TableOptions
 from portal.content.tables.rows import read_row
 from portal.content.tables.unclear_rows import RefusedTable, UnclearRows
 from portal.content.tables.workbook import read_workbook
 from portal.errors import InvalidInput, TooLarge
 from portal.readers.columns import Columns
+from portal.spool import Spool
 
 _READERS = {".csv": read_delimited, ".tsv": read_delimited, ".xlsx": read_workbook, ".json": read_json_array}
 
@@ -41,7 +45,7 @@ class Table:
     delimiter: str | None
     columns: list[Column]
     notes: list[str]
-    documents: list[Incoming]
+    documents: Documents
 
 
 def is_table(path: Path) -> bool:
@@ -62,7 +66,10 @@ def read_tables(
             tables += run.read(path)
         except InvalidInput as error:
             refusals.append(error)
-    if run.unclear != UnclearRows():
+        except (OSError, sqlite3.OperationalError) as error:
+            cause = f"{path} could not be kept in a temporary file while it is checked ({error})."
+            refusals.append(InvalidInput(f"{cause} Set TMPDIR to a folder with more room."))
+    if run.unclear.ids or run.unclear.stamps:
         raise RefusedTable(str(refusals[0]), run.unclear)
     if refusals:
         raise refusals[0]
@@ -74,8 +81,7 @@ class _Run:
         self._unapplied = unapplied
         self._defaults = defaults
         self._options = options
-        self._places: dict[str, str] = {}
-        self._copies: Counter[str] = Counter()
+        self._checked = CheckedRows()
         self.unclear = UnclearRows()
 
     def read(self, path: Path) -> list[Table]:
@@ -104,11 +110,15 @@ class _Run:
         tables = []
         for grid, header in zip(grids, headers, strict=True):
             columns = read_columns(grid, header, self._options)
-            line_up(grid, header, columns, self._options)
-            convert_fields(grid, columns, self._options)
+            rows = typed_rows(
+                grid, Spool(line_up(grid, header, columns, self._options)), columns, self._options
+            )
             stamp = file + grid.name.removeprefix(str(path)).removeprefix(", ")
-            documents = list(map(narrow, self._documents(grid, columns, with_link(stamp, link))))
-            self._note_unused(grid, columns, documents)
+            start, unused = self._checked.count, _Unused(grid, columns)
+            for row in rows:
+                self._checked.add(narrow(self._document(grid, row, columns, with_link(stamp, link))))
+                unused.add(row)
+            unused.report(self._unapplied, documents := Documents(self._checked, start))
             replaces = stamp if self._options.sheets else file
             tables.append(
                 Table(
@@ -125,22 +135,11 @@ class _Run:
             )
         return tables
 
-    def _note_unused(self, grid: Grid, columns: list[Column], documents: list[Incoming]) -> None:
-        values, counts = Columns(), dict[str, int]()
-        values.add_tree((), grid.outside)
-        for column in (each for each in columns if each.role == "field" and not each.is_ordinary):
-            cells = [cell for row in grid.rows if (cell := row.cells[column.index]) is not None]
-            counts[column.header] = len(cells)
-            values.add_tree((column.header,), cells)
-        for header, detail in self._unapplied.naming(values) if documents else ():
-            count = counts.get(header, len(documents))
-            self._unapplied.note_columns([(header, detail)], grid.name, documents[0].document.id, count)
-
     def _without_prose(self, grids: list[Grid]) -> list[Grid]:
         """A workbook often has a sheet of instructions beside its tables."""
         kept, prose = [], []
         for grid in grids:
-            has_header = any(recognised(row.cells, self._options) for row in grid.rows[:ROWS_SEARCHED])
+            has_header = any(recognised(row.cells, self._options) for row in islice(grid.rows, ROWS_SEARCHED))
             if has_header:
                 kept.append(grid)
             else:
@@ -151,32 +150,48 @@ class _Run:
             kept[0].notes += [*grid.notes, f"{grid.name} has no known header, and was left out. See --sheet."]
         return kept
 
-    def _documents(self, grid: Grid, columns: list[Column], stamp: str) -> list[Incoming]:
-        has_ids = any(column.role == "id" for column in columns)
-        documents = []
-        for row in grid.rows:
-            try:
-                incoming = read_row(grid, row, columns, self._defaults)
-            except InvalidInput as error:
-                raise grid.error(row, error) from None
-            document = incoming.document
-            grid.notes += (f"{grid.place(row)}: {note}" for note in incoming.notes)
-            self._unapplied.note_written(document.permissions, grid.place(row), grid.name)
-            if not has_ids:
-                self._copies[document.id] += 1
-                if (copy := self._copies[document.id]) > 1:
-                    document = replace(document, id=f"{document.id}-{copy}")
-                incoming = Incoming(document, incoming.original, stamp)
-            elif document.id in self._places:
-                raise grid.error(
-                    row,
-                    f"the id {quoted(document.id)} is also at {self._places[document.id]}. Make the ids "
-                    "unique, or name other columns with --id-column.",
-                )
-            else:
-                self._places[document.id] = grid.place(row)
-            documents.append(incoming)
-        return documents
+    def _document(self, grid: Grid, row: Row, columns: list[Column], stamp: str) -> Incoming:
+        try:
+            incoming = read_row(grid, row, columns, self._defaults)
+        except InvalidInput as error:
+            raise grid.error(row, error) from None
+        document, place = incoming.document, grid.place(row)
+        grid.notes += (f"{place}: {note}" for note in incoming.notes)
+        self._unapplied.note_written(document.permissions, place, grid.name)
+        has_id = any(column.role == "id" for column in columns)
+        uses, first = self._checked.claim(document.id, place if has_id else "")
+        if not has_id:
+            if uses > 1:
+                self._checked.claim((document := replace(document, id=f"{document.id}-{uses}")).id, "")
+            return Incoming(document, incoming.original, stamp)
+        if uses > 1:
+            raise grid.error(
+                row,
+                f"the id {quoted(document.id)} is also at {first or 'a row without an id'}. Make the ids "
+                "unique, or name other columns with --id-column.",
+            )
+        return incoming
+
+
+class _Unused:
+    """Collects the values of a table's fields, in case they name people."""
+
+    def __init__(self, grid: Grid, columns: list[Column]) -> None:
+        self._name, self._values, self._counts = grid.name, Columns(), Counter[str]()
+        self._columns = [each for each in columns if each.role == "field" and not each.is_ordinary]
+        self._values.add_tree((), grid.outside)
+
+    def add(self, row: Row) -> None:
+        for column in self._columns:
+            if (cell := row.cells[column.index]) is not None:
+                self._counts[column.header] += 1
+                self._values.add_tree((column.header,), cell)
+
+    def report(self, unapplied: Unapplied, documents: Documents) -> None:
+        if first := next(iter(documents), None):
+            for header, detail in unapplied.naming(self._values):
+                count = self._counts.get(header, len(documents))
+                unapplied.note_columns([(header, detail)], self._name, first.document.id, count)
 
 
 def _content(path: Path) -> bytes:

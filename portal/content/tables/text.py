@@ -1,8 +1,12 @@
 """Decodes a table's bytes, and notes whether the encoding was a guess."""
 
+import re
+
 from portal.content.tables.grid import Grid
 from portal.errors import InvalidInput
-from portal.readers.encoding import decode_text, describe_guess, likeliest_code_page, marked_encoding
+from portal.readers.encoding import describe_guess, likeliest_code_page, marked_encoding, tidied
+
+_HALF_PAIR = re.compile("[\ud800-\udfff]")
 
 
 def decode_into(grid: Grid, data: bytes, stated: str | None) -> str:
@@ -29,7 +33,8 @@ def decode_into(grid: Grid, data: bytes, stated: str | None) -> str:
         raise InvalidInput(
             f"{grid.name}, line {line}: it holds a NUL character. Remove it, or check --encoding."
         )
-    return decode_text(text.encode("utf-8-sig", errors="replace"))
+    # An escape such as UTF-7's can give half a surrogate pair.
+    return tidied(text if text.isascii() else _HALF_PAIR.sub("?", text))
 
 
 def _is_mostly_utf8(data: bytes) -> bool:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import chain
 
 from portal.content.importing.records import check_permissions
 from portal.content.storage.library import Library
@@ -11,11 +12,12 @@ from portal.content.tables.grid import Grid, Row, as_text, filled
 from portal.content.tables.options import TableOptions
 from portal.content.tables.rows import DERIVED_ID_PREFIX
 from portal.errors import InvalidInput
+from portal.spool import Spool
 
 
 @dataclass(slots=True)
 class UnclearRows:
-    ids: list[str] = field(default_factory=list)
+    ids: Spool[str] = field(default_factory=Spool)
     stamps: list[str] = field(default_factory=list)
     """How the stamps start of stored rows without ids, none of which can be told from the row in doubt."""
 
@@ -30,13 +32,13 @@ class UnclearRows:
 
     def hide(self, library: Library, org: str, source: str) -> int:
         """Returns how many earlier rows this hid."""
-        stamps: dict[str, str | None] = dict.fromkeys(filter(str.isprintable, self.ids))
-        stored = library.stamps(org, source, DERIVED_ID_PREFIX) if self.stamps else {}
-        stamps |= {each: stamp for each, stamp in stored.items() if stamp.startswith(tuple(self.stamps))}
-        if not stamps or not any(each.slug == source for each in library.counts(org)):
+        stored = library.each_stamp(org, source, DERIVED_ID_PREFIX) if self.stamps else ()
+        without_ids = Spool(each for each in stored if each[1].startswith(tuple(self.stamps)))
+        if not (self.ids or without_ids) or not any(each.slug == source for each in library.counts(org)):
             return 0
+        rows = chain(((each, None) for each in self.ids if each.isprintable()), without_ids)
         with library.revising(org, source) as revision:
-            return revision.set_permissions({each: ((), (), stamp) for each, stamp in stamps.items()})
+            return sum(revision.set_permissions({each: ((), (), stamp)}) for each, stamp in rows)
 
 
 class RefusedTable(InvalidInput):

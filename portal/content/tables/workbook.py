@@ -5,17 +5,23 @@ import re
 import zipfile
 import zlib
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, time, timedelta
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from xml.etree import ElementTree
 from xml.parsers import expat
 
 from portal.content.document import MAX_DOCUMENT_BYTES
+from portal.content.metadata import MAX_FIELDS
 from portal.content.tables.grid import Computed, Grid, Row, filled, tidy
 from portal.content.tables.header import check_size
 from portal.content.tables.options import TableOptions
 from portal.errors import InvalidInput, TooLarge
+from portal.spool import Spool
+
+if TYPE_CHECKING:
+    from python_calamine import CalamineSheet
 
 _REFERENCE = re.compile(r"([A-Z]{1,3})(\d{1,7})")
 _DAMAGE = (zipfile.BadZipFile, zlib.error, expat.ExpatError, ElementTree.ParseError, EOFError)
@@ -25,17 +31,17 @@ def read_workbook(name: str, data: bytes, options: TableOptions) -> list[Grid]:
     from python_calamine import CalamineError, CalamineWorkbook
 
     try:
-        archive = _unpacked(name, data)
-        with zipfile.ZipFile(archive) as parts:
-            chosen, notes = _chosen_sheets(name, parts, options)
-            layouts = {sheet: _Layout.of(name, parts.read(part)) for sheet, part in chosen.items()}
-            _check_growth(name, parts, list(layouts.values()))
-        archive.seek(0)
-        book = CalamineWorkbook.from_filelike(archive)
+        with _unpacked(name, data) as archive:
+            with zipfile.ZipFile(archive) as parts:
+                chosen, notes = _chosen_sheets(name, parts, options)
+                layouts = {sheet: _Layout.of(name, parts.read(part)) for sheet, part in chosen.items()}
+                _check_growth(name, parts, list(layouts.values()))
+            archive.seek(0)
+            book = CalamineWorkbook.from_filelike(archive)
         grids = [
             Grid(
                 f"{name}, sheet {sheet!r}",
-                _rows(book.get_sheet_by_name(sheet).to_python(skip_empty_area=False), layout),
+                Spool(_rows(book.get_sheet_by_name(sheet), layout)),
                 unit="row",
             )
             for sheet, layout in layouts.items()
@@ -45,7 +51,7 @@ def read_workbook(name: str, data: bytes, options: TableOptions) -> list[Grid]:
         raise InvalidInput(
             f"{name} is damaged, has a password or is not XLSX. Save it again as .xlsx without a password."
         ) from None
-    grids = [grid for grid in grids if grid.rows] or [Grid(name, [])]
+    grids = [grid for grid in grids if grid.rows] or [Grid(name)]
     grids[0].notes += notes
     return grids
 
@@ -89,7 +95,8 @@ class _Layout:
 
     height: int = 0
     width: int = 0
-    computed: list[tuple[int, int]] = field(default_factory=list)
+    computed: Counter[int] = field(default_factory=Counter)
+    """For each row, one bit for each column."""
     merged: list[tuple[int, int, int, int]] = field(default_factory=list)
     shared: Counter[str] = field(default_factory=Counter)
     """How many cells repeat each shared text, by its number."""
@@ -110,6 +117,9 @@ class _Layout:
         check_size(name, sum(bottom - top + 1 for top, _, bottom, _ in layout.merged), 1)
         return layout
 
+    def _note_computed(self) -> None:
+        self.computed[self._row] |= 1 << min(self._column, MAX_FIELDS)
+
     def _note_text(self, text: str) -> None:
         if self._is_shared and text.isdigit():
             self.shared[text] += 1
@@ -123,11 +133,11 @@ class _Layout:
             self._row, self._column = _position(attributes["r"]) if "r" in attributes else following
             self._is_shared = attributes.get("t") == "s"
             if attributes.get("t") == "e":
-                self.computed.append((self._row, self._column))
+                self._note_computed()
         elif tag in ("v", "is", "f") and self._column >= 0:
             self.height, self.width = max(self.height, self._row + 1), max(self.width, self._column + 1)
             if tag == "f":
-                self.computed.append((self._row, self._column))
+                self._note_computed()
         elif tag == "sheetData" or tag == "extLst":
             self._column = -1
         elif tag == "mergeCell":
@@ -161,19 +171,30 @@ def _position(reference: str) -> tuple[int, int]:
     return int(parts[2]) - 1, column - 1
 
 
-def _rows(values: list[list[Any]], layout: _Layout) -> list[Row]:
-    cells = [[_cell(value) for value in row] + [None] * (layout.width - len(row)) for row in values]
-    cells += [[None] * layout.width for _ in range(layout.height - len(cells))]
-    for row, column in set(layout.computed):
-        if row < layout.height and column < layout.width:
-            cells[row][column] = Computed(cells[row][column])
-    rows = [Row(number, row) for number, row in enumerate(cells, 1) if filled(row)]
-    # A cell merged downwards speaks for each of its rows, and it may be a denial.
-    for top, left, bottom, _right in layout.merged:
-        if left < layout.width:
-            for covered in cells[top + 1 : bottom + 1]:
-                covered[left] = cells[top][left]
-    return rows
+def _rows(sheet: "CalamineSheet", layout: _Layout) -> Iterator[Row]:
+    # Calamine gives the blank rows above its first value, but not the blank columns to its left.
+    indent, written = (
+        [None] * sheet.start[1] if sheet.start else [],
+        sheet.iter_rows() if sheet.start else iter(()),
+    )
+    waiting = sorted((each for each in layout.merged if each[1] < layout.width), reverse=True)
+    merging: dict[int, tuple[int, Any]] = {}
+    for number in range(max(layout.height, sheet.end[0] + 1 if sheet.end else 0)):
+        cells = indent + [_cell(value) for value in next(written, [])]
+        cells += [None] * (layout.width - len(cells))
+        if bits := layout.computed[number]:
+            for column in (each for each in range(layout.width) if bits >> each & 1):
+                cells[column] = Computed(cells[column])
+        is_filled = filled(cells)
+        # A cell merged downwards speaks for each of its rows, and it may be a denial.
+        merging = {left: merge for left, merge in merging.items() if merge[0] >= number}
+        for left, (_, cell) in merging.items():
+            cells[left] = cell
+        while waiting and waiting[-1][0] <= number:
+            _, left, bottom, _ = waiting.pop()
+            merging[left] = (max(bottom, merging.get(left, (0,))[0]), cells[left])
+        if is_filled:
+            yield Row(number + 1, cells)
 
 
 def _cell(value: Any) -> Any:

@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from itertools import islice
 
@@ -68,7 +68,11 @@ def find_delimiter(text: str, known_headers: Callable[[list[str]], int] = lambda
 
 def _rows(text: str) -> Iterable[list[str]]:
     delimiter, text = find_delimiter(text)
-    return csv.reader((line[0] for line in _LINE.finditer(text)), delimiter=delimiter)
+    return csv.reader(lines_of(text), delimiter=delimiter)
+
+
+def lines_of(text: str) -> Iterator[str]:
+    return (line[0] for line in _LINE.finditer(text))
 
 
 def row_text(cells: Iterable[object]) -> str:
