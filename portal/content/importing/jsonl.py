@@ -58,7 +58,7 @@ def read_jsonl(
         encoding = marked_encoding(raw.peek(1024)) or "utf-8"
         lines = io.TextIOWrapper(raw, encoding, errors="surrogateescape")
         number = 0
-        denials: dict[str, tuple[int, frozenset[Identity]]] = {}
+        denials: dict[str, tuple[int, tuple[Identity, ...]]] = {}
         mentioned: set[str] = set()
         columns, counts, first = Columns(), Counter[str](), dict[str, tuple[str, str]]()
         try:
@@ -172,13 +172,13 @@ def _refuse_repeats(pairs: list[tuple[str, Any]]) -> None:
 
 
 def _drops_denial(
-    document: Document, number: int, denials: dict[str, tuple[int, frozenset[Identity]]]
+    document: Document, number: int, denials: dict[str, tuple[int, tuple[Identity, ...]]]
 ) -> Iterator[str]:
     denied = frozenset(name for level in document.permissions for each in level for name in each.denied)
-    if (earlier := denials.pop(document.id, None)) and not earlier[1] <= denied:
+    if (earlier := denials.pop(document.id, None)) and not denied.issuperset(earlier[1]):
         yield f"Warning: it has the documentId of line {earlier[0]}, and replaces that without its denials."
     if denied:
-        denials[document.id] = (number, denied)
+        denials[document.id] = (number, tuple(denied))
 
 
 def _stays_text(fields: Fields, mentioned: set[str]) -> Iterator[str]:

@@ -22,6 +22,8 @@ MAX_SEGMENT_DOCUMENTS = 65_000
 MAX_SEGMENT_BYTES = 64_000_000
 # In bytes of memory. A segment of prose stays under it, but one of logs may not.
 MAX_SEGMENT_COST = 900_000_000
+# What a field's value costs beyond its words.
+_EACH_VALUE = 230
 # They are not cut into parts, so they cost far less than they look.
 _IDS = ("permanentid", "uri")
 _BUILDERS = min(os.cpu_count() or 1, 2)
@@ -146,3 +148,6 @@ def _affordable_parts(entries: list[bytes]) -> Iterator[tuple[list[bytes], int]]
 def _measure(meter: CostMeter, entry: Entry) -> None:
     meter.add(entry.text)
     meter.add(" ".join([str(value) for name, value in entry.fields.items() if name not in _IDS]))
+    meter.total += _EACH_VALUE * sum(
+        len(each) if isinstance(each, list) else 1 for each in entry.fields.values()
+    )
