@@ -97,6 +97,15 @@ def test_costly_documents_are_neither_written_nor_merged_into_one_segment(portal
     assert [listed.size for listed in read_commit(instance.settings.data / "index" / name)] == [1, 1, 1, 1]
 
 
+@pytest.mark.embedded
+def test_many_small_values_are_costly_too(portal, instance, monkeypatch):
+    monkeypatch.setattr(writer, "MAX_DOCUMENT_COST", 400_000)
+    portal.add_documents({"documentId": str(number), "readings": [1] * 900} for number in range(3))
+
+    name = instance.organizations.get(portal.org).index_name
+    assert [listed.size for listed in read_commit(instance.settings.data / "index" / name)] == [1, 1, 1]
+
+
 def test_a_batch_that_exceeds_its_builders_memory_becomes_several_segments(portal, instance, monkeypatch):
     monkeypatch.setattr(writer, "MAX_SEGMENT_BYTES", 200_000)
     monkeypatch.setattr(writer, "MAX_SEGMENT_COST", 1_000_000)

@@ -1,12 +1,14 @@
 import csv
 import io
 import json
+import tempfile
 import zipfile
 from datetime import UTC, date, datetime
 
 import pytest
 import xlsxwriter
 
+from portal import spool
 from portal.access.permissions import PUBLIC, single_set
 from portal.content.document import Document
 from portal.content.tables.options import TableOptions
@@ -151,9 +153,27 @@ FORMS = {name: ("csv", content) for name, content in CSV_FORMS.items()} | OTHER_
 
 
 @pytest.mark.parametrize("form", FORMS)
-def test_a_table_as_people_save_it_gives_the_clean_result(read, form):
-    suffix, content = FORMS[form]
-    assert read(content, suffix) == read(CLEAN)
+def test_a_table_as_people_save_it_gives_the_clean_result(read, form, monkeypatch):
+    (suffix, content), clean = FORMS[form], read(CLEAN)
+    assert read(content, suffix) == clean
+    # As for a large table, whose rows go through temporary files.
+    monkeypatch.setattr(spool, "_BATCH_BYTES", 200)
+    assert read(content, suffix) == clean
+
+
+def test_a_temporary_folder_that_takes_no_rows_is_named(read, monkeypatch, tmp_path):
+    monkeypatch.setattr(spool, "_BATCH_BYTES", 1)
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "missing"))
+    with pytest.raises(InvalidInput, match="Set TMPDIR"):
+        read(CLEAN)
+
+
+def test_a_late_cell_settles_or_spoils_its_whole_column(read):
+    rows = "".join(f"{number};03/04/2025;{number},250\n" for number in range(1, 200))
+    first, *_ = read(f"id;due;price\n{rows}z;25/04/2025;1,5")
+    assert first.fields == {"due": datetime(2025, 4, 3, tzinfo=UTC), "price": 1.25}
+    with pytest.raises(InvalidInput, match="line 202: '04/25/2025' in 'due'"):
+        read(f"id;due;price\n{rows}y;25/04/2025;1,5\nz;04/25/2025;1")
 
 
 @pytest.mark.parametrize(
@@ -203,7 +223,8 @@ def test_a_doubt_is_refused_with_its_place_and_remedy(read, content, message):
         ('[{"id": "a", "deny_groups": [{"name": "x"}]}]', "must hold names"),
         ('{"deny_groups": "x", "items": [{"id": "a"}]}', "must be an array"),
         ('{"id": "a"}\n{"id": "b"}', "line 2: .*jsonl"),
-        ('[{"id": "\\ud800"}]', "cannot be read"),
+        ('[{"id": "\\ud800"}]', "line 1 holds half of a surrogate pair"),
+        ('{"\\ud800": 1, "items": [{"id": "a"}]}', "half of a surrogate pair"),
         ("[1]", "item 1: it must be an object"),
     ],
 )

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from portal.content.permissions import unapplied
 from portal.people.passwords import hash_password
 from portal.store.audit import Actor
 from tests.content.permission_cases import ORDINARY, RULES, UNCLEAR, line, table
@@ -134,6 +135,16 @@ def test_the_flags_in_a_report_map_the_column_or_silence_it(index, put, salaries
     mapping, silencing = map(shlex.split, re.findall(r"--[a-z-]+ '.*?'", index("--public", path=path).stderr))
     assert (index("--public", *silencing, path=path).stderr, salaries()) == ("", 1)
     assert (index("--public", *mapping, path=path).stderr, salaries(), salaries(ANN) < 2) == ("", 0, True)
+
+
+def test_a_flood_of_unknown_readers_pushes_no_denial_out_of_the_report(write, index, monkeypatch):
+    monkeypatch.setattr(unapplied, "_COUNTED_AT_ONCE", 7)
+    monkeypatch.setattr(unapplied, "_MAX_NAMES", 5)
+    monkeypatch.setattr(unapplied, "MAX_REPORTS", 3)
+    rows = "".join(f"{number},p{number}@example.com,{'itnerns' * (number >= 40)}\n" for number in range(100))
+    denied, *_, more = index(path=write("t.csv", f"id,allow_users,deny_groups\n{rows}")).stderr.splitlines()
+    assert re.search(r"t.csv, line 42: .* 60 documents, the denied group itnerns", denied)
+    assert "over 3 more names" in more
 
 
 def test_a_clean_import_is_quiet_and_a_long_report_is_short(write, index):

@@ -97,7 +97,8 @@ def _check_pairs(value: Any, text: str, start: int) -> None:
     try:
         json.dumps(value, ensure_ascii=False).encode()
     except UnicodeEncodeError:
-        raise json.JSONDecodeError("An escape is half of a surrogate pair", text, start) from None
+        line = text.count("\n", 0, start) + 1
+        raise ValueError(f"what starts on line {line} holds half of a surrogate pair. Remove it") from None
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
