@@ -9,6 +9,7 @@ from functools import lru_cache
 from itertools import islice
 
 import msgspec
+import stringzilla
 
 from portal.engines.budget import Budget, current_budget
 from portal.engines.protocol import Fields
@@ -58,7 +59,8 @@ class Wanted(msgspec.Struct, eq=False):
 
 def plain_bytes(text: str) -> bytes:
     """One byte a character, in lower case, to look for clues in."""
-    return text.encode("ascii", "replace").translate(_LOWER_AND_SPACED)
+    plain: bytes = stringzilla.translate(text.encode("ascii", "replace"), _LOWER_AND_SPACED)
+    return plain
 
 
 def highlighted_texts(keywords: Iterable[Keyword]) -> tuple[Text, ...]:
@@ -139,7 +141,7 @@ class Finder:
         """Whether it starts between two offsets, and how many analyses found nothing."""
         self._budget.check()
         clue, reach, failures = wanted.clues[0], 12 * len(wanted.words) + 20, 0
-        while (at := plain.find(clue, low, high)) >= 0:
+        while (at := stringzilla.find(plain, clue, low, high)) >= 0:
             start, end = _chunk_around(plain, at)
             low = max(at + 1, end)
             if len(wanted.words) == 1:
@@ -160,10 +162,10 @@ class Finder:
         for clue in self._clues:
             self._budget.check()
             at, seen = -1, 0
-            while clue and (at := plain.find(clue, at + 1)) >= 0:
+            while clue and (at := stringzilla.find(plain, clue, at + 1)) >= 0:
                 found.add(_chunk_around(plain, at))
                 seen += 1
-            if not clue or joined.count(clue) > seen:
+            if not clue or stringzilla.count(joined, clue) > seen:
                 # Punctuation stands within the clue, as in Wi-Fi.
                 chunks = (_PUNCTUATED_CHUNK if clue else _CHUNK).finditer(plain)
                 found.update([each.span() for each in chunks if clue in each[0].translate(None, _JOINING)])

@@ -10,6 +10,8 @@ from heapq import heappop, heappush
 from itertools import chain, islice, repeat
 from operator import neg
 
+import stringzilla
+
 from portal.engines.passages import NO_HEADING, Passages
 from portal.search.highlighting import Finder, plain_bytes
 
@@ -64,11 +66,11 @@ class Holders:
 
     def _count_clues(self, clues: tuple[bytes, ...], counts: dict[int, int]) -> None:
         plain, starts, (clue, *others), end = self._plain, self._passages.starts, clues, 0
-        while clue and (at := plain.find(clue, end)) >= 0:
+        while clue and (at := stringzilla.find(plain, clue, end)) >= 0:
             following = bisect_right(starts, at)
             end = starts[following]
             if not others:
-                counts.setdefault(following - 1, plain.count(clue, at, end))
+                counts.setdefault(following - 1, stringzilla.count(plain, clue, at, end))
             elif all(each in plain[at : end + 20 * len(others)] for each in others):
                 counts.setdefault(following - 1, 1)
 
