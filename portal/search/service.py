@@ -59,7 +59,10 @@ def _answer(index: IndexReader, prepared: PreparedSearch) -> dict[str, Any]:
     plan = replace(plan_for(prepared, selections), facets=tuple(wanted.values), counts=tuple(wanted.queries))
     page = ranked_page(index, prepared, plan, selections)
     found, total, writer = page.found, page.found.total, ResultWriter(prepared, page.found.rarities)
-    results = [writer.write(hit) | _how_it_matched(hit, loosened) for hit in found.hits]
+    results = list(map(writer.write, found.hits))
+    if loosened:
+        for hit, result in zip(found.hits, results, strict=True):
+            result |= _how_it_matched(hit, loosened)
     if request.enable_duplicate_filtering:
         copies = copies_of(index, viewer, found.hits)
         for hit, result in zip(found.hits, results, strict=True):
@@ -83,8 +86,8 @@ def _answer(index: IndexReader, prepared: PreparedSearch) -> dict[str, Any]:
     }
 
 
-def _how_it_matched(hit: Hit, loosened: Loosened | None) -> dict[str, Any]:
-    if not hit.checked or not loosened:
+def _how_it_matched(hit: Hit, loosened: Loosened) -> dict[str, Any]:
+    if not hit.checked:
         return {}
     is_full, is_by_words, *holds = hit.checked
     if is_full or not is_by_words:
