@@ -7,11 +7,13 @@ import re
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from threading import Event
 
 from msgspec.structs import replace
 
 from portal.access.viewer import Viewer
 from portal.engines.budget import current_budget
+from portal.engines.whoosh.arrays import Array
 from portal.errors import Unavailable
 from portal.meaning.files import VectorFiles
 from portal.meaning.models import Models
@@ -60,7 +62,15 @@ class ByMeaning:
             model, vectors = self._models.load(choice.model), self._files.opened(org, choice.series)
         if not text:
             return None
-        query = self._threads.submit(model.encode_query, text)
+        started = Event()
+
+        def encode() -> Array:
+            started.set()
+            return model.encode_query(text)
+
+        query = self._threads.submit(encode)
+        # Otherwise that thread would get the interpreter only once the work on the words is well under way.
+        started.wait()
         return lambda: Scan(model, vectors, query.result())
 
     def _mixed(
