@@ -114,11 +114,13 @@ class _Run:
                 grid, Spool(line_up(grid, header, columns, self._options)), columns, self._options
             )
             stamp = file + grid.name.removeprefix(str(path)).removeprefix(", ")
+            row_stamp = with_link(stamp, link)
             start, unused = self._checked.count, _Unused(grid, columns)
             for row in rows:
-                self._checked.add(narrow(self._document(grid, row, columns, with_link(stamp, link))))
+                self._checked.add(narrow(self._document(grid, row, columns, row_stamp)))
                 unused.add(row)
-            unused.report(self._unapplied, documents := Documents(self._checked, start))
+            documents = Documents(self._checked, start)
+            unused.report(self._unapplied, documents)
             replaces = stamp if self._options.sheets else file
             tables.append(
                 Table(

@@ -173,10 +173,8 @@ def _position(reference: str) -> tuple[int, int]:
 
 def _rows(sheet: "CalamineSheet", layout: _Layout) -> Iterator[Row]:
     # Calamine gives the blank rows above its first value, but not the blank columns to its left.
-    indent, written = (
-        [None] * sheet.start[1] if sheet.start else [],
-        sheet.iter_rows() if sheet.start else iter(()),
-    )
+    indent = [None] * sheet.start[1] if sheet.start else []
+    written = sheet.iter_rows() if sheet.start else iter(())
     waiting = sorted((each for each in layout.merged if each[1] < layout.width), reverse=True)
     merging: dict[int, tuple[int, Any]] = {}
     for number in range(max(layout.height, sheet.end[0] + 1 if sheet.end else 0)):
