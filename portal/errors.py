@@ -54,8 +54,12 @@ class ExpiredSearchToken(InvalidCredential):
     code = "EXPIRED_TOKEN"
 
 
-class ExpiredPassword(InvalidCredential):
-    """Said only to someone who gave the right password."""
+class AccountRestricted(InvalidCredential):
+    """A directory refused a sign-in because of the account's state, and did not call the password wrong."""
+
+    def __init__(self, state: str, remedy: str) -> None:
+        super().__init__(f"Your {state}. {remedy}")
+        self.state = state
 
 
 class Forbidden(PortalError):
@@ -93,4 +97,9 @@ class Unavailable(PortalError):
 
 
 class PasswordRefused(Unavailable):
-    """A directory or a share refused Portal's own account. Each further try counts towards locking it."""
+    """A directory or a share called Portal's own password wrong. Each further try counts towards a lock-out."""
+
+    def __init__(self, message: str, *, may_be_locked: bool = False) -> None:
+        """`may_be_locked` says that this server gives the same answer for a locked account."""
+        super().__init__(message)
+        self.may_be_locked = may_be_locked

@@ -1,6 +1,8 @@
 """One portal: its services, wired together."""
 
+import gc
 import threading
+from collections.abc import Callable
 from typing import Self
 
 from portal.access.identity_links import IdentityLinks
@@ -59,6 +61,9 @@ from portal.syncing.originals import Originals
 from portal.syncing.passwords import DirectoryPasswords
 from portal.syncing.storage import Syncs
 from portal.syncing.syncer import Syncer
+from portal.waiting import OutsideCalls
+
+_TIDY_SECONDS = 5
 
 
 class Instance:
@@ -85,7 +90,7 @@ class Instance:
         self.index = IndexReader(database, self.organizations, self.library, self.indexer, engine)
         self.vectors = VectorStore(database, audit)
         self.models = Models(settings.data / "models")
-        vector_files = VectorFiles(settings.data / "vectors", self.vectors)
+        self._vector_files = vector_files = VectorFiles(settings.data / "vectors", self.vectors)
         self.encoder = Encoder(database, self.organizations, self.vectors, self.models, vector_files)
         self.pipelines = Pipelines(database, audit, clock)
         by_meaning = ByMeaning(self.index, self.vectors, self.models, vector_files)
@@ -108,7 +113,7 @@ class Instance:
         self.run_services = Services(
             self.roster, self.identity_links, self.failures, self.indexer, self.permission_reports
         )
-        self.syncs = Syncs(database, audit, clock)
+        self.syncs = Syncs(database, audit, clock, settings.data)
         mirror = Mirror(database, self.identity_links, self.accounts, audit)
         connections = Connections(database, self.syncs)
         self.syncer = Syncer(
@@ -122,13 +127,14 @@ class Instance:
             self.run_services,
             audit,
         )
-        self.documents = Documents(self.index, self.library, Originals(self.syncs, connections).read)
+        outside = OutsideCalls()
+        self.documents = Documents(self.index, self.library, Originals(self.syncs, connections, outside).read)
         self.accounts.sign_in_with(
-            DirectoryPasswords(self.syncs, connections, mirror, Throttle(database, clock))
+            DirectoryPasswords(self.syncs, connections, mirror, Throttle(database, clock), outside)
         )
         self.sessions = Sessions(database, clock, settings.session_hours)
         self.sso = SingleSignOn(
-            settings, database, self.organizations, self.accounts, self.identity_links, audit
+            settings, database, self.organizations, self.accounts, self.identity_links, audit, outside
         )
         self.api_keys = ApiKeys(database, self.log_buffer, clock)
         self.key_management = KeyManagement(database, audit, clock)
@@ -182,9 +188,22 @@ class Instance:
         self.database.give_back_space()
 
     def index_in_background(self) -> None:
-        for follow in (self.index_until, self.encoder.run):
-            self._background.append(threading.Thread(target=follow, args=(self._closing,), daemon=True))
-            self._background[-1].start()
+        self._in_background(self.index_until)
+        self._in_background(self.encoder.run)
+
+    def keep_closing_deleted_files(self) -> None:
+        """A deleted file takes disk space while it is open, and an idle process would never close it."""
+
+        def follow(stop: threading.Event) -> None:
+            while not stop.wait(_TIDY_SECONDS):
+                if self.engine.close_deleted_files() | self._vector_files.close_deleted_files():
+                    gc.collect()
+
+        self._in_background(follow)
+
+    def _in_background(self, follow: Callable[[threading.Event], None]) -> None:
+        self._background.append(threading.Thread(target=follow, args=(self._closing,), daemon=True))
+        self._background[-1].start()
 
     def close_at_exit(self) -> None:
         """Store the last log entries when this process ends. `atexit` does not run in a forked worker."""

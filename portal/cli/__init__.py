@@ -16,6 +16,7 @@ from portal.cli import (
     sharepoint,
     syncing,
 )
+from portal.disk import explain_os_error
 from portal.errors import PortalError
 from portal.validation import printable
 
@@ -26,9 +27,10 @@ class _Commands(click.Group):
             return super().invoke(context)
         except PortalError as error:
             raise click.ClickException(str(error)) from error
-        except PermissionError as error:
-            place = printable(error.filename or "a file")
-            raise click.ClickException(f"This user may not open {place}. Check its permissions.") from error
+        except BrokenPipeError:
+            raise
+        except OSError as error:
+            raise click.ClickException(printable(explain_os_error(error))) from error
 
 
 @click.group(

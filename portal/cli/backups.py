@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from portal.cli.common import open_portal
+from portal.cli.common import cleaning_up_when_stopped, open_portal
 from portal.cli.progress import Bars
 from portal.errors import InvalidInput, Unavailable
 from portal.store import backup as backups
@@ -12,6 +12,7 @@ from portal.store import backup as backups
 
 @click.command()
 @click.argument("file", type=click.Path(dir_okay=False, path_type=Path))
+@cleaning_up_when_stopped()
 def backup(file: Path) -> None:
     """Write everything to one file, also while the server runs. It holds secrets: keep it safe."""
     with open_portal() as portal:
@@ -30,6 +31,7 @@ def backup(file: Path) -> None:
 
 @click.command()
 @click.argument("file", type=click.Path(exists=True, dir_okay=False, path_type=Path))
+@cleaning_up_when_stopped()
 def restore(file: Path) -> None:
     """Bring a backup back into an empty data folder or database, and rebuild the index."""
     with open_portal() as portal, Bars() as bars:

@@ -1,8 +1,10 @@
 """What the commands share: opening the portal, and printing."""
 
 import gc
+import signal
 import sys
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import wraps
 from typing import Any
 
@@ -12,6 +14,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from portal.access.typed_lists import only_one, people_in, terms_in
 from portal.errors import InvalidInput, NotFound
 from portal.instance import Instance
 from portal.settings import Settings
@@ -45,6 +48,42 @@ def in_organization(command: Command) -> Command:
             command(portal, portal.organizations.choose(org), **arguments)
 
     return run
+
+
+@contextmanager
+def cleaning_up_when_stopped() -> Iterator[None]:
+    """Treat `kill` and a closed terminal like Ctrl+C, so that temporary files are deleted on the way out."""
+    stops = (signal.SIGTERM, signal.SIGHUP)
+    # A signal that is ignored, as under nohup, stays ignored.
+    fatal = [each for each in stops if signal.getsignal(each) is signal.SIG_DFL]
+    for each in fatal:
+        signal.signal(each, lambda number, _: sys.exit(128 + number))
+    try:
+        yield
+    finally:
+        for each in fatal:
+            signal.signal(each, signal.SIG_DFL)
+
+
+def read_people(_context: click.Context, _option: click.Parameter, written: Sequence[str]) -> tuple[str, ...]:
+    """Read a repeatable flag that takes people. This is a Click callback."""
+    return _refusing_blanks(written, people_in(written, accepts_logins=True))
+
+
+def read_person(_context: click.Context, _option: click.Parameter, written: str | None) -> str | None:
+    """Read a flag or an argument that takes one person. This is a Click callback."""
+    return written and only_one(people_in(written, accepts_logins=True), "people")
+
+
+def read_groups(portal: Instance, org: str, written: Sequence[str]) -> tuple[str, ...]:
+    return _refusing_blanks(written, portal.groups.named_in(org, written))
+
+
+def _refusing_blanks(written: Sequence[str], names: list[str]) -> tuple[str, ...]:
+    """A blank value usually comes from a shell variable that was not set."""
+    if not all(map(terms_in, written)):
+        raise InvalidInput("A flag for people or groups names no one. Give it a name, or leave it out.")
+    return tuple(names)
 
 
 def collect_garbage_rarely() -> None:

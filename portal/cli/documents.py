@@ -1,5 +1,6 @@
 """Commands that put documents in and take them out."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -8,7 +9,7 @@ from pathlib import Path
 
 import click
 
-from portal.cli.common import collect_garbage_rarely, in_organization, json_option
+from portal.cli.common import collect_garbage_rarely, in_organization, json_option, read_groups
 from portal.cli.folder_options import access_options, link_base_option, permission_flags, selection_options
 from portal.cli.index_run import print_summary
 from portal.cli.progress import Bars
@@ -20,16 +21,19 @@ from portal.content.importing.files import FileOptions
 from portal.content.importing.record_files import is_jsonl, read_paths
 from portal.content.importing.runs import Rehearsal, Run
 from portal.content.permissions.permission_keys import LIST_KEYS
+from portal.content.storage.revision import Tally
 from portal.content.tables.options import TableOptions
 from portal.content.tables.outdated import outdated_rows, remove_outdated
 from portal.content.tables.reading import is_table, read_tables
 from portal.content.tables.unclear_rows import RefusedTable
-from portal.errors import InvalidInput, NotFound
+from portal.disk import explain_os_error
+from portal.errors import InvalidInput, NotFound, Unavailable
 from portal.instance import Instance
-from portal.validation import checked_slug
+from portal.validation import checked_slug, printable
 
 # Changes that others make to a mounted folder cause no event here.
 _RESCAN_SECONDS = 60
+_RETRY_SECONDS = 10
 
 _source_option = click.option("--source", required=True, metavar="SLUG", help="The source, such as handbook.")
 
@@ -77,7 +81,7 @@ def index(
     """
     checked_slug(source, "a source")
     collect_garbage_rarely()
-    flags = permission_flags(public, users, groups)
+    flags = permission_flags(public, users, read_groups(portal, org, groups))
     ordinary = tuple(table_flags.mapped.get("ordinary", ()))
     unapplied, jsonl = portal.run_services.new_unapplied(org, flags, ordinary), list(filter(is_jsonl, paths))
     records = read_paths(jsonl, flags, table_flags, unapplied)
@@ -155,16 +159,32 @@ def index(
     summarise(tally)
     if watch:
         click.echo("Watching for changes. Press Ctrl+C to stop.", err=True)
+        portal.keep_closing_deleted_files()
         with suppress(KeyboardInterrupt), FolderEvents(others, portal.settings.data) as events:
-            while True:
-                events.changed.wait(_RESCAN_SECONDS)
-                events.changed.clear()
-                with Bars(says_all=list_skipped) as bars:
-                    tally = run.go(bars)
-                if tally.added or tally.updated or tally.removed:
-                    summarise(tally)
+            _follow(events, run, summarise, lists_skipped=list_skipped)
     elif run.problems:
         raise SystemExit(1)
+
+
+def _follow(
+    events: FolderEvents, run: Run, summarise: Callable[[Tally], None], *, lists_skipped: bool
+) -> None:
+    """Repeat the run after each change. A run that fails is tried again until it succeeds."""
+    pause = _RESCAN_SECONDS
+    while True:
+        events.changed.wait(pause)
+        events.changed.clear()
+        try:
+            with Bars(says_all=lists_skipped) as bars:
+                tally = run.go(bars)
+        except (Unavailable, OSError) as error:
+            cause = explain_os_error(error) if isinstance(error, OSError) else error
+            click.echo(printable(f"The latest changes are not applied yet. {cause}"), err=True)
+            pause = _RETRY_SECONDS
+            continue
+        pause = _RESCAN_SECONDS
+        if tally.added or tally.updated or tally.removed:
+            summarise(tally)
 
 
 def _check_flags_without_tables(flags: TableOptions, *, has_folders: bool) -> None:

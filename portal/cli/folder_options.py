@@ -4,12 +4,19 @@ import click
 
 from portal.access.names import written_set
 from portal.access.permissions import Permissions
-from portal.cli.common import Command
+from portal.cli.common import Command, read_people
 from portal.content.importing.link_base import checked_link_base
 
 _ACCESS = (
     click.option("--public", is_flag=True, help="Everyone may see them, anonymous callers included."),
-    click.option("--allow-user", "users", multiple=True, metavar="EMAIL", help="A user who may see them."),
+    click.option(
+        "--allow-user",
+        "users",
+        multiple=True,
+        metavar="EMAIL",
+        callback=read_people,
+        help="A user who may see them.",
+    ),
     click.option(
         "--allow-group", "groups", multiple=True, metavar="GROUP", help="A group that may see them."
     ),

@@ -4,7 +4,7 @@ import click
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
-from portal.cli.common import in_organization, json_option, operator, print_json
+from portal.cli.common import cleaning_up_when_stopped, in_organization, json_option, operator, print_json
 from portal.errors import Unavailable
 from portal.instance import Instance
 from portal.meaning.models import DEFAULT
@@ -24,7 +24,7 @@ def meaning() -> None:
 @in_organization
 def enable(portal: Instance, org: str, model: str | None) -> None:
     """Get the model, and return once every passage is encoded. Run it again to go on after an interruption."""
-    with _Progress() as progress:
+    with cleaning_up_when_stopped(), _Progress() as progress:
         earlier = portal.vectors.choice(org)
         if earlier and not model and earlier.name != DEFAULT:
             installed, name = earlier.model, earlier.name

@@ -6,6 +6,7 @@ import click
 
 from portal.access import identity
 from portal.access.identity import Identity
+from portal.access.typed_lists import only_one
 from portal.cli.common import (
     in_organization,
     json_option,
@@ -14,14 +15,19 @@ from portal.cli.common import (
     password_option,
     print_json,
     print_table,
+    read_groups,
     read_password,
+    read_people,
+    read_person,
 )
 from portal.cli.unknown_names import note_unknown
 from portal.errors import InvalidInput, NotFound
 from portal.instance import Instance
 from portal.people.passwords import hash_password
 
-_users_option = click.option("--user", "users", multiple=True, metavar="EMAIL", help="A member.")
+_users_option = click.option(
+    "--user", "users", multiple=True, metavar="EMAIL", callback=read_people, help="A member."
+)
 _groups_option = click.option("--group", "groups", multiple=True, metavar="GROUP", help="A nested group.")
 
 
@@ -40,7 +46,7 @@ def user() -> None:
 
 
 @user.command("add")
-@click.argument("email")
+@click.argument("email", callback=read_person)
 @click.option("--name", default="", help="The name that pages show.")
 @click.option("--group", "groups", multiple=True, metavar="GROUP", help="A group to join.")
 @click.option("--admin", is_flag=True, help="Make the user an administrator.")
@@ -62,7 +68,12 @@ def add_user(
         raise InvalidInput("--no-password and --password-stdin contradict each other. Give one.")
     password_hash = None if no_password else hash_password(read_password(password_stdin))
     account = portal.accounts.add(
-        operator(org), email, password_hash=password_hash, name=name, groups=groups, is_admin=admin
+        operator(org),
+        email,
+        password_hash=password_hash,
+        name=name,
+        groups=read_groups(portal, org, groups),
+        is_admin=admin,
     )
     click.echo(f"Added {account.email}.")
 
@@ -173,6 +184,10 @@ def add_members(
     portal: Instance, org: str, name: str, users: tuple[str, ...], groups: tuple[str, ...]
 ) -> None:
     """Add members to a group. A group exists as soon as it has one."""
+    name, groups = (
+        only_one(list(read_groups(portal, org, [name])), "groups"),
+        read_groups(portal, org, groups),
+    )
     members = _members(users, groups)
     note_unknown(portal, org, users=users, groups=groups)
     portal.groups.add(operator(org), identity.group(name), members)
@@ -190,6 +205,10 @@ def remove_members(
     portal: Instance, org: str, name: str, users: tuple[str, ...], groups: tuple[str, ...]
 ) -> None:
     """Remove members from a group."""
+    name, groups = (
+        only_one(list(read_groups(portal, org, [name])), "groups"),
+        read_groups(portal, org, groups),
+    )
     if not (members := _members(users, groups)):
         raise InvalidInput(f"Nothing removed: {_NAME_MEMBERS}")
     # A misspelt name must not look like a revocation.

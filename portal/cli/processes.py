@@ -8,7 +8,6 @@ import signal
 import socket
 import subprocess
 import sys
-import tempfile
 import threading
 import time
 from collections.abc import Iterator, Mapping
@@ -20,11 +19,13 @@ from typing import Any
 import click
 
 from portal import create_app
+from portal.disk import scratch_folder
 from portal.errors import Unavailable
 from portal.settings import Settings
+from portal.waiting import MAX_WAITING_OUTSIDE
 
-# Searches hold the interpreter, so more threads add no speed. They let searches pass a slow upload.
-_THREADS_PER_WORKER = 8
+# Searches hold the interpreter, so more threads add no speed. They let searches pass a slow upload or download.
+_THREADS_PER_WORKER = MAX_WAITING_OUTSIDE + 4
 _M_ARENA_MAX = -8
 _TRIM_SECONDS = 20
 
@@ -105,8 +106,8 @@ def companion(
 @contextmanager
 def _shared_metrics() -> Iterator[None]:
     """Workers add their counts up through files. prometheus_client reads this variable when it is imported."""
-    with tempfile.TemporaryDirectory(prefix="portal-metrics-") as folder:
-        os.environ["PROMETHEUS_MULTIPROC_DIR"] = folder
+    with scratch_folder("portal-metrics.") as folder:
+        os.environ["PROMETHEUS_MULTIPROC_DIR"] = str(folder)
         yield
 
 

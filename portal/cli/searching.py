@@ -7,7 +7,7 @@ from pathlib import Path
 
 import click
 
-from portal.cli.common import in_organization, json_option, print_json
+from portal.cli.common import in_organization, json_option, print_json, read_person
 from portal.cli.unknown_names import note_unknown
 from portal.content.document import checked_id
 from portal.credentials.principal import Principal
@@ -21,7 +21,11 @@ from portal.search.viewer_context import ViewerContext
 from portal.validation import convert, printable
 
 _as_option = click.option(
-    "--as", "email", metavar="EMAIL", help="The person. Without it, an anonymous caller."
+    "--as",
+    "email",
+    metavar="EMAIL",
+    callback=read_person,
+    help="The person. Without it, an anonymous caller.",
 )
 
 

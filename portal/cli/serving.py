@@ -66,6 +66,7 @@ def indexer(parent: int) -> None:
         }
         for each in needs.items():
             threading.Thread(target=_start_when_needed, args=each, daemon=True).start()
+        portal.keep_closing_deleted_files()
         portal.index_until(threading.Event())
 
 
@@ -78,6 +79,7 @@ def syncer(parent: int) -> None:
     # Searches come first, also for the readers that this process starts.
     os.nice(10)
     with open_portal() as portal:
+        portal.keep_closing_deleted_files()
         Schedule(portal.syncer, portal.clock).run(threading.Event())
 
 

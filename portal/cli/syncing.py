@@ -15,6 +15,7 @@ from portal.cli.common import (
     password_option,
     print_json,
     print_table,
+    read_groups,
     read_password,
 )
 from portal.cli.folder_options import access_options, link_base_option, permission_flags, selection_options
@@ -225,6 +226,7 @@ def add_source(
         raise InvalidInput(
             f"The source would be hidden between syncs. Make --hide-after longer than --every, which is {every}."
         )
+    groups, audience = read_groups(portal, org, groups), read_groups(portal, org, audience)
     flags = permission_flags(public, users, groups)
     note_unknown(
         portal,

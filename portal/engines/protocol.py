@@ -193,6 +193,9 @@ class Engine(Protocol):
     def check(self) -> None:
         """Raises `Unavailable` if the engine is known to be unfit for Portal. An outage passes."""
 
+    def close_deleted_files(self) -> bool:
+        """Stop using the files that another process has deleted, and return whether there were any."""
+
     def create(self, name: str) -> None:
         """Make an empty index, for `apply` to fill."""
 

@@ -42,7 +42,7 @@ class VectorFile:
 
     def __init__(self, path: Path) -> None:
         file = ArrayFile(path, _Name.of(path).checksum)
-        self.path, self.was_overwritten = path, file.was_overwritten
+        self.path, self.was_overwritten, self.was_deleted = path, file.was_overwritten, file.was_deleted
         self.digests, self.ends = file["digests"], file["vectors.ends"]
         self.vectors = file["vectors"].reshape(int(self.ends[-1]), -1)
 
@@ -92,6 +92,15 @@ class VectorFiles:
                 if len(files) == len(paths):
                     self._open[org] = (changed_at, vectors := Vectors(files))
                     return vectors
+
+    def close_deleted_files(self) -> bool:
+        """Stop using the files that the encoder has deleted, and return whether there were any."""
+        had_any = False
+        for org, (_, vectors) in list(self._open.items()):
+            kept = [each for each in vectors.files if not each.was_deleted()]
+            if len(kept) < len(vectors.files):
+                self._open[org], had_any = (0, Vectors(kept)), True
+        return had_any
 
     def update(self, org: str, series: str) -> None:
         """Brings the files up to the database. Small ones are merged, so that there are few."""

@@ -4,7 +4,6 @@ import hashlib
 import logging
 import os
 import shutil
-import tempfile
 import threading
 import time
 from collections.abc import Callable
@@ -12,6 +11,7 @@ from pathlib import Path
 
 from filelock import FileLock
 
+from portal.disk import scratch_folder
 from portal.errors import InvalidInput, PortalError, Unavailable
 from portal.meaning.model import OPTIONS, TOKENIZER, WEIGHTS, Model, model_id, require_extra
 
@@ -49,14 +49,14 @@ class Models:
         """By the default's name, or from a folder. Returns its id and its name."""
         require_extra()
         self._folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        with FileLock(self._folder / "install.lock"):
+        with FileLock(self._folder / "install.lock"), scratch_folder("tmp", self._folder) as scratch:
             self._failed.clear()
             if wanted in (DEFAULT, DEFAULT.partition("/")[2]) and not Path(wanted).is_dir():
                 (folder := self._folder / _DEFAULT_ID).mkdir(exist_ok=True)
                 for name, (path, size, digest) in _FILES.items():
                     _download(path, size, digest, folder / name, progress)
                 return _DEFAULT_ID, DEFAULT
-            return self._copy(source := Path(wanted).expanduser().resolve()), source.name
+            return self._copy(source := Path(wanted).expanduser().resolve(), scratch), source.name
 
     def load(self, installed: str) -> Model:
         """Raises `Unavailable`, saying why. Its message has no path, so anyone may be shown it."""
@@ -83,25 +83,20 @@ class Models:
             log.debug("The model did not load: %s", error)
         raise Unavailable("The model is missing or damaged. Run `portal meaning enable` on this server.")
 
-    def _copy(self, source: Path) -> str:
+    def _copy(self, source: Path, scratch: Path) -> str:
         weights = (path for pattern in _USUAL_WEIGHTS for path in sorted(source.glob(pattern)))
         if not (source / TOKENIZER).is_file() or (chosen := next(weights, None)) is None:
             raise InvalidInput(
                 f"{source} is no folder with a {TOKENIZER} and an .onnx file, and only {DEFAULT} is known by name. "
                 "Download the model's files, and give their folder to --model."
             )
-        with tempfile.TemporaryDirectory(dir=self._folder) as scratch:
-            (copy := Path(scratch, "model")).mkdir()
-            for name, path in (
-                (WEIGHTS, chosen),
-                (TOKENIZER, source / TOKENIZER),
-                (OPTIONS, source / OPTIONS),
-            ):
-                if path.exists():
-                    shutil.copyfile(path, copy / name)
-            Model(copy)
-            shutil.rmtree(self._folder / (installed := model_id(copy)), ignore_errors=True)
-            copy.rename(self._folder / installed)
+        (copy := scratch / "model").mkdir()
+        for name, path in ((WEIGHTS, chosen), (TOKENIZER, source / TOKENIZER), (OPTIONS, source / OPTIONS)):
+            if path.exists():
+                shutil.copyfile(path, copy / name)
+        Model(copy)
+        shutil.rmtree(self._folder / (installed := model_id(copy)), ignore_errors=True)
+        copy.rename(self._folder / installed)
         return installed
 
 

@@ -8,11 +8,10 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from portal.access.viewer import Viewer
 from portal.content.document import Document, Original
 from portal.content.storage.library import Library
 from portal.engines.passages import Passages
-from portal.engines.protocol import BY_SCORE, Hit, Plan
+from portal.engines.protocol import BY_SCORE, Hit, Results
 from portal.errors import NotFound
 from portal.query.tree import DocumentIs, Equals, all_of, any_of
 from portal.readers.content import MARGINS_START, PAGE_END
@@ -47,7 +46,7 @@ class Documents:
         self._library = library
 
     def result(self, prepared: PreparedSearch, unique_id: str) -> dict[str, Any]:
-        return ResultWriter(prepared, {}).write(self._find(prepared.viewer, unique_id)[0])
+        return ResultWriter(prepared, {}).write(self._find(prepared, unique_id)[0])
 
     def preview(self, prepared: PreparedSearch, unique_id: str) -> str:
         shown = self.shown(prepared, unique_id)
@@ -55,12 +54,48 @@ class Documents:
 
     def shown(self, prepared: PreparedSearch, unique_id: str) -> Shown:
         """With an anchor where its excerpt for this search begins."""
+        hit, found = self._find(prepared, unique_id)
+        writer = ResultWriter(prepared, found.rarities)
+        passages = Passages(hit.text, hit.passages)
+        in_title, in_text = writer.reader.finders(hit)
+        title_matches = in_title.matches(str(hit.fields["title"]))
+        best = writer.reader.excerpt(hit, passages, in_text, title_matches, prepared.request.excerpt_length)
+        has_matched = best.highlights or writer.reader.is_by_meaning(hit)
+        anchor = (passages.starts[best.passage], best.text.strip(ELLIPSIS)) if has_matched else None
+        finder = Highlighter(prepared.parsed.relevance.highlighted).for_document(hit.text, hit.fields)
+        link = partial(page_url, prepared.base_url, split_unique_id(unique_id)[0])
+        return Shown(writer.write(hit), render(self._stored(hit, found), finder, link, anchor))
+
+    def text(self, prepared: PreparedSearch, unique_id: str) -> tuple[str, str]:
+        """The title and the whole text. A document without text, such as a table's row, gives its fields."""
+        document = self._stored(*self._find(prepared, unique_id))
+        text = document.text.replace(PAGE_END, "\n\n").replace(MARGINS_START, "\n\n")
+        return document.title, text or "\n".join(field_lines(document.fields))
+
+    def original(self, prepared: PreparedSearch, unique_id: str) -> tuple[Original, Iterator[bytes]]:
+        hit, found = self._find(prepared, unique_id)
+        document = self._stored(hit, found)
+        if not (original := document.original):
+            raise NotFound("This document was not read from a file. Use its preview.")
+        copy = self._library.original(hit.key, found.revision)
+        if (first := next(copy, b"")) or not original.size:
+            return original, chain([first], copy)
+        source = str(hit.fields["source"])
+        return original, self._read_in_place(prepared.viewer.org, source, document.id, original)
+
+    def _stored(self, hit: Hit, found: Results) -> Document:
+        # The permissions that were just checked belong to that revision, and to no later one.
+        if document := self._library.as_of(hit.key, found.revision):
+            return document
+        raise NotFound(_NO_DOCUMENT)
+
+    def _find(self, prepared: PreparedSearch, unique_id: str) -> tuple[Hit, Results]:
+        """Look a document up. Every route uses this, so that they all agree on what exists."""
         source, document_id = split_unique_id(unique_id)
         meant = list(ids_meant_by(document_id))
-        query = all_of([any_of(map(DocumentIs, meant)), Equals("source", source)])
         plan = replace(
             plan_for(prepared, []),
-            query=query,
+            query=all_of([any_of(map(DocumentIs, meant)), Equals("source", source)]),
             sort=(BY_SCORE,),
             offset=0,
             limit=len(meant),
@@ -69,45 +104,4 @@ class Documents:
         found = self._index.search(prepared.viewer, plan)
         if not found.hits:
             raise NotFound(_NO_DOCUMENT)
-        hit, writer = (
-            min(found.hits, key=lambda each: meant.index(each.document_id)),
-            ResultWriter(prepared, found.rarities),
-        )
-        passages = Passages(hit.text, hit.passages)
-        in_title, in_text = writer.reader.finders(hit)
-        title_matches = in_title.matches(str(hit.fields["title"]))
-        best = writer.reader.excerpt(hit, passages, in_text, title_matches, prepared.request.excerpt_length)
-        has_matched = best.highlights or writer.reader.is_by_meaning(hit)
-        anchor = (passages.starts[best.passage], best.text.strip(ELLIPSIS)) if has_matched else None
-        finder = Highlighter(prepared.parsed.relevance.highlighted).for_document(hit.text, hit.fields)
-        link = partial(page_url, prepared.base_url, source)
-        return Shown(writer.write(hit), render(self._stored(hit, found.revision), finder, link, anchor))
-
-    def text(self, viewer: Viewer, unique_id: str) -> tuple[str, str]:
-        """The title and the whole text. A document without text, such as a table's row, gives its fields."""
-        document = self._stored(*self._find(viewer, unique_id))
-        text = document.text.replace(PAGE_END, "\n\n").replace(MARGINS_START, "\n\n")
-        return document.title, text or "\n".join(field_lines(document.fields))
-
-    def original(self, viewer: Viewer, unique_id: str) -> tuple[Original, Iterator[bytes]]:
-        hit, revision = self._find(viewer, unique_id)
-        document = self._stored(hit, revision)
-        if not (original := document.original):
-            raise NotFound("This document was not read from a file. Use its preview.")
-        copy = self._library.original(hit.key, revision)
-        if (first := next(copy, b"")) or not original.size:
-            return original, chain([first], copy)
-        return original, self._read_in_place(viewer.org, split_unique_id(unique_id)[0], document.id, original)
-
-    def _stored(self, hit: Hit, revision: int) -> Document:
-        # The permissions that were just checked belong to that revision, and to no later one.
-        if document := self._library.as_of(hit.key, revision):
-            return document
-        raise NotFound(_NO_DOCUMENT)
-
-    def _find(self, viewer: Viewer, unique_id: str) -> tuple[Hit, int]:
-        source, document_id = split_unique_id(unique_id)
-        found = self._index.search(viewer, Plan(all_of([DocumentIs(document_id), Equals("source", source)])))
-        if not found.hits:
-            raise NotFound(_NO_DOCUMENT)
-        return found.hits[0], found.revision
+        return min(found.hits, key=lambda each: meant.index(each.document_id)), found

@@ -2,13 +2,12 @@
 
 import shutil
 import sqlite3
-import tempfile
 from contextlib import closing
 from pathlib import Path
 
 from sqlalchemy import Connection, delete, insert, select, update
 
-from portal.disk import sync
+from portal.disk import scratch_folder, sync
 from portal.errors import Conflict, InvalidInput
 from portal.store import tables
 from portal.store.database import Database
@@ -22,7 +21,7 @@ _BYTES_AT_ONCE = 16_000_000
 def back_up(database: Database, target: Path) -> None:
     """From one snapshot, so it is consistent while the server writes. The file appears whole or not at all."""
     _check_replaceable(target, database)
-    with tempfile.TemporaryDirectory(dir=target.parent, prefix=".portal-backup-") as folder:
+    with scratch_folder(".portal-backup-", target.parent) as folder:
         path = Path(folder, "backup.db")
         with closing(Database(Sqlite(path))) as copy, copy.write() as into, database.read() as snapshot:
             _copy_tables(snapshot, into)
@@ -35,7 +34,7 @@ def back_up(database: Database, target: Path) -> None:
 
 def restore(database: Database, source: Path) -> None:
     """Into a database without organizations, in one transaction. Indexes must be rebuilt afterwards."""
-    with tempfile.TemporaryDirectory(prefix="portal-restore-") as folder:
+    with scratch_folder("portal-restore-") as folder:
         # An older backup is migrated, which must not change the user's file.
         path = shutil.copyfile(source, Path(folder, "backup.db"))
         _check(path, source)

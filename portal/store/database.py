@@ -1,8 +1,6 @@
 """Transactions, and look-ups that are remembered only until the next write."""
 
 import logging
-import threading
-import time
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -15,9 +13,10 @@ from portal.caching import BoundedCache
 from portal.errors import InvalidInput, Unavailable
 from portal.store import schema
 from portal.store.backend import Backend, Upsert
+from portal.waiting import WaitingLine
 
 MAX_WAITING_WRITERS = 4
-_STALLED_SECONDS = 1.0
+_LOCKED = "The database is locked by another writer, and others are waiting. Try again."
 
 log = logging.getLogger(__name__)
 
@@ -36,7 +35,7 @@ class Database:
         self._backend = backend
         self.elsewhere = backend.elsewhere
         self._failures = (DBAPIError, backend.driver_error)
-        self._writers = _WriterQueue()
+        self._writers = WaitingLine(MAX_WAITING_WRITERS, _LOCKED)
         self._remembered: tuple[int, BoundedCache[Any]] = (0, BoundedCache(_MAX_REMEMBERED))
         with self.exclusive("migration"):
             with self.read() as connection:
@@ -151,27 +150,3 @@ def in_chunks(values: Sequence[T], size: int = 5000) -> Iterator[Sequence[T]]:
     """Databases limit the number of parameters in one statement."""
     for start in range(0, len(values), size):
         yield values[start : start + size]
-
-
-class _WriterQueue:
-    """Keeps writers that wait for a locked database from taking all of a worker's threads.
-
-    While the queue moves, anyone may join it. Once it stalls, those without a place are refused.
-    """
-
-    def __init__(self) -> None:
-        self._places = threading.Semaphore(MAX_WAITING_WRITERS)
-        self._moved_at = time.monotonic()
-
-    @contextmanager
-    def place(self) -> Iterator[None]:
-        while not self._places.acquire(timeout=0.02):
-            if time.monotonic() - self._moved_at > _STALLED_SECONDS:
-                raise Unavailable(
-                    "The database is locked by another writer, and others are waiting. Try again."
-                )
-        self._moved_at = time.monotonic()
-        try:
-            yield
-        finally:
-            self._places.release()

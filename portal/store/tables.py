@@ -355,6 +355,8 @@ sync_states = Table(
     Column("progress", Text, nullable=False),
     Column("error", Text, nullable=False),
     Column("refusal", Text, nullable=False, server_default=""),
+    Column("failing_since", BigInteger, nullable=False, server_default="0"),
+    Column("refusal_ends_at", BigInteger, nullable=False, server_default="0"),
 )
 
 directory_accounts = Table(

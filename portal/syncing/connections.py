@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 
 # The name in svc, CORP\svc, svc@corp.example and CN=svc,DC=corp.
 _ACCOUNT_NAME = re.compile(r"(?:[^\\=]*[\\=])?([^@,]*)")
+# A server that does not say whether the password is wrong or the account is locked gets one try in this time.
+_UNCLEAR_REFUSAL_SECONDS = 3600
 
 
 class Connections:
@@ -41,8 +43,12 @@ class Connections:
         return closing(Channel(address.host, address.port, sync.username, sync.password, self._trying(sync)))
 
     def refusal(self, sync: Sync) -> str:
-        """Why its password is not tried, if it is not."""
-        return next(filter(None, (self._syncs.state(each).refusal for each in self._sharing(sync))), "")
+        """Return why the sync's password is not tried, or "" if it may be."""
+        sharing = self._sharing(sync)
+        if sync.kind == "directory" and self._syncs.state(sync).succeeded_at:
+            # Revocations come from a directory, so a file server's fault must not stop one that has worked.
+            sharing = [each for each in sharing if each.kind == "directory"]
+        return next(filter(None, map(self._syncs.refusal, sharing)), "")
 
     def allow_another_try(self, sync: Sync) -> None:
         for each in self._sharing(sync):
@@ -56,11 +62,19 @@ class Connections:
             try:
                 yield
             except PasswordRefused as refusal:
-                # Not on those that spell the account otherwise: mending a mistyped domain must release them.
-                for each in self._sharing(sync):
-                    if each.username.lower() == sync.username.lower():
-                        self._syncs.note_refusal(each, str(refusal))
-                raise _with_remedy(sync, str(refusal)) from None
+                raise _with_remedy(sync, self._remember(sync, refusal)) from None
+
+    def _remember(self, sync: Sync, refusal: PasswordRefused) -> str:
+        """Store the refusal, and return its explanation."""
+        seconds = _UNCLEAR_REFUSAL_SECONDS if refusal.may_be_locked else None
+        pause = "is tried only once an hour" if seconds else "is not tried again"
+        explanation = f"{refusal} So that {sync.username} is not locked out, that password {pause}."
+        for each in self._sharing(sync):
+            # A sync that spells the account differently is left out, so that fixing a mistyped domain releases it.
+            is_same_spelling = each.username.lower() == sync.username.lower()
+            if is_same_spelling and each.kind in (sync.kind, "source"):
+                self._syncs.note_refusal(each, explanation, seconds)
+        return explanation
 
     def _refuse_if_refused(self, sync: Sync) -> None:
         if refusal := self.refusal(sync):
@@ -81,6 +95,5 @@ def _account_name(sync: Sync) -> str:
 
 def _with_remedy(sync: Sync, refusal: str) -> PasswordRefused:
     return PasswordRefused(
-        f"{refusal} So that {sync.username} is not locked out, that password is not tried again. Add the {sync.kind} "
-        f"again with the right one, or run `portal sync {sync.name} --retry-password`."
+        f"{refusal} Add the {sync.kind} again with the right one, or run `portal sync {sync.name} --retry-password`."
     )

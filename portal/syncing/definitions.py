@@ -76,6 +76,10 @@ class Sync:
         return "source" if isinstance(self.definition, KeptSource) else "directory"
 
     @property
+    def is_local_folder(self) -> bool:
+        return isinstance(self.definition, KeptSource) and not self.definition.is_share
+
+    @property
     def username(self) -> str:
         """Of the account that Portal signs in with, if any."""
         if isinstance(self.definition, Ldap):

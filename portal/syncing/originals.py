@@ -7,6 +7,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from tempfile import SpooledTemporaryFile
 from typing import IO
+from urllib.parse import urlsplit
 
 from portal.content.document import Original
 from portal.content.folders.local import LocalTree
@@ -16,6 +17,7 @@ from portal.errors import Conflict, PortalError, Unavailable
 from portal.syncing.connections import Connections
 from portal.syncing.definitions import KeptSource, Sync
 from portal.syncing.storage import Syncs
+from portal.waiting import OutsideCalls
 
 log = logging.getLogger(__name__)
 
@@ -24,14 +26,15 @@ _DOWN = "The file server that holds this file cannot be reached. Try again later
 
 
 class Originals:
-    def __init__(self, syncs: Syncs, connections: Connections) -> None:
-        self._syncs, self._connections = syncs, connections
+    def __init__(self, syncs: Syncs, connections: Connections, outside: OutsideCalls) -> None:
+        self._syncs, self._connections, self._outside = syncs, connections, outside
 
     def read(self, org: str, source: str, document_id: str, original: Original) -> Iterator[bytes]:
         """No byte is given out until all of them are known to be the ones that were indexed."""
         if (sync := self._syncs.find(org, "source", source)) is None:
             raise Conflict(_CHANGED)
-        with ExitStack() as on_failure:
+        server = urlsplit(sync.definition.place).netloc or sync.definition.place
+        with self._outside.waiting_for(server), ExitStack() as on_failure:
             spool = on_failure.enter_context(SpooledTemporaryFile(8 * CHUNK_BYTES))
             try:
                 with self._tree(sync) as tree:
@@ -60,7 +63,7 @@ class Originals:
 
 def _copy(tree: Tree, location: str, size: int, into: IO[bytes]) -> bytes | None:
     """The digest of what was copied, or None if the file is no longer to be had."""
-    if not location.startswith(f"{tree.root.removesuffix('/')}/"):
+    if not f"{location}/".startswith(f"{tree.root.removesuffix('/')}/"):
         return None
     digest = hashlib.sha256()
     try:
@@ -68,7 +71,7 @@ def _copy(tree: Tree, location: str, size: int, into: IO[bytes]) -> bytes | None
             digest.update(chunk)
             into.write(chunk)
     except OSError:
-        if not tree.names(tree.root):
+        if location != tree.root and not tree.names(tree.root):
             raise Unavailable(f"{tree.root} is empty, as if it were not mounted.") from None
         return None
     return digest.digest()

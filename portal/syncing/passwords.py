@@ -2,20 +2,29 @@
 
 import logging
 
-from portal.errors import ExpiredPassword, PortalError, Throttled, Unavailable
+from portal.errors import AccountRestricted, PortalError, Throttled, Unavailable
 from portal.people.accounts import Account
 from portal.people.directories.mirror import Mirror
 from portal.people.throttle import Throttle
 from portal.syncing.connections import Connections
 from portal.syncing.definitions import Ldap
 from portal.syncing.storage import Syncs
+from portal.waiting import OutsideCalls
 
 log = logging.getLogger(__name__)
 
 
 class DirectoryPasswords:
-    def __init__(self, syncs: Syncs, connections: Connections, mirror: Mirror, throttle: Throttle) -> None:
+    def __init__(
+        self,
+        syncs: Syncs,
+        connections: Connections,
+        mirror: Mirror,
+        throttle: Throttle,
+        outside: OutsideCalls,
+    ) -> None:
         self._syncs, self._connections, self._mirror, self._throttle = syncs, connections, mirror, throttle
+        self._outside = outside
 
     def email_for(self, org: str, login: str) -> str | None:
         return self._mirror.email_for(org, login)
@@ -25,12 +34,15 @@ class DirectoryPasswords:
             sync = self._syncs.find(account.org, "directory", name)
             if password and sync and isinstance(directory := sync.definition, Ldap):
                 try:
-                    with self._connections.to_directory(sync, directory) as client:
+                    with (
+                        self._outside.waiting_for(directory.place),
+                        self._connections.to_directory(sync, directory) as client,
+                    ):
                         from portal.people.directories.ldap_passwords import has_password
 
                         if has_password(client, directory.base_dn, key, password, self._throttle):
                             return True
-                except (ExpiredPassword, Throttled):
+                except (AccountRestricted, Throttled):
                     raise
                 except PortalError as error:
                     log.error("A sign-in could not be checked with %s: %s", name, error)

@@ -1,6 +1,8 @@
 """The directories and kept sources of each organization, and how their syncs went."""
 
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import msgspec
@@ -13,6 +15,9 @@ from portal.store.database import Database
 from portal.store.tables import sync_states, syncs
 from portal.syncing.definitions import Definition, KeptSource, Kind, Sync
 from portal.validation import printable
+
+# A sync that is due starts within a second, unless something is wrong.
+_GRACE_MILLIS = 15_000
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,6 +33,10 @@ class State:
     error: str = ""
     refusal: str = ""
     """Why a server refused its password, which is not tried again."""
+    refusal_ends_at: int = 0
+    """When the password may be tried again after all."""
+    failing_since: int = 0
+    """When the first sync failed, of those that have failed in a row."""
 
     @property
     def is_running(self) -> bool:
@@ -39,8 +48,18 @@ class State:
         return self.requested_at > self.started_at
 
 
+@dataclass(frozen=True, slots=True)
+class Trouble:
+    kind: Kind
+    name: str
+    since: int
+    is_overdue: bool
+    """No sync has failed, but none has started either, as when no server runs or the database is locked."""
+
+
 class Syncs:
-    def __init__(self, database: Database, audit: AuditLog, clock: Clock) -> None:
+    def __init__(self, database: Database, audit: AuditLog, clock: Clock, data_folder: Path) -> None:
+        self._data_folder = data_folder
         self._database = database
         self._audit = audit
         self._clock = clock
@@ -83,17 +102,30 @@ class Syncs:
 
     def state(self, sync: Sync) -> State:
         with self._database.read() as connection:
-            return _state(connection, sync.org, sync.kind, sync.name)
+            state = _state(connection, sync.org, sync.kind, sync.name)
+        with suppress(OSError):
+            noticed_at = int(self._change_marker(sync).stat().st_mtime * 1000)
+            return replace(state, requested_at=max(noticed_at, state.started_at + 1))
+        return state
 
     def request(self, sync: Sync) -> None:
         with self._database.write(affects_lookups=False) as connection:
             self._request(connection, sync)
+
+    def note_change(self, sync: Sync) -> None:
+        """Request a sync of a folder that has changed. The request counts even while the database cannot store it."""
+        marker = self._change_marker(sync)
+        with suppress(OSError):
+            marker.touch(mode=0o600, exist_ok=False)
+        self.request(sync)
+        marker.unlink(missing_ok=True)
 
     def note_start(self, sync: Sync) -> int:
         state = self.state(sync)
         # Later than what it follows, even if this server's clock is behind another's.
         now = max(self._clock.millis(), state.finished_at + 1, state.requested_at)
         self._note(sync, started_at=now, progress="Looking")
+        self._change_marker(sync).unlink(missing_ok=True)
         return now
 
     def note_progress(self, sync: Sync, progress: str) -> None:
@@ -106,11 +138,37 @@ class Syncs:
                 _set_deadlines(connection, sync.org)
 
     def note_end(self, sync: Sync, summary: str, error: str = "") -> None:
-        now = max(self._clock.millis(), self.state(sync).started_at)
-        self._note(sync, finished_at=now, progress=printable(summary), error=printable(error))
+        state = self.state(sync)
+        now = max(self._clock.millis(), state.started_at)
+        self._note(
+            sync,
+            finished_at=now,
+            progress=printable(summary),
+            error=printable(error),
+            failing_since=(state.failing_since or now) if error else 0,
+        )
 
-    def note_refusal(self, sync: Sync, refusal: str) -> None:
-        self._note(sync, refusal=printable(refusal))
+    def note_refusal(self, sync: Sync, refusal: str, seconds: int | None = None) -> None:
+        """Keep the password from being tried again, for good or for so many seconds. An empty refusal lifts that."""
+        ends_at = self._clock.millis() + seconds * 1000 if seconds else 0
+        self._note(sync, refusal=printable(refusal), refusal_ends_at=ends_at)
+
+    def refusal(self, sync: Sync) -> str:
+        state = self.state(sync)
+        return "" if 0 < state.refusal_ends_at <= self._clock.millis() else state.refusal
+
+    def troubles(self, org: str) -> list[Trouble]:
+        """Return the directories and sources whose access may be stale."""
+        found = []
+        for sync in self.all(org):
+            state = self.state(sync)
+            next_turn_at = state.finished_at + sync.definition.every * 1000
+            due_at = state.requested_at if state.is_requested else next_turn_at
+            if state.error:
+                found.append(Trouble(sync.kind, sync.name, state.failing_since, is_overdue=False))
+            elif not state.is_running and due_at + _GRACE_MILLIS <= self._clock.millis():
+                found.append(Trouble(sync.kind, sync.name, due_at, is_overdue=True))
+        return found
 
     def stale_sources(self, org: str) -> list[str]:
         """Those past their age limit. Asked for each search, so it holds even while nothing syncs."""
@@ -130,6 +188,9 @@ class Syncs:
     def _request(self, connection: Connection, sync: Sync) -> None:
         state = _state(connection, sync.org, sync.kind, sync.name)
         _update(connection, sync, requested_at=max(self._clock.millis(), state.started_at + 1))
+
+    def _change_marker(self, sync: Sync) -> Path:
+        return self._data_folder / f"sync.{sync.org}.{sync.kind}.{sync.name}.changed"
 
     def _note(self, sync: Sync, **values: Any) -> None:
         with self._database.write(affects_lookups=False) as connection:

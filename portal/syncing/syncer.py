@@ -17,6 +17,7 @@ from portal.content.importing.runs import Display, Run, Services
 from portal.content.storage.library import Library
 from portal.content.storage.revision import Tally
 from portal.content.storage.sources import Sources
+from portal.disk import explain_os_error
 from portal.errors import Conflict, InvalidInput, PortalError, Unavailable
 from portal.people.directories.listing import Listing
 from portal.people.directories.mirror import Mirror, described
@@ -70,12 +71,7 @@ class Syncer:
             try:
                 synced = self._sync(latest, StoredProgress(self.syncs, latest, display), is_confirmed)
             except BaseException as error:
-                cause = (
-                    str(error)
-                    if isinstance(error, PortalError)
-                    else "It was interrupted. See the server's log."
-                )
-                self.syncs.note_end(latest, "", cause)
+                self.syncs.note_end(latest, "", _cause_of(error))
                 raise
             self.syncs.note_end(latest, synced.summary)
             return synced
@@ -231,6 +227,12 @@ class Syncer:
             from portal.people.directories.ldap_listing import read_ldap
 
             return read_ldap(client, directory.base_dn, directory.email_domain, directory.rid_base)
+
+
+def _cause_of(error: BaseException) -> str:
+    if isinstance(error, OSError):
+        return explain_os_error(error)
+    return str(error) if isinstance(error, PortalError) else "It was interrupted. See the server's log."
 
 
 class _Turn:

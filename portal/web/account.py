@@ -4,7 +4,11 @@ from flask import Blueprint, flash, make_response, redirect, render_template, re
 from flask import session as cookie
 from flask.typing import ResponseReturnValue
 
-from portal.clock import from_millis
+from portal.credentials.oauth.applications import (
+    ConnectedApplication,
+    application_with,
+    connected_applications,
+)
 from portal.credentials.oauth.scopes import SCOPES
 from portal.errors import Forbidden, InvalidCredential, InvalidInput, NotFound, Throttled
 from portal.people.accounts import Account
@@ -21,19 +25,14 @@ blueprint = Blueprint("account", __name__, url_prefix="/account")
 @signed_in
 def page(session: Session, error: str | None = None) -> str:
     portal = current_portal()
-    grants = [
-        {
-            "id": grant.id,
-            "client": portal.clients.find(grant.client_id),
-            "scopes": [SCOPES[name] for name in grant.scope.split()],
-            "granted": from_millis(grant.created_at),
-            "used": from_millis(grant.last_used_at) if grant.last_used_at else None,
-        }
-        for grant in portal.grants.of(session.account)
-    ]
     address = public_url() + MCP_PATH if portal.registrations.is_open else None
     return render_template(
-        "account.html", grants=grants, assistant_address=address, shortest=MIN_PASSWORD_LENGTH, error=error
+        "account.html",
+        applications=_applications_of(session.account),
+        scopes=SCOPES,
+        assistant_address=address,
+        shortest=MIN_PASSWORD_LENGTH,
+        error=error,
     )
 
 
@@ -79,10 +78,13 @@ def sign_out_everywhere(session: Session) -> ResponseReturnValue:
 @blueprint.post("/grants/<grant_id>/revoke")
 @signed_in
 def revoke(session: Session, grant_id: str) -> ResponseReturnValue:
-    grants = current_portal().grants
-    grant = next((each for each in grants.of(session.account) if each.id == grant_id), None)
-    if grant is None:
-        raise NotFound("You have no such grant. It may have ended already.")
-    grants.revoke(actor_for(session.account), grant)
+    if (application := application_with(grant_id, _applications_of(session.account))) is None:
+        raise NotFound("That access has ended already. Open your account page to see what is left.")
+    current_portal().grants.revoke(actor_for(session.account), *application.grants)
     flash("Access revoked. The application's tokens no longer work.")
     return redirect(url_for("account.page"))
+
+
+def _applications_of(account: Account) -> list[ConnectedApplication]:
+    portal = current_portal()
+    return connected_applications(portal.grants.of(account), portal.clients.all(account.org))

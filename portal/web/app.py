@@ -56,6 +56,7 @@ def open_app(settings: Settings) -> Flask:
     portal = Instance(settings)
     portal.engine.check()
     portal.close_at_exit()
+    portal.keep_closing_deleted_files()
     if settings.demo:
         load_demo(portal)
     if settings.background_indexer:

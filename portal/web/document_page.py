@@ -8,12 +8,8 @@ from markupsafe import Markup
 from portal.clock import from_millis
 from portal.engines.budget import one_budget
 from portal.people.sessions import Session
-from portal.search.request import SearchRequest
-from portal.search.viewer_context import ViewerContext
-from portal.validation import convert
-from portal.web.context import current_portal, public_url
-from portal.web.downloads import principal_of
-from portal.web.search_page import SEARCH_HUB
+from portal.web.context import current_portal
+from portal.web.downloads import prepare_as_page
 from portal.web.sign_in import signed_in
 
 blueprint = Blueprint("documents", __name__)
@@ -28,10 +24,7 @@ _LEAST_HEADINGS, _LEAST_LENGTH = 3, 3000
 def page(session: Session, unique_id: str) -> str:
     portal, q = current_portal(), request.args.get("q", "")
     with portal.database.pinned(), one_budget():
-        context = ViewerContext(portal.gate.viewer(principal_of(session)), SEARCH_HUB, base_url=public_url())
-        shown = portal.documents.shown(
-            portal.preparer.prepare(context, convert(_AS_SEARCHED | {"q": q}, SearchRequest)), unique_id
-        )
+        shown = portal.documents.shown(prepare_as_page(session, _AS_SEARCHED | {"q": q}), unique_id)
     result, rendered = shown.result, shown.rendered
     is_long = len(rendered.outline) >= _LEAST_HEADINGS and len(rendered.body) >= _LEAST_LENGTH
     return render_template(

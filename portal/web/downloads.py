@@ -1,16 +1,21 @@
 """A document's original file, sent so that it can never run as a page on our origin."""
 
 from itertools import chain
+from typing import Any
 from urllib.parse import quote
 
 from flask import Blueprint, Response, request
 
-from portal.access.viewer import Viewer
 from portal.credentials.claims.trips import holder_of
 from portal.credentials.principal import Principal
 from portal.people.sessions import Session
-from portal.web.context import current_portal
+from portal.search.prepared import PreparedSearch
+from portal.search.request import SearchRequest
+from portal.search.viewer_context import ViewerContext
+from portal.validation import convert
+from portal.web.context import current_portal, public_url
 from portal.web.headers import DOCUMENT_POLICY
+from portal.web.search_page import SEARCH_HUB
 from portal.web.sign_in import signed_in
 
 blueprint = Blueprint("downloads", __name__)
@@ -20,11 +25,18 @@ blueprint = Blueprint("downloads", __name__)
 @signed_in
 def download(session: Session) -> Response:
     """Where a result's link ends up when a browser follows it without a token."""
-    viewer, unique_id = current_portal().gate.viewer(principal_of(session)), request.args.get("uniqueId", "")
-    return original_reply(viewer, unique_id, shows_pdf=request.args.get("view") == "pdf")
+    prepared, unique_id = prepare_as_page(session, {}), request.args.get("uniqueId", "")
+    return original_reply(prepared, unique_id, shows_pdf=request.args.get("view") == "pdf")
 
 
-def principal_of(session: Session) -> Principal:
+def prepare_as_page(session: Session, sent: dict[str, Any]) -> PreparedSearch:
+    """Prepare a read with the identities and the pipeline that this person's search page has."""
+    portal = current_portal()
+    context = ViewerContext(portal.gate.viewer(_principal_of(session)), SEARCH_HUB, base_url=public_url())
+    return portal.preparer.prepare(context, convert(sent, SearchRequest))
+
+
+def _principal_of(session: Session) -> Principal:
     """With the claims that this browser has fetched, as the search page uses them."""
     portal, account = current_portal(), session.account
     holder = holder_of([account.identity])
@@ -37,8 +49,8 @@ def principal_of(session: Session) -> Principal:
     return portal.trips.add_claims(principal, connected, request.cookies) if connected else principal
 
 
-def original_reply(viewer: Viewer, unique_id: str, *, shows_pdf: bool = False) -> Response:
-    original, chunks = current_portal().documents.original(viewer, unique_id)
+def original_reply(prepared: PreparedSearch, unique_id: str, *, shows_pdf: bool = False) -> Response:
+    original, chunks = current_portal().documents.original(prepared, unique_id)
     headers = {
         "Content-Disposition": f"attachment; filename*=UTF-8''{quote(original.name, safe='')}",
         "Content-Length": str(original.size),

@@ -8,7 +8,7 @@ from typing import Any
 from flask import Blueprint, flash, redirect, render_template, request, session, url_for
 from flask.typing import ResponseReturnValue
 
-from portal.errors import ExpiredPassword, InvalidCredential, Throttled
+from portal.errors import AccountRestricted, InvalidCredential, Throttled
 from portal.people.accounts import Account
 from portal.people.sessions import ProviderSession, Session
 from portal.people.sso.attempts import ProviderFailure
@@ -81,8 +81,9 @@ def submit() -> ResponseReturnValue:
         _record_failure(org, "throttled")
         return _form(str(refusal)), 429, {"Retry-After": str(refusal.retry_after)}
     except InvalidCredential as refusal:
-        is_expired = isinstance(refusal, ExpiredPassword)
-        _record_failure(org, "expired password" if is_expired else "wrong email or password")
+        _record_failure(
+            org, refusal.state if isinstance(refusal, AccountRestricted) else "wrong email or password"
+        )
         return _form(str(refusal)), 401
     return begin_session(account, sent.get("next") or request.args.get("next"))
 

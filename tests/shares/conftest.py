@@ -1,10 +1,11 @@
+import re
 import tempfile
 from pathlib import Path
 from urllib.parse import unquote
 
 import pytest
 
-from tests.shares.samba import DISTRIBUTION_GROUP, USERS, Controller, Member
+from tests.shares.samba import DISTRIBUTION_GROUP, USERS, Controller, Folder, Member
 from tests.shares.servers import PASSWORD
 
 
@@ -82,3 +83,9 @@ def found(portal):
         return {unquote(each["uri"]).split("/", 4)[4] for each in results}
 
     return found
+
+
+@pytest.fixture
+def folder_on(samba, member, add_directory, request):
+    add_directory()
+    return lambda share: Folder(samba, member, share, re.sub(r"\W", "", request.node.name)[-40:])

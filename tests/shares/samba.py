@@ -3,7 +3,7 @@
 import re
 import shutil
 import subprocess
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import ldap
@@ -40,6 +40,16 @@ class FileServer:
         return subprocess.run(
             [program, f"//{self.address}/{share}", *arguments, *login], capture_output=True, text=True
         )
+
+    @contextmanager
+    def configured_with(self, setting):
+        """Each new connection reads the configuration again."""
+        before = self.configuration.read_text()
+        self.configuration.write_text(before.replace("[global]", f"[global]\n{setting}"))
+        try:
+            yield
+        finally:
+            self.configuration.write_text(before)
 
     def wait_until_it_serves(self):
         eventually(lambda: self.smb("smbclient", "Administrator", "-c", "ls").returncode == 0, 60)
@@ -150,6 +160,8 @@ class Member(Process, FileServer):
         "virusfilter:infected file errno on open = 122",
         "archive": f"{WINDOWS_LIKE}\nvfs objects = offline acl_xattr",
         "links": f"{WINDOWS_LIKE}\nmsdfs root = yes",
+        "enumerated": f"{WINDOWS_LIKE}\nhide unreadable = yes",
+        "modes": "nt acl support = no",
     }
 
     def __init__(self, folder, controller, users):
@@ -207,3 +219,33 @@ class Member(Process, FileServer):
         """Reads or changes the server's own groups."""
         inside = ("nsenter", "--mount", "--target", self.process.pid)
         return run(*inside, "net", "sam", *arguments, "-s", self.configuration)
+
+
+class Folder:
+    """One test's own folder on a share. Portal may read whatever is put there."""
+
+    def __init__(self, samba, member, share, name):
+        self._samba, self._member, self._share, self.name = samba, member, share, name
+        self.address, self.path = f"smb://{member.address}/{share}/{name}", member.folder / share / name
+        self.path.mkdir()
+        self.path.chmod(0o777)
+
+    def put(self, name, entries=None, text="words", owner=None):
+        """A name that ends in / is a folder."""
+        path = self.path / name
+        if not path.exists():
+            path.mkdir() if name.endswith("/") else path.write_text(text)
+        # Samba leaves an earlier POSIX ACL in place when it cannot translate the new list.
+        subprocess.run(["setfacl", "-b", path], check=True)
+        path.chmod(0o777)
+        if entries is not None:
+            owner, ours = (
+                owner or self._samba.sid("Administrator"),
+                f"(A;;{READ_AND_ENTER};;;{self._samba.reader})",
+            )
+            descriptor = f"O:{owner}G:{self._samba.sid('Domain Admins')}D:P{ours}{entries}"
+            self._member.set_list(f"{self.name}/{name}".rstrip("/"), descriptor, self._share)
+        return f"{self.name}/{name}"
+
+    def readable(self, paths):
+        return {user: self._member.readable(user, paths, self._share) for user in USERS}

@@ -16,46 +16,10 @@ import requests
 
 from portal.content.folders import reading
 from portal.content.folders.smb import channel, client, samr
-from tests.shares.samba import ALL, DELETE, READ, READ_AND_ENTER, USERS, WRITE
+from tests.shares.samba import ALL, DELETE, READ, READ_AND_ENTER, USERS, WRITE, Folder
 from tests.shares.servers import PASSWORD
 from tests.support.http import bearer
 from tests.support.server import environment, wait_until_ready
-
-
-class Folder:
-    """One test's own folder on a share. Portal may read whatever is put there."""
-
-    def __init__(self, samba, member, share, name):
-        self._samba, self._member, self._share, self.name = samba, member, share, name
-        self.address, self.path = f"smb://{member.address}/{share}/{name}", member.folder / share / name
-        self.path.mkdir()
-        self.path.chmod(0o777)
-
-    def put(self, name, entries=None, text="words", owner=None):
-        """A name that ends in / is a folder."""
-        path = self.path / name
-        if not path.exists():
-            path.mkdir() if name.endswith("/") else path.write_text(text)
-        # Samba leaves an earlier POSIX ACL in place when it cannot translate the new list.
-        subprocess.run(["setfacl", "-b", path], check=True)
-        path.chmod(0o777)
-        if entries is not None:
-            owner, ours = (
-                owner or self._samba.sid("Administrator"),
-                f"(A;;{READ_AND_ENTER};;;{self._samba.reader})",
-            )
-            descriptor = f"O:{owner}G:{self._samba.sid('Domain Admins')}D:P{ours}{entries}"
-            self._member.set_list(f"{self.name}/{name}".rstrip("/"), descriptor, self._share)
-        return f"{self.name}/{name}"
-
-    def readable(self, paths):
-        return {user: self._member.readable(user, paths, self._share) for user in USERS}
-
-
-@pytest.fixture
-def folder_on(samba, member, add_directory, request):
-    add_directory()
-    return lambda share: Folder(samba, member, share, re.sub(r"\W", "", request.node.name)[-40:])
 
 
 @pytest.fixture

@@ -187,3 +187,17 @@ def test_members_that_come_in_ranges_are_joined(is_whole):
     else:
         with pytest.raises(Unavailable, match="Sync again"):
             LdapClient(Ranged())._whole("cn=g", first)
+
+
+def test_a_refusal_that_may_be_a_lock_is_tried_again_after_an_hour(instance, start):
+    slapd, sync = start(), instance.syncs.get("test", "directory", "corp")
+    slapd.change(slapd.reader, userPassword="for a while")
+    with pytest.raises(Unavailable, match="only once an hour"):
+        instance.syncer.sync(sync)
+    slapd.change(slapd.reader, userPassword=PASSWORD)
+
+    with pytest.raises(Unavailable, match="only once an hour"):
+        instance.syncer.sync(sync)
+    instance.clock.advance(minutes=61)
+
+    assert "2 accounts" in instance.syncer.sync(sync).summary

@@ -21,7 +21,7 @@ from portal.web.app import build_app
 from tests.support.http import bearer, sign_in
 from tests.support.server import PORTAL, environment, eventually
 
-RELEASES = ["d7d0de8", "eed3681"]
+RELEASES = ["d7d0de8", "eed3681", "6e33ec9"]
 HERE = Path(__file__).parent
 
 
@@ -107,6 +107,7 @@ def test_every_credential_finds_what_it_did(written, upgraded, client):
     assert client.get(leave["downloadUri"], headers=bearer(credentials["search"])).status_code == 200
 
 
+@pytest.mark.parametrize("written", RELEASES[:2], indirect=True)
 def test_the_old_index_is_refused_until_it_has_been_rebuilt(written, tmp_path, caplog):
     shutil.copytree(written[0] / "data", tmp_path / "data")
     with Instance(Settings(data=tmp_path / "data")) as instance:

@@ -7,8 +7,10 @@ from urllib.parse import quote
 import pytest
 
 from portal.search.links import escaped
+from portal.search.pipelines.model import Filter, Pipeline
+from portal.store.audit import Actor
 from tests.support import files
-from tests.support.http import PASSWORD, sign_in
+from tests.support.http import PASSWORD, bearer, sign_in
 
 ANN = "ann@example.com"
 FILLER = "Staff meet weekly and write short notes for the archive. " * 30
@@ -140,3 +142,20 @@ def test_copies_become_one_result_that_lists_those_the_viewer_may_see(portal):
 @pytest.mark.parametrize("text", ["", "".join(map(chr, range(128))), "docs$file:///a%2Fb%25 c.md", "é%/😀"])
 def test_an_id_is_escaped_as_the_standard_library_does(text):
     assert escaped(text) == quote(text, safe="")
+
+
+def test_every_route_finds_a_document_by_the_same_rules(portal, instance, site):
+    def statuses(unique_id):
+        asked, token = {"uniqueId": unique_id, "searchHub": "Portal"}, bearer(portal.token_for(ANN))
+        routes = ("/download", *(f"/rest/search/{name}" for name in ("document", "html", "download")))
+        replies = [portal.client.get(route, query_string=asked, headers=token) for route in routes]
+        return {
+            each.status_code for each in (*replies, portal.client.get(f"/documents/{escaped(unique_id)}"))
+        }
+
+    folder = f"docs${site.resolve().as_uri()}"
+    assert statuses(f"{folder}/docs/leave.md") == statuses(f"{folder}/docs/leave/") == {200}
+    assert statuses(f"{folder}/hr/pay.md") == statuses(f"{folder}/hr/pay/") == {404}
+
+    instance.pipelines.add(Actor("test", "test"), Pipeline("default", rules=(Filter("@filetype==pdf"),)))
+    assert (statuses(f"{folder}/docs/leave.md"), statuses(f"{folder}/scan.pdf")) == ({404}, {200})

@@ -68,9 +68,26 @@ def test_a_client_may_discover_and_call_without_a_handshake(portal, token):
 
 
 def test_a_header_that_contradicts_the_body_is_refused(portal, token):
-    """Claude Code has been reported to send the first, which the specification says to refuse."""
-    for header in ({"MCP-Protocol-Version": "2025-11-25"}, {"Mcp-Method": "ping"}, {"Mcp-Name": "fetch"}):
+    for header in ({"MCP-Protocol-Version": "2025-06-18"}, {"Mcp-Method": "ping"}, {"Mcp-Name": "fetch"}):
         assert failure(current(portal, token, "tools/call", headers=header, name="search")) == (400, -32020)
+
+
+def test_the_one_mismatch_that_claude_is_reported_to_send_is_accepted(portal, token):
+    reply = current(portal, token, "tools/list", headers={"MCP-Protocol-Version": "2025-11-25"})
+    assert reply.json["result"]["resultType"] == "complete"
+
+
+@pytest.mark.parametrize(("id_length", "least"), [(10, 20), (1900, 3)])
+def test_a_search_reply_fits_a_page(portal, token, id_length, least):
+    long = "漢字" * 2000
+    portal.add_documents(
+        {"documentId": f"{number}{'x' * id_length}", "title": long[:900], "data": f"walnut {long}"}
+        for number in range(20)
+    )
+    result = call(portal, token, "search", query="walnut", count=20)
+    assert len(result["content"][0]["text"].encode()) <= 20_000
+    assert "shortened" in result["structuredContent"]["note"]
+    assert len(result["structuredContent"]["results"]) >= least
 
 
 def test_each_fault_of_protocol_has_its_code(portal, token):

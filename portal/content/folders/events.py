@@ -1,6 +1,8 @@
 """Notices when anything changes in a local folder, or in the permissions above it."""
 
 import logging
+import os
+import re
 import threading
 from contextlib import suppress
 from pathlib import Path
@@ -13,6 +15,8 @@ from portal.content.folders.tree import location_of
 log = logging.getLogger(__name__)
 
 _LOOK_MILLIS = 1000
+_MOUNTS = Path("/proc/self/mountinfo")
+_OCTAL_ESCAPE = re.compile(rb"\\([0-7]{3})")
 
 
 class FolderEvents:
@@ -51,7 +55,7 @@ class FolderEvents:
                     pass
 
     def _watch(self, surroundings: list[object]) -> None:
-        from watchfiles import watch
+        from watchfiles import Change, watch
 
         roots = [path.resolve() for path in self._paths]
         batches = watch(
@@ -65,15 +69,22 @@ class FolderEvents:
             raise_interrupt=False,
         )
         for number, changes in enumerate(batches):
-            if self._surroundings() != surroundings:
+            # A folder that could not be entered is not watched, so new permissions on one need a new watch.
+            touched = (path for change, path in changes if change is Change.modified)
+            if self._surroundings() != surroundings or any(map(os.path.isdir, touched)):
                 return
             if changes or not number:
                 self.changed.set()
 
     def _surroundings(self) -> list[object]:
-        """What no event inside tells of: a mount, a link that leads elsewhere, and the folders above."""
+        """Return the state that changes without an event: mounts, the targets of links, and the folders above."""
         seen: list[object] = []
-        for tree in map(LocalTree, self._paths):
+        for path in self._paths:
+            try:
+                tree = LocalTree(path)
+            except (OSError, RuntimeError):
+                continue
+            seen += _mounts_under(tree.root)
             for folder in (*tree.above(), tree.root):
                 with suppress(OSError, AttributeError):
                     status = tree.status(folder)
@@ -83,3 +94,18 @@ class FolderEvents:
                 with suppress(OSError):
                     seen.append(tree.status(location_of(folder, FILE_NAME)))
         return seen
+
+
+def _mounts_under(root: str) -> list[tuple[bytes, bytes]]:
+    """Return the id and the path of each mount in the folder. Only Linux lists them, and only Linux needs this."""
+    try:
+        lines = _MOUNTS.read_bytes().splitlines()
+    except OSError:
+        return []
+    prefix, mounts = os.fsencode(root.removesuffix("/") + "/"), []
+    for line in lines:
+        mount_id, _, _, _, escaped_path, *_ = line.split(b" ")
+        path = _OCTAL_ESCAPE.sub(lambda escape: bytes([int(escape[1], 8)]), escaped_path)
+        if (path + b"/").startswith(prefix):
+            mounts.append((mount_id, path))
+    return mounts

@@ -98,7 +98,7 @@ class LocalTree:
             each for parent in reversed(self._resolved.parents) for each in self.to_enter(str(parent))
         )
 
-    def advice_on_link(self, location: str) -> None:
+    def advice_on_link(self, location: str, status: Status) -> None:
         """A link's target is found in its own place, or was not asked for."""
 
     def advice(self) -> list[str]:

@@ -44,8 +44,8 @@ def narrowed(
     inherited: Permissions | None, tree: Tree, folder: str, names: Collection[str] | None
 ) -> Permissions | None:
     """The permissions inside `folder`, or None while nothing says who may see it. `names` are None if not listed."""
-    is_there = names is None or any(name.lower() == FILE_NAME for name in names)
-    stated = _read(tree, location_of(folder, FILE_NAME)) if is_there else None
+    # The file is asked for by name, since a file server can leave what Portal may not read out of a listing.
+    stated = _read(tree, location_of(folder, FILE_NAME))
     for name in names or ():
         # Where letter case is ignored, the file was just read under its right name.
         is_read = (

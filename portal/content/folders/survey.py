@@ -171,7 +171,7 @@ class _Walk:
                 self._found.skipped[location] = reason
                 if reason == _HIDDEN_FILE and (key := self._own_key_in(location, status)):
                     self._found.stray_keys[location] = key
-                if reason == _LINK and (advice := self._tree.advice_on_link(location)):
+                if reason == _LINK and (advice := self._tree.advice_on_link(location, status)):
                     self._found.problems.append(Advice(location, advice))
             elif stat.S_ISDIR(status.mode):
                 subfolders.append((location, inner, *access))

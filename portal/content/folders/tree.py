@@ -25,6 +25,8 @@ class Status(NamedTuple):
     gid: int = 0
     is_offline: bool = False
     """Reading it would recall it from tape or a cloud."""
+    is_mount_point: bool = False
+    """It is a Windows volume that is mounted in a folder, or a junction, which looks the same."""
 
 
 class Rules(NamedTuple):
@@ -75,7 +77,7 @@ class Tree(Protocol):
     def to_reach_root(self) -> Requirements:
         """Every walk asks this first."""
 
-    def advice_on_link(self, location: str) -> str | None: ...
+    def advice_on_link(self, location: str, status: Status) -> str | None: ...
 
     def advice(self) -> list[str]:
         """What the operator should know about the permissions that the latest walk met."""

@@ -195,9 +195,10 @@ class Grants:
     def all(self, org: str) -> list[Grant]:
         return self._standing(oauth_grants.c.org == org)
 
-    def revoke(self, actor: Actor, grant: Grant) -> None:
+    def revoke(self, actor: Actor, *grants: Grant) -> None:
         with self._database.write() as connection:
-            self._end(connection, actor, grant, "on request")
+            for grant in grants:
+                self._end(connection, actor, grant, "on request")
 
     def _standing(self, condition: ColumnElement[bool]) -> list[Grant]:
         self._log_buffer.flush()

@@ -74,6 +74,9 @@ class OpenSearchEngine:
     def check(self) -> None:
         versions.check_versions(self._client)
 
+    def close_deleted_files(self) -> bool:
+        return False
+
     def create(self, name: str) -> None:
         self.check()
         index = _PREFIX + name

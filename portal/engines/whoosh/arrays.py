@@ -71,6 +71,9 @@ class ArrayFile:
         now = os.fstat(self._descriptor)
         return (now.st_size, now.st_mtime_ns) != (self._checked.st_size, self._checked.st_mtime_ns)
 
+    def was_deleted(self) -> bool:
+        return not os.fstat(self._descriptor).st_nlink
+
     def __contains__(self, name: str) -> bool:
         return name in self._directory
 

@@ -38,6 +38,8 @@ from portal.query.tree import Query
 from portal.query.words import value_key
 
 _OPEN_ATTEMPTS = 5
+# It is lower than any index's generation.
+_OUTDATED = -1
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -96,6 +98,18 @@ class WhooshEngine:
 
     def check(self) -> None:
         """It is installed with Portal, in the one version that fits."""
+
+    def close_deleted_files(self) -> bool:
+        with self._refreshing:
+            had_any = False
+            for name, snapshot in list(self._snapshots.items()):
+                kept = [live for live in snapshot.segments if not live.segment.was_deleted()]
+                if len(kept) < len(snapshot.segments):
+                    # No search uses this snapshot. It keeps the other segments open for the next one.
+                    self._snapshots[name], had_any = _Snapshot(_OUTDATED, 0, 0, kept), True
+            written = self._last_written
+            self._last_written = {name: each for name, each in written.items() if not each.was_deleted()}
+            return had_any or len(self._last_written) < len(written)
 
     def create(self, name: str) -> None:
         (self._folder / name).mkdir(mode=0o700, parents=True)

@@ -74,7 +74,7 @@ def language_bits(codes: tuple[str, ...]) -> int:
 class Segment:
     def __init__(self, path: Path, checksum: int) -> None:
         self._file = file = ArrayFile(path, checksum)
-        self.name = path.name
+        self.name, self.was_deleted = path.name, file.was_deleted
         self.keys = file["keys"]
         self.size = len(self.keys)
         self.ids = file.sorted_strings("ids")

@@ -12,17 +12,17 @@ from urllib.parse import urlsplit
 import ldap
 from ldap.controls import SimplePagedResultsControl
 
-from portal.errors import ExpiredPassword, PasswordRefused, Unavailable
+from portal.errors import PasswordRefused, Unavailable
 from portal.networks import is_loopback
 from portal.people.directories.ldap_entries import Attributes
+from portal.people.directories.ldap_refusals import may_hide_a_lock, restriction_in
 
 _PAGE_SIZE = 500
 _IN_FLIGHT = 50
 _CONNECT_SECONDS, _ANSWER_SECONDS = 10, 60
 _USUAL_PORTS = {"ldap": 389, "ldaps": 636}
 _RANGE = re.compile(r"(.+);range=\d+-(\d+|\*)")
-# Active Directory's codes for a password that has expired or must be changed. It gives them only for the right one.
-_EXPIRED = re.compile(r"\bdata (532|773)\b")
+_REFUSALS = (ldap.INVALID_CREDENTIALS, ldap.UNWILLING_TO_PERFORM, ldap.CONSTRAINT_VIOLATION)
 _CAUSES = {
     ldap.SERVER_DOWN: "cannot be reached. Check that it is up",
     ldap.CONNECT_ERROR: "has a certificate that is not trusted for this name. Check the URL and --ca-file",
@@ -41,16 +41,17 @@ class LdapClient:
         self._connection = connection
 
     def bind(self, dn: str, password: str) -> bool:
+        """Return whether the password is right. Any other refusal raises `AccountRestricted`."""
         # With an empty password, a server may take the bind as an anonymous one, and let it succeed.
         if not dn or not password or "\0" in password:
             return False
         try:
             self._connection.simple_bind_s(dn, password)
-        except (ldap.INVALID_CREDENTIALS, ldap.UNWILLING_TO_PERFORM, UnicodeError) as error:
-            if _EXPIRED.search(str(error)):
-                raise ExpiredPassword(
-                    "Your password has expired. Change it in Windows, then sign in with the new one."
-                ) from None
+        except UnicodeError:
+            return False
+        except _REFUSALS as refusal:
+            if restriction := restriction_in(refusal):
+                raise restriction from None
             return False
         return True
 
@@ -122,12 +123,8 @@ def connected(
         except ldap.LDAPError:
             pass
         with guard:
-            try:
-                is_bound = client.bind(bind_dn, password)
-            except ExpiredPassword:
-                raise PasswordRefused(f"{url} says that the bind account's password has expired.") from None
-            if not is_bound:
-                raise PasswordRefused(f"{url} refused the bind DN or its password.")
+            _bind_own_account(connection, url, bind_dn, password)
+        is_bound = True
         yield client
     except ldap.LDAPError as error:
         details = error.args[0] if error.args and isinstance(error.args[0], dict) else {}
@@ -142,6 +139,21 @@ def connected(
         with suppress(ldap.LDAPError):
             if connection:
                 connection.unbind_s()
+
+
+def _bind_own_account(connection: Any, url: str, bind_dn: str, password: str) -> None:
+    if not bind_dn or not password:
+        raise Unavailable(f"{url} needs a bind DN and a password. Add the directory again with both.")
+    try:
+        connection.simple_bind_s(bind_dn, password)
+    except _REFUSALS as refusal:
+        if restriction := restriction_in(refusal):
+            raise Unavailable(
+                f"{url} refused {bind_dn}, because its {restriction.state}. Change that in the directory."
+            ) from None
+        raise PasswordRefused(
+            f"{url} refused the bind DN or its password.", may_be_locked=may_hide_a_lock(refusal)
+        ) from None
 
 
 def _accepts_connections(url: str) -> bool:

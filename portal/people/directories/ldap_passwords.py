@@ -4,7 +4,7 @@ import time
 
 from ldap.filter import escape_filter_chars
 
-from portal.errors import ExpiredPassword, Unavailable
+from portal.errors import AccountRestricted, Unavailable
 from portal.people.directories.active_directory import unix_seconds
 from portal.people.directories.ldap_client import LdapClient
 from portal.people.directories.ldap_entries import Attributes, text
@@ -31,7 +31,8 @@ def has_password(client: LdapClient, base: str, key: str, password: str, throttl
         throttle.count_towards(lockout, key)
     try:
         is_right = client.bind(dn, password)
-    except ExpiredPassword:
+    except AccountRestricted:
+        # The directory does not count this as a wrong password.
         throttle.forget(key)
         raise
     if is_right:

@@ -21,6 +21,7 @@ from portal.store.nonces import spend
 from portal.store.organizations import Organizations
 from portal.store.tables import identity_links as links
 from portal.store.tables import sessions, users
+from portal.waiting import OutsideCalls
 
 if TYPE_CHECKING:
     from portal.people.sso.provider import Logout, Provider
@@ -37,7 +38,9 @@ class SingleSignOn:
         accounts: Accounts,
         identity_links: IdentityLinks,
         audit: AuditLog,
+        outside: OutsideCalls,
     ) -> None:
+        self._outside = outside
         self._settings = settings
         self._database = database
         self._organizations = organizations
@@ -50,7 +53,7 @@ class SingleSignOn:
         # Authlib's client is slow to import, and most portals never use it.
         from portal.people.sso.provider import Provider
 
-        return Provider(self._settings)
+        return Provider(self._settings, self._outside)
 
     def organization(self) -> str:
         known, chosen = list(self._organizations.all()), self._settings.oidc_organization.lower()

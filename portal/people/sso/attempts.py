@@ -18,6 +18,10 @@ class ProviderFailure(PortalError):
     status = 502
 
 
+class ProviderBusy(ProviderFailure):
+    status = 503
+
+
 @dataclass(frozen=True, slots=True)
 class Attempt:
     """What the browser keeps while it is away at the provider."""

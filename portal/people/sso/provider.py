@@ -16,13 +16,14 @@ from joserfc.errors import JoseError
 from joserfc.jwk import KeySet
 from joserfc.jws import JWSRegistry
 
-from portal.errors import InvalidInput
+from portal.errors import InvalidInput, Unavailable
 from portal.people.sessions import ProviderSession
 from portal.people.sso.addresses import VERIFYING_CLAIMS, states_address
-from portal.people.sso.attempts import Attempt, ProviderFailure
+from portal.people.sso.attempts import Attempt, ProviderBusy, ProviderFailure
 from portal.people.sso.id_token import Claims, completed, is_text, look_up
 from portal.secret_values import hashed
 from portal.settings import Settings, is_protected_url
+from portal.waiting import OutsideCalls
 
 log = logging.getLogger(__name__)
 
@@ -55,8 +56,8 @@ class Logout:
 class Provider:
     """Nothing is cached, so new keys and endpoints take effect at once."""
 
-    def __init__(self, settings: Settings) -> None:
-        self._settings = settings
+    def __init__(self, settings: Settings, outside: OutsideCalls) -> None:
+        self._settings, self._outside = settings, outside
 
     def begin(self, redirect_uri: str, *, may_add_scope: bool = True) -> tuple[str, Attempt]:
         """The address to send the browser to."""
@@ -79,7 +80,7 @@ class Provider:
 
     def finish(self, attempt: Attempt, code: str) -> tuple[Claims, ProviderSession]:
         client = self._discover()
-        with _asking("token endpoint"):
+        with self._asking("token endpoint"):
             token = client.fetch_access_token(
                 attempt.redirect_uri, code=code, code_verifier=attempt.code_verifier
             )
@@ -87,7 +88,7 @@ class Provider:
             "iss": {"essential": True, "value": client.server_metadata["issuer"]},
             "aud": {"essential": True, "value": self._settings.oidc_client_id},
         }
-        with _asking("ID token"):
+        with self._asking("ID token"):
             claims = dict(client.parse_id_token(token, attempt.nonce, expected) or {})
             if not _name_in(claims, "sub"):
                 raise ValueError
@@ -114,7 +115,7 @@ class Provider:
         if logout_token.count(".") != 2:
             raise InvalidInput("Send a signed JWT in the form field logout_token.")
         client = self._discover()
-        with _asking("signing keys"):
+        with self._asking("signing keys"):
             keys = KeySet.import_key_set(client.fetch_jwk_set())
         expected = jwt.JWTClaimsRegistry(
             now=now // 1000,
@@ -151,7 +152,7 @@ class Provider:
         ):
             return claims
         # A failure here stops the sign-in: going on would lose groups, and a group may be a denial.
-        with _asking("userinfo endpoint"):
+        with self._asking("userinfo endpoint"):
             more = client.userinfo(token={"access_token": token["access_token"], "token_type": "Bearer"})
         if more.get("sub") != claims["sub"]:
             raise _failure("The identity provider's userinfo is about someone other than its ID token.")
@@ -175,7 +176,7 @@ class Provider:
                 "default_timeout": TIMEOUT_SECONDS,
             },
         )
-        with _asking("discovery document"):
+        with self._asking("discovery document"):
             metadata = client.load_server_metadata()
             if metadata["issuer"].rstrip("/") != issuer:
                 raise _failure(
@@ -191,6 +192,26 @@ class Provider:
         metadata["id_token_signing_alg_values_supported"] = _ALGORITHMS
         return client
 
+    @contextmanager
+    def _asking(self, part: str) -> Iterator[None]:
+        """Libraries' messages can quote a reply, tokens included, so they are never passed on."""
+        try:
+            with self._outside.waiting_for(self._settings.oidc_issuer):
+                yield
+        except Unavailable as busy:
+            raise ProviderBusy(str(busy)) from None
+        except requests.HTTPError as error:
+            status = getattr(error.response, "status_code", "an error")
+            raise _failure(f"The identity provider answered {status} when asked for its {part}.") from None
+        except (requests.ConnectionError, requests.Timeout) as error:
+            raise _failure(f"The identity provider cannot be reached ({type(error).__name__}).") from None
+        except AuthlibBaseError as error:
+            raise _failure(_rejection(part, error.error)) from None
+        except JoseError as error:
+            raise _failure(f"The identity provider's {part} is not valid ({error.error}).") from None
+        except (requests.RequestException, ValueError, TypeError, KeyError, AttributeError):
+            raise _failure(f"The identity provider's {part} cannot be read.") from None
+
 
 def _name_in(claims: Claims, claim: str) -> str | None:
     name = claims.get(claim)
@@ -200,24 +221,6 @@ def _name_in(claims: Claims, claim: str) -> str | None:
 def _failure(problem: str) -> ProviderFailure:
     log.warning("Single sign-on failed. %s", problem)
     return ProviderFailure(f"{problem} Try again, and tell an administrator if it keeps happening.")
-
-
-@contextmanager
-def _asking(part: str) -> Iterator[None]:
-    """Libraries' messages can quote a reply, tokens included, so they are never passed on."""
-    try:
-        yield
-    except requests.HTTPError as error:
-        status = getattr(error.response, "status_code", "an error")
-        raise _failure(f"The identity provider answered {status} when asked for its {part}.") from None
-    except (requests.ConnectionError, requests.Timeout) as error:
-        raise _failure(f"The identity provider cannot be reached ({type(error).__name__}).") from None
-    except AuthlibBaseError as error:
-        raise _failure(_rejection(part, error.error)) from None
-    except JoseError as error:
-        raise _failure(f"The identity provider's {part} is not valid ({error.error}).") from None
-    except (requests.RequestException, ValueError, TypeError, KeyError, AttributeError):
-        raise _failure(f"The identity provider's {part} cannot be read.") from None
 
 
 def _rejection(part: str, code: object) -> str:

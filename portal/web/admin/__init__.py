@@ -5,6 +5,7 @@ from typing import Any
 
 from flask import Blueprint
 
+from portal.access.typed_lists import as_typed
 from portal.clock import from_millis
 from portal.errors import Unavailable
 from portal.web.admin import (
@@ -50,6 +51,7 @@ PAGES = (
 blueprint = Blueprint("admin", __name__, url_prefix="/admin")
 blueprint.before_request(admit_administrators)
 blueprint.add_app_template_filter(from_millis)
+blueprint.add_app_template_filter(as_typed)
 blueprint.add_app_template_global(page_url)
 for _, _page in PAGES:
     blueprint.register_blueprint(_page)
@@ -57,15 +59,16 @@ for _, _page in PAGES:
 
 @blueprint.context_processor
 def _page_variables() -> dict[str, Any]:
-    return {
-        "console_pages": [(label, f"admin.{page.name}") for label, page in PAGES],
-        "missing_groups_claim": _missing_groups_claim(),
-    }
+    return {"console_pages": [(label, f"admin.{page.name}") for label, page in PAGES], **_warnings()}
 
 
-def _missing_groups_claim() -> str | None:
+def _warnings() -> dict[str, Any]:
     # The error page of a console route comes through here too, and must render without a database.
     with suppress(Unavailable):
         if session := current_session():
-            return current_portal().sso.missing_groups_claim(session.account.org)
-    return None
+            portal, org = current_portal(), session.account.org
+            return {
+                "missing_groups_claim": portal.sso.missing_groups_claim(org),
+                "sync_troubles": portal.syncs.troubles(org),
+            }
+    return {}

@@ -3,7 +3,7 @@
 from flask import Blueprint, render_template
 
 from portal.search.access_report import access_report
-from portal.web.admin.forms import errors_shown_on, typed
+from portal.web.admin.forms import errors_shown_on, typed, typed_person
 from portal.web.admin.guard import own_org
 from portal.web.context import current_portal
 
@@ -17,7 +17,7 @@ def _page(**shown: object) -> str:
 @blueprint.get("")
 @errors_shown_on(_page)
 def index() -> str:
-    portal, document, person = current_portal(), typed("document"), typed("person") or None
+    portal, document, person = current_portal(), typed("document"), typed_person("person") or None
     if not document:
         return _page()
     return _page(

@@ -8,7 +8,11 @@ from typing import Any
 from flask import flash, redirect, render_template, request
 from flask.typing import ResponseReturnValue
 
+from portal.access.identity import DEFAULT_PROVIDER
+from portal.access.typed_lists import only_one, people_in, terms_in
 from portal.errors import Conflict, Forbidden, InvalidInput, NotFound
+from portal.web.admin.guard import own_org
+from portal.web.context import current_portal
 from portal.web.sign_in import Page
 
 # The services name a field as the REST API does; a form's reader knows it by its label.
@@ -50,8 +54,25 @@ def typed_lines(name: str) -> list[str]:
     return [line.strip() for line in typed(name).splitlines() if line.strip()]
 
 
+def typed_terms(name: str) -> list[str]:
+    return terms_in(typed(name))
+
+
 def typed_words(name: str) -> list[str]:
-    return typed(name).replace(",", " ").split()
+    return [word for term in typed_terms(name) for word in term.split()]
+
+
+def typed_people(name: str) -> list[str]:
+    return people_in(typed(name))
+
+
+def typed_person(name: str) -> str:
+    """Tokens may name a user by a login, so a page that only looks someone up accepts one."""
+    return only_one(people_in(typed(name), accepts_logins=True), "people")
+
+
+def typed_groups(name: str, provider: str = DEFAULT_PROVIDER) -> list[str]:
+    return current_portal().groups.named_in(own_org(), typed(name), provider)
 
 
 def is_confirmed() -> bool:

@@ -3,6 +3,11 @@
 from flask import Blueprint, render_template, url_for
 from flask.typing import ResponseReturnValue
 
+from portal.credentials.oauth.applications import (
+    ConnectedApplication,
+    application_with,
+    connected_applications,
+)
 from portal.errors import NotFound
 from portal.web.admin.forms import done
 from portal.web.admin.guard import administrator, own_org
@@ -14,20 +19,23 @@ blueprint = Blueprint("grants", __name__, url_prefix="/connections")
 
 @blueprint.get("")
 def index() -> str:
-    portal = current_portal()
-    clients = {client.id: client for client in portal.clients.all(own_org())}
-    rows = [
-        (each, clients[each.client_id]) for each in portal.grants.all(own_org()) if each.client_id in clients
-    ]
-    listing = listing_of(rows, lambda row: f"{row[0].email or ''} {row[1].id} {row[1].label}")
+    listing = listing_of(
+        _applications(), lambda each: f"{each.latest.email or ''} {each.client.id} {each.client.label}"
+    )
     return render_template("admin/grants.html", listing=listing)
 
 
 @blueprint.post("/<grant_id>/revoke")
 def revoke(grant_id: str) -> ResponseReturnValue:
-    grants = current_portal().grants
-    grant = next((each for each in grants.all(own_org()) if each.id == grant_id), None)
-    if grant is None:
+    if (application := application_with(grant_id, _applications())) is None:
         raise NotFound("There is no such connection. It may have ended already.")
-    grants.revoke(administrator(), grant)
-    return done("Disconnected. The application's tokens no longer work.", url_for(".index"))
+    current_portal().grants.revoke(administrator(), *application.grants)
+    message = "Disconnected. The application's tokens no longer work."
+    if application.latest.email is None:
+        message += " It can get new ones with its secret, until you remove it under OAuth2 clients."
+    return done(message, url_for(".index"))
+
+
+def _applications() -> list[ConnectedApplication]:
+    portal = current_portal()
+    return connected_applications(portal.grants.all(own_org()), portal.clients.all(own_org()))

@@ -5,8 +5,17 @@ from flask.typing import ResponseReturnValue
 
 from portal.access import identity
 from portal.access.identity import DEFAULT_PROVIDER, Identity
+from portal.access.typed_lists import only_one
 from portal.errors import InvalidInput, NotFound
-from portal.web.admin.forms import confirmation, done, errors_shown_on, is_confirmed, typed, typed_lines
+from portal.web.admin.forms import (
+    confirmation,
+    done,
+    errors_shown_on,
+    is_confirmed,
+    typed,
+    typed_groups,
+    typed_people,
+)
 from portal.web.admin.guard import administrator, own_org
 from portal.web.admin.listing import listing_of
 from portal.web.context import current_portal
@@ -34,7 +43,8 @@ def new(error: str | None = None) -> str:
 @blueprint.post("/new")
 @errors_shown_on(new)
 def create() -> ResponseReturnValue:
-    return _add_members()
+    provider = typed("provider") or DEFAULT_PROVIDER
+    return _add_members(identity.group(only_one(typed_groups("name", provider), "groups"), provider))
 
 
 @blueprint.get("/group")
@@ -48,7 +58,7 @@ def show(error: str | None = None) -> str:
 @blueprint.post("/add")
 @errors_shown_on(show)
 def add() -> ResponseReturnValue:
-    return _add_members()
+    return _add_members(_group())
 
 
 @blueprint.post("/remove")
@@ -69,14 +79,15 @@ def remove() -> ResponseReturnValue:
     return done(f"Removed {described}.", _url(group))
 
 
-def _add_members() -> ResponseReturnValue:
-    group, users, groups = _group(), typed_lines("users"), typed_lines("groups")
+def _add_members(group: Identity) -> ResponseReturnValue:
     provider = identity.parts(group).provider
+    users, groups = typed_people("users"), typed_groups("groups", provider)
     members = (*map(identity.user, users), *(identity.group(name, provider) for name in groups))
     if not members:
         raise InvalidInput("Nothing was added. Name at least one person or group.")
     current_portal().groups.add(administrator(), group, members)
-    return done(f"Added to {_name(group)}.", _url(group))
+    count = "1 member" if len(members) == 1 else f"{len(members):,} members"
+    return done(f"Added {count} to {_name(group)}.", _url(group))
 
 
 def _group() -> Identity:

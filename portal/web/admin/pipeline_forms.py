@@ -1,6 +1,7 @@
 """Reads the forms for pipelines and rules. Errors name a field by its label."""
 
 import hashlib
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,7 +19,7 @@ from portal.search.pipelines.model import (
     Thesaurus,
 )
 from portal.validation import convert
-from portal.web.admin.forms import typed, typed_lines, typed_words
+from portal.web.admin.forms import typed, typed_groups, typed_lines, typed_terms, typed_words
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,17 +38,17 @@ KINDS = (
     Kind("featured", Featured, "Featured results", "Puts documents first, for people who may see them."),
 )
 
-_FIELDS = {
+_FIELDS: dict[str, tuple[str, Callable[[str], object]]] = {
     "name": ("Name", typed),
     "search_hub": ("Search hub", typed),
-    "groups": ("Groups", typed_lines),
+    "groups": ("Groups", typed_groups),
     "expression": ("Expression", typed),
-    "terms": ("Terms", typed_lines),
-    "into": ("Other terms", typed_lines),
+    "terms": ("Terms", typed_terms),
+    "into": ("Other terms", typed_terms),
     "mode": ("Effect", typed),
     "words": ("Words", typed_words),
     "points": ("Points", typed),
-    "queries": ("Queries", typed_lines),
+    "queries": ("Queries", typed_terms),
     "document_ids": ("Document ids", typed_lines),
 }
 

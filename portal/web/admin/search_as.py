@@ -4,7 +4,7 @@ from flask import Blueprint, Response, render_template, url_for
 
 from portal.access import identity
 from portal.errors import InvalidInput
-from portal.web.admin.forms import errors_shown_on, typed
+from portal.web.admin.forms import errors_shown_on, typed_person
 from portal.web.admin.guard import admin_session, own_org, record
 from portal.web.context import current_portal
 from portal.web.replies import json_reply
@@ -39,7 +39,7 @@ def token() -> Response:
 
 
 def _person() -> str:
-    person = identity.parts(identity.user(typed("person"))).name
+    person = identity.parts(identity.user(typed_person("person"))).name
     account = current_portal().accounts.find(own_org(), person)
     if account and account.disabled:
         raise InvalidInput(f"{person} is disabled and sees nothing. Enable them first.")

@@ -15,6 +15,7 @@ blueprint = Blueprint("syncs", __name__, url_prefix="/syncs")
 def index() -> str:
     portal, org = current_portal(), own_org()
     failing = [failure.source for failure in portal.failures.latest(org)]
+    overdue = {(each.kind, each.name) for each in portal.syncs.troubles(org) if each.is_overdue}
     # Not the syncs themselves, so that no template can come to show a password.
     shown = [
         {
@@ -23,8 +24,7 @@ def index() -> str:
             "place": each.definition.place,
             "state": portal.syncs.state(each),
             "is_refused": bool(portal.syncer.connections.refusal(each)),
-        }
-        | {
+            "is_overdue": (each.kind, each.name) in overdue,
             "every": duration_text(each.definition.every),
             "failures": failing.count(each.name) * (each.kind == "source"),
         }

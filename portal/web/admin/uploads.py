@@ -25,7 +25,7 @@ from portal.errors import InvalidInput, TooLarge
 from portal.readers.file_types import extension_of
 from portal.readers.refusals import PrivateKey
 from portal.validation import checked_slug
-from portal.web.admin.forms import done, errors_shown_on, typed, typed_lines
+from portal.web.admin.forms import done, errors_shown_on, typed, typed_groups, typed_lines, typed_people
 from portal.web.admin.guard import own_org, record
 from portal.web.context import current_portal, current_session
 
@@ -103,15 +103,20 @@ def upload() -> ResponseReturnValue:
 
 
 def _permissions() -> Permissions:
-    users, groups, public = typed_lines("allow_users"), typed_lines("allow_groups"), "public" in request.form
+    users, groups, public = (
+        typed_people("allow_users"),
+        typed_groups("allow_groups"),
+        "public" in request.form,
+    )
     if public == bool(users or groups):
         raise InvalidInput("Say who may see the files: either tick “Everyone”, or name people or groups.")
     return written_set(
         public=public,
         allow_users=users,
         allow_groups=groups,
-        deny_users=typed_lines("deny_users"),
-        deny_groups=typed_lines("deny_groups"),
+        deny_users=typed_people("deny_users"),
+        # A denial goes to every reading of a line: to the whole of it, and to each name in it.
+        deny_groups=[*typed_lines("deny_groups"), *typed_groups("deny_groups")],
     )
 
 

@@ -8,7 +8,15 @@ from portal.errors import InvalidInput
 from portal.people.accounts import Account
 from portal.people.passwords import MIN_PASSWORD_LENGTH, hash_password
 from portal.validation import Line, convert
-from portal.web.admin.forms import confirmation, done, errors_shown_on, is_confirmed, typed, typed_lines
+from portal.web.admin.forms import (
+    confirmation,
+    done,
+    errors_shown_on,
+    is_confirmed,
+    typed,
+    typed_groups,
+    typed_person,
+)
 from portal.web.admin.guard import admin_session, administrator, own_org
 from portal.web.admin.listing import listing_of
 from portal.web.context import current_portal
@@ -37,10 +45,10 @@ def add() -> ResponseReturnValue:
         raise InvalidInput("Either type a password or choose single sign-on only, not both.")
     account = current_portal().accounts.add(
         administrator(),
-        typed("email"),
+        typed_person("email"),
         password_hash=None if needs_none else hash_password(password),
         name=convert(typed("name"), Line, "The name"),
-        groups=typed_lines("groups"),
+        groups=typed_groups("groups"),
         is_admin="admin" in request.form,
     )
     return done(f"Added {account.email}.", _url(account))

@@ -107,6 +107,9 @@ def _check_envelope(method: str, params: Json, meta: Json) -> None:
         raise _RpcError(_INVALID_PARAMS, f"Send {_VERSION_KEY} and {_CAPABILITIES_KEY} in params._meta.")
     # A gateway may decide by these headers, so they must say what the body does.
     repeated = {_VERSION_HEADER: [meta[_VERSION_KEY]], "Mcp-Method": [method]}
+    if meta[_VERSION_KEY] == _CURRENT:
+        # Claude's connectors are reported to send the previous revision's header with a current body.
+        repeated[_VERSION_HEADER].append(_WITH_HANDSHAKE[0])
     if method == "tools/call" and isinstance(name := params.get("name"), str):
         repeated["Mcp-Name"] = [name, f"=?base64?{b64encode(name.encode()).decode()}?="]
     for header, accepted in repeated.items():

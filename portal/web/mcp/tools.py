@@ -27,6 +27,8 @@ HUB = "assistants"
 # Claude Code refuses a result of more than 25,000 tokens. Bytes follow tokens more closely than characters do.
 PAGE_BYTES = 20_000
 _PASSAGES_IN_ALL, _PASSAGES_EACH = 15, 3
+_SHORTEST_CUT = 100
+_WAS_SHORTENED = "This reply was shortened to fit. Ask for fewer documents, or fetch one to read all of it."
 _LONGEST_WORD_BYTES = 200
 _WORD_START = re.compile(rb"(?<=\s)\S")
 
@@ -85,7 +87,28 @@ def _search(principal: Principal, asked: SearchArguments) -> dict[str, Any]:
     record_search(
         principal, prepared, str(uuid.uuid4()), len(found), f"An assistant with the {principal.label}"
     )
-    return {"results": list(map(_result, found))}
+    return _within_page(list(map(_result, found)))
+
+
+def _within_page(results: list[dict[str, Any]]) -> dict[str, Any]:
+    """Shorten the longest texts until the reply fits a page. If that is not enough, leave out the last results."""
+    reply: dict[str, Any] = {"results": results}
+    longest = PAGE_BYTES
+    while len(msgspec.json.encode(reply)) > PAGE_BYTES:
+        if longest > _SHORTEST_CUT:
+            longest = longest * 3 // 4
+        else:
+            results = results[:-1]
+        reply = {"results": [_shortened(each, longest) for each in results], "note": _WAS_SHORTENED}
+    return reply
+
+
+def _shortened(result: dict[str, Any], longest: int) -> dict[str, Any]:
+    def cut(text: str) -> str:
+        return text if len(text) <= longest else text[:longest] + "…"
+
+    passages = [{name: cut(text) for name, text in each.items()} for each in result["passages"]]
+    return result | {"title": cut(result["title"]), "passages": passages}
 
 
 def _filters(asked: SearchArguments) -> list[Query]:
@@ -114,8 +137,7 @@ def _result(found: Retrieved) -> dict[str, Any]:
 
 
 def _fetch(principal: Principal, asked: FetchArguments) -> dict[str, Any]:
-    viewer = prepare_search(principal, {"searchHub": HUB}).viewer
-    title, text = current_portal().documents.text(viewer, asked.id)
+    title, text = current_portal().documents.text(prepare_search(principal, {"searchHub": HUB}), asked.id)
     encoded = text.encode()
     pages = max(1, -(-len(encoded) // PAGE_BYTES))
     if asked.page > pages:
@@ -163,7 +185,7 @@ TOOLS = (
         "Search the organization's documents that the user may read. Returns the best documents first, each "
         "with its most relevant passages and a url to cite. Some may match only part of the question.",
         SearchArguments,
-        _object(results={"type": "array", "items": _RESULT}),
+        _object("note", results={"type": "array", "items": _RESULT}, note=_TEXT),
         _search,
     ),
     Tool(

@@ -214,8 +214,16 @@ def find_client(client_id: str) -> Client | None:
     return client
 
 
+class _Server(AuthorizationServer):  # type: ignore[misc]
+    def handle_error_response(self, request: Any, error: Any) -> Any:
+        # RFC 6749, section 5.2, allows 400 too, but an assistant registers again only after a 401.
+        if isinstance(error, errors.InvalidClientError):
+            error.status_code = 401
+        return super().handle_error_response(request, error)
+
+
 def build_server() -> Any:
-    server = AuthorizationServer(query_client=find_client)
+    server = _Server(query_client=find_client)
     server.register_grant(_AuthorizationCode, [_Pkce(required=True)])
     for grant in (_RefreshToken, _Implicit, _ClientCredentials, _Password):
         server.register_grant(grant)

@@ -154,8 +154,7 @@ def download() -> Response:
 
 @requires(can.EXECUTE_QUERY)
 def _download(principal: Principal) -> Response:
-    prepared, unique_id = _document_request(principal)
-    return original_reply(prepared.viewer, unique_id)
+    return original_reply(*_document_request(principal))
 
 
 @blueprint.post("/token")

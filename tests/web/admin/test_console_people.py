@@ -107,3 +107,15 @@ def test_a_password_is_left_out_only_on_purpose(admin, instance):
     assert admin.post("/users/new", email=ANN, password=PASSWORD, no_password="on").status_code == 400
     assert admin.post("/users/new", email=ANN, no_password="on").status_code == 303
     assert not instance.accounts.get("test", ANN).has_password
+
+
+def test_a_list_of_names_in_a_form_is_not_one_name(admin, portal):
+    portal.add_document("Pay", public=True, deny_groups=["contractors"])
+    admin.post("/groups/new", name="contractors", users="Bob Builder <bob@acme.example>, cat@acme.example")
+    assert "Added 2 members to contractors" in admin.text("/groups")
+    admin.post("/users/new", email="dan@acme.example", no_password="on", groups="staff, contractors")
+
+    assert [portal.titles(user=f"{name}@acme.example") for name in ("bob", "cat", "dan")] == [[], [], []]
+
+    assert "not an email address" in admin.post("/groups/new", name="a", users="bob, cat").text
+    assert "names 2 groups" in admin.post("/groups/new", name="a, b", users="bob@acme.example").text

@@ -120,3 +120,10 @@ def test_another_organization_cannot_reach_a_pipeline(instance, visitor, page, s
     for path in ("", "/delete", "/rules/stop", "/remove-rule"):
         assert outsider.post(page + path, name="x", words="x", confirmed="yes").status_code == 404
     assert stored() == [Pipeline("default")]
+
+
+def test_terms_and_groups_are_lists_and_a_comma_inside_one_survives_editing(admin, page, stored):
+    admin.post(f"{page}/rules/thesaurus", mode="alias", terms='1k, "1,000"; a grand', groups="staff, agents")
+    [rule] = stored()[0].rules
+    assert (rule.terms, rule.when.groups) == (("1k", "1,000", "a grand"), ("staff", "agents"))
+    assert '>1k\n"1,000"\na grand<' in admin.text(links(admin, page, "rules")[0])

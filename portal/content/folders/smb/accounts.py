@@ -8,6 +8,7 @@ from typing import NamedTuple
 from portal.access import identity
 from portal.access.keyed import EVERYONE, UNVERIFIED, Listed
 from portal.access.sids import BUILTIN, FOR_EVERYONE, SID
+from portal.access.typed_lists import terms_in
 from portal.errors import InvalidInput
 
 # No person who comes over the network holds these: creators, the system, services, app packages, other ways to
@@ -92,4 +93,4 @@ def split_server_group(written: str) -> tuple[str, list[str]]:
     group, has_members, members = written.partition("=")
     if not has_members or not group.strip() or not written.isprintable():
         raise InvalidInput("Write --server-group as GROUP=MEMBER,MEMBER, as in 'Users=Domain Users'.")
-    return group.strip(), [name.strip() for name in members.split(",") if name.strip()]
+    return group.strip(), terms_in(members)

@@ -16,7 +16,8 @@ from portal.errors import InvalidInput
 READ, TRAVERSE = 0x1, 0x20
 
 _HAS_LIST = 0x4
-_ALLOW, _DENY, _INHERIT_ONLY = 0, 1, 0x8
+_ALLOW, _DENY, _CENTRAL_POLICY = 0, 1, 0x13
+_INHERIT_ONLY = 0x8
 # GENERIC_ALL with GENERIC_READ or GENERIC_EXECUTE. Servers differ on these, so they count only in a denial.
 _GENERIC = {READ: 0x90000000, TRAVERSE: 0x30000000}
 # What Samba turns into r, w or x.
@@ -112,23 +113,33 @@ class WindowsAcls:
 
 
 def _entries(descriptor: bytes, right: int) -> Iterator[_Entry]:
-    control, place = struct.unpack_from("<2xH12xI", descriptor)
-    if not control & _HAS_LIST or not place:
+    control, sacl_at, dacl_at = struct.unpack_from("<2xH8x2I", descriptor)
+    if sacl_at and any(kind == _CENTRAL_POLICY for kind, _, _ in _effective_entries(descriptor, sacl_at)):
+        raise InvalidInput(
+            "It has a Central Access Policy, which can refuse what its access list allows and which Portal cannot "
+            "read. Remove the policy, or leave it out with --exclude."
+        )
+    if not control & _HAS_LIST or not dacl_at:
         yield _Entry(_WORLD, True, True)
         return
-    (count,) = struct.unpack_from("<4xH", descriptor, place)
-    place += 8
-    for _ in range(count):
-        kind, flags, size, rights = struct.unpack_from("<BBHI", descriptor, place)
-        entry, place = descriptor[place + 8 : place + size], place + size
-        if flags & _INHERIT_ONLY:
-            continue
+    for kind, rights, entry in _effective_entries(descriptor, dacl_at):
         if kind not in (_ALLOW, _DENY):
             raise InvalidInput(
                 "Its access list has a conditional entry, which is not read. Remove that entry."
             )
         deciding = right if kind == _ALLOW else right | _GENERIC[right]
         yield _Entry(sid_text(entry), kind == _ALLOW, bool(rights & deciding), bool(rights & _POSIX_RIGHTS))
+
+
+def _effective_entries(descriptor: bytes, place: int) -> Iterator[tuple[int, int, bytes]]:
+    """Yield the type, the rights and the SID of each entry of one list, except those that are only inherited."""
+    (count,) = struct.unpack_from("<4xH", descriptor, place)
+    place += 8
+    for _ in range(count):
+        kind, flags, size, rights = struct.unpack_from("<BBHI", descriptor, place)
+        if not flags & _INHERIT_ONLY:
+            yield kind, rights, descriptor[place + 8 : place + size]
+        place += size
 
 
 def _has_narrower_copy(entries: list[_Entry]) -> bool:

@@ -28,9 +28,15 @@ _CONNECT_SECONDS = 10
 _MAX_IN_FLIGHT = 192
 _HEADER = struct.Struct("<4sHHIHHIIQIIQ16s")
 _IS_RELATED, _IS_SIGNED = 0x4, 0x8
-# After these the password was not judged, so another try is harmless: no domain controller, a broken trust, no
-# Netlogon service, a busy server, a time-out, and an account that is locked already. Servers refuse in many ways.
-_NOT_JUDGED = (0xC000005E, 0xC000018D, 0xC0000192, 0xC000009A, 0xC00000D0, TIMED_OUT, 0xC0000234)
+# STATUS_LOGON_FAILURE, STATUS_WRONG_PASSWORD and STATUS_NO_SUCH_USER. No other status counts towards a lock-out.
+_WRONG_CREDENTIALS = (0xC000006D, 0xC000006A, 0xC0000064)
+_OTHER_REFUSALS = {
+    0xC0000418: "blocks NTLM, which Portal needs for shares. Allow NTLM from Portal's machine",
+    0xC0000234: "says that the account is locked. Unlock it",
+    0xC0000072: "says that the account is disabled. Enable it",
+    0xC0000071: "says that the password has expired. Change it, and add the source again",
+    0xC0000224: "says that the password must be changed. Change it, and add the source again",
+}
 
 
 class Request(NamedTuple):
@@ -170,14 +176,13 @@ class Channel:
             # The library drops the session if a server took a wrong password for a guest's.
             if status is None and self._session.session_id is not None:
                 raise
-            if status in _NOT_JUDGED:
-                raise Unavailable(
-                    f"{self.host} could not check the password (status {status:#x}). "
-                    "Check that it reaches its domain, and that the account is not locked."
-                ) from None
-            if status == NtStatus.STATUS_PASSWORD_EXPIRED:
-                raise PasswordRefused(f"{self.host} says that the password has expired.") from None
-            raise PasswordRefused(f"{self.host} refused the user name or the password.") from None
+            if status is None or status in _WRONG_CREDENTIALS:
+                raise PasswordRefused(f"{self.host} refused the user name or the password.") from None
+            cause = _OTHER_REFUSALS.get(status) or (
+                f"did not let the account sign in (status {status:#x}). "
+                "Check that it reaches its domain, and that the account may sign in from this machine"
+            )
+            raise Unavailable(f"{self.host} {cause}.") from None
 
     def _send(self, share: int, compound: Sequence[Request]) -> range | None:
         """The requests' numbers, or None while the server's credits do not allow that many."""

@@ -43,14 +43,26 @@ class SmbClient:
         with self._opened(path, READ_ATTRIBUTES) as (created,):
             return messages.status_in(created)
 
-    def entries(self, path: str) -> dict[str, Status]:
+    def keeps_acls(self, path: str) -> bool:
+        """Return whether the volume that holds the path stores ACLs and reports them."""
+        with self._opened(path, READ_ATTRIBUTES, messages.query_volume(JUST_OPENED)) as (_, queried):
+            return messages.has_persistent_acls(self._checked(queried))
+
+    def entries(self, path: str, sought: str) -> tuple[dict[str, Status], bool]:
+        """List a folder. In the same round trip, ask for the name `sought`, and say if it certainly does not exist."""
         found: dict[str, Status] = {}
         # The second query usually says that there is no more, which saves a round trip.
-        with self._opened(path, READ_DATA, *[messages.query_entries(JUST_OPENED)] * 2) as (created, *pages):
+        listing = (messages.create(path, READ_DATA), *[messages.query_entries(JUST_OPENED)] * 2)
+        seeking = (messages.create(f"{path}/{sought}".lstrip("/"), READ_ATTRIBUTES),)
+        (created, *pages), (answer,) = self._channel.exchange(self._share, [listing, seeking])
+        if not answer.status:
+            self._close(answer)
+        with self._closing(created):
             while (page := pages.pop(0)).status not in _END_OF_LISTING:
                 found |= messages.entries_in(self._checked(page))
                 pages = pages or self._ask(messages.query_entries(messages.file_in(created)))
-        return {name: found[name] for name in sorted(found) if name not in (".", "..")}
+        listed = {name: found[name] for name in sorted(found) if name not in (".", "..")}
+        return listed, answer.status == NtStatus.STATUS_OBJECT_NAME_NOT_FOUND
 
     def descriptors(self, paths: Sequence[str]) -> list[bytes | OSError]:
         """Their security descriptors, asked for all at once."""
@@ -110,11 +122,16 @@ class SmbClient:
     @contextmanager
     def _opened(self, path: str, access: int, *then: Request) -> Iterator[list[Reply]]:
         replies = self._ask(messages.create(path, access), *then)
-        self._checked(replies[0])
-        try:
+        with self._closing(replies[0]):
             yield replies
+
+    @contextmanager
+    def _closing(self, created: Reply) -> Iterator[None]:
+        self._checked(created)
+        try:
+            yield
         finally:
-            self._close(replies[0])
+            self._close(created)
 
     def _close(self, created: Reply) -> None:
         self._channel.tell(self._share, messages.close(messages.file_in(created)))

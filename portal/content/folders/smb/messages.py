@@ -15,8 +15,10 @@ _IMPERSONATION, _SHARE_ALL, _OPEN_EXISTING = 2, 0x7, 1
 _IS_FOLDER, _IS_REPARSE_POINT = 0x10, 0x400
 # FILE_ATTRIBUTE_OFFLINE, RECALL_ON_OPEN and RECALL_ON_DATA_ACCESS.
 _IS_OFFLINE = 0x1000 | 0x40000 | 0x400000
-_NAMES_ANOTHER, _DFS_LINK = 0x20000000, 0x8000000A
-_SECURITY_INFO, _OWNER_AND_DACL = 3, 0x5
+_NAMES_ANOTHER, _DFS_LINK, _MOUNT_POINT = 0x20000000, 0x8000000A, 0xA0000003
+# The owner, the DACL and the scope, which names any Central Access Policy. READ_CONTROL is enough for all three.
+_SECURITY_INFO, _DESCRIPTOR_PARTS = 3, 0x1 | 0x4 | 0x40
+_VOLUME_INFO, _VOLUME_ATTRIBUTES, _PERSISTENT_ACLS = 2, 5, 0x8
 _FULL_LISTING, _LISTED = 38, struct.Struct("<I20x3Q8x3I4xQ")
 _GET_REFERRALS, _REFERRAL_VERSION = 0x60194, 3
 _TICKS_BEFORE_1970 = 116_444_736_000_000_000
@@ -52,8 +54,17 @@ def query_entries(folder: bytes) -> Request:
 
 
 def query_descriptor(file: bytes) -> Request:
-    fields = (_SECURITY_INFO, REPLY_BYTES, _OWNER_AND_DACL, file)
+    fields = (_SECURITY_INFO, REPLY_BYTES, _DESCRIPTOR_PARTS, file)
     return Request(16, struct.pack("<HBxI8xI4x16sx", 41, *fields))
+
+
+def query_volume(file: bytes) -> Request:
+    fields = (_VOLUME_INFO, _VOLUME_ATTRIBUTES, REPLY_BYTES, file)
+    return Request(16, struct.pack("<H2BI16x16sx", 41, *fields))
+
+
+def has_persistent_acls(queried: Reply) -> bool:
+    return bool(int.from_bytes(buffer_in(queried)[:4], "little") & _PERSISTENT_ACLS)
 
 
 def file_in(created: Reply) -> bytes:
@@ -61,9 +72,8 @@ def file_in(created: Reply) -> bytes:
 
 
 def status_in(created: Reply) -> Status:
-    size, attributes = struct.unpack_from("<QI", created.message, 112)
-    mode = stat.S_IFDIR if attributes & _IS_FOLDER else stat.S_IFREG
-    return Status(mode, size, 0, 0, 0, is_offline=bool(attributes & _IS_OFFLINE))
+    written, changed, size, attributes = struct.unpack_from("<2Q8xQI", created.message, 88)
+    return _status(size, written, changed, attributes)
 
 
 def buffer_in(reply: Reply) -> bytes:
@@ -83,9 +93,20 @@ def entries_in(reply: Reply) -> dict[str, Status]:
     while step:
         step, written, changed, size, attributes, length, tag, number = _LISTED.unpack_from(buffer, place)
         name = buffer[place + 80 : place + 80 + length].decode("utf-16-le", errors="replace")
-        is_link = attributes & _IS_REPARSE_POINT and (tag & _NAMES_ANOTHER or tag == _DFS_LINK)
-        mode = stat.S_IFLNK if is_link else stat.S_IFDIR if attributes & _IS_FOLDER else stat.S_IFREG
-        modified = (written - _TICKS_BEFORE_1970) * 100
-        found[name] = Status(mode, size, modified, changed, number, is_offline=bool(attributes & _IS_OFFLINE))
+        found[name] = _status(size, written, changed, attributes, tag, number)
         place += step
     return found
+
+
+def _status(size: int, written: int, changed: int, attributes: int, tag: int = 0, number: int = 0) -> Status:
+    tag = tag if attributes & _IS_REPARSE_POINT else 0
+    is_link = tag & _NAMES_ANOTHER or tag == _DFS_LINK
+    return Status(
+        stat.S_IFLNK if is_link else stat.S_IFDIR if attributes & _IS_FOLDER else stat.S_IFREG,
+        size,
+        (written - _TICKS_BEFORE_1970) * 100,
+        changed,
+        number,
+        is_offline=bool(attributes & _IS_OFFLINE),
+        is_mount_point=tag == _MOUNT_POINT,
+    )

@@ -1,5 +1,6 @@
 """A folder on an SMB share."""
 
+import errno
 import hashlib
 import shlex
 from collections.abc import Iterator, Sequence
@@ -7,11 +8,18 @@ from pathlib import Path
 from urllib.parse import quote, unquote
 
 from portal.access.permissions import Requirements
+from portal.content.folders.permissions import FILE_NAME
 from portal.content.folders.smb.access import ShareAccess
 from portal.content.folders.smb.address import ShareAddress
 from portal.content.folders.smb.client import SmbClient
-from portal.content.folders.tree import Rules, Status
+from portal.content.folders.tree import Rules, Status, location_of
 from portal.errors import InvalidInput
+
+_NO_ACLS = (
+    "The server reports no ACLs there, so every file would seem open to all. On Samba, set `nt acl support = yes`, "
+    "or add the folder by its local path. If one audience may read everything, use --allow-group instead of "
+    "--directory."
+)
 
 
 class ShareTree:
@@ -23,6 +31,7 @@ class ShareTree:
         self.root, self.directory = str(address), access.directory if access else None
         self._address, self._client, self._access = address, client, access
         self._descriptors: dict[str, bytes | OSError] = {}
+        self._just_found_absent: str | None = None
 
     def uri(self, location: str) -> str:
         server, _, path = location.removeprefix("smb://").partition("/")
@@ -36,15 +45,22 @@ class ShareTree:
         return ["/".join((self._address.top, *folders[:depth])) for depth in range(len(folders))]
 
     def status(self, location: str) -> Status:
+        absent, self._just_found_absent = self._just_found_absent, None
+        if location == absent:
+            raise FileNotFoundError(errno.ENOENT, "No such file or directory")
         try:
             return self._client.status(self._path(location))
         except OSError:
-            if location == self.root and (advice := self.advice_on_link(location)):
+            if location == self.root and (advice := self._advice_on_dfs_link(location)):
                 raise InvalidInput(advice) from None
             raise
 
     def entries(self, folder: str) -> dict[str, Status]:
-        return self._client.entries(self._path(folder))
+        # A walk asks for the folder's permissions file next, and this saves that round trip.
+        self._just_found_absent = None
+        listed, is_absent = self._client.entries(self._path(folder), FILE_NAME)
+        self._just_found_absent = location_of(folder, FILE_NAME) if is_absent else None
+        return listed
 
     def names(self, folder: str) -> list[str]:
         return list(self.entries(folder))
@@ -78,18 +94,25 @@ class ShareTree:
         self._descriptors.clear()
         if not self._access:
             return ()
+        if not self._client.keeps_acls(self._path(self.root)):
+            raise InvalidInput(_NO_ACLS)
         return (self._access.begin(), *(each for folder in self.above() for each in self.to_enter(folder)))
 
-    def advice_on_link(self, location: str) -> str | None:
-        if not (target := self._client.dfs_target(self._path(location))):
-            return None
+    def advice_on_link(self, location: str, status: Status) -> str | None:
+        if not status.is_mount_point:
+            return self._advice_on_dfs_link(location)
         return (
-            f"It is a DFS link to {target}, and Portal calls only servers that you name. "
-            f"Add it with `portal source add NAME {shlex.quote(target)}` and this source's flags."
+            "It is a mounted volume or a junction, and its files were not read. Unless they are elsewhere on this "
+            f"share, add {_how_to_add(self.uri(location))}"
         )
 
     def advice(self) -> list[str]:
         return self._access.advice() if self._access else []
+
+    def _advice_on_dfs_link(self, location: str) -> str | None:
+        if not (target := self._client.dfs_target(self._path(location))):
+            return None
+        return f"It is a DFS link to {target}, and Portal calls only servers that you name. Add {_how_to_add(target)}"
 
     def _descriptor(self, location: str) -> bytes:
         found = self._descriptors.pop(location, None) or self._client.descriptors([self._path(location)])[0]
@@ -99,6 +122,10 @@ class ShareTree:
 
     def _path(self, location: str) -> str:
         return location.removeprefix(self._address.top).lstrip("/")
+
+
+def _how_to_add(address: str) -> str:
+    return f"it with `portal source add NAME {shlex.quote(address)}` and this source's flags."
 
 
 def _mark(descriptor: bytes) -> str:
