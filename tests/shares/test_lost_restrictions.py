@@ -28,6 +28,7 @@ def test_revocations_resume_once_the_bind_account_is_unlocked(cli, samba, folder
     binder, leaver = f"CN=svc,CN=Users,{samba.base}", samba.add_user("leaver")
     (folder := folder_on("docs")).put("a.txt")
     add_share(folder.address)
+    add_share(folder.address, name="by-address", user="svc@corp.example")
     cli("sync")
     for _ in range(3):
         samba.accepts(binder, "a slip")
@@ -35,7 +36,7 @@ def test_revocations_resume_once_the_bind_account_is_unlocked(cli, samba, folder
     said = cli("sync", status=1).stderr
 
     samba.change(binder, lockoutTime=0)
-    assert said.count("account is locked") == 2 and "--retry-password" not in said
+    assert said.count("account is locked") == 3 and "--retry-password" not in said
     samba.change(leaver, userAccountControl=DISABLED)
     cli("sync")
     assert instance.accounts.get("test", "leaver@example.com").disabled

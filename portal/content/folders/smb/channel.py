@@ -28,8 +28,9 @@ _CONNECT_SECONDS = 10
 _MAX_IN_FLIGHT = 192
 _HEADER = struct.Struct("<4sHHIHHIIQIIQ16s")
 _IS_RELATED, _IS_SIGNED = 0x4, 0x8
-# STATUS_LOGON_FAILURE, STATUS_WRONG_PASSWORD and STATUS_NO_SUCH_USER. No other status counts towards a lock-out.
-_WRONG_CREDENTIALS = (0xC000006D, 0xC000006A, 0xC0000064)
+# STATUS_LOGON_FAILURE, STATUS_WRONG_PASSWORD and STATUS_NO_SUCH_USER. Samba answers STATUS_NOT_FOUND instead
+# when the account is written as an address.
+_WRONG_CREDENTIALS = (0xC000006D, 0xC000006A, 0xC0000064, 0xC0000225)
 _OTHER_REFUSALS = {
     0xC0000418: "blocks NTLM, which Portal needs for shares. Allow NTLM from Portal's machine",
     0xC0000234: "says that the account is locked. Unlock it",
