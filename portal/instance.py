@@ -9,12 +9,9 @@ from portal.access.identity_links import IdentityLinks
 from portal.analytics.events import UsageEvents
 from portal.analytics.reports import Reports
 from portal.backends import open_database, open_engine
-from portal.clock import Clock
-from portal.content.importing.runs import Services
+from portal.common.clock import Clock
+from portal.common.waiting import OutsideCalls
 from portal.content.indexing.indexer import Indexer
-from portal.content.push.documents import PushedDocuments
-from portal.content.push.file_containers import FileContainers
-from portal.content.push.identities import PushedIdentities
 from portal.content.storage.failures import Failures
 from portal.content.storage.field_declarations import FieldDeclarations
 from portal.content.storage.library import Library
@@ -35,6 +32,10 @@ from portal.credentials.stored_payloads import StoredPayloads
 from portal.credentials.tokens import scoped_tokens
 from portal.credentials.tokens.scoped_tokens import ScopedTokens
 from portal.credentials.tokens.search_tokens import SearchTokens
+from portal.ingest.push.documents import PushedDocuments
+from portal.ingest.push.file_containers import FileContainers
+from portal.ingest.push.identities import PushedIdentities
+from portal.ingest.runs import Services
 from portal.meaning.encoder import Encoder
 from portal.meaning.files import VectorFiles
 from portal.meaning.models import Models
@@ -46,9 +47,9 @@ from portal.people.roster import Roster
 from portal.people.sessions import Sessions
 from portal.people.sso.accounts import SingleSignOn
 from portal.people.throttle import Throttle
-from portal.search.by_meaning import ByMeaning
-from portal.search.documents import Documents
-from portal.search.field_values import FieldValues
+from portal.search.documents.lookup import Documents
+from portal.search.facets.field_values import FieldValues
+from portal.search.forgiving.by_meaning import ByMeaning
 from portal.search.index_reader import IndexReader
 from portal.search.pipelines.storage import Pipelines
 from portal.search.prepared import SearchPreparer
@@ -61,7 +62,6 @@ from portal.syncing.originals import Originals
 from portal.syncing.passwords import DirectoryPasswords
 from portal.syncing.storage import Syncs
 from portal.syncing.syncer import Syncer
-from portal.waiting import OutsideCalls
 
 _TIDY_SECONDS = 5
 

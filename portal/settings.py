@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
+from portal.common.networks import is_loopback, read_network
 from portal.errors import InvalidInput
-from portal.networks import is_loopback, read_network
 
 DAY_SECONDS = 24 * 60 * 60
 

@@ -15,6 +15,8 @@ from tests.support.lookups import LookupWatch
 from tests.support.server import Server
 from tests.support.wheel import InstalledWheel
 
+pytest_plugins = ["tests.support.folders"]
+
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
 )

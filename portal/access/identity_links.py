@@ -12,7 +12,7 @@ from portal.access.census import Census
 from portal.access.identity import Identity, parts
 from portal.access.keyed import directory_of, is_unverified, unlisted
 from portal.access.viewer import Identities
-from portal.caching import BoundedCache
+from portal.common.caching import BoundedCache
 from portal.store.database import Database, in_chunks
 from portal.store.organizations import Organizations
 from portal.store.tables import identity_links as links

@@ -7,8 +7,8 @@ import msgspec
 from portal.access import identity
 from portal.access.identity import Identity, Kind
 from portal.access.permissions import Permissions, PermissionSet
+from portal.common.validation import convert
 from portal.errors import InvalidInput
-from portal.validation import convert
 
 
 # Unknown fields are refused here, unlike elsewhere: a misspelt `deniedPermissions` would be a leak.

@@ -5,12 +5,12 @@ from typing import Literal
 
 from sqlalchemy import delete
 
-from portal.clock import DAY_MILLIS, Clock
-from portal.secret_values import new_id
+from portal.common.clock import DAY_MILLIS, Clock
+from portal.common.secret_values import new_id
+from portal.common.validation import printable
 from portal.store.database import Database
 from portal.store.log_buffer import LogBuffer
 from portal.store.tables import usage_events
-from portal.validation import printable
 
 _MAX_TEXT_LENGTH = 255
 

@@ -5,7 +5,7 @@ from datetime import date
 
 from sqlalchemy import ColumnElement, Connection, func, literal_column, select
 
-from portal.clock import DAY_MILLIS, Clock, from_millis
+from portal.common.clock import DAY_MILLIS, Clock, from_millis
 from portal.store.database import Database
 from portal.store.log_buffer import LogBuffer
 from portal.store.tables import usage_events as events

@@ -16,9 +16,9 @@ from portal.cli import (
     sharepoint,
     syncing,
 )
-from portal.disk import explain_os_error
+from portal.common.disk import explain_os_error
+from portal.common.validation import printable
 from portal.errors import PortalError
-from portal.validation import printable
 
 
 class _Commands(click.Group):

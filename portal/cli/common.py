@@ -15,11 +15,11 @@ from rich.table import Table
 from rich.text import Text
 
 from portal.access.typed_lists import only_one, people_in, terms_in
+from portal.common.validation import printable
 from portal.errors import InvalidInput, NotFound
 from portal.instance import Instance
 from portal.settings import Settings
 from portal.store.audit import Actor
-from portal.validation import printable
 
 Command = Callable[..., None]
 

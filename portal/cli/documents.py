@@ -14,22 +14,22 @@ from portal.cli.folder_options import access_options, link_base_option, permissi
 from portal.cli.index_run import print_summary
 from portal.cli.progress import Bars
 from portal.cli.tables import print_dry_run, print_notes, table_options
-from portal.content.folders.events import FolderEvents
-from portal.content.folders.selection import Selection
-from portal.content.folders.sync import FolderSync
-from portal.content.importing.files import FileOptions
-from portal.content.importing.record_files import is_jsonl, read_paths
-from portal.content.importing.runs import Rehearsal, Run
-from portal.content.permissions.permission_keys import LIST_KEYS
+from portal.common.disk import explain_os_error
+from portal.common.validation import checked_slug, printable
 from portal.content.storage.revision import Tally
-from portal.content.tables.options import TableOptions
-from portal.content.tables.outdated import outdated_rows, remove_outdated
-from portal.content.tables.reading import is_table, read_tables
-from portal.content.tables.unclear_rows import RefusedTable
-from portal.disk import explain_os_error
 from portal.errors import InvalidInput, NotFound, Unavailable
+from portal.ingest.files import FileOptions
+from portal.ingest.folders.events import FolderEvents
+from portal.ingest.folders.selection import Selection
+from portal.ingest.folders.sync import FolderSync
+from portal.ingest.jsonl import is_jsonl, read_paths
+from portal.ingest.permissions.permission_keys import LIST_KEYS
+from portal.ingest.runs import Rehearsal, Run
+from portal.ingest.tables.options import TableOptions
+from portal.ingest.tables.outdated import outdated_rows, remove_outdated
+from portal.ingest.tables.reading import is_table, read_tables
+from portal.ingest.tables.unclear_rows import RefusedTable
 from portal.instance import Instance
-from portal.validation import checked_slug, printable
 
 # Changes that others make to a mounted folder cause no event here.
 _RESCAN_SECONDS = 60

@@ -5,7 +5,7 @@ import click
 from portal.access.names import written_set
 from portal.access.permissions import Permissions
 from portal.cli.common import Command, read_people
-from portal.content.importing.link_base import checked_link_base
+from portal.ingest.folders.link_base import checked_link_base
 
 _ACCESS = (
     click.option("--public", is_flag=True, help="Everyone may see them, anonymous callers included."),

@@ -8,12 +8,12 @@ from typing import Any
 import click
 
 from portal.cli.common import print_json
-from portal.content.importing.problems import Note, Problem, Unread
-from portal.content.importing.runs import Run
+from portal.common.validation import printable
+from portal.content.problems import Note, Problem, Unread
 from portal.content.storage.revision import Tally
+from portal.ingest.runs import Run
 from portal.readers.ocr.tesseract import HOW_TO_INSTALL
 from portal.settings import Settings
-from portal.validation import printable
 
 
 def print_summary(run: Run, tally: Tally, settings: Settings, *, as_json: bool, lists_skipped: bool) -> None:

@@ -3,7 +3,8 @@
 import click
 
 from portal.cli.common import in_organization, json_option, open_portal, operator, print_json, print_table
-from portal.clock import from_millis
+from portal.common.clock import from_millis
+from portal.common.validation import convert
 from portal.credentials.keys.management import Reply
 from portal.credentials.keys.requests import KeyRequest, RotationRequest
 from portal.credentials.keys.templates import TEMPLATES
@@ -11,7 +12,6 @@ from portal.credentials.privileges import read_privilege
 from portal.credentials.tokens import scoped_tokens, search_tokens
 from portal.errors import InvalidInput
 from portal.instance import Instance
-from portal.validation import convert
 
 _key_argument = click.argument("key_id", metavar="ID")
 

@@ -5,11 +5,11 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
 from portal.cli.common import cleaning_up_when_stopped, in_organization, json_option, operator, print_json
+from portal.common.validation import printable
 from portal.errors import Unavailable
 from portal.instance import Instance
 from portal.meaning.models import DEFAULT
 from portal.meaning.store import MAX_PASSAGES
-from portal.validation import printable
 
 _SECONDS_BETWEEN_LINES = 10
 

@@ -19,10 +19,10 @@ from typing import Any
 import click
 
 from portal import create_app
-from portal.disk import scratch_folder
+from portal.common.disk import scratch_folder
+from portal.common.waiting import MAX_WAITING_OUTSIDE
 from portal.errors import Unavailable
 from portal.settings import Settings
-from portal.waiting import MAX_WAITING_OUTSIDE
 
 # Searches hold the interpreter, so more threads add no speed. They let searches pass a slow upload or download.
 _THREADS_PER_WORKER = MAX_WAITING_OUTSIDE + 4

@@ -7,9 +7,8 @@ from typing import TypeVar
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
-from portal.content.importing.problems import Problem
-from portal.content.permissions.unapplied import Report
-from portal.validation import printable
+from portal.common.validation import printable
+from portal.content.problems import Problem, Report
 
 T = TypeVar("T")
 

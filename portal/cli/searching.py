@@ -7,18 +7,18 @@ from pathlib import Path
 
 import click
 
+from portal.access_reports.audiences import audiences
+from portal.access_reports.one_document import access_report
 from portal.cli.common import in_organization, json_option, print_json, read_person
 from portal.cli.unknown_names import note_unknown
+from portal.common.validation import convert, printable
 from portal.content.document import checked_id
 from portal.credentials.principal import Principal
 from portal.errors import InvalidInput, Unavailable
 from portal.instance import Instance
 from portal.search import service
-from portal.search.access_report import access_report
-from portal.search.audiences import audiences
 from portal.search.request import SearchRequest
 from portal.search.viewer_context import ViewerContext
-from portal.validation import convert, printable
 
 _as_option = click.option(
     "--as",

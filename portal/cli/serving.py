@@ -12,11 +12,11 @@ import click
 from portal.cli.common import open_portal
 from portal.cli.processes import companion, exit_with_parent, keep_heap_small, run_server
 from portal.cli.sharepoint import beside_demo
+from portal.common.logs import log_as_json
+from portal.common.networks import is_loopback
 from portal.demo.company import load_demo
 from portal.errors import InvalidInput, Unavailable
 from portal.instance import Instance
-from portal.logs import log_as_json
-from portal.networks import is_loopback
 from portal.settings import Settings
 from portal.syncing.schedule import Schedule
 

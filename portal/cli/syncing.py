@@ -23,13 +23,14 @@ from portal.cli.index_run import print_summary
 from portal.cli.progress import Bars
 from portal.cli.tables import checked_encoding
 from portal.cli.unknown_names import note_unknown
-from portal.clock import from_millis
-from portal.content.folders.local import require_linux
-from portal.content.folders.permissions import FILE_NAME
-from portal.content.folders.smb.accounts import split_server_group
-from portal.content.folders.smb.address import ShareAddress
-from portal.content.importing.symlinks import as_named
+from portal.common.clock import from_millis
+from portal.common.validation import checked_slug, printable
 from portal.errors import InvalidInput, NotFound, PortalError
+from portal.ingest.folders.local import require_linux
+from portal.ingest.folders.symlinks import as_named
+from portal.ingest.permissions.file_name import FILE_NAME
+from portal.ingest.smb.accounts import split_server_group
+from portal.ingest.smb.address import ShareAddress
 from portal.instance import Instance
 from portal.syncing.definitions import (
     KeptSource,
@@ -41,7 +42,6 @@ from portal.syncing.definitions import (
     read_duration,
     require_extra,
 )
-from portal.validation import checked_slug, printable
 
 _every_option = click.option(
     "--every", default="15m", show_default=True, help="How often the server syncs it."

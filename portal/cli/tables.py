@@ -12,15 +12,15 @@ from portal.access.known import KnownNames
 from portal.access.wording import in_words
 from portal.cli.common import Command, print_json, print_table
 from portal.cli.index_run import described_skips, print_skips
+from portal.common.validation import printable
 from portal.content.document import Document
-from portal.content.folders.sync import FolderSync
-from portal.content.importing.problems import Note, Problem
-from portal.content.importing.runs import Rehearsal
-from portal.content.permissions.permission_keys import LIST_KEYS
-from portal.content.tables.options import TableOptions, flag_for
-from portal.content.tables.reading import Table
+from portal.content.problems import Note, Problem
+from portal.ingest.folders.sync import FolderSync
+from portal.ingest.permissions.permission_keys import LIST_KEYS
+from portal.ingest.runs import Rehearsal
+from portal.ingest.tables.options import TableOptions, flag_for
+from portal.ingest.tables.reading import Table
 from portal.readers.dates import ORDERS
-from portal.validation import printable
 
 _ROWS_SHOWN = 5
 _ROLES = {

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 import click
 
 from portal.access import identity
+from portal.common.validation import printable
 from portal.instance import Instance
-from portal.validation import printable
 
 
 def note_unknown(

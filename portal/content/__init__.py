@@ -1,1 +1,1 @@
-"""Documents: reading them, storing them and keeping the index in step."""
+"""Documents, their storage, and the indexer that keeps the index in step with them."""

@@ -12,10 +12,10 @@ from typing import Any
 import msgspec
 
 from portal.access.permissions import Permissions, Requirements
+from portal.common.text_cost import affordable_length, describe_cut
 from portal.engines.protocol import LEFT_OUT, Entry, Fields
 from portal.errors import InvalidInput
 from portal.readers.content import MAX_BYTES
-from portal.text_cost import affordable_length, describe_cut
 
 log = logging.getLogger(__name__)
 
@@ -160,3 +160,12 @@ def _heading_markups(markup: str) -> Iterator[str]:
         start = opening.end()
         closing = _HEADING_END.search(markup, start, start + _MAX_HEADING_MARKUP)
         yield markup[start : closing.start() if closing else start + _MAX_HEADING_MARKUP]
+
+
+def unique_id(source: str, document_id: str) -> str:
+    return f"{source}${document_id}"
+
+
+def split_unique_id(text: str) -> tuple[str, str]:
+    source, _, document_id = text.partition("$")
+    return source, document_id

@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 from functools import lru_cache
 from typing import Any
 
-from portal.clock import as_instant, from_millis
+from portal.common.clock import as_instant, from_millis
 from portal.engines.protocol import Fields, Scalar
 from portal.errors import InvalidInput, LimitExceeded
 

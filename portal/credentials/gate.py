@@ -5,15 +5,15 @@ from collections.abc import Callable, Mapping, Sequence
 from portal.access.identity import Identity
 from portal.access.identity_links import IdentityLinks
 from portal.access.viewer import ANONYMOUS, Identities, Viewer
-from portal.clock import Clock
+from portal.common.clock import Clock
 from portal.credentials import privileges as can
 from portal.credentials.keys.lookup import ApiKeys
 from portal.credentials.principal import Principal
 from portal.credentials.tokens.search_tokens import SearchTokens
 from portal.errors import InvalidCredential
-from portal.expressions import named_errors
 from portal.people.accounts import Accounts, Revocation
 from portal.query.coveo import Options, parse_expression
+from portal.query.errors import named_errors
 from portal.query.tree import Equals, Not, all_of, any_of
 
 MAX_CREDENTIAL_LENGTH = 100_000

@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass
 
 from sqlalchemy import Connection, delete, insert, select, update
 
-from portal.clock import Clock
+from portal.common.clock import Clock
 from portal.store import tables
 from portal.store.database import Database
 

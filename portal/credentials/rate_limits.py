@@ -3,7 +3,7 @@
 import math
 import time
 
-from portal.caching import BoundedCache
+from portal.common.caching import BoundedCache
 from portal.credentials.principal import Principal
 from portal.errors import Throttled
 

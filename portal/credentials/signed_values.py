@@ -6,9 +6,9 @@ from typing import Any, TypeVar
 import msgspec
 from itsdangerous import BadData, URLSafeSerializer
 
-from portal.clock import Clock
+from portal.common.clock import Clock
+from portal.common.secret_values import new_id
 from portal.credentials.keyring import Keyring
-from portal.secret_values import new_id
 from portal.store.database import Database
 from portal.store.nonces import spend
 

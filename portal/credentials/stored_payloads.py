@@ -5,7 +5,7 @@ import zlib
 
 from sqlalchemy import delete, select
 
-from portal.clock import DAY_MILLIS, Clock
+from portal.common.clock import DAY_MILLIS, Clock
 from portal.store.database import Database
 from portal.store.tables import token_claims
 

@@ -6,14 +6,15 @@ import msgspec
 
 from portal.access import identity
 from portal.access.identity_links import Link
-from portal.content.importing.problems import Problem
-from portal.content.importing.record_files import read_paths, store_all
-from portal.content.permissions.unapplied import Unapplied
-from portal.content.tables.options import TableOptions
+from portal.common.resources import shipped_folder
+from portal.content.problems import Problem
 from portal.errors import InvalidInput
+from portal.ingest.jsonl import read_paths
+from portal.ingest.permissions.unapplied import Unapplied
+from portal.ingest.storing import store_all
+from portal.ingest.tables.options import TableOptions
 from portal.instance import Instance
 from portal.people.passwords import hash_password
-from portal.resources import shipped_folder
 from portal.store.audit import Actor
 
 

@@ -12,7 +12,7 @@ from flask import Flask, Response, abort, redirect, render_template, request, se
 from flask.typing import ResponseReturnValue
 from werkzeug.exceptions import HTTPException
 
-from portal.resources import shipped_folder
+from portal.common.resources import shipped_folder
 
 CLAIMS_PATH = "/_layouts/CES/SearchApiClaims.aspx"
 SECURITY_PROVIDER = "SharePoint Claims"

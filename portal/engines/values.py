@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from datetime import datetime
 
-from portal.clock import from_millis, is_whole_day, to_millis
+from portal.common.clock import from_millis, is_whole_day, to_millis
 from portal.engines.protocol import Fields, Kind, Scalar
 from portal.query.tree import Scale
 from portal.query.words import value_key

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from filelock import FileLock
 
-from portal.engines.whoosh.arrays import ArrayFile, bounds, write_arrays
+from portal.common.arrays import ArrayFile, bounds, write_arrays
 from portal.meaning.store import VectorStore
 
 _SUFFIX = ".vectors"

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from filelock import FileLock
 
-from portal.disk import scratch_folder
+from portal.common.disk import scratch_folder
 from portal.errors import InvalidInput, PortalError, Unavailable
 from portal.meaning.model import OPTIONS, TOKENIZER, WEIGHTS, Model, model_id, require_extra
 

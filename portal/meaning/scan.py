@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from portal.engines.whoosh.arrays import Array
+from portal.common.arrays import Array
 from portal.meaning.files import Vectors
 from portal.meaning.model import Model
 

@@ -11,7 +11,7 @@ from sqlalchemy import ColumnElement, Connection, Select, delete, insert, select
 from portal.access import identity
 from portal.access.identity import Identity
 from portal.access.identity_links import IdentityLinks, Link
-from portal.clock import Clock
+from portal.common.clock import Clock
 from portal.errors import Conflict, InvalidCredential, InvalidInput, NotFound
 from portal.people import passwords
 from portal.people.throttle import Throttle

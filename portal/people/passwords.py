@@ -5,8 +5,8 @@ from functools import cache
 from argon2 import PasswordHasher
 from argon2.exceptions import VerificationError
 
+from portal.common.secret_values import new_secret
 from portal.errors import InvalidInput
-from portal.secret_values import new_secret
 
 MIN_PASSWORD_LENGTH = 8
 MAX_PASSWORD_LENGTH = 1024

@@ -4,7 +4,7 @@ from portal.access import identity
 from portal.access.census import Census
 from portal.access.identity_links import IdentityLinks
 from portal.access.known import KnownNames
-from portal.caching import BoundedCache
+from portal.common.caching import BoundedCache
 from portal.people.accounts import Accounts
 
 

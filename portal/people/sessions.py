@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 from sqlalchemy import Connection, delete, insert, select
 
-from portal.clock import Clock
+from portal.common.clock import Clock
+from portal.common.secret_values import hashed, new_secret
 from portal.people.accounts import Account, load_account, require_unchanged
-from portal.secret_values import hashed, new_secret
 from portal.store.database import Database
 from portal.store.tables import sessions
 

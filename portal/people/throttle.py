@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 from sqlalchemy import delete, select, update
 
-from portal.clock import Clock
+from portal.common.clock import Clock
+from portal.common.networks import network_of
+from portal.common.secret_values import hashed
 from portal.errors import Throttled
-from portal.networks import network_of
-from portal.secret_values import hashed
 from portal.store.database import Database
 from portal.store.tables import attempts
 

@@ -1,5 +1,10 @@
 """Why an expression was refused."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from portal.errors import InvalidExpression, LimitExceeded
+
 
 class QueryError(ValueError):
     pass
@@ -13,3 +18,14 @@ class QuerySyntaxError(QueryError):
 
 class QueryLimitError(QueryError):
     pass
+
+
+@contextmanager
+def named_errors(parameter: str) -> Iterator[None]:
+    """Report a parser's refusal under the name of the parameter that held the text."""
+    try:
+        yield
+    except QueryLimitError as error:
+        raise LimitExceeded(f"{parameter} {error}") from None
+    except QuerySyntaxError as error:
+        raise InvalidExpression(f"{parameter} is not valid {error}") from None

@@ -7,6 +7,7 @@ from importlib import import_module
 
 from msgspec.structs import replace
 
+from portal.common.text_cost import affordable_length, describe_cut
 from portal.errors import InvalidInput, TooLarge
 from portal.readers.content import MARGINS_START, Content, Options, Result
 from portal.readers.file_types import KINDS, MAY_BE_TEXT
@@ -18,7 +19,6 @@ from portal.readers.job import MAX_NESTING, Job
 from portal.readers.private_keys import holds_private_key, without_private_keys
 from portal.readers.refusals import Damaged, Encrypted, PrivateKey
 from portal.readers.sniffing import binary_kind, looks_like_mail, unlocked
-from portal.text_cost import affordable_length, describe_cut
 
 # By kind: the module, and its function. They are imported late, so that only reader processes load their libraries.
 _READERS = {

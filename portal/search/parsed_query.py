@@ -12,10 +12,10 @@ from msgspec.structs import replace
 
 from portal.engines.budget import current_budget
 from portal.errors import InvalidInput
-from portal.expressions import named_errors
 from portal.meaning.scan import Scan
 from portal.query import keywords, limits
 from portal.query.coveo import Options, parse_expression, parse_typed
+from portal.query.errors import named_errors
 from portal.query.tree import EVERYTHING, DocumentIs, Query, all_of, any_of, conjuncts
 from portal.query.typesense import parse_filter
 from portal.search.pipelines.model import Rule

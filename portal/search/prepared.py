@@ -3,10 +3,10 @@
 from dataclasses import dataclass, replace
 
 from portal.access.viewer import Viewer
-from portal.clock import Clock
+from portal.common.clock import Clock
 from portal.query.coveo import Options, parse_expression
 from portal.query.tree import DocumentIs, Query, all_of
-from portal.search.by_meaning import ByMeaning
+from portal.search.forgiving.by_meaning import ByMeaning
 from portal.search.forgiving.loosening import Loosening, with_prefix
 from portal.search.index_reader import IndexReader
 from portal.search.parsed_query import ParsedQuery

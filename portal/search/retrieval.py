@@ -8,16 +8,16 @@ from typing import Annotated, Any
 from msgspec import Meta
 from msgspec.structs import replace
 
+from portal.content.document import unique_id
 from portal.engines.passages import Passages
 from portal.engines.protocol import Hit
-from portal.search.field_text import field_lines
-from portal.search.hit_reading import HitReader
+from portal.search.excerpts.field_text import field_lines
+from portal.search.excerpts.hit_reading import HitReader
 from portal.search.index_reader import IndexReader
-from portal.search.links import unique_id
 from portal.search.prepared import PreparedSearch
-from portal.search.ranked_page import plan_for, ranked_page
+from portal.search.ranking.ranked_page import plan_for, ranked_page
 from portal.search.request import Name, Wire
-from portal.search.results import ResultWriter
+from portal.search.results.writer import ResultWriter
 
 _LEAST_DOCUMENTS_READ = 8
 # How much a document's own score counts beside its passage's.

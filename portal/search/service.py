@@ -8,15 +8,15 @@ from msgspec.structs import replace
 
 from portal.engines.protocol import Extent, Hit, Plan
 from portal.query.tree import NOTHING
-from portal.search.copies import copies_of
-from portal.search.corrections import correct
 from portal.search.facets.planning import Facets
 from portal.search.index_reader import IndexReader
 from portal.search.parsed_query import Loosened
 from portal.search.prepared import PreparedSearch
-from portal.search.ranked_page import RankedPage, plan_for, ranked_page
+from portal.search.ranking.copies import copies_of
+from portal.search.ranking.ranked_page import RankedPage, plan_for, ranked_page
 from portal.search.request import SearchRequest
-from portal.search.results import ResultWriter
+from portal.search.results.writer import ResultWriter
+from portal.search.suggesting.corrections import correct
 
 
 def search(index: IndexReader, prepared: PreparedSearch) -> dict[str, Any]:

@@ -5,12 +5,12 @@ from typing import Any
 
 from sqlalchemy import Connection, delete, func, insert, or_, select
 
-from portal.caching import BoundedCache
-from portal.clock import DAY_MILLIS, Clock
+from portal.common.caching import BoundedCache
+from portal.common.clock import DAY_MILLIS, Clock
+from portal.common.validation import printable
 from portal.store.database import Database
 from portal.store.log_buffer import LogBuffer
 from portal.store.tables import audit_events as events
-from portal.validation import printable
 
 _INSERT = insert(events)
 _MAX_TEXT_LENGTH = 500

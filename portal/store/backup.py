@@ -7,7 +7,7 @@ from pathlib import Path
 
 from sqlalchemy import Connection, delete, insert, select, update
 
-from portal.disk import scratch_folder, sync
+from portal.common.disk import scratch_folder, sync
 from portal.errors import Conflict, InvalidInput
 from portal.store import tables
 from portal.store.database import Database

@@ -9,11 +9,11 @@ from typing import Any, TypeVar, cast
 from sqlalchemy import ColumnElement, Connection, Table
 from sqlalchemy.exc import DataError, DBAPIError, IntegrityError
 
-from portal.caching import BoundedCache
+from portal.common.caching import BoundedCache
+from portal.common.waiting import WaitingLine
 from portal.errors import InvalidInput, Unavailable
 from portal.store import schema
 from portal.store.backend import Backend, Upsert
-from portal.waiting import WaitingLine
 
 MAX_WAITING_WRITERS = 4
 _LOCKED = "The database is locked by another writer, and others are waiting. Try again."

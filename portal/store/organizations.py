@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 from sqlalchemy import Connection, insert, select
 
+from portal.common.validation import checked_slug
 from portal.errors import Conflict, InvalidInput, NotFound
 from portal.store.database import Database
 from portal.store.tables import organizations
-from portal.validation import checked_slug
 
 
 @dataclass(frozen=True, slots=True)

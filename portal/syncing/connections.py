@@ -5,15 +5,15 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, closing, contextmanager
 from typing import TYPE_CHECKING
 
-from portal.content.folders.smb.address import ShareAddress
+from portal.common.secret_values import hashed
 from portal.errors import PasswordRefused
-from portal.secret_values import hashed
+from portal.ingest.smb.address import ShareAddress
 from portal.store.database import Database
 from portal.syncing.definitions import Ldap, Sync, require_extra
 from portal.syncing.storage import Syncs
 
 if TYPE_CHECKING:
-    from portal.content.folders.smb.channel import Channel
+    from portal.ingest.smb.channel import Channel
     from portal.people.directories.ldap_client import LdapClient
 
 # The name in svc, CORP\svc, svc@corp.example and CN=svc,DC=corp.
@@ -37,7 +37,7 @@ class Connections:
 
     def to_share(self, sync: Sync, address: ShareAddress) -> AbstractContextManager["Channel"]:
         require_extra(sync.definition)
-        from portal.content.folders.smb.channel import Channel
+        from portal.ingest.smb.channel import Channel
 
         self._refuse_if_refused(sync)
         return closing(Channel(address.host, address.port, sync.username, sync.password, self._trying(sync)))

@@ -9,15 +9,15 @@ from tempfile import SpooledTemporaryFile
 from typing import IO
 from urllib.parse import urlsplit
 
+from portal.common.waiting import OutsideCalls
 from portal.content.document import Original
-from portal.content.folders.local import LocalTree
-from portal.content.folders.smb.address import ShareAddress
-from portal.content.folders.tree import CHUNK_BYTES, Tree
 from portal.errors import Conflict, PortalError, Unavailable
+from portal.ingest.folders.local import LocalTree
+from portal.ingest.folders.tree import CHUNK_BYTES, Tree
+from portal.ingest.smb.address import ShareAddress
 from portal.syncing.connections import Connections
 from portal.syncing.definitions import KeptSource, Sync
 from portal.syncing.storage import Syncs
-from portal.waiting import OutsideCalls
 
 log = logging.getLogger(__name__)
 
@@ -55,8 +55,8 @@ class Originals:
             return
         address = ShareAddress.parse(source.place, is_stored=True)
         with self._connections.to_share(sync, address) as channel:
-            from portal.content.folders.smb.client import SmbClient
-            from portal.content.folders.smb.tree import ShareTree
+            from portal.ingest.smb.client import SmbClient
+            from portal.ingest.smb.tree import ShareTree
 
             yield ShareTree(address, SmbClient(channel, address.share))
 

@@ -2,6 +2,7 @@
 
 import logging
 
+from portal.common.waiting import OutsideCalls
 from portal.errors import AccountRestricted, PortalError, Throttled, Unavailable
 from portal.people.accounts import Account
 from portal.people.directories.mirror import Mirror
@@ -9,7 +10,6 @@ from portal.people.throttle import Throttle
 from portal.syncing.connections import Connections
 from portal.syncing.definitions import Ldap
 from portal.syncing.storage import Syncs
-from portal.waiting import OutsideCalls
 
 log = logging.getLogger(__name__)
 

@@ -4,8 +4,8 @@ import time
 from collections.abc import Iterable, Iterator
 from typing import TypeVar
 
-from portal.content.importing.problems import Problem
-from portal.content.importing.runs import Display
+from portal.content.problems import Problem
+from portal.ingest.runs import Display
 from portal.syncing.definitions import Sync
 from portal.syncing.storage import Syncs
 

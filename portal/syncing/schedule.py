@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from portal.clock import Clock
-from portal.content.folders.events import FolderEvents
+from portal.common.clock import Clock
 from portal.errors import PortalError
+from portal.ingest.folders.events import FolderEvents
 from portal.syncing.definitions import KeptSource, Sync
 from portal.syncing.storage import State
 from portal.syncing.syncer import Syncer

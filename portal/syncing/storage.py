@@ -8,13 +8,13 @@ from typing import Any
 import msgspec
 from sqlalchemy import ColumnElement, Connection, Table, delete, select, update
 
-from portal.clock import Clock
+from portal.common.clock import Clock
+from portal.common.validation import printable
 from portal.errors import NotFound
 from portal.store.audit import Actor, AuditLog
 from portal.store.database import Database
 from portal.store.tables import sync_states, syncs
 from portal.syncing.definitions import Definition, KeptSource, Kind, Sync
-from portal.validation import printable
 
 # A sync that is due starts within a second, unless something is wrong.
 _GRACE_MILLIS = 15_000

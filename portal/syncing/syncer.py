@@ -7,18 +7,18 @@ from dataclasses import asdict, dataclass, replace
 from functools import partial
 from pathlib import Path
 
-from portal.content.folders.selection import Selection
-from portal.content.folders.smb.address import ShareAddress
-from portal.content.folders.sync import FolderSync
-from portal.content.folders.tree import Tree
-from portal.content.importing.files import FileOptions
-from portal.content.importing.problems import Advice, OutOfStep, Unread
-from portal.content.importing.runs import Display, Run, Services
+from portal.common.disk import explain_os_error
+from portal.content.problems import Advice, OutOfStep, Unread
 from portal.content.storage.library import Library
 from portal.content.storage.revision import Tally
 from portal.content.storage.sources import Sources
-from portal.disk import explain_os_error
 from portal.errors import Conflict, InvalidInput, PortalError, Unavailable
+from portal.ingest.files import FileOptions
+from portal.ingest.folders.selection import Selection
+from portal.ingest.folders.sync import FolderSync
+from portal.ingest.folders.tree import Tree
+from portal.ingest.runs import Display, Run, Services
+from portal.ingest.smb.address import ShareAddress
 from portal.people.directories.listing import Listing
 from portal.people.directories.mirror import Mirror, described
 from portal.people.directories.tidying import tidied
@@ -201,11 +201,11 @@ class Syncer:
         )
 
     def _share(self, sync: Sync, source: KeptSource, opened: ExitStack) -> Tree:
-        from portal.content.folders.smb.access import ShareAccess
-        from portal.content.folders.smb.accounts import ServerAccounts
-        from portal.content.folders.smb.client import SmbClient
-        from portal.content.folders.smb.samr import Samr
-        from portal.content.folders.smb.tree import ShareTree
+        from portal.ingest.smb.access import ShareAccess
+        from portal.ingest.smb.accounts import ServerAccounts
+        from portal.ingest.smb.client import SmbClient
+        from portal.ingest.smb.samr import Samr
+        from portal.ingest.smb.tree import ShareTree
 
         address = ShareAddress.parse(source.place, is_stored=True)
         channel = opened.enter_context(self.connections.to_share(sync, address))

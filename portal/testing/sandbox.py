@@ -13,14 +13,14 @@ from werkzeug.serving import WSGIRequestHandler, make_server
 from portal.access import identity
 from portal.access.identity_links import Link
 from portal.access.permissions import PUBLIC
-from portal.content.importing.records import read_record
+from portal.common.validation import convert
 from portal.credentials.keys.requests import KeyRequest
 from portal.errors import Unavailable
+from portal.ingest.records import read_record
 from portal.instance import Instance
 from portal.people.passwords import hash_password
 from portal.settings import Settings
 from portal.store.audit import Actor
-from portal.validation import convert
 from portal.web.app import build_app
 
 

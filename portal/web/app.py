@@ -9,13 +9,13 @@ from flask.sessions import SecureCookieSessionInterface
 from flask_wtf.csrf import CSRFProtect
 from werkzeug.routing import Rule
 
+from portal.common.logs import log_as_json
+from portal.common.networks import is_loopback
+from portal.common.resources import shipped_folder
 from portal.demo.company import company, load_demo
 from portal.errors import Forbidden, Unavailable
 from portal.instance import Instance
-from portal.logs import log_as_json
-from portal.networks import is_loopback
 from portal.people.accounts import Account
-from portal.resources import shipped_folder
 from portal.settings import Settings
 from portal.web import (
     account,

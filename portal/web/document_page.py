@@ -5,7 +5,7 @@ from typing import Any
 from flask import Blueprint, render_template, request
 from markupsafe import Markup
 
-from portal.clock import from_millis
+from portal.common.clock import from_millis
 from portal.engines.budget import one_budget
 from portal.people.sessions import Session
 from portal.web.context import current_portal

@@ -6,13 +6,13 @@ from urllib.parse import quote
 
 from flask import Blueprint, Response, request
 
+from portal.common.validation import convert
 from portal.credentials.claims.trips import holder_of
 from portal.credentials.principal import Principal
 from portal.people.sessions import Session
 from portal.search.prepared import PreparedSearch
 from portal.search.request import SearchRequest
 from portal.search.viewer_context import ViewerContext
-from portal.validation import convert
 from portal.web.context import current_portal, public_url
 from portal.web.headers import DOCUMENT_POLICY
 from portal.web.search_page import SEARCH_HUB

@@ -21,9 +21,9 @@ from prometheus_client import (
 from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from portal.common.logs import request_id
 from portal.credentials import privileges as can
 from portal.credentials.principal import Principal
-from portal.logs import request_id
 from portal.web.context import client_address, current_portal
 from portal.web.rest.guard import requires
 

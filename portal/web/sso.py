@@ -3,9 +3,9 @@
 from flask import Blueprint, Response, redirect, render_template, request, session
 from flask.typing import ResponseReturnValue
 
+from portal.common.secret_values import hashed
 from portal.errors import InvalidInput, NotFound, PortalError, Unavailable
 from portal.people.sso.attempts import Attempt, ProviderFailure, Refused
-from portal.secret_values import hashed
 from portal.store.audit import Actor
 from portal.web.context import client_address, current_portal, public_url
 from portal.web.replies import json_reply

@@ -7,7 +7,7 @@ import pytest
 from portal.access.identity import DEFAULT_PROVIDER, group, user
 from portal.access.identity_links import Link
 from portal.access.permissions import PermissionSet, allows
-from portal.search.access_report import access_report
+from portal.access_reports.one_document import access_report
 from tests.support.http import bearer
 from tests.support.strategies import permissions
 

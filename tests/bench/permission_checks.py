@@ -16,9 +16,9 @@ from click.testing import CliRunner
 from portal.access import identity
 from portal.access.identity_links import Link
 from portal.cli import main
-from portal.content.importing import jsonl
-from portal.content.permissions.unapplied import Unapplied
-from portal.content.tables import reading
+from portal.ingest import jsonl
+from portal.ingest.permissions.unapplied import Unapplied
+from portal.ingest.tables import reading
 from portal.readers.columns import Columns
 from portal.testing.sandbox import Sandbox
 

@@ -10,7 +10,7 @@ import psutil
 import pytest
 import requests
 
-from portal.disk import scratch_folder
+from portal.common.disk import scratch_folder
 from portal.meaning.models import Models
 from tests.support.http import bearer
 from tests.support.server import environment, eventually

@@ -14,7 +14,7 @@ SUITE = [
         f"tests/{name}"
         for name in ("analytics", "store", "syncing", "meaning/test_searching.py", "cli/test_backup.py")
     ),
-    *(f"tests/content/test_push_{name}.py" for name in ("documents", "identities", "sources")),
+    "tests/ingest/push",
     "tests/content/test_index_schedule.py",
     *(f"tests/web/test_{name}.py" for name in ("oauth", "claims", "sign_in", "document_page")),
     *(f"tests/web/test_{name}.py" for name in ("assistant_sign_in", "mcp")),

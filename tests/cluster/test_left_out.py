@@ -2,7 +2,7 @@
 
 import pytest
 
-from portal.content.importing.problems import Problem
+from portal.content.problems import Problem
 from portal.content.storage import failures
 from portal.engines.opensearch.client import Client
 from portal.errors import Unavailable

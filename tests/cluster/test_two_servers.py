@@ -11,7 +11,7 @@ import pytest
 import requests
 
 from portal.access.identity import DEFAULT_PROVIDER
-from portal.content.importing.records import read_record
+from portal.ingest.records import read_record
 from portal.testing.sandbox import Sandbox
 from tests.cluster.nodes import family, frozen, nodes, signal_all
 from tests.cluster.storage import as_settings, fresh_storage, opensearch

@@ -4,9 +4,9 @@ from threading import Event
 
 import pytest
 
-from portal.content.importing.records import read_record
 from portal.content.indexing import schedule as index_schedule
 from portal.errors import Unavailable
+from portal.ingest.records import read_record
 from tests.support.server import eventually
 
 # They come before and after the `portal` fixture's organization, by name and by age.

@@ -13,12 +13,12 @@ from pathlib import Path
 from string import ascii_lowercase
 
 from portal.access.permissions import PUBLIC
-from portal.content.importing.records import read_record
+from portal.common.validation import convert
 from portal.credentials.keys.requests import KeyRequest
+from portal.ingest.records import read_record
 from portal.instance import Instance
 from portal.settings import Settings
 from portal.store.audit import Actor
-from portal.validation import convert
 from portal.web.app import build_app
 from tests.support.http import bearer
 

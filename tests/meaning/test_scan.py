@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from portal.engines.whoosh.arrays import bounds
+from portal.common.arrays import bounds
 from portal.meaning import scan
 from portal.meaning.files import Vectors
 

@@ -5,7 +5,7 @@ from random import Random
 import pytest
 
 from portal.meaning import scan
-from portal.search import by_meaning
+from portal.search.forgiving import by_meaning
 from portal.store.audit import Actor
 from tests.support import oracle, strategies
 from tests.support.http import bearer

@@ -5,7 +5,7 @@ import json
 import pytest
 import requests
 
-from portal.content.importing.records import read_record
+from portal.ingest.records import read_record
 from portal.instance import Instance
 from portal.settings import Settings
 from tests.support.http import bearer

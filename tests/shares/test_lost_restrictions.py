@@ -12,8 +12,8 @@ from itertools import islice
 import psutil
 import pytest
 
-from portal.content.folders.smb import client, messages
-from portal.content.folders.smb.channel import Reply
+from portal.ingest.smb import client, messages
+from portal.ingest.smb.channel import Reply
 from portal.syncing.schedule import Schedule
 from tests.shares.samba import ALL, READ
 from tests.shares.servers import PASSWORD

@@ -14,8 +14,8 @@ import psutil
 import pytest
 import requests
 
-from portal.content.folders import reading
-from portal.content.folders.smb import channel, client, samr
+from portal.ingest.folders import reading
+from portal.ingest.smb import channel, client, samr
 from tests.shares.samba import ALL, DELETE, READ, READ_AND_ENTER, USERS, WRITE, Folder
 from tests.shares.servers import PASSWORD
 from tests.support.http import bearer

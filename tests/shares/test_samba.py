@@ -9,8 +9,8 @@ import ldap
 import psutil
 import pytest
 
-from portal.content.folders import reading
-from portal.content.folders.smb import channel, client
+from portal.ingest.folders import reading
+from portal.ingest.smb import channel, client
 from tests.shares.samba import ALL, DELETE, READ, USERS, WRITE
 from tests.shares.servers import PASSWORD, certificate
 from tests.support.http import sign_in

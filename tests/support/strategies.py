@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from portal.access.identity import DEFAULT_PROVIDER, identity
 from portal.access.identity_links import Link
-from portal.content.importing.records import read_record
+from portal.ingest.records import read_record
 from tests.support import oracle
 from tests.support.http import bearer
 

@@ -12,9 +12,9 @@ from types import SimpleNamespace
 
 import pytest
 
-from portal.clock import from_millis
-from portal.content.folders.local import LocalTree
+from portal.common.clock import from_millis
 from portal.errors import Unavailable
+from portal.ingest.folders.local import LocalTree
 from portal.store.database import Database
 from portal.syncing import schedule as scheduling
 from portal.web.admin import PAGES

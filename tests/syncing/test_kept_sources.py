@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 import requests
 
-from portal.content.folders.smb.address import ShareAddress
+from portal.ingest.smb.address import ShareAddress
 from portal.syncing import definitions, syncer
 from portal.syncing.schedule import Schedule
 from tests.support.http import PASSWORD, bearer, csrf_token, sign_in

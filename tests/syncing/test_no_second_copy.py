@@ -9,8 +9,8 @@ from contextlib import closing
 import pytest
 from PIL import Image
 
-from portal.content.folders import reading
 from portal.content.indexing import indexer
+from portal.ingest.folders import reading
 from tests.support.http import bearer
 from tests.support.server import eventually
 

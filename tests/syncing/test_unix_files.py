@@ -16,9 +16,9 @@ from portal.access.identity import group
 from portal.access.keyed import Listed, keyed
 from portal.access.permissions import allows
 from portal.access.viewer import Identities
-from portal.content.folders import reading
-from portal.content.folders.unix_acl import READ, UnixAcls
 from portal.errors import InvalidInput
+from portal.ingest.folders import reading
+from portal.ingest.folders.unix_acl import READ, UnixAcls
 from portal.people.directories.listing import Group, Listing, Person
 from tests.support.server import PORTAL, environment
 

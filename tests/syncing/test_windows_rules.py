@@ -7,9 +7,9 @@ import pytest
 from portal.access.keyed import Listed, keyed
 from portal.access.permissions import allows
 from portal.access.viewer import ANONYMOUS, Identities
-from portal.content.folders.smb.accounts import ServerAccounts
-from portal.content.folders.smb.acl import READ, WindowsAcls
 from portal.errors import InvalidInput
+from portal.ingest.smb.accounts import ServerAccounts
+from portal.ingest.smb.acl import READ, WindowsAcls
 
 EVERYONE = bytes.fromhex("010100000000000100000000")
 PERSON = Identities(frozenset([keyed("d", "everyone")]))

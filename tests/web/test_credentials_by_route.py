@@ -4,11 +4,11 @@ import re
 
 import pytest
 
+from portal.common.validation import convert
 from portal.credentials import privileges as can
 from portal.credentials.keys.requests import KeyRequest
 from portal.credentials.keys.templates import TEMPLATES
 from portal.store.audit import Actor
-from portal.validation import convert
 from tests.support.http import PASSWORD, bearer, page_token, sign_in
 
 CUSTOM = {f"custom {each}": each for each in can.MANAGEMENT}

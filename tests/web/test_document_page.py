@@ -6,8 +6,8 @@ from urllib.parse import quote
 
 import pytest
 
-from portal.search.links import escaped
 from portal.search.pipelines.model import Filter, Pipeline
+from portal.search.results.links import escaped
 from portal.store.audit import Actor
 from tests.support import files
 from tests.support.http import PASSWORD, bearer, sign_in
@@ -95,7 +95,7 @@ def test_only_a_pdf_is_shown_in_the_browser_and_at_its_page(portal, site):
 def test_a_link_base_gives_each_file_its_address_without_reading_it_again(
     cli, portal, site, monkeypatch, is_kept
 ):
-    monkeypatch.delattr("portal.content.folders.reading.read_file")
+    monkeypatch.delattr("portal.ingest.folders.reading.read_file")
 
     def click_uri(*flags):
         if is_kept:

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 
 from sqlalchemy import ColumnElement, Connection, delete, insert, select
 
-from portal.clock import Clock
-from portal.content.importing.problems import Problem
+from portal.common.clock import Clock
+from portal.common.validation import printable
+from portal.content.problems import Problem
 from portal.store.database import Database, in_chunks
 from portal.store.tables import documents, failures
-from portal.validation import printable
 
 log = logging.getLogger(__name__)
 

@@ -6,11 +6,11 @@ from typing import Any, Literal
 import msgspec
 from sqlalchemy import Connection, delete, insert, select
 
+from portal.common.validation import Line, Paragraph
 from portal.content.metadata import field_name
 from portal.errors import Conflict, LimitExceeded, NotFound
 from portal.store.database import Database
 from portal.store.tables import field_declarations as table
-from portal.validation import Line, Paragraph
 
 MAX_DECLARATIONS = 5000
 

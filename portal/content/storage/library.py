@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 from sqlalchemy import ColumnElement, Connection, case, func, select, update
 
-from portal.clock import Clock
+from portal.common.clock import Clock
+from portal.common.validation import checked_slug
 from portal.content import document as stored
 from portal.content.document import Document, Header, Incoming
 from portal.content.storage.revision import Revision, Tally, original_blob
@@ -15,7 +16,6 @@ from portal.errors import Conflict
 from portal.store.blobs import read_blob
 from portal.store.database import Database
 from portal.store.tables import documents, organizations, sources
-from portal.validation import checked_slug
 
 _LARGEST_FETCHED_WITH_OTHERS = 1_000_000
 

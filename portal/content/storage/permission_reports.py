@@ -4,13 +4,13 @@ from collections.abc import Iterable, Sequence
 
 from sqlalchemy import delete, insert, select
 
-from portal.content.permissions.unapplied import Report
+from portal.common.secret_values import hashed
+from portal.common.validation import printable
+from portal.content.problems import Report
 from portal.people.roster import Roster
-from portal.secret_values import hashed
 from portal.store.database import Database
 from portal.store.tables import documents, organizations
 from portal.store.tables import permission_reports as reports
-from portal.validation import printable
 
 
 class PermissionReports:

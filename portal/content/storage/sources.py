@@ -8,13 +8,13 @@ import msgspec
 from sqlalchemy import Connection, delete, insert, select, update
 
 from portal.access.permissions import PUBLIC
+from portal.common.validation import Line, checked_slug
 from portal.content.storage.library import Library
 from portal.errors import Conflict, InvalidInput, NotFound
 from portal.query.words import fold
 from portal.store.audit import Actor, AuditLog
 from portal.store.database import Database
 from portal.store.tables import failures, permission_reports, sources, sync_states, syncs
-from portal.validation import Line, checked_slug
 
 STATUSES = ("REBUILD", "REFRESH", "INCREMENTAL", "IDLE")
 

@@ -7,10 +7,10 @@ from urllib.parse import urlencode
 import msgspec
 from itsdangerous import BadData, base64_decode, base64_encode
 
+from portal.common.validation import convert, parse_json
 from portal.credentials.claims.providers import ClaimsProvider
 from portal.credentials.tokens.contents import MAX_IDENTITIES
 from portal.errors import InvalidCredential, InvalidInput
-from portal.validation import convert, parse_json
 
 
 class Claim(msgspec.Struct, frozen=True):

@@ -10,13 +10,13 @@ import msgspec
 from sqlalchemy import Connection, delete, insert, select, update
 
 from portal.access import identity
-from portal.clock import DAY_MILLIS
+from portal.common.clock import DAY_MILLIS
+from portal.common.secret_values import new_id
+from portal.common.validation import Line, Paragraph
 from portal.errors import Conflict, InvalidInput, NotFound, PortalError
-from portal.secret_values import new_id
 from portal.store.audit import Actor, AuditLog
 from portal.store.database import Database
 from portal.store.tables import claims_providers
-from portal.validation import Line, Paragraph
 
 MAX_PROVIDERS = 10
 MAX_EXPIRATION_MILLIS = 366 * DAY_MILLIS

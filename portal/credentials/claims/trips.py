@@ -8,8 +8,8 @@ import msgspec
 
 from portal.access import identity
 from portal.access.identity import Identity
-from portal.caching import BoundedCache
-from portal.clock import Clock
+from portal.common.caching import BoundedCache
+from portal.common.clock import Clock
 from portal.credentials.claims import exchange
 from portal.credentials.claims.exchange import Claim
 from portal.credentials.claims.providers import ClaimsProvider, ClaimsProviders

@@ -3,12 +3,12 @@
 import msgspec
 from sqlalchemy import ColumnElement, Connection, bindparam, select, update
 
-from portal.caching import BoundedCache
-from portal.clock import Clock
+from portal.common.caching import BoundedCache
+from portal.common.clock import Clock
+from portal.common.secret_values import hashed
 from portal.credentials.keys.model import ApiKey
 from portal.credentials.principal import Principal
 from portal.errors import Forbidden, InvalidCredential, NotFound
-from portal.secret_values import hashed
 from portal.store.database import Database
 from portal.store.log_buffer import LogBuffer
 from portal.store.tables import api_keys

@@ -13,14 +13,14 @@ from typing import Any
 
 from sqlalchemy import Connection, delete, insert, update
 
-from portal.clock import Clock
+from portal.common.clock import Clock
+from portal.common.secret_values import hashed, new_id, new_secret
 from portal.credentials.keys import requests as rules
 from portal.credentials.keys.lookup import load_key
 from portal.credentials.keys.model import ApiKey
 from portal.credentials.keys.requests import KeyRequest, RotationRequest
 from portal.credentials.keys.templates import TEMPLATES, template_named
 from portal.errors import Forbidden, InvalidInput
-from portal.secret_values import hashed, new_id, new_secret
 from portal.store.audit import Actor, AuditLog
 from portal.store.database import Database
 from portal.store.tables import api_keys

@@ -4,10 +4,10 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
+from portal.common.networks import contains_all, is_within
 from portal.credentials import privileges as can
 from portal.credentials.keys.templates import TEMPLATES
 from portal.credentials.privileges import Privilege
-from portal.networks import contains_all, is_within
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -7,14 +7,14 @@ import isodate
 import msgspec
 from msgspec import Meta
 
-from portal.clock import DAY_MILLIS, from_millis, to_millis
+from portal.common.clock import DAY_MILLIS, from_millis, to_millis
+from portal.common.networks import read_network
+from portal.common.validation import Line, Paragraph, checked_slug
 from portal.credentials import privileges as can
 from portal.credentials.keys.model import ApiKey
 from portal.credentials.keys.templates import KeyTemplate
 from portal.credentials.privileges import Privilege
 from portal.errors import InvalidInput
-from portal.networks import read_network
-from portal.validation import Line, Paragraph, checked_slug
 
 MAX_OLD_KEY_DAYS = 30
 MAX_VIEW_ALL_DAYS = 14

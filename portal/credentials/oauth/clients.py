@@ -9,11 +9,11 @@ from urllib.parse import urlsplit
 import msgspec
 from sqlalchemy import ColumnElement, Connection, delete, insert, select
 
-from portal.clock import Clock
+from portal.common.clock import Clock
+from portal.common.networks import is_loopback
+from portal.common.secret_values import hashed, new_id, new_secret
 from portal.credentials.oauth.scopes import SCOPES, SEARCH_SCOPE, known_scopes
 from portal.errors import InvalidInput, NotFound
-from portal.networks import is_loopback
-from portal.secret_values import hashed, new_id, new_secret
 from portal.store.audit import Actor, AuditLog
 from portal.store.database import Database
 from portal.store.tables import oauth_clients

@@ -6,14 +6,14 @@ from typing import Any, Literal, TypeAlias
 from sqlalchemy import ColumnElement, Connection, bindparam, delete, insert, select, update
 
 from portal.access import identity
-from portal.caching import BoundedCache
-from portal.clock import Clock
+from portal.common.caching import BoundedCache
+from portal.common.clock import Clock
+from portal.common.secret_values import hashed, new_id, new_secret
 from portal.credentials.oauth.clients import Client
 from portal.credentials.oauth.scopes import SCOPES
 from portal.credentials.principal import Principal
 from portal.errors import InvalidCredential
 from portal.people.accounts import Account, Accounts, require_unchanged
-from portal.secret_values import hashed, new_id, new_secret
 from portal.settings import DAY_SECONDS
 from portal.store.audit import Actor, AuditLog
 from portal.store.database import Database

@@ -10,11 +10,11 @@ from dataclasses import asdict, replace
 import msgspec
 from sqlalchemy import ColumnElement, Connection, delete, func, insert, select
 
-from portal.clock import DAY_MILLIS, Clock
+from portal.common.clock import DAY_MILLIS, Clock
+from portal.common.networks import network_of
 from portal.credentials.oauth.clients import Client, is_client_id, new_client
 from portal.credentials.oauth.scopes import SEARCH_SCOPE
 from portal.errors import Throttled
-from portal.networks import network_of
 from portal.store.audit import Actor, AuditLog
 from portal.store.database import Database
 from portal.store.organizations import Organizations

@@ -6,9 +6,9 @@ import msgspec
 
 from portal.access import identity
 from portal.access.identity import Identity
+from portal.common.validation import convert
 from portal.errors import InvalidInput, LimitExceeded
 from portal.settings import DAY_SECONDS
-from portal.validation import convert
 
 MAX_VALID_MILLIS = DAY_SECONDS * 1000
 MAX_IDENTITIES = 20_000

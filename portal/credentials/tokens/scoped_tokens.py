@@ -7,16 +7,16 @@ from typing import Annotated
 import msgspec
 from itsdangerous import BadData, Signer, base64_decode, base64_encode
 
-from portal.clock import Clock
+from portal.common.clock import Clock
+from portal.common.validation import Line, checked_slug
 from portal.credentials import privileges as can
 from portal.credentials.keyring import Keyring, SigningKey
 from portal.credentials.keys.lookup import ApiKeys
 from portal.credentials.principal import Principal
 from portal.errors import InvalidCredential
-from portal.expressions import named_errors
+from portal.query.errors import named_errors
 from portal.query.typesense import parse_filter
 from portal.store.audit import Actor, AuditLog
-from portal.validation import Line, checked_slug
 
 PREFIX = "ss_scoped_"
 PURPOSE = "scoped-token"

@@ -8,16 +8,16 @@ from typing import Any
 import jwt
 import msgspec
 
-from portal.caching import BoundedCache
-from portal.clock import Clock
+from portal.common.caching import BoundedCache
+from portal.common.clock import Clock
 from portal.credentials import privileges as can
 from portal.credentials.keyring import Keyring
 from portal.credentials.principal import Principal
 from portal.credentials.stored_payloads import StoredPayloads
 from portal.credentials.tokens.contents import TokenContents
 from portal.errors import ExpiredSearchToken, InvalidCredential
-from portal.expressions import named_errors
 from portal.query.coveo import Options, parse_expression
+from portal.query.errors import named_errors
 from portal.settings import DAY_SECONDS
 from portal.store.audit import Actor, AuditLog
 

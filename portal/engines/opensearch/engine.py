@@ -9,7 +9,7 @@ import numpy as np
 from rapidfuzz.distance import OSA
 
 from portal.access.viewer import Viewer
-from portal.caching import BoundedCache
+from portal.common.caching import BoundedCache
 from portal.engines.opensearch import access, layout, searching, versions, writer
 from portal.engines.opensearch.client import Client, Json, Refused
 from portal.engines.opensearch.markers import Markers

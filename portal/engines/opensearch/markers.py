@@ -9,7 +9,7 @@ search would not do, since another copy may answer it. One more document holds t
 from collections.abc import Sequence
 from itertools import count
 
-from portal.caching import BoundedCache
+from portal.common.caching import BoundedCache
 from portal.engines.opensearch import bulk
 from portal.engines.opensearch.client import Client, Json, failure
 from portal.engines.opensearch.layout import FORMAT, for_writing

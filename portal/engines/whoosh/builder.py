@@ -10,7 +10,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from portal.child_processes import Channel, Child, connect_to_parent, limit_memory, peak_memory
+from portal.common.child_processes import Channel, Child, connect_to_parent, limit_memory, peak_memory
 from portal.engines.protocol import Entry
 from portal.engines.whoosh.segment import Segment, write_segment
 

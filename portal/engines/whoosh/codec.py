@@ -17,9 +17,9 @@ from whoosh.filedb.filestore import ReadOnlyError
 from whoosh.matching import ListMatcher
 from whoosh.reading import TermInfo, TermNotFound
 
+from portal.common.arrays import Array, Mask, run_starts
 from portal.engines.budget import Budget
 from portal.engines.protocol import Fields
-from portal.engines.whoosh.arrays import Array, Mask, run_starts
 from portal.engines.whoosh.schema import CONTENT, LENIENT_CONTENT, READ_ONLY
 from portal.engines.whoosh.segment import Segment
 from portal.engines.whoosh.words_reader import WordsReader

@@ -13,10 +13,10 @@ from typing import Any
 
 import numpy as np
 
+from portal.common.arrays import Array, ArrayFile, Mask, bounds, gather, pack_texts, run_starts
 from portal.engines.budget import Budget
 from portal.engines.protocol import Kind
 from portal.engines.values import facet_label
-from portal.engines.whoosh.arrays import Array, ArrayFile, Mask, bounds, gather, pack_texts, run_starts
 from portal.query.collation import sort_key
 from portal.query.tree import Range, compile_pattern, pattern_prefix
 from portal.query.words import value_key

@@ -7,7 +7,7 @@ from pathlib import Path
 from whoosh.filedb.filestore import FileStorage
 from whoosh.index import TOC, clean_files
 
-from portal.disk import sync
+from portal.common.disk import sync
 from portal.engines.whoosh.codec import INDEX_NAME, ArraySegment
 from portal.engines.whoosh.schema import schema
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from portal.engines.whoosh.arrays import Array, ArrayFile
+from portal.common.arrays import Array, ArrayFile
 
 
 def digest_arrays(name: str, digests: Iterable[int]) -> dict[str, Array]:

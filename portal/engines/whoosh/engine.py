@@ -12,6 +12,7 @@ from weakref import WeakValueDictionary
 import numpy as np
 
 from portal.access.viewer import Viewer
+from portal.common.arrays import run_starts
 from portal.engines.budget import current_budget
 from portal.engines.protocol import (
     Entry,
@@ -25,7 +26,6 @@ from portal.engines.protocol import (
     ValueCounts,
 )
 from portal.engines.values import merge_counts
-from portal.engines.whoosh.arrays import run_starts
 from portal.engines.whoosh.commits import Commit, read_commit, write_commit
 from portal.engines.whoosh.merging import Merger
 from portal.engines.whoosh.ranking import top_hits

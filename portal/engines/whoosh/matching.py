@@ -5,9 +5,9 @@ from typing import assert_never
 
 import numpy as np
 
+from portal.common.arrays import Array, Mask, mask_of
 from portal.engines.budget import Budget
 from portal.engines.protocol import Kind
-from portal.engines.whoosh.arrays import Array, Mask, mask_of
 from portal.engines.whoosh.columns import Column
 from portal.engines.whoosh.postings import Postings, greatest
 from portal.engines.whoosh.segment import Segment, language_bits

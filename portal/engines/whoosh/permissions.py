@@ -13,8 +13,8 @@ import numpy as np
 from portal.access.identity import Identity, digest
 from portal.access.permissions import Permissions, Requirements, without_empty_levels
 from portal.access.viewer import Identities
-from portal.caching import BoundedCache
-from portal.engines.whoosh.arrays import Array, ArrayFile, Mask, bounds, gather, mask_of, pack_strings
+from portal.common.arrays import Array, ArrayFile, Mask, bounds, gather, mask_of, pack_strings
+from portal.common.caching import BoundedCache
 
 _DIGEST = np.dtype("S16")
 

@@ -5,7 +5,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from portal.engines.whoosh.arrays import Array, ArrayFile, bounds, gather, run_starts
+from portal.common.arrays import Array, ArrayFile, bounds, gather, run_starts
 
 # The three counts share 16 bits. Each stops at its maximum, past which BM25 hardly rises.
 IN_TEXT, IN_HEADING, IN_TITLE = 1, 1 << 10, 1 << 13

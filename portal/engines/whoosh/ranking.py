@@ -5,9 +5,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from portal.common.arrays import Array
 from portal.engines.protocol import BY_SCORE, Held, Hit, Plan, SortKey
 from portal.engines.values import KIND_ORDER
-from portal.engines.whoosh.arrays import Array
 from portal.engines.whoosh.postings import in_text, in_title
 from portal.engines.whoosh.scores import scores_of
 from portal.engines.whoosh.visibility import SegmentView

@@ -5,10 +5,10 @@ from itertools import accumulate
 
 import numpy as np
 
+from portal.common.arrays import Array
 from portal.engines import scoring
 from portal.engines.protocol import Plan
 from portal.engines.scoring import CorpusStatistics
-from portal.engines.whoosh.arrays import Array
 from portal.engines.whoosh.postings import Postings, in_headings, in_text, in_title
 from portal.engines.whoosh.visibility import SegmentView
 from portal.query.tree import Keyword

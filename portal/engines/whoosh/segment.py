@@ -6,11 +6,11 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
-from portal.caching import BoundedCache
+from portal.common.arrays import Array, ArrayFile, pack_sorted, pack_strings, pack_texts, write_arrays
+from portal.common.caching import BoundedCache
 from portal.engines.passages import content_digest, packed_passages
 from portal.engines.protocol import Entry, Fields, Held, Hit, Kind
 from portal.engines.values import KIND_ORDER, every_value, whole_days
-from portal.engines.whoosh.arrays import Array, ArrayFile, pack_sorted, pack_strings, pack_texts, write_arrays
 from portal.engines.whoosh.columns import Column, ColumnsWriter
 from portal.engines.whoosh.digests import Digests, digest_arrays
 from portal.engines.whoosh.permissions import PermissionsReader, PermissionsWriter

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from portal.access.viewer import Viewer
-from portal.caching import BoundedCache
+from portal.common.arrays import Array, Mask
+from portal.common.caching import BoundedCache
 from portal.engines.budget import Budget
 from portal.engines.scoring import CorpusStatistics
-from portal.engines.whoosh.arrays import Array, Mask
 from portal.engines.whoosh.matching import Matcher
 from portal.engines.whoosh.segment import Segment
 from portal.query.tree import Query

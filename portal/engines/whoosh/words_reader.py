@@ -9,9 +9,9 @@ from itertools import count
 
 import numpy as np
 
-from portal.caching import BoundedCache
+from portal.common.arrays import Array, ArrayFile, gather, mask_of
+from portal.common.caching import BoundedCache
 from portal.engines.budget import Budget
-from portal.engines.whoosh.arrays import Array, ArrayFile, gather, mask_of
 from portal.engines.whoosh.postings import NO_POSTINGS, Postings, PostingsTable, summed_in_order
 from portal.query import words
 from portal.query.tree import Near, Text, Word, compile_pattern, pattern_prefix

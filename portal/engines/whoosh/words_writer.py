@@ -11,7 +11,7 @@ from itertools import chain, count
 
 import numpy as np
 
-from portal.engines.whoosh.arrays import Array, bounds, gather, pack_sorted
+from portal.common.arrays import Array, bounds, gather, pack_sorted
 from portal.engines.whoosh.postings import IN_HEADING, IN_TEXT, IN_TITLE, table_arrays
 from portal.engines.zones import Zone
 from portal.query import spellings, words

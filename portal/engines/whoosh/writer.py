@@ -10,12 +10,12 @@ from pathlib import Path
 
 import numpy as np
 
+from portal.common.text_cost import MAX_DOCUMENT_COST, CostMeter
 from portal.engines.protocol import Entry
 from portal.engines.whoosh.builder import Builder, OutOfMemory, pack, unpack
 from portal.engines.whoosh.codec import ArraySegment
 from portal.engines.whoosh.commits import Commit
 from portal.engines.whoosh.segment import Segment, write_segment
-from portal.text_cost import MAX_DOCUMENT_COST, CostMeter
 
 # Postings number documents in 16 bits.
 MAX_SEGMENT_DOCUMENTS = 65_000

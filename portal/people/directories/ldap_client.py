@@ -12,8 +12,8 @@ from urllib.parse import urlsplit
 import ldap
 from ldap.controls import SimplePagedResultsControl
 
+from portal.common.networks import is_loopback
 from portal.errors import PasswordRefused, Unavailable
-from portal.networks import is_loopback
 from portal.people.directories.ldap_entries import Attributes
 from portal.people.directories.ldap_refusals import may_hide_a_lock, restriction_in
 

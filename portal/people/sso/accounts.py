@@ -9,6 +9,7 @@ from sqlalchemy import Connection, delete, select, update
 from portal.access import identity
 from portal.access.identity import Identity
 from portal.access.identity_links import IdentityLinks, Link
+from portal.common.waiting import OutsideCalls
 from portal.errors import Conflict, Unavailable
 from portal.people.accounts import Account, Accounts, existing_account, is_user
 from portal.people.sso.addresses import believed_address, check_domain
@@ -21,7 +22,6 @@ from portal.store.nonces import spend
 from portal.store.organizations import Organizations
 from portal.store.tables import identity_links as links
 from portal.store.tables import sessions, users
-from portal.waiting import OutsideCalls
 
 if TYPE_CHECKING:
     from portal.people.sso.provider import Logout, Provider

@@ -16,14 +16,14 @@ from joserfc.errors import JoseError
 from joserfc.jwk import KeySet
 from joserfc.jws import JWSRegistry
 
+from portal.common.secret_values import hashed
+from portal.common.waiting import OutsideCalls
 from portal.errors import InvalidInput, Unavailable
 from portal.people.sessions import ProviderSession
 from portal.people.sso.addresses import VERIFYING_CLAIMS, states_address
 from portal.people.sso.attempts import Attempt, ProviderBusy, ProviderFailure
 from portal.people.sso.id_token import Claims, completed, is_text, look_up
-from portal.secret_values import hashed
 from portal.settings import Settings, is_protected_url
-from portal.waiting import OutsideCalls
 
 log = logging.getLogger(__name__)
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from msgspec import DecodeError, msgpack
 
-from portal.child_processes import Child
+from portal.common.child_processes import Child
 from portal.errors import InvalidInput, TooLarge
 from portal.readers import refusals
 from portal.readers.content import MAX_BYTES, Options, Result

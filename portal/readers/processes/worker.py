@@ -9,7 +9,7 @@ from functools import partial
 
 from msgspec import msgpack
 
-from portal.child_processes import Channel, connect_to_parent, limit_memory
+from portal.common.child_processes import Channel, connect_to_parent, limit_memory
 from portal.errors import InvalidInput, TooLarge
 from portal.readers.dispatch import read_bytes_as
 from portal.readers.ocr.tesseract import PAGE_SECONDS

@@ -8,7 +8,7 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from portal.clock import DAY_MILLIS, from_millis
+from portal.common.clock import DAY_MILLIS, from_millis
 from portal.engines.protocol import Extent
 from portal.engines.values import facet_label
 from portal.errors import InvalidInput

@@ -9,8 +9,8 @@ from functools import cached_property, partial
 from msgspec.structs import replace
 
 from portal.access.viewer import Viewer
-from portal.expressions import named_errors
 from portal.query import keywords, limits, tree
+from portal.query.errors import named_errors
 from portal.query.legacy_fields import in_any_spelling
 from portal.query.tree import NOTHING, HasField, Query, TitleIs, all_of, any_of, one_keyword
 from portal.search.forgiving import typos

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 import msgspec
 from msgspec import Meta
 
-from portal.validation import Line, Paragraph
+from portal.common.validation import Line, Paragraph
 
 DEFAULT_NAME = "default"
 

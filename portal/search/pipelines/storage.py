@@ -5,17 +5,17 @@ from collections.abc import Callable
 import msgspec
 from sqlalchemy import Connection, delete, insert, select, update
 
-from portal.clock import Clock
+from portal.common.clock import Clock
+from portal.common.secret_values import new_id
+from portal.common.validation import convert
 from portal.errors import Conflict, InvalidInput, NotFound
-from portal.expressions import named_errors
 from portal.query import words
 from portal.query.coveo import Options, parse_expression
+from portal.query.errors import named_errors
 from portal.search.pipelines.model import Boost, Featured, Filter, Pipeline, Rule, StopWords, Thesaurus
-from portal.secret_values import new_id
 from portal.store.audit import Actor, AuditLog
 from portal.store.database import Database
 from portal.store.tables import pipelines
-from portal.validation import convert
 
 
 class Pipelines:

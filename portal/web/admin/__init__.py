@@ -6,7 +6,7 @@ from typing import Any
 from flask import Blueprint
 
 from portal.access.typed_lists import as_typed
-from portal.clock import from_millis
+from portal.common.clock import from_millis
 from portal.errors import Unavailable
 from portal.web.admin import (
     analytics,

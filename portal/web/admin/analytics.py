@@ -2,8 +2,8 @@
 
 from flask import Blueprint, render_template
 
+from portal.common.validation import printable
 from portal.errors import InvalidInput
-from portal.validation import printable
 from portal.web.admin.forms import typed
 from portal.web.admin.guard import own_org
 from portal.web.context import current_portal

@@ -3,8 +3,8 @@
 from flask import Blueprint, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
+from portal.common.validation import convert
 from portal.credentials.claims.providers import ProviderRequest
-from portal.validation import convert
 from portal.web.admin.forms import confirmation, done, errors_shown_on, is_confirmed, typed
 from portal.web.admin.guard import administrator, own_org
 from portal.web.admin.listing import listing_of

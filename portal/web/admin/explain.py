@@ -2,7 +2,7 @@
 
 from flask import Blueprint, render_template
 
-from portal.search.access_report import access_report
+from portal.access_reports.one_document import access_report
 from portal.web.admin.forms import errors_shown_on, typed, typed_person
 from portal.web.admin.guard import own_org
 from portal.web.context import current_portal

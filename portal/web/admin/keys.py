@@ -3,6 +3,7 @@
 from flask import Blueprint, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
+from portal.common.validation import convert
 from portal.credentials import privileges as can
 from portal.credentials.keys.management import Reply
 from portal.credentials.keys.model import ApiKey
@@ -10,7 +11,6 @@ from portal.credentials.keys.requests import KeyRequest, RotationRequest
 from portal.credentials.keys.templates import TEMPLATES, template_named
 from portal.credentials.privileges import Privilege
 from portal.errors import InvalidInput
-from portal.validation import convert
 from portal.web.admin.forms import confirmation, done, errors_shown_on, is_confirmed, typed, typed_words
 from portal.web.admin.guard import administrator, own_org
 from portal.web.admin.listing import listing_of

@@ -7,6 +7,7 @@ from typing import Any
 
 import msgspec
 
+from portal.common.validation import convert
 from portal.errors import InvalidInput, NotFound
 from portal.search.pipelines.model import (
     Boost,
@@ -18,7 +19,6 @@ from portal.search.pipelines.model import (
     StopWords,
     Thesaurus,
 )
-from portal.validation import convert
 from portal.web.admin.forms import typed, typed_groups, typed_lines, typed_terms, typed_words
 
 

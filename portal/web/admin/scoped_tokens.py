@@ -5,12 +5,12 @@ import shlex
 
 from flask import Blueprint, render_template
 
+from portal.common.validation import convert
 from portal.credentials import privileges as can
 from portal.credentials.keys.lookup import principal_of
 from portal.credentials.keys.model import ApiKey
 from portal.credentials.tokens.scoped_tokens import ScopedTokenRequest
 from portal.errors import InvalidInput
-from portal.validation import convert
 from portal.web.admin.forms import errors_shown_on, typed
 from portal.web.admin.guard import administrator, own_org
 from portal.web.context import current_portal, public_url

@@ -3,9 +3,9 @@
 from flask import Blueprint, render_template, url_for
 from flask.typing import ResponseReturnValue
 
+from portal.access_reports.audiences import audiences
+from portal.common.validation import convert
 from portal.content.storage.sources import SourceRequest
-from portal.search.audiences import audiences
-from portal.validation import convert
 from portal.web.admin.forms import confirmation, done, errors_shown_on, is_confirmed, typed
 from portal.web.admin.guard import administrator, own_org
 from portal.web.admin.listing import listing_of

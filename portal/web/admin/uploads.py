@@ -13,18 +13,18 @@ from werkzeug.datastructures import FileStorage
 
 from portal.access.names import written_set
 from portal.access.permissions import Permissions
+from portal.common.validation import checked_slug
 from portal.content.document import MAX_DOCUMENT_BYTES, Incoming, tidy_title
-from portal.content.importing.batching import in_batches
-from portal.content.importing.files import FileOptions
-from portal.content.importing.problems import Problem
-from portal.content.importing.records import read_record
-from portal.content.permissions.inner_permissions import HasOwnPermissions
-from portal.content.push.file_containers import MAX_BATCH_BYTES, BatchTooLarge
+from portal.content.problems import Problem
 from portal.engines.protocol import NO_TEXT_REASON
 from portal.errors import InvalidInput, TooLarge
+from portal.ingest.files import FileOptions
+from portal.ingest.permissions.inner_permissions import HasOwnPermissions
+from portal.ingest.push.file_containers import MAX_BATCH_BYTES, BatchTooLarge
+from portal.ingest.records import read_record
+from portal.ingest.storing import in_batches
 from portal.readers.file_types import extension_of
 from portal.readers.refusals import PrivateKey
-from portal.validation import checked_slug
 from portal.web.admin.forms import done, errors_shown_on, typed, typed_groups, typed_lines, typed_people
 from portal.web.admin.guard import own_org, record
 from portal.web.context import current_portal, current_session

@@ -4,10 +4,10 @@ from flask import Blueprint, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
 from portal.access import identity
+from portal.common.validation import Line, convert
 from portal.errors import InvalidInput
 from portal.people.accounts import Account
 from portal.people.passwords import MIN_PASSWORD_LENGTH, hash_password
-from portal.validation import Line, convert
 from portal.web.admin.forms import (
     confirmation,
     done,

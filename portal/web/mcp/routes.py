@@ -4,12 +4,12 @@ from urllib.parse import urlsplit
 
 from flask import Blueprint, Response, g, request
 
+from portal.common.networks import is_loopback
 from portal.credentials import privileges as can
 from portal.credentials.oauth.scopes import SEARCH_SCOPE
 from portal.credentials.principal import Principal
 from portal.engines.budget import one_budget
 from portal.errors import ExpiredSearchToken, Forbidden, InvalidCredential
-from portal.networks import is_loopback
 from portal.web.context import current_portal, public_url
 from portal.web.cors import trusted_origins
 from portal.web.mcp.protocol import answer

@@ -10,14 +10,15 @@ from typing import Annotated, Any
 import msgspec
 from msgspec import Meta
 
+from portal.common.validation import convert
+from portal.content.document import split_unique_id, unique_id
 from portal.credentials.principal import Principal
 from portal.errors import InvalidInput, NotFound
 from portal.query.tree import Equals, Query, all_of
 from portal.query.values import comparison, read_span
 from portal.query.words import value_key
-from portal.search.links import page_url, split_unique_id, unique_id
+from portal.search.results.links import page_url
 from portal.search.retrieval import Retrieved, best_passages
-from portal.validation import convert
 from portal.web.context import current_portal, public_url
 from portal.web.rest.search import record_search
 from portal.web.rest.viewing import prepare_search

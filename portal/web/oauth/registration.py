@@ -6,9 +6,9 @@ import msgspec
 from authlib.oauth2 import rfc7591
 from msgspec import Meta
 
+from portal.common.validation import convert, printable
 from portal.credentials.oauth.clients import InvalidRedirectUri
 from portal.errors import InvalidInput
-from portal.validation import convert, printable
 from portal.web.context import client_address, current_portal
 from portal.web.rest.inputs import json_object
 

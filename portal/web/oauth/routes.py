@@ -11,10 +11,10 @@ from authlib.oauth2.rfc6749.util import extract_basic_authorization
 from flask import Blueprint, Response, current_app, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
+from portal.common.networks import is_loopback
 from portal.credentials.oauth.clients import GRANT_TYPES, Client
 from portal.credentials.oauth.scopes import SCOPES, SEARCH_SCOPE
 from portal.errors import Forbidden, InvalidInput, Throttled
-from portal.networks import is_loopback
 from portal.people.accounts import Account
 from portal.web.context import actor_for, client_address, current_portal, current_session, here, public_url
 from portal.web.oauth.server import (

@@ -1,8 +1,8 @@
 """Describes the Push API."""
 
-from portal.content.push.identities import IdentityBody
 from portal.content.storage.sources import STATUSES
 from portal.credentials import privileges as can
+from portal.ingest.push.identities import IdentityBody
 from portal.web.openapi import shapes
 from portal.web.openapi.operation import TEXT, Argument, Operation, fields
 from portal.web.rest.push import Arguments

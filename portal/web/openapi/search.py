@@ -2,7 +2,7 @@
 
 from portal.credentials import privileges as can
 from portal.credentials.tokens.contents import Lifetime, TokenContents
-from portal.search.field_values import FacetSearchRequest, ValuesRequest
+from portal.search.facets.field_values import FacetSearchRequest, ValuesRequest
 from portal.search.request import SearchRequest
 from portal.search.retrieval import PassagesRequest
 from portal.web.openapi import shapes

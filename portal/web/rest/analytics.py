@@ -7,11 +7,11 @@ from typing import Annotated, Any, Literal
 import msgspec
 from flask import Blueprint, Response, request
 
+from portal.common.validation import convert
 from portal.credentials import privileges as can
 from portal.credentials.principal import Principal
 from portal.errors import ExpiredSearchToken, LimitExceeded
 from portal.search.request import Wire
-from portal.validation import convert
 from portal.web.context import current_portal
 from portal.web.replies import json_reply
 from portal.web.rest.guard import check_organization, requires

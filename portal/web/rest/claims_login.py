@@ -7,13 +7,13 @@ import msgspec
 from flask import Blueprint, Response, make_response, redirect, render_template, request
 
 from portal.access.identity import Identity
+from portal.common.validation import convert
 from portal.credentials import privileges as can
 from portal.credentials.claims.providers import ClaimsProvider
 from portal.credentials.claims.trips import Obtained, Trip, cookie_name, holder_of
 from portal.credentials.principal import Principal
 from portal.errors import Forbidden, InvalidCredential, InvalidInput
 from portal.store.audit import Actor
-from portal.validation import convert
 from portal.web.context import (
     client_address,
     cookie_path,

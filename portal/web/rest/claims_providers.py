@@ -2,10 +2,10 @@
 
 from flask import Blueprint, Response
 
+from portal.common.validation import convert
 from portal.credentials import privileges as can
 from portal.credentials.claims.providers import ProviderRequest
 from portal.credentials.principal import Principal
-from portal.validation import convert
 from portal.web.context import current_portal
 from portal.web.replies import json_reply, no_content
 from portal.web.rest.guard import actor_of, requires

@@ -6,8 +6,8 @@ from urllib.parse import parse_qsl
 
 from flask import g, request
 
+from portal.common.validation import parse_json
 from portal.errors import InvalidInput, TooLarge
-from portal.validation import parse_json
 
 MAX_BODY_BYTES = 1024 * 1024
 _MAX_FORM_FIELDS = 1000

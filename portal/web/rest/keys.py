@@ -4,14 +4,14 @@ from typing import Any
 
 from flask import Blueprint, Response, request
 
-from portal.clock import DAY_MILLIS
+from portal.common.clock import DAY_MILLIS
+from portal.common.validation import convert
 from portal.credentials import privileges as can
 from portal.credentials.keys.model import ApiKey
 from portal.credentials.keys.requests import KeyRequest, RotationRequest
 from portal.credentials.principal import Principal
 from portal.credentials.tokens.scoped_tokens import ScopedTokenRequest
 from portal.errors import Forbidden, InvalidInput
-from portal.validation import convert
 from portal.web.context import current_portal
 from portal.web.replies import json_reply, no_content
 from portal.web.rest.guard import actor_of, check_organization, requires

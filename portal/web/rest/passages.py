@@ -2,11 +2,11 @@
 
 from flask import Blueprint, Response
 
+from portal.common.validation import convert
 from portal.credentials import privileges as can
 from portal.credentials.principal import Principal
 from portal.errors import InvalidInput
 from portal.search.retrieval import PassagesRequest, retrieve
-from portal.validation import convert
 from portal.web.context import current_portal
 from portal.web.replies import json_reply
 from portal.web.rest.guard import requires

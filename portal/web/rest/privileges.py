@@ -3,12 +3,12 @@
 import msgspec
 from flask import Blueprint, Response
 
+from portal.common.validation import convert
 from portal.credentials import privileges as can
 from portal.credentials.keys.requests import WrittenPrivilege
 from portal.credentials.keys.templates import TEMPLATES
 from portal.credentials.principal import Principal
 from portal.errors import NotFound
-from portal.validation import convert
 from portal.web.replies import json_reply
 from portal.web.rest.guard import check_organization, requires
 from portal.web.rest.inputs import json_object

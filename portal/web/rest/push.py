@@ -6,15 +6,15 @@ from typing import Annotated
 import msgspec
 from flask import Blueprint, Response, request
 
-from portal.content.push.documents import Deletion
-from portal.content.push.file_containers import MAX_BATCH_BYTES, BatchTooLarge
-from portal.content.push.identities import IdentityBatch, IdentityBody
-from portal.content.push.parsing import MAX_RECORD_BYTES, parse_batch, parse_record
+from portal.common.validation import checked_slug, convert
 from portal.content.storage.ordering import MAX_ORDERING_ID
 from portal.credentials import privileges as can
 from portal.credentials.principal import Principal
 from portal.errors import InvalidCredential, InvalidInput
-from portal.validation import checked_slug, convert
+from portal.ingest.push.documents import Deletion
+from portal.ingest.push.file_containers import MAX_BATCH_BYTES, BatchTooLarge
+from portal.ingest.push.identities import IdentityBatch, IdentityBody
+from portal.ingest.push.parsing import MAX_RECORD_BYTES, parse_batch, parse_record
 from portal.web.context import current_portal, public_url
 from portal.web.replies import json_reply
 from portal.web.rest.guard import requires
@@ -105,7 +105,9 @@ def create_container(principal: Principal) -> Response:
     portal = current_portal()
     file_id, expires_at = portal.file_containers.create(principal.org)
     link = portal.signed_values.sign(
-        _UPLOAD_LINK, UploadLink(principal.org, file_id, principal.origin, portal.clock.millis()), expires_at
+        _UPLOAD_LINK,
+        UploadLink(principal.org, file_id, principal.origin, portal.clock.millis()),
+        expires_at,
     )
     headers = {"Content-Type": "application/octet-stream"}
     return json_reply(

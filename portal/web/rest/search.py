@@ -5,15 +5,16 @@ from typing import Annotated, Any
 import msgspec
 from flask import Blueprint, Response, make_response, redirect, request, url_for
 
+from portal.common.validation import convert
 from portal.credentials import privileges as can
 from portal.credentials.principal import Principal
 from portal.credentials.tokens.contents import read_token_request
 from portal.errors import InvalidInput
-from portal.search import service, suggestions
-from portal.search.field_values import FacetSearchRequest, ValuesRequest
+from portal.search import service
+from portal.search.facets.field_values import FacetSearchRequest, ValuesRequest
 from portal.search.prepared import PreparedSearch
 from portal.search.request import STRUCTURED_PARAMETERS, Wire
-from portal.validation import convert
+from portal.search.suggesting import completions
 from portal.web.context import current_portal
 from portal.web.downloads import original_reply
 from portal.web.headers import DOCUMENT_POLICY
@@ -77,7 +78,7 @@ def suggest(principal: Principal) -> Response:
         principal, sent | {"enableQuerySyntax": False, "forgiving": False, "prefix": False}
     )
     asked = convert(sent, SuggestRequest)
-    found = suggestions.complete(current_portal().index, prepared, asked.count)
+    found = completions.complete(current_portal().index, prepared, asked.count)
     return json_reply({"completions": found})
 
 

@@ -6,11 +6,11 @@ from typing import Annotated, Any
 import msgspec
 from flask import Blueprint, Response, request
 
+from portal.common.validation import convert
 from portal.content.storage.field_declarations import Declaration
 from portal.content.storage.sources import SourceRequest
 from portal.credentials import privileges as can
 from portal.credentials.principal import Principal
-from portal.validation import convert
 from portal.web.context import current_portal
 from portal.web.replies import json_reply, no_content
 from portal.web.rest.guard import actor_of, requires

@@ -7,12 +7,12 @@ from flask import request
 
 from portal.access import identity
 from portal.access.viewer import Viewer
+from portal.common.validation import convert
 from portal.credentials import privileges as can
 from portal.credentials.principal import Principal
 from portal.search.prepared import PreparedSearch
 from portal.search.request import SearchRequest, Wire
 from portal.search.viewer_context import ViewerContext
-from portal.validation import convert
 from portal.web.context import current_portal, public_url
 from portal.web.rest.guard import actor_of
 

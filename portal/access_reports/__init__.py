@@ -1,0 +1,1 @@
+"""Tells an administrator who can see what, and why."""

@@ -1,0 +1,1 @@
+"""The ways in which documents come in, and what those ways share."""

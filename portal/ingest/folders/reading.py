@@ -1,0 +1,217 @@
+"""Reads surveyed files into documents, several at a time."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import NamedTuple
+
+from msgspec.structs import replace
+
+from portal.content.document import MAX_DOCUMENT_BYTES, Document, Incoming, Original, checked_id, tidy_title
+from portal.content.metadata import read_fields
+from portal.engines.protocol import NO_TEXT_REASON
+from portal.errors import InvalidInput, TooLarge
+from portal.ingest.files import FileOptions, read_file, unused_in, without_text
+from portal.ingest.folders.link_base import link_for
+from portal.ingest.folders.stamps import Outcome, Stamp, edition_for, is_left_offline
+from portal.ingest.folders.survey import File
+from portal.ingest.permissions.inner_permissions import HasOwnPermissions
+from portal.ingest.permissions.permission_keys import likeness
+from portal.readers.content import Content, Findings
+from portal.readers.encoding import decode_name
+from portal.readers.file_types import extension_of, file_type, title_of
+from portal.readers.processes.pool import PROCESSES
+from portal.readers.refusals import Encrypted, Interrupted, PrivateKey
+
+MAX_FILES_AHEAD = 200
+
+_LATEST_SECOND = 2**37
+_OFFLINE = "It is offline, and reading it would recall it from its archive."
+
+
+class Moved(NamedTuple):
+    """The document that a file probably was, at the place where it no longer is."""
+
+    document_id: str
+    stamp: Stamp
+    load: Callable[[], Document | None]
+
+
+class Due(NamedTuple):
+    file: File
+    stored: Outcome | None
+    """Of the version that is indexed, if one is."""
+    moved: Moved | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Read:
+    file: File
+    incoming: Incoming | None
+    """After most refusals, a document with only the file's name."""
+    outcome: Outcome
+    refusal: InvalidInput | None = None
+
+
+def read_files(due: Iterable[Due], options: FileOptions, most_ahead: int = MAX_FILES_AHEAD) -> Iterator[Read]:
+    """In order. Reading runs ahead, so that one slow file does not idle the other cores."""
+    ahead: deque[tuple[int, Future[Read]]] = deque()
+    threads = ThreadPoolExecutor(PROCESSES)
+    try:
+        for file, _, moved in due:
+            ahead.append((file.status.size, threads.submit(_read_or_explain, file, moved, options)))
+            while len(ahead) > most_ahead or sum(size for size, _ in ahead) > MAX_DOCUMENT_BYTES:
+                yield ahead.popleft()[1].result()
+        while ahead:
+            yield ahead.popleft()[1].result()
+    finally:
+        threads.shutdown(wait=False, cancel_futures=True)
+
+
+def _read_or_explain(file: File, moved: Moved | None, options: FileOptions) -> Read:
+    data = None
+    try:
+        earlier = moved.load() if moved else None
+        if moved and earlier and moved.stamp.is_untouched(file) and not options.stores_copies:
+            return _reused(file, earlier, moved.stamp.outcome, None, options)
+        if is_left_offline(file, options):
+            outcome = Outcome(has_no_text=True, was_offline=True)
+            return _new(
+                file, Content("", metadata=without_text(_OFFLINE)), Findings(), None, outcome, options
+            )
+        if (data := _bytes_of(file)) is None:
+            return Read(file, None, Outcome(), Interrupted("It changed during the run. Index it again."))
+        if (
+            moved
+            and earlier
+            and earlier.original
+            and earlier.original == Original.of(earlier.original.name, data)
+        ):
+            return _reused(file, earlier, moved.stamp.outcome, data, options)
+        return _read(file, data, options)
+    except OSError as error:
+        # Whoever keeps it from Portal may mean to keep its name from others.
+        return Read(file, None, Outcome(), Interrupted(f"{error.strerror}. Make it readable."))
+    except (HasOwnPermissions, PrivateKey) as error:
+        return Read(file, None, Outcome(), error)
+    except InvalidInput as error:
+        outcome = Outcome(
+            has_no_text=True,
+            failure=str(error),
+            may_succeed=isinstance(error, Interrupted),
+            edition=edition_for(file),
+        )
+        by_name = Content("", metadata=without_text(str(error)))
+        # No one has looked inside any other, so it is not handed out.
+        original = data if isinstance(error, Encrypted) else None
+        with suppress(InvalidInput):
+            return _new(file, by_name, Findings(), original, outcome, options, error)
+        return Read(file, None, Outcome(), error)
+
+
+def _read(file: File, data: bytes, options: FileOptions) -> Read:
+    content, findings = read_file(extension_of(file.location), data, options)
+    has_plain_names = _is_utf8(f"{file.folder}/{file.name}")
+    is_suspect = any(likeness(key) for path, _ in findings.columns for key in path)
+    outcome = Outcome(
+        unused=unused_in(content, findings, options),
+        known=options.known().digest if options.known and is_suspect else "",
+        encoding=options.reading.encoding if findings.needs_encoding or not has_plain_names else None,
+        languages=options.reading.languages if findings.has_scans else None,
+        ordinary=options.ordinary_columns if findings.columns or findings.keys else (),
+        has_no_text=NO_TEXT_REASON in content.metadata,
+        edition=edition_for(file),
+    )
+    original = None if findings.has_private_key else data
+    return _new(file, content, findings, original, outcome, options)
+
+
+def _new(
+    file: File,
+    content: Content,
+    findings: Findings,
+    data: bytes | None,
+    outcome: Outcome,
+    options: FileOptions,
+    refusal: InvalidInput | None = None,
+) -> Read:
+    name, notes = _as_text(file.name, options), tuple(findings.notes)
+    if not _is_utf8(file.name) and not options.reading.encoding:
+        notes += (f"Its name is not UTF-8, and was read as {name!r}. If that is wrong, add --encoding.",)
+    fields = read_fields(content.metadata)
+    if not isinstance(fields.get("date"), datetime):
+        fields |= {
+            "date": datetime.fromtimestamp(min(max(file.status.modified // 10**9, 0), _LATEST_SECOND), UTC)
+        }
+    if kind := file_type(extension_of(name), findings.read_as):
+        fields |= {"filetype": kind}
+    document = Document(
+        id=file.id,
+        title=tidy_title(content.title),
+        text=content.searchable,
+        permissions=(),
+        fields=dict(fields),
+        html=content.html,
+        original=None if data is None else Original.of(name, data),
+    )
+    return Read(file, _placed(document, file, data, outcome, options, notes), outcome, refusal)
+
+
+def _reused(
+    file: File, earlier: Document, outcome: Outcome, data: bytes | None, options: FileOptions
+) -> Read:
+    is_own_title = earlier.title != tidy_title(title_of(earlier.fields["filename"]))
+    fields = {name: value for name, value in earlier.fields.items() if name != "folder"}
+    document = replace(earlier, title=earlier.title if is_own_title else "", fields=fields)
+    return Read(file, _placed(document, file, data, outcome, options), outcome)
+
+
+def _placed(
+    document: Document,
+    file: File,
+    data: bytes | None,
+    outcome: Outcome,
+    options: FileOptions,
+    notes: tuple[str, ...] = (),
+) -> Incoming:
+    """Adds all that depends on where the file is."""
+    name = _as_text(file.name, options)
+    fields = document.fields | {"filename": name, "size": file.status.size}
+    if file.folder:
+        fields["folder"] = "/".join(_as_text(each, options) for each in file.folder.split("/"))
+    if outcome.link_base:
+        fields.pop("clickableuri", None)
+    if options.link_base:
+        fields["clickableuri"] = link_for(
+            options.link_base, f"{fields.get('folder', '')}/{name}".removeprefix("/")
+        )
+    document = replace(
+        document,
+        id=checked_id(file.id),
+        title=tidy_title(document.title, title_of(name)),
+        permissions=file.access.permissions,
+        requirements=file.access.requirements,
+        fields=fields,
+        original=document.original and replace(document.original, name=name),
+    )
+    stamp = Stamp.of(file, replace(outcome.stored_under(options), link_base=options.link_base))
+    return Incoming(document, data if options.stores_copies else None, str(stamp), notes=notes)
+
+
+def _as_text(name: str, options: FileOptions) -> str:
+    return name if _is_utf8(name) else decode_name(os.fsencode(name), options.reading.encoding)
+
+
+def _bytes_of(file: File) -> bytes | None:
+    """None if it has changed since the survey."""
+    if file.status.size > MAX_DOCUMENT_BYTES:
+        raise TooLarge("The file passes the limit of 100 MB. Split it.")
+    return file.tree.read(file.location, file.status, file.rules)
+
+
+def _is_utf8(name: str) -> bool:
+    return name.isascii() or not any("\udc80" <= each <= "\udcff" for each in name)

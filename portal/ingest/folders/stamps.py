@@ -1,0 +1,131 @@
+"""What a run notes about each file, to tell next time whether its content or its permissions changed."""
+
+import hashlib
+from functools import lru_cache
+from typing import NamedTuple
+
+import msgspec
+
+from portal.ingest.files import FileOptions
+from portal.ingest.folders.survey import Access, File
+from portal.ingest.folders.symlinks import split_link, with_link
+from portal.readers.file_types import extension_of
+
+# Raise this to have every file read again, and every scan recognised again.
+_READERS_VERSION = 2
+# Raise an extension's number when its reader improves, to have only those files read again.
+_EDITIONS = dict.fromkeys(("md", "markdown", "pdf", "eml", "mbox", "msg", "zip"), 1)
+
+
+class Outcome(msgspec.Struct, frozen=True, omit_defaults=True):
+    """What must be known about an unchanged file without reading it again."""
+
+    encoding: str | None = None
+    """The --encoding that it was read with, if that mattered."""
+    languages: str | None = None
+    """Those that its scans were recognised in, if it has any."""
+    ordinary: tuple[str, ...] = ()
+    has_no_text: bool = False
+    failure: str = ""
+    may_succeed: bool = False
+    has_no_copy: bool = False
+    was_offline: bool = False
+    link_base: str = ""
+    unused: tuple[tuple[str, str], ...] = ()
+    """Its columns that name known people or groups."""
+    known: str = ""
+    """The digest of the known names, if it has a header that would hide it once its values are among them."""
+    edition: int = 0
+    """Of the reader that read it."""
+
+    @property
+    def is_notable(self) -> bool:
+        return self.has_no_text or self.languages is not None or bool(self.unused)
+
+    def holds_under(self, options: FileOptions) -> bool:
+        is_same_encoding = self.encoding in (None, options.reading.encoding)
+        lacks_copy = self.has_no_copy and options.stores_copies
+        is_same_columns = set(self.ordinary) <= set(options.ordinary_columns)
+        if self.known and options.known and self.known != options.known().digest:
+            return False
+        return is_same_encoding and is_same_columns and not self.may_succeed and not lacks_copy
+
+    def stored_under(self, options: FileOptions) -> "Outcome":
+        return self if options.stores_copies else msgspec.structs.replace(self, has_no_copy=True)
+
+
+_PLAIN = Outcome()
+
+
+class Stamp(NamedTuple):
+    content: str
+    permissions: str
+    link: str = ""
+    outcome: Outcome = _PLAIN
+
+    @classmethod
+    def of(cls, file: File, outcome: Outcome) -> "Stamp":
+        return cls(content_stamp(file), _digest(file.access), file.tree.link, outcome)
+
+    @classmethod
+    def parse(cls, text: str) -> "Stamp":
+        text, link = split_link(text)
+        content, permissions, outcome = (*text.split(" ", 2), "", "")[:3]
+        is_ours = outcome.startswith("{")
+        return cls(
+            content, permissions, link, msgspec.json.decode(outcome, type=Outcome) if is_ours else _PLAIN
+        )
+
+    def under(self, access: Access) -> "Stamp":
+        return Stamp(self.content, _digest(access), self.link, self.outcome)
+
+    def has_content_of(self, file: File) -> bool:
+        """The change time also moves when a copy keeps the size and the modification time, but so it does for chmod."""
+        if self.content == (now := content_stamp(file)):
+            return True
+        (*before, _, mark_before), (*after, _, mark_after) = (
+            f":{self.content}".split(":"),
+            f":{now}".split(":"),
+        )
+        # Moving a file to tape moves its change time too.
+        return before == after and (mark_before != mark_after or file.status.is_offline)
+
+    def holds_for(self, file: File, options: FileOptions) -> bool:
+        """Whether the file need not be read again."""
+        outcome = self.outcome
+        # Recognising an archive of scans takes days, which a better reader is not worth.
+        is_recognised = bool(outcome.languages) and not outcome.has_no_text
+        is_read_well = is_recognised or outcome.edition >= edition_for(file)
+        is_current = is_read_well and outcome.holds_under(options) and not outcome.was_offline
+        return self.has_content_of(file) and (is_current or is_left_offline(file, options))
+
+    @property
+    def file_key(self) -> str:
+        """Stays the same when the file is moved: the readers' version, its size, modification time and number."""
+        return self.content.rsplit(":", 2)[0]
+
+    def is_untouched(self, file: File) -> bool:
+        """As a file is when only a folder above it was renamed. Some servers give every file the number 0."""
+        return bool(file.status.number) and self.content == content_stamp(file)
+
+    def __str__(self) -> str:
+        outcome = "" if self.outcome == _PLAIN else f" {msgspec.json.encode(self.outcome).decode()}"
+        return with_link(f"{self.content} {self.permissions}{outcome}", self.link)
+
+
+def is_left_offline(file: File, options: FileOptions) -> bool:
+    return file.status.is_offline and not options.reads_offline
+
+
+def edition_for(file: File) -> int:
+    return _EDITIONS.get(extension_of(file.location), 0)
+
+
+def content_stamp(file: File) -> str:
+    status = file.status
+    return f"{_READERS_VERSION}:{status.size}:{status.modified}:{status.number}:{status.changed}:{file.rules.mark}"
+
+
+@lru_cache(maxsize=4096)
+def _digest(access: Access) -> str:
+    return hashlib.sha256(msgspec.msgpack.encode(access)).hexdigest()[:32]

@@ -1,0 +1,358 @@
+"""Brings a source into step with files and folders."""
+
+import os
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from urllib.parse import unquote, unquote_to_bytes
+
+from portal.access.keyed import Listed
+from portal.access.permissions import Permissions
+from portal.content.problems import Advice, Note, OutOfStep, Problem, Unread
+from portal.content.storage.library import Library
+from portal.content.storage.revision import Tally
+from portal.errors import InvalidInput
+from portal.ingest.files import FileOptions
+from portal.ingest.folders.intake import Intake, Report, Track
+from portal.ingest.folders.local import LocalTree
+from portal.ingest.folders.reading import Due, Moved, read_files
+from portal.ingest.folders.selection import Selection
+from portal.ingest.folders.stamps import Outcome, Stamp, is_left_offline
+from portal.ingest.folders.survey import (
+    DISCARDED,
+    EXCLUDED,
+    HIDDEN,
+    IGNORED_PREFIXES,
+    Access,
+    File,
+    Survey,
+    has_readable_start,
+    survey,
+)
+from portal.ingest.folders.symlinks import VIA, as_named
+from portal.ingest.folders.tree import Tree
+from portal.ingest.permissions.inner_permissions import HasOwnPermissions
+from portal.ingest.permissions.unapplied import Unapplied
+from portal.readers.file_types import extension_of
+
+_OFFLINE = (
+    "{count:,} of its files are offline, and were not recalled. They are found by name, or by the text read earlier. "
+    "To recall and read them, add the source again with --read-offline."
+)
+
+
+@dataclass
+class FolderSync:
+    library: Library
+    data_folder: Path
+    org: str
+    source: str
+    paths: Sequence[Path | Tree]
+    flags: Permissions | None
+    allow_empty: bool = False
+    selection: Selection = field(default_factory=Selection)
+    options: FileOptions = field(default_factory=FileOptions)
+    directory: Callable[[], Listed] | None = None
+    """Has local files' own permissions decide, in this directory's identities."""
+    on_settled: Callable[[], None] = lambda: None
+    """Called once removals and permissions are in step for every path."""
+    goes_on: Callable[[], bool] = lambda: True
+    """Asked before each file is read. Those left over are read by the next run."""
+    skipped: dict[str, str] = field(default_factory=dict, init=False)
+    """Why the latest run did not read each of these paths."""
+
+    def __post_init__(self) -> None:
+        self.data_folder = self.data_folder.resolve()
+        for tree in self.trees():
+            if tree.named and Path(tree.root).is_relative_to(self.data_folder):
+                raise InvalidInput(f"{tree.named} is part of Portal's own data. Name a folder of documents.")
+            if (
+                len(self.paths) == 1
+                and tree.named
+                and tree.named.is_file()
+                and not has_readable_start(tree, tree.root)
+            ):
+                raise InvalidInput(f"{tree.named} is not a kind of file that Portal reads. Save it as a PDF.")
+        self._intake = Intake(self.library, self.org, self.source, self.options)
+        self._scans: list[Due] = []
+        self._unchanged_scans: dict[str, Due] = {}
+        self._surveys: list[Survey] = []
+
+    def trees(self) -> list[Tree]:
+        """Afresh, since a link may lead elsewhere by now."""
+        listed = self.directory() if self.directory else None
+        return [LocalTree(each, listed) if isinstance(each, Path) else each for each in self.paths]
+
+    @property
+    def without_text(self) -> list[str]:
+        return [path for path, outcome in self._intake.outcomes.items() if outcome.has_no_text]
+
+    @property
+    def unrecognised(self) -> list[str]:
+        """The files with scans that have not been through recognition."""
+        return [path for path, outcome in self._intake.outcomes.items() if outcome.languages == ""]
+
+    def run(self, tally: Tally, report: Report, track: Track) -> None:
+        """Leaves scans to `recognise`, so that everything else is searchable first."""
+        if self.paths:
+            # Runs take turns, or a slow one could write back permissions that a later one took away.
+            with self.library.taking_turns(self.org, self.source):
+                self._update(tally, report, track)
+
+    def recognise(self, tally: Tally, report: Report, track: Track) -> bool:
+        """One turn at the scans. False if none was left."""
+        if not self._scans or not self.goes_on():
+            return False
+        with self.library.taking_turns(self.org, self.source):
+            # Time has passed, and another run may have come between.
+            self._update(since := Tally(), report, lambda found, _: iter(found))
+            tally.added += since.added
+            tally.removed += since.removed
+            self._intake.recognise(self._scans, report, track)
+        self._find_scans({each.file.location: each for each in self._scans}, report)
+        return True
+
+    def rehearse(self, report: Report, *, opens_files: bool) -> int:
+        """Stores nothing, and reports what a run would say about permissions. Returns the number of files."""
+        self.skipped, self._surveys, due = {}, [], []
+        for tree in self.trees():
+            try:
+                found = survey(tree, self.flags, str(self.data_folder), self.selection)
+                if not found.exists and not self.allow_empty:
+                    raise InvalidInput("It does not exist. Check the path.")
+            except InvalidInput as error:
+                report(Problem(str(tree.named), str(error)))
+                continue
+            self._surveys.append(found)
+            self.skipped |= found.skipped
+            for problem in found.problems:
+                report(problem)
+            known = self._known(tree.uri(tree.root)) if opens_files else {}
+            for document_id, file in found.files.items() if opens_files else ():
+                stamp = known.get(document_id)
+                if stamp and stamp.holds_for(file, self.options):
+                    self._intake.outcomes[file.location] = stamp.outcome
+                else:
+                    due.append(Due(file, None))
+        for read in read_files(due, self._intake.without_recognition):
+            self._intake.outcomes[read.file.location] = read.outcome
+            if isinstance(read.refusal, HasOwnPermissions):
+                report(Problem(read.file.location, str(read.refusal)))
+        return len({each for found in self._surveys for each in found.files})
+
+    def note_unapplied(self, unapplied: Unapplied) -> None:
+        """From the latest run or rehearsal."""
+        for found in self._surveys:
+            for place, permissions in found.stated.items():
+                unapplied.note_written(permissions, place)
+            for place, key in found.stray_keys.items():
+                unapplied.note_stray_key(place, key)
+            for document_id, file in found.files.items():
+                unapplied.note_document(file.access.permissions, document_id)
+                if outcome := self._intake.outcomes.get(file.location):
+                    unapplied.note_columns(outcome.unused, file.location, document_id)
+
+    def _update(self, tally: Tally, report: Report, track: Track) -> None:
+        self.skipped, self._surveys = {}, []
+        self._intake.outcomes, self._intake.private_keys = {}, set()
+        due: dict[str, Due] = {}
+        self._unchanged_scans = {}
+        trees, is_settled = self.trees(), True
+        for named in filter(None, (tree.named for tree in trees)):
+            self._drop_former_targets(as_named(named), tally, report)
+        for tree in {tree.root: tree for tree in trees}.values():
+            try:
+                due |= self._settle_access(tree, tally, report)
+            except InvalidInput as error:
+                report(OutOfStep(tree.root, str(error)))
+                is_settled = False
+        for flag in self.selection.unused:
+            report(
+                Note(
+                    flag, "Warning: it matches nothing. Write a name, *.pdf, or a path from the named folder."
+                )
+            )
+        if is_settled:
+            self.on_settled()
+        self._intake.read(list(due.values()), tally, report, track, self.goes_on)
+        self.skipped |= dict.fromkeys(self._intake.private_keys, "private key")
+        self._find_scans(self._unchanged_scans | {each.file.location: each for each in due.values()}, report)
+
+    def _find_scans(self, among: dict[str, Due], report: Report) -> None:
+        waiting = [
+            Due(among[path].file, outcome)
+            for path, outcome in self._intake.outcomes.items()
+            if path in among and self._awaits_recognition(outcome)
+        ]
+        self._scans = self._intake.untried(waiting, report)
+
+    def _awaits_recognition(self, outcome: Outcome) -> bool:
+        wanted = self.options.reading.languages
+        return bool(wanted) and outcome.languages not in (None, wanted)
+
+    def _drop_former_targets(self, named: Path, tally: Tally, report: Report) -> None:
+        """Remove what this path, or one above or below it, led to before one of its links was changed."""
+        # The path may have been a plain folder then.
+        former = [] if named == named.resolve() else list(self._known(named.as_uri()))
+        by_link = defaultdict(list)
+        for document_id, stamp in self.library.stamps(self.org, self.source, "file:", holding=VIA).items():
+            by_link[Stamp.parse(stamp).link].append(document_id)
+        for link, document_ids in by_link.items():
+            path = Path(os.fsdecode(unquote_to_bytes(link.removeprefix("file://"))))
+            if path.is_relative_to(named) or named.is_relative_to(path):
+                target = _id_prefix(path.resolve().as_uri())
+                former += [each for each in document_ids if not f"{each}/".startswith(target)]
+        # With the link itself gone, nothing says that it leads elsewhere.
+        if former and named == named.resolve() and not named.exists() and not self.allow_empty:
+            report(Problem(str(named), _looks_unmounted(False, len(former))))
+        elif former:
+            tally.removed += self.library.remove(self.org, self.source, former)
+
+    def _settle_access(self, tree: Tree, tally: Tally, report: Report) -> dict[str, Due]:
+        """Commit removals and new permissions before any slow reading. Returns the files to read."""
+        known = self._known(tree.uri(tree.root))
+        found = survey(tree, self.flags, str(self.data_folder), self.selection, known)
+        self.skipped |= found.skipped
+        self._surveys.append(found)
+        hidden = {tree.uri(each).removesuffix("/") for each in found.hidden}
+        absent = [each for each in known if each not in found.files]
+        gone = [each for each in absent if not _is_under(each, hidden)]
+        # A share that shows its recycle bin, or files that were excluded, is mounted.
+        signs = {DISCARDED} if self.selection.includes_nothing else {DISCARDED, EXCLUDED}
+        looks_empty = not found.files and signs.isdisjoint(found.skipped.values())
+        is_unmounted = looks_empty and not self.allow_empty and bool(gone or not found.exists)
+        # After a mistyped --include the documents stay, so they still have to follow their permissions.
+        is_mistyped = is_unmounted and EXCLUDED in found.skipped.values()
+        kept = survey(tree, self.flags, str(self.data_folder), Selection(), known) if is_mistyped else found
+        hidden |= {tree.uri(each).removesuffix("/") for each in kept.hidden}
+        moves = self._moves(found, known, gone)
+        # A moved file's document is hidden until its text has been stored under the new id.
+        sources_of_moves = {each.document_id for each in moves.values()}
+        gone = [each for each in gone if each not in sources_of_moves]
+        to_hide = [each for each in absent if each in sources_of_moves or _is_under(each, hidden)]
+        changes = _permission_changes(kept, known, to_hide, self.options)
+        if changes or (gone and not is_unmounted):
+            with self.library.revising(self.org, self.source) as revision:
+                revision.set_permissions(
+                    {each: (*access, str(stamp)) for each, (access, stamp) in changes.items()}
+                )
+                revision.drop_originals(
+                    [each for each, (_, stamp) in changes.items() if stamp.outcome.has_no_copy]
+                )
+                tally.removed += revision.remove([] if is_unmounted else gone)
+        for problem in found.problems:
+            report(problem)
+        if is_mistyped:
+            raise InvalidInput(
+                f"--include chooses none of its files, so the {len(gone):,} that were indexed stay. "
+                "Mend the pattern, or give --allow-empty to remove them."
+            )
+        if is_unmounted:
+            raise InvalidInput(_looks_unmounted(found.exists, len(gone)))
+        due = {}
+        changed = {
+            each for each, (_, stamp) in changes.items() if stamp.permissions != known[each].permissions
+        }
+        for document_id, file in found.files.items():
+            stamp = changes[document_id][1] if document_id in changes else known.get(document_id)
+            if stamp is None or not stamp.holds_for(file, self.options):
+                due[document_id] = Due(file, stamp and stamp.outcome, moves.get(document_id))
+            elif stamp.outcome.link_base != self.options.link_base and not stamp.outcome.failure:
+                # Only its address changes, so its text is taken over as a moved file's is.
+                due[document_id] = Due(file, stamp.outcome, self._earlier(document_id, stamp))
+            else:
+                is_updated = self._recall(file, stamp.outcome, report) or document_id in changed
+                tally.updated += is_updated
+                tally.unchanged += not is_updated
+        tally.updated += len(changed - found.files.keys() - sources_of_moves)
+        if offline := sum(is_left_offline(file, self.options) for file in found.files.values()):
+            report(Advice(tree.root, _OFFLINE.format(count=offline)))
+        return due
+
+    def _moves(self, found: Survey, known: dict[str, Stamp], gone: list[str]) -> dict[str, Moved]:
+        """By the id of each new file that looks like one that is gone."""
+        left = {
+            (known[each].file_key, extension_of(unquote(each))): each
+            for each in gone
+            if known[each].outcome.holds_under(self.options) and not known[each].outcome.failure
+        }
+        moves = {}
+        for document_id, file in found.files.items() if left else ():
+            key = Stamp.of(file, Outcome()).file_key, extension_of(file.location)
+            if document_id not in known and (old := left.pop(key, None)):
+                moves[document_id] = self._earlier(old, known[old])
+        return moves
+
+    def _earlier(self, document_id: str, stamp: Stamp) -> Moved:
+        return Moved(
+            document_id,
+            stamp,
+            partial(self.library.document, self.org, self.source, document_id, stamp.content),
+        )
+
+    def _recall(self, file: File, outcome: Outcome, report: Report) -> bool:
+        """Takes note of an unchanged file. True if its scans will be read."""
+        if outcome.is_notable:
+            self._intake.outcomes[file.location] = outcome
+            if not is_left_offline(file, self.options):
+                self._unchanged_scans[file.location] = Due(file, outcome)
+        if outcome.failure:
+            report(Unread(file.location, outcome.failure))
+        return self._awaits_recognition(outcome) and file.location in self._unchanged_scans
+
+    def _known(self, own_id: str) -> dict[str, Stamp]:
+        """The documents that a survey of the root with this id is answerable for. Pushed ones have no stamp."""
+        prefix = _id_prefix(own_id)
+
+        def is_surveyed(document_id: str) -> bool:
+            inside = "/" + unquote(document_id.removeprefix(prefix))
+            return document_id.startswith(prefix) and not any(
+                f"/{each}" in inside for each in IGNORED_PREFIXES
+            )
+
+        return {
+            document_id: Stamp.parse(stamp)
+            for document_id, stamp in self.library.stamps(self.org, self.source, own_id).items()
+            if document_id == own_id or is_surveyed(document_id)
+        }
+
+
+def _permission_changes(
+    found: Survey, known: dict[str, Stamp], hidden: list[str], options: FileOptions
+) -> dict[str, tuple[Access, Stamp]]:
+    wanted = {each: (HIDDEN, known[each].under(HIDDEN)) for each in hidden}
+    for document_id, file in found.files.items():
+        if (stamp := known.get(document_id)) is None:
+            continue
+        if stamp.has_content_of(file):
+            wanted[document_id] = (file.access, Stamp.of(file, stamp.outcome.stored_under(options)))
+        elif file.rules.required is None or stamp.under(file.access) == stamp:
+            wanted[document_id] = (file.access, stamp.under(file.access)._replace(link=file.tree.link))
+        else:
+            # The file's new permissions are for its new content, which may have lost a secret.
+            wanted[document_id] = (HIDDEN, stamp.under(HIDDEN)._replace(outcome=Outcome(has_no_text=True)))
+    return {each: change for each, change in wanted.items() if change[1] != known[each]}
+
+
+def _is_under(document_id: str, roots: set[str]) -> bool:
+    while roots and document_id:
+        if document_id in roots:
+            return True
+        document_id = document_id.rpartition("/")[0]
+    return False
+
+
+def _id_prefix(folder_id: str) -> str:
+    return folder_id.removesuffix("/") + "/"
+
+
+def _looks_unmounted(exists: bool, documents: int) -> str:
+    state = "It is empty" if exists else "It does not exist"
+    if not documents:
+        return f"{state}. Check the path."
+    return (
+        f"{state}, so what was indexed from it ({documents:,}) was left as it is. "
+        "Check that it is mounted, or give --allow-empty to remove those documents."
+    )

@@ -1,0 +1,207 @@
+"""Checks the tables of one run: a doubt about any row stops the run before anything is stored."""
+
+import sqlite3
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+from msgspec.structs import replace
+
+from portal.access.permissions import Permissions
+from portal.common.spool import Spool
+from portal.content.document import MAX_DOCUMENT_BYTES, Incoming
+from portal.errors import InvalidInput, TooLarge
+from portal.ingest.folders.rules_above import narrowing
+from portal.ingest.folders.symlinks import link_uri, with_link
+from portal.ingest.permissions.permission_keys import spelling
+from portal.ingest.permissions.unapplied import Unapplied
+from portal.ingest.tables.checked_rows import CheckedRows, Documents
+from portal.ingest.tables.columns import Column, read_columns, recognised
+from portal.ingest.tables.delimited import read_delimited
+from portal.ingest.tables.grid import Grid, Row, as_text, quoted
+from portal.ingest.tables.header import ROWS_SEARCHED, line_up, take_header
+from portal.ingest.tables.json_array import read_json_array
+from portal.ingest.tables.kinds import typed_rows
+from portal.ingest.tables.options import TableOptions
+from portal.ingest.tables.rows import read_row
+from portal.ingest.tables.unclear_rows import RefusedTable, UnclearRows
+from portal.ingest.tables.workbook import read_workbook
+from portal.readers.columns import Columns
+
+_READERS = {".csv": read_delimited, ".tsv": read_delimited, ".xlsx": read_workbook, ".json": read_json_array}
+
+
+@dataclass(frozen=True, slots=True)
+class Table:
+    name: str
+    replaces: str
+    """How the stamps start of the stored rows without ids that this table answers for."""
+    file: str
+    """How the stamps start of all the rows of its file."""
+    link: str
+    encoding: str | None
+    delimiter: str | None
+    columns: list[Column]
+    notes: list[str]
+    documents: Documents
+
+
+def is_table(path: Path) -> bool:
+    return path.suffix.lower() in _READERS and not path.is_dir()
+
+
+def read_tables(
+    paths: Sequence[Path],
+    defaults: Permissions | None,
+    options: TableOptions,
+    unapplied: Unapplied | None = None,
+) -> list[Table]:
+    run = _Run(defaults, options, unapplied or Unapplied())
+    tables, refusals = [], []
+    # After a refusal the others are still read, for the permissions that they leave in doubt.
+    for path in {path.resolve(): path for path in paths}.values():
+        try:
+            tables += run.read(path)
+        except InvalidInput as error:
+            refusals.append(error)
+        except (OSError, sqlite3.OperationalError) as error:
+            cause = f"{path} could not be kept in a temporary file while it is checked ({error})."
+            refusals.append(InvalidInput(f"{cause} Set TMPDIR to a folder with more room."))
+    if run.unclear.ids or run.unclear.stamps:
+        raise RefusedTable(str(refusals[0]), run.unclear)
+    if refusals:
+        raise refusals[0]
+    return tables
+
+
+class _Run:
+    def __init__(self, defaults: Permissions | None, options: TableOptions, unapplied: Unapplied) -> None:
+        self._unapplied = unapplied
+        self._defaults = defaults
+        self._options = options
+        self._checked = CheckedRows()
+        self.unclear = UnclearRows()
+
+    def read(self, path: Path) -> list[Table]:
+        grids = _READERS[path.suffix.lower()](str(path), _content(path), self._options)
+        if not grids[0].rows:
+            raise InvalidInput(f"{path} has no rows, so nothing was changed.")
+        if not self._options.sheets:
+            grids = self._without_prose(grids)
+        headers = [take_header(grid, self._options) for grid in grids]
+        file = f"table {path.resolve().as_uri()} "
+        try:
+            return self._tables(path, file, grids, headers)
+        except InvalidInput:
+            for grid, header in zip(grids, headers, strict=True):
+                self.unclear.note(grid, header, self._options, file)
+            raise
+
+    def _tables(self, path: Path, file: str, grids: list[Grid], headers: list[Row]) -> list[Table]:
+        shapes = {frozenset(spelling(as_text(cell)) for cell in row.cells) - {""} for row in headers}
+        if len(shapes) > 1 and not self._options.sheets:
+            names = "; ".join(grid.name.removeprefix(f"{path}, ") for grid in grids)
+            raise InvalidInput(f"{path} has sheets with different headers ({names}). Choose with --sheet.")
+        if not any(grid.rows for grid in grids):
+            raise InvalidInput(f"{path} has no rows below its header, so nothing was changed.")
+        link, narrow = link_uri(path), narrowing(path, self._unapplied)
+        tables = []
+        for grid, header in zip(grids, headers, strict=True):
+            columns = read_columns(grid, header, self._options)
+            rows = typed_rows(
+                grid, Spool(line_up(grid, header, columns, self._options)), columns, self._options
+            )
+            stamp = file + grid.name.removeprefix(str(path)).removeprefix(", ")
+            row_stamp = with_link(stamp, link)
+            start, unused = self._checked.count, _Unused(grid, columns)
+            for row in rows:
+                self._checked.add(narrow(self._document(grid, row, columns, row_stamp)))
+                unused.add(row)
+            documents = Documents(self._checked, start)
+            unused.report(self._unapplied, documents)
+            replaces = stamp if self._options.sheets else file
+            tables.append(
+                Table(
+                    grid.name,
+                    replaces,
+                    file,
+                    link,
+                    grid.encoding,
+                    grid.delimiter,
+                    columns,
+                    grid.notes,
+                    documents,
+                )
+            )
+        return tables
+
+    def _without_prose(self, grids: list[Grid]) -> list[Grid]:
+        """A workbook often has a sheet of instructions beside its tables."""
+        kept, prose = [], []
+        for grid in grids:
+            has_header = any(recognised(row.cells, self._options) for row in islice(grid.rows, ROWS_SEARCHED))
+            if has_header:
+                kept.append(grid)
+            else:
+                prose.append(grid)
+        if not kept:
+            return grids
+        for grid in prose:
+            kept[0].notes += [*grid.notes, f"{grid.name} has no known header, and was left out. See --sheet."]
+        return kept
+
+    def _document(self, grid: Grid, row: Row, columns: list[Column], stamp: str) -> Incoming:
+        try:
+            incoming = read_row(grid, row, columns, self._defaults)
+        except InvalidInput as error:
+            raise grid.error(row, error) from None
+        document, place = incoming.document, grid.place(row)
+        grid.notes += (f"{place}: {note}" for note in incoming.notes)
+        self._unapplied.note_written(document.permissions, place, grid.name)
+        has_id = any(column.role == "id" for column in columns)
+        uses, first = self._checked.claim(document.id, place if has_id else "")
+        if not has_id:
+            if uses > 1:
+                self._checked.claim((document := replace(document, id=f"{document.id}-{uses}")).id, "")
+            return Incoming(document, incoming.original, stamp)
+        if uses > 1:
+            raise grid.error(
+                row,
+                f"the id {quoted(document.id)} is also at {first or 'a row without an id'}. Make the ids "
+                "unique, or name other columns with --id-column.",
+            )
+        return incoming
+
+
+class _Unused:
+    """Collects the values of a table's fields, in case they name people."""
+
+    def __init__(self, grid: Grid, columns: list[Column]) -> None:
+        self._name, self._values, self._counts = grid.name, Columns(), Counter[str]()
+        self._columns = [each for each in columns if each.role == "field" and not each.is_ordinary]
+        self._values.add_tree((), grid.outside)
+
+    def add(self, row: Row) -> None:
+        for column in self._columns:
+            if (cell := row.cells[column.index]) is not None:
+                self._counts[column.header] += 1
+                self._values.add_tree((column.header,), cell)
+
+    def report(self, unapplied: Unapplied, documents: Documents) -> None:
+        if first := next(iter(documents), None):
+            for header, detail in unapplied.naming(self._values):
+                count = self._counts.get(header, len(documents))
+                unapplied.note_columns([(header, detail)], self._name, first.document.id, count)
+
+
+def _content(path: Path) -> bytes:
+    try:
+        if path.stat().st_size <= MAX_DOCUMENT_BYTES:
+            with path.open("rb") as file:
+                if len(data := file.read(MAX_DOCUMENT_BYTES + 1)) <= MAX_DOCUMENT_BYTES:
+                    return data
+    except OSError as error:
+        raise InvalidInput(f"{path}: {error.strerror}.") from None
+    raise TooLarge(f"{path} passes the limit of 100 MB. Split it.")

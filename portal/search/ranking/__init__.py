@@ -1,0 +1,1 @@
+"""Puts the matches in order, and picks one page of them."""

@@ -1,0 +1,1 @@
+"""Writes hits in the form that clients read."""

@@ -1,0 +1,137 @@
+"""A hit in the form that Coveo's clients read."""
+
+from collections.abc import Mapping
+from datetime import datetime
+from typing import Any
+
+from portal.common.clock import to_millis
+from portal.content.document import unique_id
+from portal.engines.passages import Passages
+from portal.engines.protocol import Fields, Hit
+from portal.query.legacy_fields import spellings
+from portal.query.tree import Keyword
+from portal.readers.content import PAGE_END
+from portal.readers.file_types import KINDS
+from portal.search.excerpts.excerpt import Excerpt
+from portal.search.excerpts.field_text import field_lines
+from portal.search.excerpts.highlighting import Finder, Match, as_highlights
+from portal.search.excerpts.hit_reading import HitReader
+from portal.search.prepared import PreparedSearch
+from portal.search.request import field_of
+from portal.search.results.links import escaped, page_url, share_path
+
+# Clients fail to log a click without these.
+_ALWAYS_INCLUDED = frozenset({"source", "permanentid", "uri", "title"})
+_PAGE_UNITS = {"pdf": "excerptPage", "tif": "excerptPage", "tiff": "excerptPage"} | {
+    extension: "excerptSlide" for extension, kind in KINDS.items() if kind in ("ppt", "pptx", "odp")
+}
+
+
+class ResultWriter:
+    def __init__(self, prepared: PreparedSearch, rarities: Mapping[Keyword, float]) -> None:
+        request = prepared.request
+        self.reader = HitReader(prepared.parsed, rarities)
+        self._downloads = f"{prepared.base_url}/rest/search/download?uniqueId="
+        self._base_url = prepared.base_url
+        self._featured = prepared.parsed.featured
+        self._excerpt_length = request.excerpt_length
+        included = request.fields_to_include
+        self._included = _ALWAYS_INCLUDED.union(_named(included)) if included else None
+        self._excluded = _named(request.fields_to_exclude) - _ALWAYS_INCLUDED
+
+    def write(self, hit: Hit) -> dict[str, Any]:
+        title, link = str(hit.fields["title"]), _link(hit)
+        identifier = unique_id(str(hit.fields["source"]), hit.document_id)
+        download = self._downloads + escaped(identifier) if "download" in hit.fields else None
+        in_title, in_text = self.reader.finders(hit)
+        title_matches = in_title.matches(title)
+        best, place = self._excerpt(hit, in_text, title_matches)
+        return {
+            "title": title,
+            "uri": hit.document_id,
+            "clickUri": download if download and not link.startswith(("http://", "https://")) else link,
+            "printableUri": _place(hit) if link.startswith(("file:", "smb:")) else link or hit.document_id,
+            "uniqueId": identifier,
+            "portalUri": page_url(self._base_url, str(hit.fields["source"]), hit.document_id),
+            "sharePath": share_path(hit.document_id),
+            "downloadUri": download,
+            "excerpt": best.text,
+            "score": round(hit.score, 6),
+            "isTopResult": hit.document_id in self._featured,
+            "isPartialMatch": False,
+            "isRelated": False,
+            "excerptSection": None,
+            "hasHtmlVersion": True,
+            "flags": "HasHtmlVersion",
+            "titleHighlights": as_highlights(title, title_matches),
+            "excerptHighlights": as_highlights(best.text, best.highlights),
+            "printableUriHighlights": [],
+            "absentTerms": [],
+            "childResults": [],
+            "raw": self.raw(hit.fields),
+            **place,
+        }
+
+    def _excerpt(
+        self, hit: Hit, finder: Finder, title_matches: list[Match]
+    ) -> tuple[Excerpt, dict[str, Any]]:
+        """With the heading, page or slide that it is from. The margins serve only if nothing else matches."""
+        passages, length = Passages(hit.text, hit.passages), self._excerpt_length
+        if not passages.text:
+            return self.reader.excerpt_of(
+                " · ".join(field_lines(self._shown(hit.fields))), finder, length
+            ), {}
+        best = self.reader.excerpt(hit, passages, finder, title_matches, length)
+        if (
+            passages.margins
+            and not best.highlights
+            and not title_matches
+            and not self.reader.is_by_meaning(hit)
+        ):
+            other = self.reader.excerpt_of(passages.margins, finder, length)
+            if other.highlights:
+                return other, {}
+        place: dict[str, Any] = {"excerptSection": passages.heading(best.passage) or None}
+        unit, start = _PAGE_UNITS.get(str(hit.fields.get("filetype"))), passages.starts[best.passage]
+        # What follows the last page is an attachment.
+        if unit and best.text and passages.text.find(PAGE_END, start) >= 0:
+            place[unit] = passages.text.count(PAGE_END, 0, start) + 1
+        return best, place
+
+    def raw(self, fields: Fields) -> dict[str, Any]:
+        return {
+            name: value if isinstance(value, str) else _plain(value)
+            for name, value in fields.items()
+            if name not in self._excluded and (self._included is None or name in self._included)
+        }
+
+    def _shown(self, fields: Fields) -> Fields:
+        return {name: value for name, value in fields.items() if name not in self._excluded}
+
+
+def _named(written: list[str]) -> frozenset[str]:
+    return frozenset(name for each in written for name in spellings(field_of(each)))
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, list):
+        return list(map(_plain, value))
+    return to_millis(value) if isinstance(value, datetime) else value
+
+
+def _place(hit: Hit) -> str:
+    """For a file, its path within the indexed folder means more to a reader than the server's own."""
+    folder, name = hit.fields.get("folder"), hit.fields.get("filename")
+    return hit.document_id if name is None else f"{folder}/{name}" if folder else str(name)
+
+
+def _link(hit: Hit) -> str:
+    """Clients put this into an href, so a document must not be able to make it a script."""
+    for link in (hit.fields.get("clickableuri"), hit.fields.get("url"), hit.document_id):
+        if isinstance(link, str) and _is_inert(link):
+            return link
+    return ""
+
+
+def _is_inert(link: str) -> bool:
+    return link.isprintable() and not link.lstrip().lower().startswith(("javascript:", "data:", "vbscript:"))

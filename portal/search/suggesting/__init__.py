@@ -1,0 +1,1 @@
+"""Completes and corrects what a person types."""
