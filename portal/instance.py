@@ -7,7 +7,7 @@ from typing import Self
 
 from portal.access.identity_links import IdentityLinks
 from portal.analytics.events import UsageEvents
-from portal.analytics.reports import Reports
+from portal.analytics.reports import UsageReports
 from portal.backends import open_database, open_engine
 from portal.common.clock import Clock
 from portal.common.waiting import OutsideCalls
@@ -18,7 +18,7 @@ from portal.content.storage.library import Library
 from portal.content.storage.permission_reports import PermissionReports
 from portal.content.storage.sources import Sources
 from portal.credentials.claims.providers import ClaimsProviders
-from portal.credentials.claims.trips import Trips
+from portal.credentials.claims.sign_ins import ClaimsSignIns
 from portal.credentials.gate import Gate
 from portal.credentials.keyring import Keyring
 from portal.credentials.keys.lookup import ApiKeys
@@ -51,6 +51,7 @@ from portal.search.documents.lookup import Documents
 from portal.search.facets.field_values import FieldValues
 from portal.search.forgiving.by_meaning import ByMeaning
 from portal.search.index_reader import IndexReader
+from portal.search.interpreted import Interpreter
 from portal.search.pipelines.storage import Pipelines
 from portal.search.prepared import SearchPreparer
 from portal.settings import Settings
@@ -94,7 +95,8 @@ class Instance:
         self.encoder = Encoder(database, self.organizations, self.vectors, self.models, vector_files)
         self.pipelines = Pipelines(database, audit, clock)
         by_meaning = ByMeaning(self.index, self.vectors, self.models, vector_files)
-        self.preparer = SearchPreparer(self.pipelines, self.index, by_meaning, clock)
+        self.preparer = SearchPreparer(self.pipelines, clock)
+        self.interpreter = Interpreter(self.index, by_meaning)
         self.field_values = FieldValues(self.index)
         self.usage = UsageEvents(
             database,
@@ -103,7 +105,7 @@ class Instance:
             enabled=settings.analytics,
             retention_days=settings.analytics_retention_days,
         )
-        self.reports = Reports(database, self.log_buffer, clock)
+        self.reports = UsageReports(database, self.log_buffer, clock)
 
         self.keyring = Keyring(database, clock)
         self.accounts = Accounts(database, self.identity_links, audit, clock)
@@ -147,7 +149,9 @@ class Instance:
         self.signed_values = SignedValues(database, self.keyring, clock)
         stored_payloads = StoredPayloads(database, clock)
         self.claims_providers = ClaimsProviders(database, audit)
-        self.trips = Trips(self.claims_providers, self.signed_values, stored_payloads, clock)
+        self.claims_sign_ins = ClaimsSignIns(
+            self.claims_providers, self.signed_values, stored_payloads, clock
+        )
         self.search_tokens = SearchTokens(
             self.keyring,
             stored_payloads,

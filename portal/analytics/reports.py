@@ -22,7 +22,7 @@ class Day:
 
 
 @dataclass(frozen=True, slots=True)
-class Report:
+class UsageReport:
     days: list[Day]
     """Every day of the period in UTC, oldest first."""
     people: int
@@ -33,13 +33,13 @@ class Report:
     queries_without_results: list[tuple[str, int]]
 
 
-class Reports:
+class UsageReports:
     def __init__(self, database: Database, log_buffer: LogBuffer, clock: Clock) -> None:
         self._database = database
         self._log_buffer = log_buffer
         self._clock = clock
 
-    def report(self, org: str, days: int, hub: str | None = None) -> Report:
+    def report(self, org: str, days: int, hub: str | None = None) -> UsageReport:
         self._log_buffer.flush()
         today = self._clock.millis() // DAY_MILLIS
         in_period = (events.c.org == org) & (events.c.at >= (today - days + 1) * DAY_MILLIS)
@@ -53,7 +53,7 @@ class Reports:
             counted = {
                 row[0]: row[1:] for row in connection.execute(select(day, *sums).where(chosen).group_by(day))
             }
-            return Report(
+            return UsageReport(
                 days=[
                     Day(from_millis(each * DAY_MILLIS).date(), *counted.get(each, (0, 0, 0)))
                     for each in range(today - days + 1, today + 1)

@@ -8,7 +8,7 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
 from portal.common.validation import printable
-from portal.content.problems import Problem, Report
+from portal.content.problems import NotApplied, Problem
 
 T = TypeVar("T")
 
@@ -36,7 +36,7 @@ class Bars(Progress):
     def say(self, problem: Problem) -> None:
         """Each kind has room of its own, so that notes crowd out no warning."""
         self._said[type(problem)] += 1
-        most = _MAX_REPORTS_SAID if isinstance(problem, Report) else _MAX_SAID
+        most = _MAX_REPORTS_SAID if isinstance(problem, NotApplied) else _MAX_SAID
         if self._says_all or self._said[type(problem)] <= most:
             self.warn(problem)
         elif self._said[type(problem)] == most + 1:

@@ -56,9 +56,8 @@ def search(
         },
         SearchRequest,
     )
-    found = service.search(
-        portal.index, portal.preparer.prepare(ViewerContext(portal.gate.viewer(principal)), request)
-    )
+    prepared = portal.preparer.prepare(ViewerContext(portal.gate.viewer(principal)), request)
+    found = service.search(portal.index, portal.interpreter.interpret(prepared))
     if as_json:
         print_json(found)
         return

@@ -38,7 +38,7 @@ class UnclearPermissions(Problem):
 
 
 @dataclass(frozen=True, slots=True)
-class Report(Note):
+class NotApplied(Note):
     sample: str = ""
     """The id of a document that it is about."""
     ends_with: tuple[Identity, ...] = ()

@@ -122,12 +122,12 @@ class Plan(msgspec.Struct, frozen=True):
     facets: tuple[ValueCounts, ...] = ()
     counts: tuple[Query, ...] = ()
     result_counts: tuple[Query, ...] = ()
-    """Counted as the total is. They follow `counts` in the results."""
+    """These are counted as the total is, with copies folded."""
     folds_copies: bool = False
     """Of the matches with one `copy_key`, only the first is a hit and counts towards the total."""
     extents: tuple[Extent, ...] = ()
-    checks: tuple[Query, ...] = ()
-    """Each hit says which of these it matches."""
+    labels: Mapping[str, Query] = {}
+    """Each hit carries the labels whose queries it matches."""
     highlighted: tuple[Text, ...] = ()
     """Free texts to look for in each hit, which spares its excerpt a search for those that it lacks."""
     most_text_bytes: int = MAX_HIT_BYTES
@@ -156,7 +156,7 @@ class Hit(msgspec.Struct, frozen=True):
     copy_key: int
     passages: bytes
     """For `passages.Passages`."""
-    checked: tuple[bool, ...] = ()
+    labels: tuple[str, ...] = ()
     held: Held | None = None
     """None from an engine that cannot tell at little cost."""
 
@@ -166,6 +166,7 @@ class Results(msgspec.Struct, frozen=True):
     hits: list[Hit]
     facets: list[dict[str, int]]
     counts: list[int]
+    result_counts: list[int]
     extents: list[tuple[float, float] | None]
     revision: int
     """The database revision that the hits come from."""
@@ -178,7 +179,9 @@ class Engine(Protocol):
 
     def search(self, index: IndexState, viewer: Viewer, plan: Plan) -> Results: ...
 
-    def contents(self, index: IndexState, viewer: Viewer, query: Query, among: Sequence[int]) -> set[int]:
+    def visible_digests(
+        self, index: IndexState, viewer: Viewer, query: Query, among: Sequence[int]
+    ) -> set[int]:
         """Those of at most 10,000 content digests that a matching document has."""
 
     def fields(self, index: IndexState, viewer: Viewer) -> dict[str, set[Kind]]:

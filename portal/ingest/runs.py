@@ -11,7 +11,7 @@ from portal.access.identity_links import IdentityLinks
 from portal.access.permissions import Permissions
 from portal.content.document import Incoming
 from portal.content.indexing.indexer import Indexer
-from portal.content.problems import Note, Problem, Report
+from portal.content.problems import NotApplied, Note, Problem
 from portal.content.storage.failures import Failures, as_recorded
 from portal.content.storage.permission_reports import PermissionReports
 from portal.content.storage.revision import Tally
@@ -62,8 +62,8 @@ class Run:
         return [each for each in self.said if not isinstance(each, Note)]
 
     @property
-    def reports(self) -> list[Report]:
-        return [each for each in self.said if isinstance(each, Report)]
+    def reports(self) -> list[NotApplied]:
+        return [each for each in self.said if isinstance(each, NotApplied)]
 
     def go(
         self, display: Display, records: Iterable[Incoming | Problem] = (), unapplied: Unapplied | None = None
@@ -134,4 +134,4 @@ class Rehearsal:
 
     @property
     def objections(self) -> list[Problem]:
-        return [each for each in self.said if isinstance(each, Report) or not isinstance(each, Note)]
+        return [each for each in self.said if isinstance(each, NotApplied) or not isinstance(each, Note)]

@@ -16,7 +16,7 @@ from portal.errors import Unavailable
 from portal.meaning.files import VectorFiles
 from portal.meaning.model import Model
 from portal.meaning.models import Models
-from portal.meaning.store import MAX_PASSAGES, Choice, VectorStore
+from portal.meaning.store import MAX_PASSAGES, ChosenModel, VectorStore
 from portal.store.database import Database
 from portal.store.organizations import Organizations
 
@@ -56,7 +56,7 @@ class Encoder:
         model = self.models.load(choice.model)
         with self.database.exclusive(f"encoder.{org}"):
             done = self._encode_batch(org, choice, model)
-        self.files.update(org, choice.series)
+        self.files.update(org, choice.generation)
         return done
 
     def status(self, org: str) -> Status:
@@ -88,7 +88,7 @@ class Encoder:
                             log.error("Encoding failed for %s and will be tried again", org, exc_info=error)
                             stop.wait(_RETRY_SECONDS)
 
-    def _encode_batch(self, org: str, choice: Choice, model: Model) -> int:
+    def _encode_batch(self, org: str, choice: ChosenModel, model: Model) -> int:
         digests: dict[int, int | None] = {}
         started: dict[int, list[Future[bytes]]] = {}
         last, passages = None, 0
@@ -107,7 +107,7 @@ class Encoder:
                     break
         if last:
             new = {digest: [each.result() for each in futures] for digest, futures in started.items()}
-            self.store.add(org, choice.series, last, digests, new)
+            self.store.add(org, choice.generation, last, digests, new)
         return len(digests)
 
 

@@ -72,9 +72,9 @@ class VectorFiles:
         self._open: dict[str, tuple[int, Vectors]] = {}
         self._updated: dict[str, tuple[str, int, list[_Name]]] = {}
 
-    def opened(self, org: str, series: str) -> Vectors:
+    def opened(self, org: str, generation: str) -> Vectors:
         """The oldest first."""
-        folder, (opened_at, vectors) = self._folder / org / series, self._open.get(org) or (0, Vectors())
+        folder, (opened_at, vectors) = self._folder / org / generation, self._open.get(org) or (0, Vectors())
         while True:
             try:
                 changed_at = folder.stat().st_mtime_ns
@@ -102,10 +102,10 @@ class VectorFiles:
                 self._open[org], had_any = (0, Vectors(kept)), True
         return had_any
 
-    def update(self, org: str, series: str) -> None:
+    def update(self, org: str, generation: str) -> None:
         """Brings the files up to the database. Small ones are merged, so that there are few."""
-        folder, stop = self._folder / org / series, self._store.last_batch(org) + 1
-        if self._updated.get(org) == (series, stop, _names_in(folder)):
+        folder, stop = self._folder / org / generation, self._store.last_batch(org) + 1
+        if self._updated.get(org) == (generation, stop, _names_in(folder)):
             return
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         with FileLock(self._folder / f"{org}.lock"):
@@ -116,11 +116,13 @@ class VectorFiles:
             wanted = self._planned(org, kept, stop)
             current = {(name.first, name.stop, name.passages): name for name in kept}
             names = [
-                current.get(each) or self._write(org, series, range(*each[:2])) for each in wanted if each[2]
+                current.get(each) or self._write(org, generation, range(*each[:2]))
+                for each in wanted
+                if each[2]
             ]
             for path in set(folder.iterdir()) - {folder / str(name) for name in names}:
                 path.unlink()
-            self._updated[org] = (series, stop, _names_in(folder))
+            self._updated[org] = (generation, stop, _names_in(folder))
 
     def _planned(self, org: str, kept: list[_Name], stop: int) -> list[tuple[int, int, int]]:
         """The first batch, the end and the number of passages of each file that there should be."""
@@ -145,8 +147,8 @@ class VectorFiles:
             first = end
         return planned
 
-    def _write(self, org: str, series: str, batches: range) -> _Name | None:
-        if not (rows := self._store.read(org, series, batches)):
+    def _write(self, org: str, generation: str, batches: range) -> _Name | None:
+        if not (rows := self._store.read(org, generation, batches)):
             return None
         digests, counts, data = zip(*rows, strict=True)
         arrays = {
@@ -154,7 +156,7 @@ class VectorFiles:
             "vectors.ends": bounds(counts),
             "digests": np.array(digests, np.int64),
         }
-        scratch = self._folder / org / series / "unfinished"
+        scratch = self._folder / org / generation / "unfinished"
         name = _Name(batches.start, batches.stop, sum(counts), write_arrays(scratch, arrays.items(), None))
         scratch.replace(scratch.with_name(str(name)))
         return name

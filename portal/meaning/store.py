@@ -17,11 +17,12 @@ MAX_PASSAGES = 500
 """Of one document. It bounds the work that a huge file causes, at about 15 seconds of one core."""
 
 
-class Choice(NamedTuple):
+class ChosenModel(NamedTuple):
     model: str
     name: str
     is_enabled: bool
-    series: str
+    generation: str
+    """A random name for the vectors since this model was chosen. Its column is `series`."""
 
 
 class Change(NamedTuple):
@@ -35,14 +36,15 @@ class VectorStore:
     def __init__(self, database: Database, audit: AuditLog) -> None:
         self._database, self._audit = database, audit
 
-    def choice(self, org: str) -> Choice | None:
-        def load(connection: Connection) -> Choice | None:
-            row = connection.execute(select(*models.c[Choice._fields]).where(models.c.org == org)).first()
-            return Choice(*row) if row else None
+    def choice(self, org: str) -> ChosenModel | None:
+        def load(connection: Connection) -> ChosenModel | None:
+            columns = models.c["model", "name", "is_enabled", "series"]
+            row = connection.execute(select(*columns).where(models.c.org == org)).first()
+            return ChosenModel(*row) if row else None
 
         return self._database.remember(("meaning", org), load)
 
-    def enabled(self, org: str) -> Choice | None:
+    def enabled(self, org: str) -> ChosenModel | None:
         return choice if (choice := self.choice(org)) and choice.is_enabled else None
 
     def enable(self, actor: Actor, model: str, name: str) -> None:
@@ -53,8 +55,8 @@ class VectorStore:
             if not connection.execute(same).rowcount:
                 for table in (models, progress, vectors, uses):
                     connection.execute(delete(table).where(table.c.org == actor.org))
-                choice = Choice(model, name, True, secrets.token_hex(8))
-                connection.execute(insert(models).values(org=actor.org, **choice._asdict()))
+                chosen = {"model": model, "name": name, "is_enabled": True, "series": secrets.token_hex(8)}
+                connection.execute(insert(models).values(org=actor.org, **chosen))
                 connection.execute(insert(progress).values(org=actor.org, revision=0, key=0, batch=0))
             self._audit.record(actor, "meaning enabled", name, connection)
 
@@ -98,14 +100,14 @@ class VectorStore:
     def add(
         self,
         org: str,
-        series: str,
+        generation: str,
         last: Change,
         digests: Mapping[int, int | None],
         new: Mapping[int, Sequence[bytes]],
     ) -> None:
         """`digests` are by document key, with None for a deleted one. `new` has vectors by digest."""
         with self._database.write(affects_lookups=False) as connection:
-            if connection.scalar(select(models.c.series).where(models.c.org == org)) != series:
+            if connection.scalar(select(models.c.series).where(models.c.org == org)) != generation:
                 return
             moved = update(progress).where(progress.c.org == org).returning(progress.c.batch)
             batch = connection.scalar(
@@ -140,9 +142,9 @@ class VectorStore:
                 connection.scalar(select(func.sum(vectors.c.passages)).where(_among(org, batches))) or 0
             )
 
-    def read(self, org: str, series: str, batches: range) -> list[tuple[int, int, bytes]]:
+    def read(self, org: str, generation: str, batches: range) -> list[tuple[int, int, bytes]]:
         """Each digest, in order, with its number of passages and its vectors."""
-        is_current = select(models.c.org).where(models.c.org == org, models.c.series == series).exists()
+        is_current = select(models.c.org).where(models.c.org == org, models.c.series == generation).exists()
         query = select(vectors.c.digest, vectors.c.passages, vectors.c.data).where(
             _among(org, batches), is_current
         )

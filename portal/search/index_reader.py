@@ -54,8 +54,8 @@ class IndexReader:
         found = self.search(viewer, Plan(queries[0], limit=0, counts=tuple(queries[1:])))
         return [found.total, *found.counts]
 
-    def contents(self, viewer: Viewer, query: Query, among: Sequence[int]) -> set[int]:
-        return self._read(viewer, lambda index: self._engine.contents(index, viewer, query, among))
+    def visible_digests(self, viewer: Viewer, query: Query, among: Sequence[int]) -> set[int]:
+        return self._read(viewer, lambda index: self._engine.visible_digests(index, viewer, query, among))
 
     def languages(self, viewer: Viewer) -> tuple[str, ...]:
         return self._read(viewer, lambda index: self._engine.languages(index, viewer))

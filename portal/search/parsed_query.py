@@ -1,18 +1,14 @@
 """Parses the parts of a query one by one and joins them as trees, never as text."""
 
 import re
-from collections.abc import Mapping, Sequence
-from copy import copy
+from collections.abc import Sequence
 from datetime import UTC, datetime, tzinfo
-from functools import cached_property
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-import msgspec
 from msgspec.structs import replace
 
 from portal.engines.budget import current_budget
 from portal.errors import InvalidInput
-from portal.meaning.scan import Scan
 from portal.query import keywords, limits
 from portal.query.coveo import Options, parse_expression, parse_typed
 from portal.query.errors import named_errors
@@ -20,43 +16,18 @@ from portal.query.tree import EVERYTHING, DocumentIs, Query, all_of, any_of, con
 from portal.query.typesense import parse_filter
 from portal.search.pipelines.model import Rule
 from portal.search.pipelines.rewriting import featured_ids, rewrite
-from portal.search.relevance import Relevance, relevance_of
 from portal.search.request import SearchRequest
 
 _MAX_LONG_QUERY_KEYWORDS = 100
 _THRESHOLD = re.compile(r"\s*([0-9]{1,6}(?:\.[0-9]+)?)\s*(%?)\s*")
 
 
-class Loosened(msgspec.Struct, frozen=True):
-    """What `q` came to mean under `forgiving` or `prefix`."""
-
-    query: Query
-    relevance: Relevance
-    full: Query | None = None
-    """Set when `query` also takes other documents than those that match fully."""
-    full_comes_first: bool = True
-    by_words: Query | None = None
-    """Set when `query` also takes documents that only meaning found."""
-    points: Mapping[int, float] = {}
-    """For meaning, by content digest."""
-    scan: Scan | None = None
-    has_meaning: bool = False
-    meaning_problem: str = ""
-    """Why meaning was not used, though it is enabled."""
-    terms: Mapping[str, Query] = {}
-    """The typed words that a partial match may lack."""
-    corrected: str | None = None
-    """What was searched in place of `q`."""
-    offered: str | None = None
-    """A correction that was not searched."""
-    is_unfinished: bool = False
-
-
 class ParsedQuery:
+    """Holds every part of the query but `q`, whose meaning may depend on the viewer's documents."""
+
     def __init__(self, request: SearchRequest, now: datetime, rules: Sequence[Rule] = ()) -> None:
         self.request = request
         self.rules = rules
-        self.loosened: Loosened | None = None
         self._budget = current_budget()
         self._expressions: dict[str, Query] = {"": EVERYTHING}
         self.options = Options(
@@ -68,47 +39,26 @@ class ParsedQuery:
         )
         with named_errors("filterBy"):
             self._filter_by = parse_filter(request.filter_by, self.options.now)
-        self._long_query = self._long(request.lq)
+        self.long_query = self._long(request.lq)
         self.featured = featured_ids(request.q, rules) if rules else []
 
-    @cached_property
-    def typed(self) -> Query:
-        """What `q` asks for."""
-        return self.loosened.query if self.loosened else self.read_typed("q", self.request.q)
-
-    @cached_property
-    def whole(self) -> Query:
-        return self.with_featured(self.typed)
-
-    @cached_property
-    def relevance(self) -> Relevance:
-        if self.loosened is None:
-            return relevance_of(all_of([self.typed, self._long_query]))
-        own, long = self.loosened.relevance, relevance_of(self._long_query)
-        return replace(
-            own, ranking=own.ranking + long.ranking, highlighted=own.highlighted + long.highlighted
-        )
-
     def narrowed(self, typed: Query) -> Query:
-        """By everything else in the request that narrows."""
-        return self.join(all_of([typed, self._long_query]), self.request.aq, "", self.request.cq)
+        """Return `typed`, narrowed by all the request's filters."""
+        return self.join(all_of([typed, self.long_query]), self.request.aq, "", self.request.cq)
 
-    def with_featured(self, typed: Query) -> Query:
-        """The whole query, with `typed` in place of `q`."""
-        request, found = self.request, all_of([typed, self._long_query])
+    def whole(self, typed: Query) -> Query:
+        """Return the whole query, with `typed` in the place of `q`."""
+        request, found = self.request, all_of([typed, self.long_query])
         if self.featured:
             found = any_of([found, *map(DocumentIs, self.featured)])
         return self.join(found, request.aq, request.dq, request.cq)
 
-    def loosened_to(self, loosened: Loosened) -> "ParsedQuery":
-        parsed = copy(self)
-        for derived in ("typed", "whole", "relevance"):
-            vars(parsed).pop(derived, None)
-        parsed.loosened = loosened
-        return parsed
+    def read_q(self) -> Query:
+        """Return `q` as an exact query."""
+        return self.read_typed("q", self.request.q)
 
-    def with_q(self, q: str) -> "ParsedQuery":
-        return ParsedQuery(replace(self.request, q=q), self.options.now, self.rules)
+    def changed(self, **parameters: object) -> "ParsedQuery":
+        return ParsedQuery(replace(self.request, **parameters), self.options.now, self.rules)
 
     def check_budget(self) -> None:
         self._budget.check()
@@ -121,8 +71,6 @@ class ParsedQuery:
         return all_of([found, self.read_expression("cq", cq), self._filter_by])
 
     def read_typed(self, parameter: str, text: str) -> Query:
-        if self.loosened and text == self.request.q:
-            return self.loosened.query
         self._budget.check()
         with named_errors(parameter):
             query = parse_typed(text, self.options)

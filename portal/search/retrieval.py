@@ -14,7 +14,7 @@ from portal.engines.protocol import Hit
 from portal.search.excerpts.field_text import field_lines
 from portal.search.excerpts.hit_reading import HitReader
 from portal.search.index_reader import IndexReader
-from portal.search.prepared import PreparedSearch
+from portal.search.interpreted import InterpretedSearch
 from portal.search.ranking.ranked_page import plan_for, ranked_page
 from portal.search.request import Name, Wire
 from portal.search.results.writer import ResultWriter
@@ -62,10 +62,12 @@ class Retrieved:
     """The best first."""
 
 
-def best_passages(index: IndexReader, prepared: PreparedSearch, documents: int, each: int) -> list[Retrieved]:
+def best_passages(
+    index: IndexReader, search: InterpretedSearch, documents: int, each: int
+) -> list[Retrieved]:
     """The best documents in order, with at most `each` passages of each."""
-    found = ranked_page(index, prepared, replace(plan_for(prepared, []), offset=0, limit=documents), []).found
-    reader, retrieved = HitReader(prepared.parsed, found.rarities), []
+    found = ranked_page(index, search, replace(plan_for(search, []), offset=0, limit=documents), []).found
+    reader, retrieved = HitReader(search, found.rarities), []
     top = max((hit.score for hit in found.hits), default=0) or 1
     for hit in found.hits:
         passages = Passages(hit.text, hit.passages)
@@ -85,10 +87,10 @@ def best_passages(index: IndexReader, prepared: PreparedSearch, documents: int, 
     return retrieved
 
 
-def retrieve(index: IndexReader, prepared: PreparedSearch, count: int) -> dict[str, Any]:
+def retrieve(index: IndexReader, search: InterpretedSearch, count: int) -> dict[str, Any]:
     documents, writer = (
-        best_passages(index, prepared, max(count, _LEAST_DOCUMENTS_READ), count),
-        ResultWriter(prepared, {}),
+        best_passages(index, search, max(count, _LEAST_DOCUMENTS_READ), count),
+        ResultWriter(search, {}),
     )
     found = [(passage, each.hit) for each in documents for passage in each.passages]
     items = [

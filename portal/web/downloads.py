@@ -7,10 +7,10 @@ from urllib.parse import quote
 from flask import Blueprint, Response, request
 
 from portal.common.validation import convert
-from portal.credentials.claims.trips import holder_of
+from portal.credentials.claims.sign_ins import holder_of
 from portal.credentials.principal import Principal
 from portal.people.sessions import Session
-from portal.search.prepared import PreparedSearch
+from portal.search.interpreted import InterpretedSearch
 from portal.search.request import SearchRequest
 from portal.search.viewer_context import ViewerContext
 from portal.web.context import current_portal, public_url
@@ -25,15 +25,15 @@ blueprint = Blueprint("downloads", __name__)
 @signed_in
 def download(session: Session) -> Response:
     """Where a result's link ends up when a browser follows it without a token."""
-    prepared, unique_id = prepare_as_page(session, {}), request.args.get("uniqueId", "")
-    return original_reply(prepared, unique_id, shows_pdf=request.args.get("view") == "pdf")
+    interpreted, unique_id = prepare_as_page(session, {}), request.args.get("uniqueId", "")
+    return original_reply(interpreted, unique_id, shows_pdf=request.args.get("view") == "pdf")
 
 
-def prepare_as_page(session: Session, sent: dict[str, Any]) -> PreparedSearch:
+def prepare_as_page(session: Session, sent: dict[str, Any]) -> InterpretedSearch:
     """Prepare a read with the identities and the pipeline that this person's search page has."""
     portal = current_portal()
     context = ViewerContext(portal.gate.viewer(_principal_of(session)), SEARCH_HUB, base_url=public_url())
-    return portal.preparer.prepare(context, convert(sent, SearchRequest))
+    return portal.interpreter.interpret(portal.preparer.prepare(context, convert(sent, SearchRequest)))
 
 
 def _principal_of(session: Session) -> Principal:
@@ -43,14 +43,16 @@ def _principal_of(session: Session) -> Principal:
     connected = [
         each.name
         for each in portal.claims_providers.all(account.org)
-        if portal.trips.from_cookie(each, holder, request.cookies)
+        if portal.claims_sign_ins.from_cookie(each, holder, request.cookies)
     ]
     principal = Principal.of_person(account.org, account.email)
-    return portal.trips.add_claims(principal, connected, request.cookies) if connected else principal
+    return (
+        portal.claims_sign_ins.add_claims(principal, connected, request.cookies) if connected else principal
+    )
 
 
-def original_reply(prepared: PreparedSearch, unique_id: str, *, shows_pdf: bool = False) -> Response:
-    original, chunks = current_portal().documents.original(prepared, unique_id)
+def original_reply(interpreted: InterpretedSearch, unique_id: str, *, shows_pdf: bool = False) -> Response:
+    original, chunks = current_portal().documents.original(interpreted, unique_id)
     headers = {
         "Content-Disposition": f"attachment; filename*=UTF-8''{quote(original.name, safe='')}",
         "Content-Length": str(original.size),

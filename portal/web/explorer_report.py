@@ -11,11 +11,11 @@ from portal.access.identity_links import Link
 from portal.credentials.principal import Principal
 from portal.instance import Instance
 from portal.query import tree
-from portal.search.prepared import PreparedSearch
+from portal.search.interpreted import InterpretedSearch
 
 
-def viewer_report(portal: Instance, principal: Principal, prepared: PreparedSearch) -> dict[str, Any]:
-    viewer = prepared.viewer
+def viewer_report(portal: Instance, principal: Principal, interpreted: InterpretedSearch) -> dict[str, Any]:
+    viewer = interpreted.viewer
     # What the credential's own identities do not lead to came with the claims.
     paths = portal.identity_links.paths(viewer.org, principal.identities)
     identities: list[dict[str, Any]] = [
@@ -25,7 +25,7 @@ def viewer_report(portal: Instance, principal: Principal, prepared: PreparedSear
     return {
         "identities": sorted(identities, key=lambda each: (each["isClaim"], len(each["through"]))),
         "tokenFilter": principal.expression,
-        "pipeline": prepared.route.pipeline,
+        "pipeline": interpreted.route.pipeline,
         "effectiveFilter": None if viewer.filter == tree.EVERYTHING else in_words(viewer.filter),
     }
 

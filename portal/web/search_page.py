@@ -6,7 +6,7 @@ from flask import Blueprint, Response, current_app, render_template, request, ur
 from flask_wtf.csrf import generate_csrf
 
 from portal.access.identity import DEFAULT_PROVIDER
-from portal.credentials.claims.trips import holder_of
+from portal.credentials.claims.sign_ins import holder_of
 from portal.credentials.tokens.contents import TokenContents, UserId
 from portal.demo.company import company
 from portal.errors import InvalidCredential
@@ -32,7 +32,10 @@ def page(session: Session) -> str:
 def _claims_providers(session: Session) -> list[dict[str, Any]]:
     portal, holder = current_portal(), holder_of([session.account.identity])
     return [
-        {"name": each.name, "connected": portal.trips.from_cookie(each, holder, request.cookies) is not None}
+        {
+            "name": each.name,
+            "connected": portal.claims_sign_ins.from_cookie(each, holder, request.cookies) is not None,
+        }
         for each in portal.claims_providers.all(session.account.org)
     ]
 

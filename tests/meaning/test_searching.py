@@ -128,3 +128,20 @@ def test_every_reply_is_that_of_a_portal_without_the_hidden_documents(portal, en
     assert list(replies(trimmed)) == expected
     assert 0 < len(trimmed.searchable) < len(full.searchable)
     assert any(each["loosened"]["related"] for each in expected[::2])
+
+
+@pytest.mark.parametrize("others", [2, 12])
+def test_a_copy_under_another_title_is_not_listed_again_as_related(portal, enable, others):
+    text = "Mothers and fathers get sixteen paid weeks of leave after a birth or an adoption. " * 5
+    portal.add_document("Maternity rules", text)
+    portal.add_document("Policy 7", text)
+    for number in range(others):
+        portal.add_document(f"Ward {number}", f"The maternity ward has {number} beds.")
+    enable()
+    asked = {"forgiving": True, "meaning": True, "numberOfResults": 50}
+    assert "Policy 7" in portal.titles("maternity", **asked)
+
+    found = portal.search("maternity", enableDuplicateFiltering=True, **asked)
+
+    assert "Policy 7" not in [each["title"] for each in found["results"]]
+    assert (found["totalCount"], found["loosened"]["related"]) == (others + 1, 0)

@@ -6,7 +6,7 @@ from sqlalchemy import delete, insert, select
 
 from portal.common.secret_values import hashed
 from portal.common.validation import printable
-from portal.content.problems import Report
+from portal.content.problems import NotApplied
 from portal.people.roster import Roster
 from portal.store.database import Database
 from portal.store.tables import documents, organizations
@@ -17,7 +17,7 @@ class PermissionReports:
     def __init__(self, database: Database, roster: Roster) -> None:
         self._database, self._roster = database, roster
 
-    def replace(self, org: str, source: str, inputs: Iterable[str], found: Sequence[Report]) -> None:
+    def replace(self, org: str, source: str, inputs: Iterable[str], found: Sequence[NotApplied]) -> None:
         """Replaces the reports of the last run over the same inputs. Call it once the documents are stored."""
         run = {"org": org, "source": source, "inputs": hashed(printable("\n".join(sorted(inputs))))}
         earlier = [reports.c[name] == value for name, value in run.items()]
@@ -37,7 +37,7 @@ class PermissionReports:
                     insert(reports).values(**run, **texts, revision=revision, ends_with=each.ends_with)
                 )
 
-    def standing(self, org: str) -> dict[str, list[Report]]:
+    def standing(self, org: str) -> dict[str, list[NotApplied]]:
         """By source. A report lapses when its name becomes known, or its sample is replaced or deleted."""
         is_unchanged = select(documents.c.key).where(
             documents.c.org == org,
@@ -48,10 +48,10 @@ class PermissionReports:
         query = select(reports).where(reports.c.org == org, (reports.c.sample == "") | is_unchanged.exists())
         with self._database.read() as connection:
             rows = connection.execute(query.order_by(reports.c.id)).all()
-        found: dict[str, dict[Report, None]] = {}
+        found: dict[str, dict[NotApplied, None]] = {}
         for row in rows:
             if self._roster.known(org).identities.isdisjoint(row.ends_with):
-                found.setdefault(row.source, {})[Report(row.place, row.cause.removeprefix("Warning: "))] = (
-                    None
-                )
+                found.setdefault(row.source, {})[
+                    NotApplied(row.place, row.cause.removeprefix("Warning: "))
+                ] = None
         return {source: list(each) for source, each in found.items()}

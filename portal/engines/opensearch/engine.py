@@ -39,7 +39,9 @@ class OpenSearchEngine:
         view = self._view(index, viewer)
         return searching.search(view, plan, lambda: self._corpus(index, viewer)[0], index.indexed_revision)
 
-    def contents(self, index: IndexState, viewer: Viewer, query: Query, among: Sequence[int]) -> set[int]:
+    def visible_digests(
+        self, index: IndexState, viewer: Viewer, query: Query, among: Sequence[int]
+    ) -> set[int]:
         view, size = self._view(index, viewer), max(len(among), 1)
         listing = {"terms": {"field": "digest", "size": size, "shard_size": size, "execution_hint": "map"}}
         (reply,) = view.run([view.counting(all_of([HasContent(tuple(among)), query]), digests=listing)])

@@ -236,7 +236,7 @@ def hit_fields(text_bytes: int) -> list[str]:
     ]
 
 
-def as_hit(source: Json, score: float, text_bytes: int, checked: tuple[bool, ...]) -> Hit:
+def as_hit(source: Json, score: float, text_bytes: int, labels: tuple[str, ...]) -> Hit:
     text = (
         "".join(source.get(name, "") for name in _TEXT_PIECES).encode()[:text_bytes].decode(errors="ignore")
     )
@@ -249,7 +249,7 @@ def as_hit(source: Json, score: float, text_bytes: int, checked: tuple[bool, ...
         int(source["digest"]),
         int(source["copy"]),
         base64.b64decode(source["passages"]),
-        checked,
+        labels,
     )
 
 

@@ -60,7 +60,7 @@ def search(view: View, plan: Plan, statistics: Callable[[], CorpusStatistics], r
                 plan.query,
                 _bm25_clauses(view, plan, statistics, rarities)
                 + _bonus_clauses(view, plan)
-                + _checks(view, plan),
+                + _label_clauses(view, plan),
             ),
             "from": plan.offset,
             "size": plan.limit,
@@ -76,7 +76,7 @@ def search(view: View, plan: Plan, statistics: Callable[[], CorpusStatistics], r
     return Results(
         total=_results(replies[plan.query]),
         hits=[
-            layout.as_hit(hit["_source"], hit["_score"] - lifted, plan.text_bytes, _checked(hit, plan))
+            layout.as_hit(hit["_source"], hit["_score"] - lifted, plan.text_bytes, _labels_of(hit, plan))
             for hit in replies[plan.query]["hits"]["hits"]
         ],
         facets=[
@@ -89,8 +89,8 @@ def search(view: View, plan: Plan, statistics: Callable[[], CorpusStatistics], r
             )
             for number, facet in enumerate(plan.facets)
         ],
-        counts=[_total(replies[query]) for query in plan.counts]
-        + [_results(replies[query]) for query in plan.result_counts],
+        counts=[_total(replies[query]) for query in plan.counts],
+        result_counts=[_results(replies[query]) for query in plan.result_counts],
         extents=[(each["min"], each["max"]) if each["count"] else None for each in extents],
         revision=revision,
         rarities=rarities,
@@ -150,15 +150,17 @@ def _bonus_clauses(view: View, plan: Plan) -> list[Json]:
     ]
 
 
-def _checks(view: View, plan: Plan) -> list[Json]:
+def _label_clauses(view: View, plan: Plan) -> list[Json]:
     return [
         {"constant_score": {"filter": view.compiler.matching(query), "boost": 0, "_name": str(number)}}
-        for number, query in enumerate(plan.checks)
+        for number, query in enumerate(plan.labels.values())
     ]
 
 
-def _checked(hit: Json, plan: Plan) -> tuple[bool, ...]:
-    return tuple(str(number) in hit.get("matched_queries", ()) for number in range(len(plan.checks)))
+def _labels_of(hit: Json, plan: Plan) -> tuple[str, ...]:
+    return tuple(
+        label for number, label in enumerate(plan.labels) if str(number) in hit.get("matched_queries", ())
+    )
 
 
 def _sort(key: SortKey) -> Json:

@@ -73,13 +73,15 @@ class WhooshEngine:
             facets=[_value_counts(views, facet) for facet in plan.facets],
             counts=[
                 sum(int(np.count_nonzero(view.matching(query))) for view in views) for query in plan.counts
-            ]
-            + [_total(views, plan, query) for query in plan.result_counts],
+            ],
+            result_counts=[_total(views, plan, query) for query in plan.result_counts],
             extents=[_extent(views, extent) for extent in plan.extents],
             revision=snapshot.indexed_revision,
         )
 
-    def contents(self, index: IndexState, viewer: Viewer, query: Query, among: Sequence[int]) -> set[int]:
+    def visible_digests(
+        self, index: IndexState, viewer: Viewer, query: Query, among: Sequence[int]
+    ) -> set[int]:
         found: set[int] = set()
         for view in self._views(self._snapshot(index), viewer):
             documents = view.segment.digests.find(among)[0]

@@ -37,14 +37,14 @@ def top_hits(views: list[SegmentView], plan: Plan) -> tuple[list[Hit], dict[Keyw
         candidates = _best(views, plan, all_scores, depth := 8 * depth)
     page = candidates[plan.offset : wanted]
     shown, text_bytes = {each[0] for each in page}, plan.text_bytes
-    checked = {view: [view.matching(query) for query in plan.checks] for view in shown}
+    labelled = {view: {label: view.matching(query) for label, query in plan.labels.items()} for view in shown}
     noted = {view: _nonempty_postings(view, plan.highlighted) for view in shown}
     return [
         view.segment.hit(
             document,
             score,
             text_bytes,
-            tuple([bool(mask[document]) for mask in checked[view]]),
+            tuple([label for label, mask in labelled[view].items() if mask[document]]),
             _held(noted[view], document) if plan.highlighted else None,
         )
         for view, document, score, _ in page

@@ -107,7 +107,7 @@ class Segment:
         return fields
 
     def hit(
-        self, document: int, score: float, text_bytes: int, checked: tuple[bool, ...], held: Held | None
+        self, document: int, score: float, text_bytes: int, labels: tuple[str, ...], held: Held | None
     ) -> Hit:
         text = self._file.read("texts", document, text_bytes).decode(errors="ignore")
         return Hit(
@@ -119,7 +119,7 @@ class Segment:
             int(self.digests.of[document]),
             int(self.copy_keys.of[document]),
             self._passages[document],
-            checked,
+            labels,
             held,
         )
 

@@ -88,7 +88,7 @@ class FolderEvents:
             for folder in (*tree.above(), tree.root):
                 with suppress(OSError, AttributeError):
                     status = tree.status(folder)
-                    seen.append((folder, status.number, status.mode, status.uid, status.gid))
+                    seen.append((folder, status.inode, status.mode, status.uid, status.gid))
                     seen.append(access_lists(folder))
             for folder in tree.above():
                 with suppress(OSError):

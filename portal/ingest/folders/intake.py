@@ -23,7 +23,7 @@ from portal.readers.processes.pool import PROCESSES
 from portal.readers.refusals import Encrypted, PrivateKey
 
 Track = Callable[[Iterable[Read], int], Iterator[Read]]
-Report = Callable[[Problem], None]
+OnProblem = Callable[[Problem], None]
 
 # Scans are read in turns of this length, between which permissions and other files are brought up to date.
 _TURN_SECONDS = 30
@@ -46,20 +46,20 @@ class Intake:
         return replace(self.options, reading=msgspec.structs.replace(self.options.reading, languages=""))
 
     def read(
-        self, due: list[Due], tally: Tally, report: Report, track: Track, goes_on: Callable[[], bool]
+        self, due: list[Due], tally: Tally, report: OnProblem, track: Track, goes_on: Callable[[], bool]
     ) -> None:
         """Scans are only noticed."""
         untried = self.untried(due, report)
         files = read_files(takewhile(lambda _: goes_on(), untried), self.without_recognition, MAX_FILES_AHEAD)
         self._store(track(files, len(untried)), untried, tally, report)
 
-    def recognise(self, due: list[Due], report: Report, track: Track) -> None:
+    def recognise(self, due: list[Due], report: OnProblem, track: Track) -> None:
         """As many as one turn has room for."""
         end = time.monotonic() + _TURN_SECONDS
         started = takewhile(lambda _: time.monotonic() < end, due)
         self._store(track(read_files(started, self.options, PROCESSES), len(due)), due, Tally(), report)
 
-    def untried(self, due: list[Due], report: Report) -> list[Due]:
+    def untried(self, due: list[Due], report: OnProblem) -> list[Due]:
         """Reports the others again."""
         untried = []
         for each in due:
@@ -70,7 +70,7 @@ class Intake:
                 untried.append(each)
         return untried
 
-    def _store(self, found: Iterator[Read], due: list[Due], tally: Tally, report: Report) -> None:
+    def _store(self, found: Iterator[Read], due: list[Due], tally: Tally, report: OnProblem) -> None:
         by_location = {each.file.location: each for each in due}
         moved_away = []
 
@@ -90,7 +90,7 @@ class Intake:
         if moved_away:
             tally.removed += self.library.remove(self.org, self.source, moved_away)
 
-    def _settle(self, read: Read, stored: Outcome | None, tally: Tally, report: Report) -> Incoming | None:
+    def _settle(self, read: Read, stored: Outcome | None, tally: Tally, report: OnProblem) -> Incoming | None:
         file, incoming, refusal = read.file, read.incoming, read.refusal
         if refusal is None and incoming:
             is_waiting = read.outcome.languages == "" or read.outcome.was_offline
@@ -108,7 +108,7 @@ class Intake:
             self._report(file, refusal, incoming is not None, report)
         return incoming
 
-    def _report(self, file: File, refusal: InvalidInput, is_found_by_name: bool, report: Report) -> None:
+    def _report(self, file: File, refusal: InvalidInput, is_found_by_name: bool, report: OnProblem) -> None:
         if isinstance(refusal, PrivateKey):
             self.private_keys.add(file.location)
         else:

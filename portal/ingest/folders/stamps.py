@@ -106,7 +106,7 @@ class Stamp(NamedTuple):
 
     def is_untouched(self, file: File) -> bool:
         """As a file is when only a folder above it was renamed. Some servers give every file the number 0."""
-        return bool(file.status.number) and self.content == content_stamp(file)
+        return bool(file.status.inode) and self.content == content_stamp(file)
 
     def __str__(self) -> str:
         outcome = "" if self.outcome == _PLAIN else f" {msgspec.json.encode(self.outcome).decode()}"
@@ -123,7 +123,7 @@ def edition_for(file: File) -> int:
 
 def content_stamp(file: File) -> str:
     status = file.status
-    return f"{_READERS_VERSION}:{status.size}:{status.modified}:{status.number}:{status.changed}:{file.rules.mark}"
+    return f"{_READERS_VERSION}:{status.size}:{status.modified}:{status.inode}:{status.changed}:{file.rules.mark}"
 
 
 @lru_cache(maxsize=4096)

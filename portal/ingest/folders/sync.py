@@ -3,7 +3,7 @@
 import os
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from urllib.parse import unquote, unquote_to_bytes
@@ -15,17 +15,16 @@ from portal.content.storage.library import Library
 from portal.content.storage.revision import Tally
 from portal.errors import InvalidInput
 from portal.ingest.files import FileOptions
-from portal.ingest.folders.intake import Intake, Report, Track
+from portal.ingest.folders.intake import Intake, OnProblem, Track
 from portal.ingest.folders.local import LocalTree
+from portal.ingest.folders.plan import SyncPlan, plan_sync
 from portal.ingest.folders.reading import Due, Moved, read_files
 from portal.ingest.folders.selection import Selection
 from portal.ingest.folders.stamps import Outcome, Stamp, is_left_offline
 from portal.ingest.folders.survey import (
     DISCARDED,
     EXCLUDED,
-    HIDDEN,
     IGNORED_PREFIXES,
-    Access,
     File,
     Survey,
     has_readable_start,
@@ -35,7 +34,6 @@ from portal.ingest.folders.symlinks import VIA, as_named
 from portal.ingest.folders.tree import Tree
 from portal.ingest.permissions.inner_permissions import HasOwnPermissions
 from portal.ingest.permissions.unapplied import Unapplied
-from portal.readers.file_types import extension_of
 
 _OFFLINE = (
     "{count:,} of its files are offline, and were not recalled. They are found by name, or by the text read earlier. "
@@ -94,14 +92,14 @@ class FolderSync:
         """The files with scans that have not been through recognition."""
         return [path for path, outcome in self._intake.outcomes.items() if outcome.languages == ""]
 
-    def run(self, tally: Tally, report: Report, track: Track) -> None:
+    def run(self, tally: Tally, report: OnProblem, track: Track) -> None:
         """Leaves scans to `recognise`, so that everything else is searchable first."""
         if self.paths:
             # Runs take turns, or a slow one could write back permissions that a later one took away.
             with self.library.taking_turns(self.org, self.source):
                 self._update(tally, report, track)
 
-    def recognise(self, tally: Tally, report: Report, track: Track) -> bool:
+    def recognise(self, tally: Tally, report: OnProblem, track: Track) -> bool:
         """One turn at the scans. False if none was left."""
         if not self._scans or not self.goes_on():
             return False
@@ -114,7 +112,7 @@ class FolderSync:
         self._find_scans({each.file.location: each for each in self._scans}, report)
         return True
 
-    def rehearse(self, report: Report, *, opens_files: bool) -> int:
+    def rehearse(self, report: OnProblem, *, opens_files: bool) -> int:
         """Stores nothing, and reports what a run would say about permissions. Returns the number of files."""
         self.skipped, self._surveys, due = {}, [], []
         for tree in self.trees():
@@ -154,7 +152,7 @@ class FolderSync:
                 if outcome := self._intake.outcomes.get(file.location):
                     unapplied.note_columns(outcome.unused, file.location, document_id)
 
-    def _update(self, tally: Tally, report: Report, track: Track) -> None:
+    def _update(self, tally: Tally, report: OnProblem, track: Track) -> None:
         self.skipped, self._surveys = {}, []
         self._intake.outcomes, self._intake.private_keys = {}, set()
         due: dict[str, Due] = {}
@@ -180,7 +178,7 @@ class FolderSync:
         self.skipped |= dict.fromkeys(self._intake.private_keys, "private key")
         self._find_scans(self._unchanged_scans | {each.file.location: each for each in due.values()}, report)
 
-    def _find_scans(self, among: dict[str, Due], report: Report) -> None:
+    def _find_scans(self, among: dict[str, Due], report: OnProblem) -> None:
         waiting = [
             Due(among[path].file, outcome)
             for path, outcome in self._intake.outcomes.items()
@@ -192,7 +190,7 @@ class FolderSync:
         wanted = self.options.reading.languages
         return bool(wanted) and outcome.languages not in (None, wanted)
 
-    def _drop_former_targets(self, named: Path, tally: Tally, report: Report) -> None:
+    def _drop_former_targets(self, named: Path, tally: Tally, report: OnProblem) -> None:
         """Remove what this path, or one above or below it, led to before one of its links was changed."""
         # The path may have been a plain folder then.
         former = [] if named == named.resolve() else list(self._known(named.as_uri()))
@@ -210,80 +208,69 @@ class FolderSync:
         elif former:
             tally.removed += self.library.remove(self.org, self.source, former)
 
-    def _settle_access(self, tree: Tree, tally: Tally, report: Report) -> dict[str, Due]:
-        """Commit removals and new permissions before any slow reading. Returns the files to read."""
+    def _settle_access(self, tree: Tree, tally: Tally, report: OnProblem) -> dict[str, Due]:
+        """Commit removals and new permissions before any slow reading, and return the files to read."""
         known = self._known(tree.uri(tree.root))
         found = survey(tree, self.flags, str(self.data_folder), self.selection, known)
         self.skipped |= found.skipped
         self._surveys.append(found)
+        plan = self._plan(tree, found, known)
+        refusal = self._why_nothing_is_removed(found, len(plan.to_remove))
+        if refusal and EXCLUDED in found.skipped.values():
+            # After a mistyped --include the documents stay, so they still have to follow their permissions.
+            plan = self._plan(
+                tree, survey(tree, self.flags, str(self.data_folder), Selection(), known), known
+            )
+        self._apply(replace(plan, to_remove=[]) if refusal else plan, tally)
+        for problem in found.problems:
+            report(problem)
+        if refusal:
+            raise InvalidInput(refusal)
+        if offline := sum(is_left_offline(file, self.options) for file in found.files.values()):
+            report(Advice(tree.root, _OFFLINE.format(count=offline)))
+        stamps = known | {each: stamp for each, (_, stamp) in plan.to_restamp.items()}
+        for each in (*plan.to_keep, *plan.to_hide):
+            has_scans_due = each in found.files and self._recall(
+                found.files[each], stamps[each].outcome, report
+            )
+            if has_scans_due or stamps[each].permissions != known[each].permissions:
+                tally.updated += 1
+            elif each in found.files:
+                tally.unchanged += 1
+        return {
+            each: Due(
+                found.files[each],
+                stamps[each].outcome if each in stamps else None,
+                self._earlier(earlier, stamps[earlier]) if earlier else None,
+            )
+            for each, earlier in plan.to_read.items()
+        }
+
+    def _plan(self, tree: Tree, found: Survey, known: dict[str, Stamp]) -> SyncPlan:
         hidden = {tree.uri(each).removesuffix("/") for each in found.hidden}
-        absent = [each for each in known if each not in found.files]
-        gone = [each for each in absent if not _is_under(each, hidden)]
+        return plan_sync(found.files, hidden, known, self.options)
+
+    def _why_nothing_is_removed(self, found: Survey, gone: int) -> str | None:
+        """A place that looks empty is more often unmounted than emptied."""
         # A share that shows its recycle bin, or files that were excluded, is mounted.
         signs = {DISCARDED} if self.selection.includes_nothing else {DISCARDED, EXCLUDED}
         looks_empty = not found.files and signs.isdisjoint(found.skipped.values())
-        is_unmounted = looks_empty and not self.allow_empty and bool(gone or not found.exists)
-        # After a mistyped --include the documents stay, so they still have to follow their permissions.
-        is_mistyped = is_unmounted and EXCLUDED in found.skipped.values()
-        kept = survey(tree, self.flags, str(self.data_folder), Selection(), known) if is_mistyped else found
-        hidden |= {tree.uri(each).removesuffix("/") for each in kept.hidden}
-        moves = self._moves(found, known, gone)
-        # A moved file's document is hidden until its text has been stored under the new id.
-        sources_of_moves = {each.document_id for each in moves.values()}
-        gone = [each for each in gone if each not in sources_of_moves]
-        to_hide = [each for each in absent if each in sources_of_moves or _is_under(each, hidden)]
-        changes = _permission_changes(kept, known, to_hide, self.options)
-        if changes or (gone and not is_unmounted):
-            with self.library.revising(self.org, self.source) as revision:
-                revision.set_permissions(
-                    {each: (*access, str(stamp)) for each, (access, stamp) in changes.items()}
-                )
-                revision.drop_originals(
-                    [each for each, (_, stamp) in changes.items() if stamp.outcome.has_no_copy]
-                )
-                tally.removed += revision.remove([] if is_unmounted else gone)
-        for problem in found.problems:
-            report(problem)
-        if is_mistyped:
-            raise InvalidInput(
-                f"--include chooses none of its files, so the {len(gone):,} that were indexed stay. "
+        if not looks_empty or self.allow_empty or (found.exists and not gone):
+            return None
+        if EXCLUDED in found.skipped.values():
+            return (
+                f"--include chooses none of its files, so the {gone:,} that were indexed stay. "
                 "Mend the pattern, or give --allow-empty to remove them."
             )
-        if is_unmounted:
-            raise InvalidInput(_looks_unmounted(found.exists, len(gone)))
-        due = {}
-        changed = {
-            each for each, (_, stamp) in changes.items() if stamp.permissions != known[each].permissions
-        }
-        for document_id, file in found.files.items():
-            stamp = changes[document_id][1] if document_id in changes else known.get(document_id)
-            if stamp is None or not stamp.holds_for(file, self.options):
-                due[document_id] = Due(file, stamp and stamp.outcome, moves.get(document_id))
-            elif stamp.outcome.link_base != self.options.link_base and not stamp.outcome.failure:
-                # Only its address changes, so its text is taken over as a moved file's is.
-                due[document_id] = Due(file, stamp.outcome, self._earlier(document_id, stamp))
-            else:
-                is_updated = self._recall(file, stamp.outcome, report) or document_id in changed
-                tally.updated += is_updated
-                tally.unchanged += not is_updated
-        tally.updated += len(changed - found.files.keys() - sources_of_moves)
-        if offline := sum(is_left_offline(file, self.options) for file in found.files.values()):
-            report(Advice(tree.root, _OFFLINE.format(count=offline)))
-        return due
+        return _looks_unmounted(found.exists, gone)
 
-    def _moves(self, found: Survey, known: dict[str, Stamp], gone: list[str]) -> dict[str, Moved]:
-        """By the id of each new file that looks like one that is gone."""
-        left = {
-            (known[each].file_key, extension_of(unquote(each))): each
-            for each in gone
-            if known[each].outcome.holds_under(self.options) and not known[each].outcome.failure
-        }
-        moves = {}
-        for document_id, file in found.files.items() if left else ():
-            key = Stamp.of(file, Outcome()).file_key, extension_of(file.location)
-            if document_id not in known and (old := left.pop(key, None)):
-                moves[document_id] = self._earlier(old, known[old])
-        return moves
+    def _apply(self, plan: SyncPlan, tally: Tally) -> None:
+        if plan.to_restamp or plan.to_remove:
+            changes = plan.to_restamp.items()
+            with self.library.revising(self.org, self.source) as revision:
+                revision.set_permissions({each: (*access, str(stamp)) for each, (access, stamp) in changes})
+                revision.drop_originals([each for each, (_, stamp) in changes if stamp.outcome.has_no_copy])
+                tally.removed += revision.remove(plan.to_remove)
 
     def _earlier(self, document_id: str, stamp: Stamp) -> Moved:
         return Moved(
@@ -292,7 +279,7 @@ class FolderSync:
             partial(self.library.document, self.org, self.source, document_id, stamp.content),
         )
 
-    def _recall(self, file: File, outcome: Outcome, report: Report) -> bool:
+    def _recall(self, file: File, outcome: Outcome, report: OnProblem) -> bool:
         """Takes note of an unchanged file. True if its scans will be read."""
         if outcome.is_notable:
             self._intake.outcomes[file.location] = outcome
@@ -317,31 +304,6 @@ class FolderSync:
             for document_id, stamp in self.library.stamps(self.org, self.source, own_id).items()
             if document_id == own_id or is_surveyed(document_id)
         }
-
-
-def _permission_changes(
-    found: Survey, known: dict[str, Stamp], hidden: list[str], options: FileOptions
-) -> dict[str, tuple[Access, Stamp]]:
-    wanted = {each: (HIDDEN, known[each].under(HIDDEN)) for each in hidden}
-    for document_id, file in found.files.items():
-        if (stamp := known.get(document_id)) is None:
-            continue
-        if stamp.has_content_of(file):
-            wanted[document_id] = (file.access, Stamp.of(file, stamp.outcome.stored_under(options)))
-        elif file.rules.required is None or stamp.under(file.access) == stamp:
-            wanted[document_id] = (file.access, stamp.under(file.access)._replace(link=file.tree.link))
-        else:
-            # The file's new permissions are for its new content, which may have lost a secret.
-            wanted[document_id] = (HIDDEN, stamp.under(HIDDEN)._replace(outcome=Outcome(has_no_text=True)))
-    return {each: change for each, change in wanted.items() if change[1] != known[each]}
-
-
-def _is_under(document_id: str, roots: set[str]) -> bool:
-    while roots and document_id:
-        if document_id in roots:
-            return True
-        document_id = document_id.rpartition("/")[0]
-    return False
 
 
 def _id_prefix(folder_id: str) -> str:

@@ -19,7 +19,7 @@ class Status(NamedTuple):
     modified: int
     changed: int
     """Moves with the content and with the permissions. Both times are in nanoseconds."""
-    number: int
+    inode: int
     """Tells the file from another that took its name."""
     uid: int = 0
     gid: int = 0

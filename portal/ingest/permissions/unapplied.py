@@ -9,7 +9,7 @@ from portal.access import identity
 from portal.access.identity import Identity
 from portal.access.known import KnownNames, Unknown
 from portal.access.permissions import Permissions, PermissionSet
-from portal.content.problems import Report
+from portal.content.problems import NotApplied
 from portal.ingest.permissions.file_name import FILE_NAME
 from portal.ingest.permissions.permission_keys import spelling
 from portal.readers.columns import FORM, TABLE, Columns, KeyPath
@@ -36,13 +36,13 @@ class _Case:
     places: dict[str, str] = field(default_factory=dict)
     """The first in each file."""
 
-    def report(self, text: str, ends_with: Iterable[Identity] = ()) -> Report:
+    def report(self, text: str, ends_with: Iterable[Identity] = ()) -> NotApplied:
         first, *others = self.places.values()
         more = len(others) - _PLACES_SHOWN + 1
         also = f" It is also in {', '.join(others[: _PLACES_SHOWN - 1])}" if others else ""
         also += f" and {more:,} more files." if more > 0 else "." * bool(others)
         counted = f"{self.documents:,} document{'s' * (self.documents != 1)}"
-        return Report(
+        return NotApplied(
             first, f"Warning: {text.replace('{documents}', counted, 1)}{also}", self.sample, tuple(ends_with)
         )
 
@@ -59,7 +59,7 @@ class Unapplied:
         self._names: dict[Unknown, _Case] = {}
         self._names_kept, self._has_more_names = Counter[bool](), False
         self._columns: dict[tuple[str, bool], _Case] = {}
-        self._others: list[Report] = []
+        self._others: list[NotApplied] = []
 
     @cached_property
     def _known(self) -> KnownNames:
@@ -96,9 +96,9 @@ class Unapplied:
                 case.places[place] = place
 
     def note_stray_key(self, place: str, key: str) -> None:
-        self._others.append(Report(place, f"Warning: {_stray(key)}"))
+        self._others.append(NotApplied(place, f"Warning: {_stray(key)}"))
 
-    def reports(self) -> list[Report]:
+    def reports(self) -> list[NotApplied]:
         """Denials come first. What passes the limit is counted in a last report."""
         self._add_up_names()
         names = sorted(self._names.items(), key=lambda each: (not each[0].is_denied, -each[1].documents))
@@ -110,7 +110,7 @@ class Unapplied:
         if (more := len(names) + len(columns) + len(self._others) - len(found)) > 0:
             counted = f"{'over ' * self._has_more_names}{more:,}"
             text = f"Warning: {counted} more names and columns were not applied. `portal access` lists the names."
-            found.append(Report(found[-1].place, text, found[-1].sample, found[-1].ends_with))
+            found.append(NotApplied(found[-1].place, text, found[-1].sample, found[-1].ends_with))
         return found
 
     def _add_up_names(self) -> None:

@@ -29,9 +29,9 @@ class ShareAccess:
         allowed = set()
         for name in self._audience:
             for sid in self._accounts.sids_named(name, "--share-audience"):
-                if (meaning := self._accounts.meaning(sid)).unknown:
-                    raise InvalidInput(f"The share lets in {self._acls.unknown_group(meaning.unknown[0])}")
-                allowed |= {keyed(self.directory, key) for key in meaning.keys}
+                if (stands_for := self._accounts.members_of(sid)).unknown:
+                    raise InvalidInput(f"The share lets in {self._acls.unknown_group(stands_for.unknown[0])}")
+                allowed |= {keyed(self.directory, key) for key in stands_for.keys}
         audience = ((PermissionSet(allowed=tuple(sorted(allowed))),),)
         self._let_in = self._census.admitted(audience)
         self._unknown_grants, self._passing, self._files_narrowed = Counter(), {}, 0

@@ -16,7 +16,7 @@ from portal.errors import InvalidInput
 _FOR_NO_ONE = re.compile(r"s-1-(0-0|3-[01]|5-(1|3|4|6|7|9|13|14|17|18|19|20|80-.*)|15-.*|22-[12]-0)")
 
 
-class Meaning(NamedTuple):
+class Members(NamedTuple):
     keys: tuple[str, ...] = ()
     """Of the directory's accounts and groups."""
     unknown: tuple[str, ...] = ()
@@ -35,7 +35,7 @@ class ServerAccounts:
             self._stated.setdefault(self._sid_of(group), []).extend(
                 sid for name in members for sid in self.sids_named(name, "--server-group")
             )
-        self.meaning = cache(self._meaning)
+        self.members_of = cache(self._members_of)
 
     def sids_named(self, name: str, flag: str) -> list[str]:
         if name.lower() == EVERYONE:
@@ -63,27 +63,27 @@ class ServerAccounts:
             f"{group} is not a BUILTIN group. Give --server-group the group's SID, as a sync reports it."
         )
 
-    def _meaning(self, sid: str, holders: tuple[str, ...] = ()) -> Meaning:
+    def _members_of(self, sid: str, holders: tuple[str, ...] = ()) -> Members:
         """`holders` are the server's groups that led here."""
         if sid in FOR_EVERYONE:
-            return Meaning((EVERYONE,))
+            return Members((EVERYONE,))
         if _FOR_NO_ONE.fullmatch(sid):
-            return Meaning()
+            return Members()
         if sid not in self._stated and not sid.startswith(BUILTIN):
             if sid in self.listed.keys:
-                return Meaning((sid,))
+                return Members((sid,))
             if sid.rpartition("-")[0] in self.listed.domains:
                 # A deleted account, or a group that the bind account cannot see. Its members have its SID.
-                return Meaning((sid, UNVERIFIED))
+                return Members((sid, UNVERIFIED))
         members = self._stated[sid] if sid in self._stated else self._ask_server(sid)
         # A server resolves its local groups and then the BUILTIN ones, once. It may or may not nest them further.
         is_resolved = not holders or (
             len(holders) == 1 and holders[0].startswith(BUILTIN) and not sid.startswith(BUILTIN)
         )
         if members is None or (members and not is_resolved):
-            return Meaning(unknown=(sid,))
-        parts = [self.meaning(member, (*holders, sid)) for member in members]
-        return Meaning(
+            return Members(unknown=(sid,))
+        parts = [self.members_of(member, (*holders, sid)) for member in members]
+        return Members(
             tuple(sorted({key for part in parts for key in part.keys})),
             tuple(each for part in parts for each in part.unknown),
         )

@@ -49,11 +49,11 @@ class WindowsAcls:
         # Samba always lets a folder's owner pass, and elsewhere an owner can give themselves that right.
         deciding, unknown = [(owner, True)] * (right == TRAVERSE and self._is_user(owner)), list[str]()
         for sid, allows, *_ in (each for each in entries if each.has_right):
-            meaning = self._accounts.meaning(owner if sid == _OWNER_RIGHTS else sid)
-            if meaning.unknown and not allows:
-                raise InvalidInput(f"It denies {self.unknown_group(meaning.unknown[0])}")
-            unknown += meaning.unknown
-            deciding += [(key, allows) for key in meaning.keys]
+            stands_for = self._accounts.members_of(owner if sid == _OWNER_RIGHTS else sid)
+            if stands_for.unknown and not allows:
+                raise InvalidInput(f"It denies {self.unknown_group(stands_for.unknown[0])}")
+            unknown += stands_for.unknown
+            deciding += [(key, allows) for key in stands_for.keys]
         if unknown and not any(allows for _, allows in deciding):
             raise InvalidInput(f"It is shared only with {self.unknown_group(unknown[0])}")
         required = [self._levels(deciding)]
@@ -77,7 +77,7 @@ class WindowsAcls:
         without_right = {each.sid for each in entries if each.allows} - granted
         is_open = _WORLD in granted - denied
         for sid in without_right - {_OWNER_RIGHTS} if is_open else ():
-            if unknown := self._accounts.meaning(sid).unknown:
+            if unknown := self._accounts.members_of(sid).unknown:
                 raise InvalidInput(f"It may keep out {self.unknown_group(unknown[0])}")
         granted_keys = self._keys(granted)
         # A user who is denied anything gets an entry too, with the rights of the groups that Samba is sure of.
@@ -98,7 +98,9 @@ class WindowsAcls:
 
     def _keys(self, sids: set[str]) -> list[str]:
         return [
-            key for sid in sorted(sids - {_WORLD, _OWNER_RIGHTS}) for key in self._accounts.meaning(sid).keys
+            key
+            for sid in sorted(sids - {_WORLD, _OWNER_RIGHTS})
+            for key in self._accounts.members_of(sid).keys
         ]
 
     def _is_user(self, sid: str) -> bool:

@@ -69,7 +69,7 @@ class _Connection(Connection):  # type: ignore[misc]
         receive = self.transport.recv
 
         def receive_for_library(timeout: float) -> Any:
-            while (packet := receive(timeout)) and self._takes(packet):
+            while (packet := receive(timeout)) and self._queue_own_replies(packet):
                 pass
             return packet
 
@@ -77,7 +77,7 @@ class _Connection(Connection):  # type: ignore[misc]
         super()._process_message_thread()
         self.arrived.put(None)
 
-    def _takes(self, packet: bytes) -> bool:
+    def _queue_own_replies(self, packet: bytes) -> bool:
         if is_encrypted := packet.startswith(b"\xfdSMB"):
             envelope = SMB2TransformHeader()
             envelope.unpack(packet)

@@ -91,14 +91,14 @@ def output_in(reply: Reply) -> bytes:
 def entries_in(reply: Reply) -> dict[str, Status]:
     buffer, found, place, step = buffer_in(reply), {}, 0, 1
     while step:
-        step, written, changed, size, attributes, length, tag, number = _LISTED.unpack_from(buffer, place)
+        step, written, changed, size, attributes, length, tag, inode = _LISTED.unpack_from(buffer, place)
         name = buffer[place + 80 : place + 80 + length].decode("utf-16-le", errors="replace")
-        found[name] = _status(size, written, changed, attributes, tag, number)
+        found[name] = _status(size, written, changed, attributes, tag, inode)
         place += step
     return found
 
 
-def _status(size: int, written: int, changed: int, attributes: int, tag: int = 0, number: int = 0) -> Status:
+def _status(size: int, written: int, changed: int, attributes: int, tag: int = 0, inode: int = 0) -> Status:
     tag = tag if attributes & _IS_REPARSE_POINT else 0
     is_link = tag & _NAMES_ANOTHER or tag == _DFS_LINK
     return Status(
@@ -106,7 +106,7 @@ def _status(size: int, written: int, changed: int, attributes: int, tag: int = 0
         size,
         (written - _TICKS_BEFORE_1970) * 100,
         changed,
-        number,
+        inode,
         is_offline=bool(attributes & _IS_OFFLINE),
         is_mount_point=tag == _MOUNT_POINT,
     )

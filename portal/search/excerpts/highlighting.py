@@ -49,7 +49,7 @@ class Match(msgspec.Struct, order=True, gc=False):
     keyword: int
 
 
-class Wanted(msgspec.Struct, eq=False):
+class SoughtText(msgspec.Struct, eq=False):
     keyword: int
     text: Text
     is_lenient: bool
@@ -94,14 +94,14 @@ class Highlighter:
             finder = self._finders[key] = Finder(list(map(self._wanted, key)), self._budget)
         return finder
 
-    def _wanted(self, text: Text) -> Wanted:
+    def _wanted(self, text: Text) -> SoughtText:
         phrase = text.words[:_MAX_PHRASE_WORDS]
         clues = tuple([_clue(word).encode() for word in phrase])
-        return Wanted(self._keyword_numbers[text], text, text.is_lenient, phrase, clues)
+        return SoughtText(self._keyword_numbers[text], text, text.is_lenient, phrase, clues)
 
 
 class Finder:
-    def __init__(self, wanted: list[Wanted], budget: Budget) -> None:
+    def __init__(self, wanted: list[SoughtText], budget: Budget) -> None:
         self.wanted, self._budget = wanted, budget
         self.keyword_count = len({each.keyword for each in wanted})
         self.keyword_clues = _shortest_clues(wanted)
@@ -137,7 +137,9 @@ class Finder:
             either = (_NOT_IN_CLUE.sub("", written) + written).encode()
         return {each.keyword for each in self.wanted if all(map(either.__contains__, each.clues))}
 
-    def is_between(self, wanted: Wanted, text: str, plain: bytes, low: int, high: int) -> tuple[bool, int]:
+    def is_between(
+        self, wanted: SoughtText, text: str, plain: bytes, low: int, high: int
+    ) -> tuple[bool, int]:
         """Whether it starts between two offsets, and how many analyses found nothing."""
         self._budget.check()
         clue, reach, failures = wanted.clues[0], 12 * len(wanted.words) + 20, 0
@@ -196,13 +198,13 @@ class Finder:
         return found
 
 
-class _Starts(dict[str, list[tuple[Wanted, int, int, int | None]]]):
+class _Starts(dict[str, list[tuple[SoughtText, int, int, int | None]]]):
     """For a chunk, each text whose first word it holds, with that word's bounds and place among those in a row."""
 
-    def __init__(self, wanted: list[Wanted], budget: Budget) -> None:
+    def __init__(self, wanted: list[SoughtText], budget: Budget) -> None:
         self._wanted, self._budget = wanted, budget
 
-    def __missing__(self, chunk: str) -> list[tuple[Wanted, int, int, int | None]]:
+    def __missing__(self, chunk: str) -> list[tuple[SoughtText, int, int, int | None]]:
         found = self[chunk] = []
         lower = chunk.lower().encode() if chunk.isascii() else b""
         either = lower.translate(None, _JOINING) + lower
@@ -221,7 +223,7 @@ class _Starts(dict[str, list[tuple[Wanted, int, int, int | None]]]):
         return found
 
 
-def _shortest_clues(wanted: list[Wanted]) -> list[tuple[int, tuple[bytes, ...]]]:
+def _shortest_clues(wanted: list[SoughtText]) -> list[tuple[int, tuple[bytes, ...]]]:
     """Each with its keyword. Where `polic` is looked for, `policies` need not be."""
     single = [(each.keyword, each.clues[0]) for each in wanted if len(each.clues) == 1 and each.clues[0]]
     return [

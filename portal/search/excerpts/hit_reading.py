@@ -10,17 +10,17 @@ from portal.search.excerpts.excerpt import Excerpt, excerpt
 from portal.search.excerpts.field_text import field_lines
 from portal.search.excerpts.highlighting import Finder, Highlighter, Match
 from portal.search.excerpts.passage_scores import Holders, ranked_passages
-from portal.search.parsed_query import ParsedQuery
+from portal.search.interpreted import InterpretedSearch
 
 # In characters. Words that stand further apart than this are scattered.
 _TOGETHER = 400
 
 
 class HitReader:
-    def __init__(self, parsed: ParsedQuery, rarities: Mapping[Keyword, float]) -> None:
-        self._keywords = parsed.relevance.highlighted
+    def __init__(self, search: InterpretedSearch, rarities: Mapping[Keyword, float]) -> None:
+        self._keywords = search.relevance.highlighted
         self._highlighter = Highlighter(self._keywords)
-        self._scan = parsed.loosened.scan if parsed.loosened else None
+        self._scan = search.closeness.scan
         own = [rarities.get(each, 1.0) for each in self._keywords]
         self._rarities = [each / sum(own) for each in own]
 

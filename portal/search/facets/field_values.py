@@ -11,7 +11,7 @@ from portal.search.facets.group_by import value_filter
 from portal.search.facets.order import first_values
 from portal.search.facets.planning import Facets
 from portal.search.index_reader import IndexReader
-from portal.search.prepared import PreparedSearch
+from portal.search.interpreted import InterpretedSearch
 from portal.search.request import MAX_FACET_VALUES, Name, ValueCount, Wire, field_of
 
 _FIELD_TYPES = {"text": "LargeString", "number": "Double", "date": "Date"}
@@ -41,11 +41,11 @@ class FieldValues:
     def __init__(self, index: IndexReader) -> None:
         self._index = index
 
-    def facet_search(self, prepared: PreparedSearch, wanted: FacetSearchRequest) -> dict[str, Any]:
-        field, facets = field_of(wanted.field), prepared.request.facets
-        selections = zip(facets, Facets(prepared.request, prepared.parsed).selections, strict=True)
+    def facet_search(self, search: InterpretedSearch, wanted: FacetSearchRequest) -> dict[str, Any]:
+        field, facets = field_of(wanted.field), search.request.facets
+        selections = zip(facets, Facets(search).selections, strict=True)
         others = [selection for facet, selection in selections if field_of(facet.field) != field]
-        counts = self._counts(prepared, field, all_of([prepared.parsed.whole, *others]))
+        counts = self._counts(search, field, all_of([search.whole, *others]))
         fits, ignored = value_filter([wanted.query or "*"]), set(map(value_key, wanted.ignore_values))
         found = [
             (value, count)
@@ -58,20 +58,20 @@ class FieldValues:
         ]
         return {"values": values, "moreValuesAvailable": len(found) > len(values)}
 
-    def values(self, prepared: PreparedSearch, wanted: ValuesRequest) -> list[dict[str, Any]]:
-        parsed, fits = prepared.parsed, value_filter([wanted.pattern or "*"])
-        query = parsed.join(
-            parsed.read_typed("queryOverride", wanted.query_override), "", "", wanted.constant_query_override
+    def values(self, search: InterpretedSearch, wanted: ValuesRequest) -> list[dict[str, Any]]:
+        fits = value_filter([wanted.pattern or "*"])
+        query = search.parsed.join(
+            search.read_override(wanted.query_override), "", "", wanted.constant_query_override
         )
         found = (
-            pair for pair in self._counts(prepared, field_of(wanted.field), query).items() if fits(pair[0])
+            pair for pair in self._counts(search, field_of(wanted.field), query).items() if fits(pair[0])
         )
         return [
             {"value": value, "lookupValue": value, "numberOfResults": count}
             for value, count in first_values(found, wanted.sort_criteria, wanted.maximum_number_of_values)
         ]
 
-    def fields(self, prepared: PreparedSearch) -> list[dict[str, Any]]:
+    def fields(self, search: InterpretedSearch) -> list[dict[str, Any]]:
         """A field that holds several kinds of value is shown as text."""
         return [
             {
@@ -80,10 +80,10 @@ class FieldValues:
                 "groupByField": True,
                 "sortByField": True,
             }
-            for name, kinds in sorted(self._index.fields(prepared.viewer).items())
+            for name, kinds in sorted(self._index.fields(search.viewer).items())
         ]
 
-    def _counts(self, prepared: PreparedSearch, field: str, query: Query) -> dict[str, int]:
+    def _counts(self, search: InterpretedSearch, field: str, query: Query) -> dict[str, int]:
         return self._index.search(
-            prepared.viewer, Plan(query, limit=0, facets=(ValueCounts(field, query),))
+            search.viewer, Plan(query, limit=0, facets=(ValueCounts(field, query),))
         ).facets[0]

@@ -9,12 +9,12 @@ from portal.errors import InvalidInput
 from portal.query.tree import Query, compile_pattern
 from portal.query.words import fold, value_key
 from portal.search.facets.order import first_values
-from portal.search.facets.protocol import Counted, FindExtent, Wanted
-from portal.search.parsed_query import ParsedQuery
+from portal.search.facets.protocol import Counted, CountRequests, FindExtent
+from portal.search.interpreted import InterpretedSearch
 from portal.search.request import GroupByRequest, field_of
 
 
-def group_query(request: GroupByRequest, parsed: ParsedQuery) -> Query:
+def group_query(request: GroupByRequest, search: InterpretedSearch) -> Query:
     """Overrides replace the request's query. The token's filter is in the Viewer, out of their reach."""
     q, aq, dq, cq = overrides = (
         request.query_override,
@@ -23,8 +23,8 @@ def group_query(request: GroupByRequest, parsed: ParsedQuery) -> Query:
         request.constant_query_override,
     )
     if all(override is None for override in overrides):
-        return parsed.whole
-    return parsed.join(parsed.read_typed("queryOverride", q or ""), aq or "", dq or "", cq or "")
+        return search.whole
+    return search.parsed.join(search.read_override(q or ""), aq or "", dq or "", cq or "")
 
 
 class ValueGroup:
@@ -34,7 +34,7 @@ class ValueGroup:
         self._request = request
         self._field = field_of(request.field)
 
-    def ask(self, query: Query, wanted: Wanted, _find_extent: FindExtent) -> None:
+    def ask(self, query: Query, wanted: CountRequests, _find_extent: FindExtent) -> None:
         wanted.values.append(ValueCounts(self._field, query))
 
     def reply(self, counted: Counted) -> dict[str, Any]:

@@ -11,7 +11,7 @@ FindExtent = Callable[[Extent], tuple[float, float] | None]
 
 
 @dataclass(slots=True)
-class Wanted:
+class CountRequests:
     """What the facets ask the engine to count, in order."""
 
     values: list[ValueCounts] = field(default_factory=list)
@@ -27,6 +27,6 @@ class Counted:
 
 
 class Facet(Protocol):
-    def ask(self, query: Query, wanted: Wanted, find_extent: FindExtent, /) -> None: ...
+    def ask(self, query: Query, wanted: CountRequests, find_extent: FindExtent, /) -> None: ...
 
     def reply(self, counted: Counted) -> dict[str, Any]: ...

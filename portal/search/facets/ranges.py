@@ -15,7 +15,7 @@ from portal.errors import InvalidInput
 from portal.query.legacy_fields import in_any_spelling
 from portal.query.tree import EVERYTHING, Not, Query, Range, Scale, all_of, any_of
 from portal.query.values import range_of, read_span
-from portal.search.facets.protocol import Counted, FindExtent, Wanted
+from portal.search.facets.protocol import Counted, CountRequests, FindExtent
 from portal.search.request import MAX_RANGES, FacetRequest, FacetValue, GroupByRequest, field_of
 
 _DATE_FORMAT = "%Y/%m/%d@%H:%M:%S"
@@ -102,7 +102,7 @@ class RangeFacet:
         excluded = [Not(each.matches) for each in self._buckets if each.written.state == "excluded"]
         self.selection = all_of([any_of(selected) if selected else EVERYTHING, *excluded])
 
-    def ask(self, query: Query, wanted: Wanted, find_extent: FindExtent) -> None:
+    def ask(self, query: Query, wanted: CountRequests, find_extent: FindExtent) -> None:
         request = self._request
         is_kept = self._buckets and (request.freeze_current_values or self.selection != EVERYTHING)
         if request.generate_automatic_ranges and not is_kept:
@@ -150,7 +150,7 @@ class RangeGroup:
         self._field = field_of(request.field)
         self._buckets = [read_bucket(self._field, each, now) for each in request.range_values or ()]
 
-    def ask(self, query: Query, wanted: Wanted, find_extent: FindExtent) -> None:
+    def ask(self, query: Query, wanted: CountRequests, find_extent: FindExtent) -> None:
         # Fields have no declared type, and this protocol does not say which it expects.
         scales: tuple[Scale, ...] = () if self._buckets else ("number", "date")
         for scale in scales:

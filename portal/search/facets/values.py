@@ -10,7 +10,7 @@ from portal.query.tree import EVERYTHING, Not, Query, all_of, any_of
 from portal.query.values import whole_value
 from portal.query.words import value_key
 from portal.search.facets.order import first_values
-from portal.search.facets.protocol import Counted, FindExtent, Wanted
+from portal.search.facets.protocol import Counted, CountRequests, FindExtent
 from portal.search.request import FacetRequest, field_of
 
 
@@ -32,7 +32,7 @@ class ValueFacet:
         wanted = EVERYTHING if not selected else all_of(selected) if self._needs_all else any_of(selected)
         self.selection = all_of([wanted, *map(Not, having("excluded"))])
 
-    def ask(self, query: Query, wanted: Wanted, _find_extent: FindExtent) -> None:
+    def ask(self, query: Query, wanted: CountRequests, _find_extent: FindExtent) -> None:
         wanted.values.append(
             ValueCounts(self._field, all_of([query, self.selection]) if self._needs_all else query)
         )

@@ -4,12 +4,12 @@ Every step reads through the viewer, so nothing depends on a hidden document.
 """
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from threading import Event
 
-from msgspec.structs import replace
+import msgspec
 
 from portal.access.viewer import Viewer
 from portal.common.arrays import Array
@@ -18,13 +18,14 @@ from portal.errors import Unavailable
 from portal.meaning.files import VectorFiles
 from portal.meaning.models import Models
 from portal.meaning.scan import Scan
-from portal.meaning.store import Choice, VectorStore
-from portal.query.tree import NOTHING, HasContent, Not, TitleIs, all_of, any_of
+from portal.meaning.store import ChosenModel, VectorStore
+from portal.query.tree import NOTHING, HasContent, Not, Query, TitleIs, all_of, any_of
 from portal.search.forgiving.dictionary import is_common_word
-from portal.search.forgiving.loosening import Loosening
+from portal.search.forgiving.loosening import Loosened, Loosening
 from portal.search.forgiving.reading import Reading
 from portal.search.index_reader import IndexReader
-from portal.search.parsed_query import Loosened, ParsedQuery
+from portal.search.parsed_query import ParsedQuery
+from portal.search.tiers import Tiers
 
 MAX_RELATED = 10
 # Only this many documents get points, and only above this share of the model's floor.
@@ -37,29 +38,56 @@ _LOOK_UP = 2
 _CODE = re.compile(r"\d{5}|[^\W\d_][-_/.]?\d|\d[-_/.:]\d|\w@\w|\w_\w")
 
 
+class Closeness(msgspec.Struct, frozen=True):
+    """What meaning adds to a search by words."""
+
+    is_used: bool = True
+    problem: str = ""
+    """Why meaning was not used, although it is enabled."""
+    scan: Scan | None = None
+    points: Mapping[int, float] = {}
+    """The points that the closest documents get, by content digest."""
+    related: Query | None = None
+    may_outrank_words: bool = False
+
+    def widen(self, tiers: Tiers) -> Tiers:
+        queries = dict(tiers.queries)
+        if self.related:
+            queries["related"] = any_of([tiers.widest, self.related])
+        return Tiers(queries, tiers.terms, full_comes_first=not self.may_outrank_words)
+
+
+NO_MEANING = Closeness(is_used=False)
+
+
 class ByMeaning:
     def __init__(self, index: IndexReader, store: VectorStore, models: Models, files: VectorFiles) -> None:
         self._index, self._store, self._models, self._files = index, store, models, files
         self._threads = ThreadPoolExecutor(thread_name_prefix="meaning")
 
-    def loosened(self, viewer: Viewer, parsed: ParsedQuery, loosening: Loosening) -> Loosened:
+    def beside(self, loosening: Loosening, viewer: Viewer, parsed: ParsedQuery) -> tuple[Loosened, Closeness]:
+        """Run the loosening, and encode the query meanwhile. The model does not hold Python's interpreter lock."""
         if (choice := self._store.enabled(viewer.org)) is None:
-            return loosening.loosened()[0]
+            return loosening.loosened()[0], NO_MEANING
         try:
-            # The model leaves the interpreter free, so it runs beside the work on the words.
-            scan = self._start_scan(viewer.org, choice, subject := _subject(loosening.first_reading))
+            scanning = self._start_scan(viewer.org, choice, subject := _subject(loosening.first_reading))
         except Unavailable as error:
-            return replace(loosening.loosened()[0], meaning_problem=str(error))
+            return loosening.loosened()[0], Closeness(is_used=False, problem=str(error))
         loosened, reading = loosening.loosened()
         if _subject(reading) != subject:
-            scan = self._start_scan(viewer.org, choice, _subject(reading))
-        loosened = replace(loosened, has_meaning=True)
-        return self._mixed(viewer, parsed, loosened, reading, scan) if scan else loosened
+            scanning = self._start_scan(viewer.org, choice, _subject(reading))
+        by_words = loosened.tiers.widest
+        if (
+            not scanning
+            or self._index.count(viewer, [parsed.narrowed(all_of([by_words, TitleIs(reading.text)]))])[0]
+        ):
+            return loosened, Closeness()
+        return loosened, self._closeness(viewer, parsed, by_words, reading, scanning())
 
-    def _start_scan(self, org: str, choice: Choice, text: str) -> Callable[[], Scan] | None:
+    def _start_scan(self, org: str, choice: ChosenModel, text: str) -> Callable[[], Scan] | None:
         """Starts to encode the text. The function that it returns scans, which needs every core."""
         with current_budget().paused():
-            model, vectors = self._models.load(choice.model), self._files.opened(org, choice.series)
+            model, vectors = self._models.load(choice.model), self._files.opened(org, choice.generation)
         if not text:
             return None
         started = Event()
@@ -73,44 +101,30 @@ class ByMeaning:
         started.wait()
         return lambda: Scan(model, vectors, query.result())
 
-    def _mixed(
-        self,
-        viewer: Viewer,
-        parsed: ParsedQuery,
-        loosened: Loosened,
-        reading: Reading,
-        scanning: Callable[[], Scan],
-    ) -> Loosened:
-        typed = reading.typed
-        if self._index.count(viewer, [parsed.narrowed(all_of([loosened.query, TitleIs(reading.text)]))])[0]:
-            return loosened
-        scan = scanning()
+    def _closeness(
+        self, viewer: Viewer, parsed: ParsedQuery, by_words: Query, reading: Reading, scan: Scan
+    ) -> Closeness:
+        typed, has_code, least = reading.typed, _has_code(reading), scan.floor * _LEAST_SHARE
         # Meaning loosens nothing but the loose words.
         stated = all_of([*typed.conditions, *typed.phrases, *typed.exclusions, *typed.groups])
-        may_be_related = (
-            NOTHING if (has_code := _has_code(reading)) else all_of([stated, Not(loosened.query)])
-        )
-        least, listed = (
-            scan.floor * _LEAST_SHARE,
-            parsed.narrowed(any_of([loosened.query, NOTHING if has_code else stated])),
-        )
-        if not (nearest := scan.nearest(_NEAREST, least, partial(self._index.contents, viewer, listed))):
-            return replace(loosened, scan=scan)
+        listed = parsed.narrowed(any_of([by_words, NOTHING if has_code else stated]))
+        if not (
+            nearest := scan.nearest(_NEAREST, least, partial(self._index.visible_digests, viewer, listed))
+        ):
+            return Closeness(scan=scan)
         least = min(nearest.values()) if len(nearest) >= _NEAREST else least
         close = [digest for digest, cosine in nearest.items() if cosine >= scan.floor]
-        others = self._index.contents(viewer, parsed.narrowed(may_be_related), close) if close else set()
+        may_be_related = NOTHING if has_code else all_of([stated, Not(by_words)])
+        others = (
+            self._index.visible_digests(viewer, parsed.narrowed(may_be_related), close) if close else set()
+        )
         cutoff = min(sorted(map(nearest.__getitem__, others))[-MAX_RELATED:], default=0)
-        related = [digest for digest in others if nearest[digest] >= cutoff]
-        return replace(
-            loosened,
-            query=any_of([loosened.query, all_of([HasContent(tuple(related)), stated])])
-            if related
-            else loosened.query,
-            full=loosened.query if loosened.full is None and related else loosened.full,
-            full_comes_first=has_code or reading.keyword_count <= _LOOK_UP,
-            by_words=loosened.query if related else None,
-            points={digest: _POINTS * (cosine - least) for digest, cosine in nearest.items()},
+        related = tuple(digest for digest in others if nearest[digest] >= cutoff)
+        return Closeness(
             scan=scan,
+            points={digest: _POINTS * (cosine - least) for digest, cosine in nearest.items()},
+            related=all_of([HasContent(related), stated]) if related else None,
+            may_outrank_words=not has_code and reading.keyword_count > _LOOK_UP,
         )
 
 

@@ -6,6 +6,7 @@ Every decision rests on counts under the viewer's own permissions, so none depen
 from collections.abc import Sequence
 from functools import cached_property, partial
 
+import msgspec
 from msgspec.structs import replace
 
 from portal.access.viewer import Viewer
@@ -15,12 +16,13 @@ from portal.query.legacy_fields import in_any_spelling
 from portal.query.tree import NOTHING, HasField, Query, TitleIs, all_of, any_of, one_keyword
 from portal.search.forgiving import typos
 from portal.search.forgiving.dictionary import is_common_word
-from portal.search.forgiving.reading import Findings, Reading, Wanted
+from portal.search.forgiving.reading import ContentTerm, Findings, Reading
 from portal.search.forgiving.syntax import Splitter
 from portal.search.forgiving.terms import Term
 from portal.search.index_reader import IndexReader
-from portal.search.parsed_query import Loosened, ParsedQuery
+from portal.search.parsed_query import ParsedQuery
 from portal.search.relevance import Relevance, relevance_of, title_weight
+from portal.search.tiers import Tiers
 
 FEW_MATCHES = 10
 EXACT_TITLE_POINTS = 100.0
@@ -30,6 +32,18 @@ _RARE = 2
 _MAX_TERMS_CHECKED = 16
 _MAX_TERMS_CORRECTED = 3
 _MAX_ABSENT_TERMS = 12
+
+
+class Loosened(msgspec.Struct, frozen=True):
+    """What the words of `q` came to mean under `forgiving` or `prefix`."""
+
+    tiers: Tiers
+    relevance: Relevance
+    is_unfinished: bool = False
+    corrected: str | None = None
+    """The text that was searched in place of `q`."""
+    offered: str | None = None
+    """A correction that was not searched."""
 
 
 class Loosening:
@@ -44,7 +58,7 @@ class Loosening:
     def loosened(self) -> tuple[Loosened, Reading]:
         """With the reading that it settled on."""
         request, reading = self._parsed.request, self.first_reading
-        matches, unknown = self._matches(reading.full), list[Wanted]()
+        matches, unknown = self._matches(reading.full), list[ContentTerm]()
         if not matches:
             reading, matches, unknown = self._with_more_spellings(reading)
         better = self._corrected(reading, unknown) if unknown and not matches else None
@@ -66,7 +80,7 @@ class Loosening:
             )
         return Reading(text, typed, parsed.rules, findings or Findings(), unfinished=unfinished)
 
-    def _with_more_spellings(self, reading: Reading) -> tuple[Reading, int, list[Wanted]]:
+    def _with_more_spellings(self, reading: Reading) -> tuple[Reading, int, list[ContentTerm]]:
         """Nothing matches. Try the last word as a prefix, numbers with spaces or zeros, and words without signs."""
         unknown = self._unknown(reading)
         last, is_unfinished = reading.last, reading.is_unfinished
@@ -95,7 +109,7 @@ class Loosening:
                 unknown = self._unknown(reading)
         return reading, self._matches(reading.full), unknown
 
-    def _corrected(self, reading: Reading, unknown: list[Wanted], least_holders: int = 1) -> str | None:
+    def _corrected(self, reading: Reading, unknown: list[ContentTerm], least_holders: int = 1) -> str | None:
         known = [each.query for each in reading.wanted[:_MAX_TERMS_CHECKED] if each not in unknown]
         close_words = partial(self._index.spellings, self._viewer)
         text, changes = reading.text, []
@@ -136,15 +150,13 @@ class Loosening:
             heading_weight=HEADING_WEIGHT,
             bonuses=((TitleIs(reading.text), EXACT_TITLE_POINTS),) * any(map(str.isalnum, reading.text)),
         )
-        return Loosened(
-            query=some or full,
-            full=(full if matches else NOTHING) if some else None,
-            relevance=relevance,
-            terms={_shown(each.term): each.query for each in reading.wanted if some and is_short},
-            is_unfinished=reading.is_unfinished,
-        )
+        if not some:
+            return Loosened(Tiers({"full": full}), relevance, reading.is_unfinished)
+        terms = {_shown(each.term): each.query for each in reading.wanted if is_short}
+        tiers = Tiers({"full": full if matches else NOTHING, "partial": some}, terms)
+        return Loosened(tiers, relevance, reading.is_unfinished)
 
-    def _unknown(self, reading: Reading, most_holders: int = 0) -> list[Wanted]:
+    def _unknown(self, reading: Reading, most_holders: int = 0) -> list[ContentTerm]:
         checked = reading.wanted[:_MAX_TERMS_CHECKED]
         counts = self._counts([each.query for each in checked])
         return [each for each, count in zip(checked, counts, strict=True) if count <= most_holders]
@@ -167,11 +179,11 @@ class Loosening:
 
 def with_prefix(parsed: ParsedQuery) -> Loosened:
     """`prefix` without `forgiving`: the exact query, whose last word may also be a beginning."""
-    text = parsed.request.q
+    text, typed = parsed.request.q, parsed.read_q()
     chunk = text.split()[-1] if text and not text[-1].isspace() else ""
     term, whole = Term(chunk, 0, ()), keywords.term(chunk)
     if not (term.ends_in_word and whole):
-        return Loosened(parsed.typed, relevance_of(parsed.typed))
+        return Loosened(Tiers({"full": typed}), relevance_of(typed))
     either = one_keyword([whole, *term.beginnings()])
 
     def widened(query: Query) -> Query:
@@ -184,9 +196,10 @@ def with_prefix(parsed: ParsedQuery) -> Loosened:
                 return tree.AtLeast(count, tuple(map(widened, clauses)))
         return either if query == whole else query
 
-    query = widened(parsed.typed)
+    query = widened(typed)
     relevance = relevance_of(query)
-    return Loosened(query, replace(relevance, ranking=(*relevance.ranking, (whole, 0.5))), is_unfinished=True)
+    relevance = replace(relevance, ranking=(*relevance.ranking, (whole, 0.5)))
+    return Loosened(Tiers({"full": query}), relevance, is_unfinished=True)
 
 
 def _shown(term: Term) -> str:

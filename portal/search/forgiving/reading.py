@@ -53,7 +53,7 @@ _PIECE_WEIGHT = 0.2
 
 
 @dataclass(slots=True)
-class Wanted:
+class ContentTerm:
     """A term that is no function word."""
 
     term: Term
@@ -233,7 +233,7 @@ class Reading:
             found += term.mark_texts([*marks, *numbers], unfinished=self._may_go_on(term))
         return found
 
-    def _wanted(self) -> list[Wanted]:
+    def _wanted(self) -> list[ContentTerm]:
         terms = self._terms
         has_words = any(term.parts for term in terms) or bool(self._groups or self._conditions)
         telling = [
@@ -242,7 +242,7 @@ class Reading:
             if (not term.is_function_word if term.parts else _is_pictured(term) or not has_words)
         ]
         joined = self._joined() if len(terms) <= _JOINED_UP_TO else {}
-        found: dict[object, Wanted] = {}
+        found: dict[object, ContentTerm] = {}
         room, share = _MAX_WORDS, _MAX_WORDS // max(len(telling), 1)
         for term in telling:
             may_go_on = self._may_go_on(term)
@@ -263,7 +263,7 @@ class Reading:
             if texts and room > 0:
                 room -= used
                 present = [sign for sign in signs if sign not in self._findings.absent_signs]
-                found[key] = Wanted(term, one_keyword(texts), present)
+                found[key] = ContentTerm(term, one_keyword(texts), present)
         return list(found.values())
 
     @cached_property
@@ -349,7 +349,7 @@ class Reading:
         return kept if kept or self._groups else terms
 
 
-def _evidence(wanted: Wanted) -> Query:
+def _evidence(wanted: ContentTerm) -> Query:
     """A word is no reason to match a document in whose language it is a function word."""
     languages = wanted.term.function_word_in
     return all_of([wanted.query, Not(WrittenIn(languages))]) if languages else wanted.query

@@ -1,41 +1,40 @@
-"""Finds one page of hits in order: those that match fully, then partial and related ones."""
+"""Finds one page of hits in order: the full matches, then the other tiers by score."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import pairwise
 
 from msgspec.structs import replace
 
-from portal.engines.protocol import BY_SCORE, Hit, Plan, Results
-from portal.query.tree import EVERYTHING, HasContent, IsCopyOf, Not, Query, all_of
+from portal.engines.protocol import BY_SCORE, Plan, Results
+from portal.query.tree import EVERYTHING, HasContent, Not, Query, all_of
 from portal.search.excerpts.highlighting import highlighted_texts
 from portal.search.excerpts.hit_reading import HitReader
 from portal.search.forgiving.loosening import FEW_MATCHES
 from portal.search.index_reader import IndexReader
-from portal.search.prepared import PreparedSearch
+from portal.search.interpreted import InterpretedSearch
+from portal.search.ranking.copies import with_copies
 from portal.search.ranking.sorting import read_sort
+from portal.search.tiers import Tier
 
 
 @dataclass(frozen=True, slots=True)
 class RankedPage:
     found: Results
-    """Its hits were checked for being a full match, a match by words, and for each of `Loosened.terms`."""
-    partial_matches: int = 0
-    related: int = 0
+    """Its hits carry the labels that `Tiers` reads."""
+    sizes: Mapping[Tier, int]
+    """The number of results in each tier after the full matches."""
 
 
-def plan_for(prepared: PreparedSearch, selections: list[Query]) -> Plan:
-    request, parsed, relevance, bonuses = (
-        prepared.request,
-        prepared.parsed,
-        prepared.parsed.relevance,
-        prepared.bonuses,
-    )
+def plan_for(search: InterpretedSearch, selections: list[Query]) -> Plan:
+    request, relevance, bonuses = search.request, search.relevance, search.bonuses
     return Plan(
-        query=all_of([parsed.whole, *selections]),
+        query=all_of([search.whole, *selections]),
         ranking=relevance.ranking,
         title_weight=relevance.title_weight,
         heading_weight=relevance.heading_weight,
         bonuses=bonuses,
-        points=parsed.loosened.points if parsed.loosened else {},
+        points=search.closeness.points,
         sort=read_sort(request, is_ranked=bool(relevance.ranking), is_boosted=bool(bonuses)),
         folds_copies=request.enable_duplicate_filtering,
         offset=request.first_result,
@@ -45,48 +44,54 @@ def plan_for(prepared: PreparedSearch, selections: list[Query]) -> Plan:
 
 
 def ranked_page(
-    index: IndexReader, prepared: PreparedSearch, plan: Plan, selections: list[Query]
+    index: IndexReader, search: InterpretedSearch, plan: Plan, selections: list[Query]
 ) -> RankedPage:
-    viewer, parsed, loosened = prepared.viewer, prepared.parsed, prepared.parsed.loosened
-    if loosened is None or loosened.full is None:
-        return RankedPage(index.search(viewer, plan))
-    full = all_of([parsed.with_featured(loosened.full), *selections])
-    by_words = (
-        all_of([parsed.with_featured(loosened.by_words), *selections]) if loosened.by_words else plan.query
+    tiers = search.tiers
+    *narrower, _ = tiers.queries
+    if not narrower:
+        return RankedPage(index.search(search.viewer, plan), {})
+    # The last tier is the plan's own query, so it needs neither a label nor a count.
+    labels = {str(tier): all_of([search.parsed.whole(tiers.queries[tier]), *selections]) for tier in narrower}
+    plan = replace(plan, labels=labels | tiers.term_labels)
+    rest, leading = (
+        _split_off(index, search, plan, labels["full"]) if tiers.full_comes_first else (EVERYTHING, None)
     )
-    plan = replace(plan, checks=(full, by_words, *loosened.terms.values()))
-    first, ahead, hits, rarities = full, 0, list[Hit](), {}
-    if loosened.full_comes_first:
-        first, leading = _first(index, prepared, replace(plan, query=full, facets=(), counts=()))
-        ahead, hits, rarities = leading.total, leading.hits, dict(leading.rarities)
-    rest = Not(first) if ahead else EVERYTHING
+    ahead, hits = (leading.total, leading.hits) if leading else (0, [])
     following = replace(
         plan,
         query=all_of([plan.query, rest]),
         offset=max(plan.offset - ahead, 0),
         limit=plan.limit - len(hits),
-        result_counts=(all_of([full, rest]), all_of([by_words, rest])),
+        result_counts=tuple(all_of([query, rest]) for query in labels.values()),
     )
-    found = index.search(viewer, following)
-    (*counts, full_count, words_count), total = found.counts, ahead + found.total
-    whole = replace(
-        found, total=total, hits=hits + found.hits, counts=counts, rarities=found.rarities or rarities
+    found = index.search(search.viewer, following)
+    sizes = (wider - narrow for narrow, wider in pairwise([*found.result_counts, found.total]))
+    rarities = found.rarities or (leading.rarities if leading else {})
+    return RankedPage(
+        replace(found, total=ahead + found.total, hits=hits + found.hits, rarities=rarities),
+        dict(zip(list(tiers.queries)[1:], sizes, strict=True)),
     )
-    return RankedPage(whole, words_count - full_count, found.total - words_count)
 
 
-def _first(index: IndexReader, prepared: PreparedSearch, plan: Plan) -> tuple[Query, Results]:
-    """The full matches that come first, and those of them that are on the page. Scattered ones compete by score."""
-    viewer, page = prepared.viewer, slice(plan.offset, plan.offset + plan.limit)
-    few = index.search(viewer, replace(plan, offset=0, limit=FEW_MATCHES))
-    if few.total >= FEW_MATCHES:
-        return plan.query, replace(few, hits=few.hits[page]) if page.stop <= FEW_MATCHES else index.search(
-            viewer, plan
-        )
-    reader, is_by_score = HitReader(prepared.parsed, few.rarities), plan.sort[0] == BY_SCORE
-    scattered = tuple(hit.digest for hit in few.hits if is_by_score and reader.is_scattered(hit))
-    hits = [hit for hit in few.hits if hit.digest not in scattered]
-    first = all_of([plan.query, Not(HasContent(scattered))]) if scattered else plan.query
-    if plan.folds_copies:
-        first = IsCopyOf(tuple(hit.copy_key for hit in hits))
-    return first, replace(few, total=len(hits), hits=hits[page])
+def _split_off(
+    index: IndexReader, search: InterpretedSearch, plan: Plan, full: Query
+) -> tuple[Query, Results]:
+    """Return a query for all that does not lead, and the full matches that do.
+
+    Where there are few full matches, one whose words are scattered competes by score instead.
+    """
+    viewer, page = search.viewer, slice(plan.offset, plan.offset + plan.limit)
+    own_plan = replace(plan, query=full, facets=(), counts=())
+    leading = index.search(viewer, replace(own_plan, offset=0, limit=FEW_MATCHES))
+    if leading.total < FEW_MATCHES and plan.sort[0] == BY_SCORE:
+        reader = HitReader(search, leading.rarities)
+        if scattered := tuple(hit.digest for hit in leading.hits if reader.is_scattered(hit)):
+            together = [hit for hit in leading.hits if hit.digest not in scattered]
+            leading = replace(leading, total=len(together), hits=together)
+            full = all_of([full, Not(HasContent(scattered))])
+    if not leading.total:
+        return EVERYTHING, leading
+    rest = Not(with_copies(index, viewer, full, leading, plan.query) if plan.folds_copies else full)
+    if len(leading.hits) < min(page.stop, leading.total):
+        return rest, index.search(viewer, own_plan)
+    return rest, replace(leading, hits=leading.hits[page])

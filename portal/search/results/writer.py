@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from datetime import datetime
-from typing import Any
+from typing import Any, NamedTuple
 
 from portal.common.clock import to_millis
 from portal.content.document import unique_id
@@ -14,9 +14,9 @@ from portal.readers.content import PAGE_END
 from portal.readers.file_types import KINDS
 from portal.search.excerpts.excerpt import Excerpt
 from portal.search.excerpts.field_text import field_lines
-from portal.search.excerpts.highlighting import Finder, Match, as_highlights
+from portal.search.excerpts.highlighting import Match, as_highlights
 from portal.search.excerpts.hit_reading import HitReader
-from portal.search.prepared import PreparedSearch
+from portal.search.interpreted import InterpretedSearch
 from portal.search.request import field_of
 from portal.search.results.links import escaped, page_url, share_path
 
@@ -27,25 +27,32 @@ _PAGE_UNITS = {"pdf": "excerptPage", "tif": "excerptPage", "tiff": "excerptPage"
 }
 
 
+class PlacedExcerpt(NamedTuple):
+    excerpt: Excerpt
+    title_matches: list[Match]
+    place: dict[str, Any]
+    """The result's fields that name the excerpt's heading, page or slide."""
+    passage_start: int | None = None
+    """Where its passage begins in the document's text, if the passage answers the query."""
+
+
 class ResultWriter:
-    def __init__(self, prepared: PreparedSearch, rarities: Mapping[Keyword, float]) -> None:
-        request = prepared.request
-        self.reader = HitReader(prepared.parsed, rarities)
-        self._downloads = f"{prepared.base_url}/rest/search/download?uniqueId="
-        self._base_url = prepared.base_url
-        self._featured = prepared.parsed.featured
+    def __init__(self, search: InterpretedSearch, rarities: Mapping[Keyword, float]) -> None:
+        request = search.request
+        self._reader = HitReader(search, rarities)
+        self._downloads = f"{search.base_url}/rest/search/download?uniqueId="
+        self._base_url = search.base_url
+        self._featured = search.parsed.featured
         self._excerpt_length = request.excerpt_length
         included = request.fields_to_include
         self._included = _ALWAYS_INCLUDED.union(_named(included)) if included else None
         self._excluded = _named(request.fields_to_exclude) - _ALWAYS_INCLUDED
 
-    def write(self, hit: Hit) -> dict[str, Any]:
+    def write(self, hit: Hit, placed: PlacedExcerpt | None = None) -> dict[str, Any]:
         title, link = str(hit.fields["title"]), _link(hit)
         identifier = unique_id(str(hit.fields["source"]), hit.document_id)
         download = self._downloads + escaped(identifier) if "download" in hit.fields else None
-        in_title, in_text = self.reader.finders(hit)
-        title_matches = in_title.matches(title)
-        best, place = self._excerpt(hit, in_text, title_matches)
+        best, title_matches, place, _ = placed or self.excerpt(hit)
         return {
             "title": title,
             "uri": hit.document_id,
@@ -72,31 +79,26 @@ class ResultWriter:
             **place,
         }
 
-    def _excerpt(
-        self, hit: Hit, finder: Finder, title_matches: list[Match]
-    ) -> tuple[Excerpt, dict[str, Any]]:
-        """With the heading, page or slide that it is from. The margins serve only if nothing else matches."""
-        passages, length = Passages(hit.text, hit.passages), self._excerpt_length
+    def excerpt(self, hit: Hit) -> PlacedExcerpt:
+        """Choose the hit's excerpt. Headers, footers and comments serve only if nothing else matches."""
+        reader, passages, length = self._reader, Passages(hit.text, hit.passages), self._excerpt_length
+        in_title, finder = reader.finders(hit)
+        title_matches = in_title.matches(str(hit.fields["title"]))
         if not passages.text:
-            return self.reader.excerpt_of(
-                " · ".join(field_lines(self._shown(hit.fields))), finder, length
-            ), {}
-        best = self.reader.excerpt(hit, passages, finder, title_matches, length)
-        if (
-            passages.margins
-            and not best.highlights
-            and not title_matches
-            and not self.reader.is_by_meaning(hit)
-        ):
-            other = self.reader.excerpt_of(passages.margins, finder, length)
+            fields = " · ".join(field_lines(self._shown(hit.fields)))
+            return PlacedExcerpt(reader.excerpt_of(fields, finder, length), title_matches, {})
+        best = reader.excerpt(hit, passages, finder, title_matches, length)
+        has_matched = bool(best.highlights) or reader.is_by_meaning(hit)
+        if passages.margins and not has_matched and not title_matches:
+            other = reader.excerpt_of(passages.margins, finder, length)
             if other.highlights:
-                return other, {}
+                return PlacedExcerpt(other, title_matches, {})
         place: dict[str, Any] = {"excerptSection": passages.heading(best.passage) or None}
         unit, start = _PAGE_UNITS.get(str(hit.fields.get("filetype"))), passages.starts[best.passage]
         # What follows the last page is an attachment.
         if unit and best.text and passages.text.find(PAGE_END, start) >= 0:
             place[unit] = passages.text.count(PAGE_END, 0, start) + 1
-        return best, place
+        return PlacedExcerpt(best, title_matches, place, start if has_matched else None)
 
     def raw(self, fields: Fields) -> dict[str, Any]:
         return {

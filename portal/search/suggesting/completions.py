@@ -4,7 +4,6 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 
-import msgspec
 import regex
 from msgspec.structs import replace
 
@@ -18,7 +17,6 @@ from portal.search.excerpts.passage_scores import passages_holding
 from portal.search.forgiving.loosening import Loosening
 from portal.search.forgiving.terms import Term, as_written
 from portal.search.index_reader import IndexReader
-from portal.search.parsed_query import ParsedQuery
 from portal.search.prepared import PreparedSearch
 from portal.search.ranking.sorting import NEWEST_FIRST
 
@@ -43,8 +41,7 @@ def complete(index: IndexReader, prepared: PreparedSearch, count: int) -> list[d
     votes = _votes(index, prepared, typed)
     if not votes and len(typed.split()) > 1:
         # An earlier word may have a typo.
-        forgiving = msgspec.structs.replace(prepared.request, forgiving=True, prefix=True)
-        parsed = ParsedQuery(forgiving, prepared.parsed.options.now, prepared.parsed.rules)
+        parsed = prepared.parsed.changed(forgiving=True, prefix=True)
         if corrected := Loosening(index, prepared.viewer, parsed).loosened()[0].corrected:
             votes = _votes(index, prepared, corrected)
     best = _distinct(sorted(votes, key=lambda text: (-votes[text], len(text), text)), typed)[: 2 * count]
@@ -132,8 +129,8 @@ def _phrases(hit: Hit, finder: Finder, typed: str) -> Iterator[str]:
 
 
 def _as_searched(prepared: PreparedSearch, text: str) -> Query:
-    request = msgspec.structs.replace(prepared.request, q=text, enable_query_syntax=True)
-    return ParsedQuery(request, prepared.parsed.options.now, prepared.parsed.rules).whole
+    parsed = prepared.parsed.changed(q=text, enable_query_syntax=True)
+    return parsed.whole(parsed.read_q())
 
 
 def _distinct(texts: list[str], typed: str) -> list[str]:

@@ -9,21 +9,21 @@ from portal.query import words
 from portal.query.tree import Text, Word, keywords, texts_of
 from portal.search.excerpts.highlighting import Match, as_highlights
 from portal.search.index_reader import IndexReader
-from portal.search.prepared import PreparedSearch
+from portal.search.interpreted import InterpretedSearch
 
 _MAX_WORDS_CHECKED = 16
 _MAX_WORDS_CORRECTED = 3
 _LENGTHS = range(3, 31)
 
 
-def correct(index: IndexReader, prepared: PreparedSearch) -> dict[str, Any] | None:
+def correct(index: IndexReader, search: InterpretedSearch) -> dict[str, Any] | None:
     """A corrected query that finds something, in the form of Coveo's `queryCorrections`."""
-    q = prepared.request.q
+    q = search.request.q
     found, bounds = words.locate(q)
     # Field names and operators are not keywords, so they are left alone.
     asked = {
         words.stem(word.text) if word.match == "folded" else word.text
-        for keyword in keywords(prepared.parsed.typed)
+        for keyword in keywords(search.tiers.widest)
         for text in texts_of(keyword)
         for word in text.words
     }
@@ -32,8 +32,8 @@ def correct(index: IndexReader, prepared: PreparedSearch) -> dict[str, Any] | No
         for word in dict.fromkeys(found)
         if word.isalpha() and len(word) in _LENGTHS and words.stem(word) in asked
     ]
-    unknown = _unknown(index, prepared, checked[:_MAX_WORDS_CHECKED])[:_MAX_WORDS_CORRECTED]
-    better = {word: spelling for word in unknown if (spelling := _closest(index, prepared, words.fold(word)))}
+    unknown = _unknown(index, search, checked[:_MAX_WORDS_CHECKED])[:_MAX_WORDS_CORRECTED]
+    better = {word: spelling for word in unknown if (spelling := _closest(index, search, words.fold(word)))}
     if not better:
         return None
     corrected, done, changes = "", 0, []
@@ -49,22 +49,22 @@ def correct(index: IndexReader, prepared: PreparedSearch) -> dict[str, Any] | No
     corrected += q[done:]
     if (
         len(corrected) > 1000
-        or not index.search(prepared.viewer, Plan(prepared.asking(corrected).parsed.whole, limit=0)).total
+        or not index.search(search.viewer, Plan(search.asking_exactly(corrected).whole, limit=0)).total
     ):
         return None
     return {"correctedQuery": corrected, "wordCorrections": changes}
 
 
-def _unknown(index: IndexReader, prepared: PreparedSearch, candidates: list[str]) -> list[str]:
-    counts = index.count(prepared.viewer, [Text((Word(words.stem(word), "stem"),)) for word in candidates])
+def _unknown(index: IndexReader, search: InterpretedSearch, candidates: list[str]) -> list[str]:
+    counts = index.count(search.viewer, [Text((Word(words.stem(word), "stem"),)) for word in candidates])
     return [word for word, count in zip(candidates, counts, strict=True) if not count]
 
 
-def _closest(index: IndexReader, prepared: PreparedSearch, word: str) -> str | None:
-    close = index.spellings(prepared.viewer, word, 1 if len(word) <= 5 else 2)
+def _closest(index: IndexReader, search: InterpretedSearch, word: str) -> str | None:
+    close = index.spellings(search.viewer, word, 1 if len(word) <= 5 else 2)
     ranked = sorted(close, key=lambda each: (OSA.distance(word, words.fold(each)), -close[each], each))[
         :_MAX_WORDS_CHECKED
     ]
     # An exact query cannot find what is only a lenient word, such as a part of one.
-    unknown = _unknown(index, prepared, ranked)
+    unknown = _unknown(index, search, ranked)
     return next((each for each in ranked if each.isalpha() and each not in unknown), None)

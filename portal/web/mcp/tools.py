@@ -80,13 +80,13 @@ def _search(principal: Principal, asked: SearchArguments) -> dict[str, Any]:
     if not asked.query.strip():
         raise InvalidInput("The query is blank. Send a question, or a few words.")
     narrowed = replace(principal, scope=all_of([principal.scope, *_filters(asked)]))
-    prepared = prepare_search(
+    interpreted = prepare_search(
         narrowed, {"q": asked.query, "forgiving": True, "meaning": True, "searchHub": HUB}
     )
     passages_each = max(1, min(_PASSAGES_EACH, _PASSAGES_IN_ALL // asked.count))
-    found = best_passages(current_portal().index, prepared, asked.count, passages_each)
+    found = best_passages(current_portal().index, interpreted, asked.count, passages_each)
     record_search(
-        principal, prepared, str(uuid.uuid4()), len(found), f"An assistant with the {principal.label}"
+        principal, interpreted, str(uuid.uuid4()), len(found), f"An assistant with the {principal.label}"
     )
     return _within_page(list(map(_result, found)))
 

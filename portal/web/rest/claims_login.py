@@ -10,7 +10,7 @@ from portal.access.identity import Identity
 from portal.common.validation import convert
 from portal.credentials import privileges as can
 from portal.credentials.claims.providers import ClaimsProvider
-from portal.credentials.claims.trips import Obtained, Trip, cookie_name, holder_of
+from portal.credentials.claims.sign_ins import Obtained, Trip, cookie_name, holder_of
 from portal.credentials.principal import Principal
 from portal.errors import Forbidden, InvalidCredential, InvalidInput
 from portal.store.audit import Actor
@@ -44,17 +44,17 @@ def begin(name: str) -> Response:
     org, primary = _primary_user()
     provider = portal.claims_providers.named(org, name)
     trip = Trip(provider.revision, holder_of(primary), _checked_target(), in_frame="message" in request.args)
-    if obtained := portal.trips.from_cookie(provider, trip.holder, request.cookies):
+    if obtained := portal.claims_sign_ins.from_cookie(provider, trip.holder, request.cookies):
         return _hand_back(provider, trip, obtained)
     return_url = f"{public_url()}/rest/search/login/{quote(name)}?organizationId={org}"
-    return make_response(redirect(portal.trips.begin(provider, trip, return_url)))
+    return make_response(redirect(portal.claims_sign_ins.begin(provider, trip, return_url)))
 
 
 @blueprint.post("/login/<name>")
 def finish(name: str) -> Response:
     portal = current_portal()
     provider = portal.claims_providers.named(_named_organization(), name)
-    trip, obtained = portal.trips.finish(
+    trip, obtained = portal.claims_sign_ins.finish(
         provider, request.form.get("claims", ""), request.form.get("signature", "")
     )
     portal.audit.record(
@@ -70,7 +70,7 @@ def handshake(principal: Principal) -> Response:
         raise Forbidden("A handshake adds claims to a search token. Send one as the credential.")
     portal, sent = current_portal(), convert(json_object(), Handshake)
     earlier = principal.claims_digests + _claims_in(sent.access_token)
-    digests = portal.trips.redeem(principal, sent.handshake_token, earlier)
+    digests = portal.claims_sign_ins.redeem(principal, sent.handshake_token, earlier)
     return json_reply(
         {
             "token": portal.search_tokens.with_claims(
@@ -126,13 +126,12 @@ def _checked_target() -> str | None:
 
 def _hand_back(provider: ClaimsProvider, trip: Trip, obtained: Obtained) -> Response:
     portal, target = current_portal(), trip.redirect_uri
-    cookie, fits = portal.trips.cookie(obtained)
+    cookie, fits = portal.claims_sign_ins.cookie(obtained)
     if target:
         # Browsers may withhold our cookie from a page on another site.
         if not fits or urlsplit(target).hostname not in (None, urlsplit(public_url()).hostname):
-            target += (
-                f"{'&' if '#' in target else '#'}handshake_token={portal.trips.handshake_token(obtained)}"
-            )
+            token = portal.claims_sign_ins.handshake_token(obtained)
+            target += f"{'&' if '#' in target else '#'}handshake_token={token}"
         response = make_response(redirect(target))
     elif trip.in_frame:
         response = make_response(render_template("claims_done.html", origins=trusted_origins()))

@@ -25,9 +25,9 @@ def passages(principal: Principal) -> Response:
     sent = parameters({"localization", "additionalFields", "analytics"})
     if not (asked := convert(sent, PassagesRequest)).query.strip():
         raise InvalidInput("`query` is blank. Send a question, or a few words.")
-    prepared = prepare_search(
+    interpreted = prepare_search(
         principal, {name: sent[name] for name in _AS_IN_A_SEARCH if name in sent} | asked.as_search()
     )
-    reply = retrieve(current_portal().index, prepared, asked.max_passages)
-    record_search(principal, prepared, reply["responseId"], len(reply["items"]))
+    reply = retrieve(current_portal().index, interpreted, asked.max_passages)
+    record_search(principal, interpreted, reply["responseId"], len(reply["items"]))
     return json_reply(reply)

@@ -12,7 +12,7 @@ from portal.credentials.tokens.contents import read_token_request
 from portal.errors import InvalidInput
 from portal.search import service
 from portal.search.facets.field_values import FacetSearchRequest, ValuesRequest
-from portal.search.prepared import PreparedSearch
+from portal.search.interpreted import InterpretedSearch
 from portal.search.request import STRUCTURED_PARAMETERS, Wire
 from portal.search.suggesting import completions
 from portal.web.context import current_portal
@@ -44,17 +44,21 @@ class ValuesBatch(Wire):
 @blueprint.route("/", methods=GET_OR_POST)
 @requires(can.EXECUTE_QUERY)
 def search(principal: Principal) -> Response:
-    prepared = prepare_search(principal, _sent())
-    reply = service.search(current_portal().index, prepared)
-    record_search(principal, prepared, reply["searchUid"], reply["totalCount"])
+    interpreted = prepare_search(principal, _sent())
+    reply = service.search(current_portal().index, interpreted)
+    record_search(principal, interpreted, reply["searchUid"], reply["totalCount"])
     return json_reply(reply)
 
 
 def record_search(
-    principal: Principal, prepared: PreparedSearch, search_uid: str, found: int, caller: str | None = None
+    principal: Principal,
+    interpreted: InterpretedSearch,
+    search_uid: str,
+    found: int,
+    caller: str | None = None,
 ) -> None:
     """`caller` stands in for the client's name where the credential is not an OAuth2 client's."""
-    asked = prepared.request
+    asked = interpreted.request
     # Later pages and facet refreshes are not new searches.
     if asked.analytics.capture and asked.number_of_results and not asked.first_result:
         client = current_portal().clients.find(principal.client_id or "")
@@ -62,7 +66,7 @@ def record_search(
             principal.org,
             "search",
             user=principal.user_name or "",
-            hub=prepared.route.search_hub,
+            hub=interpreted.route.search_hub,
             search_uid=search_uid,
             subject=asked.q,
             number=found,
@@ -74,11 +78,11 @@ def record_search(
 @requires(can.EXECUTE_QUERY)
 def suggest(principal: Principal) -> Response:
     sent = _sent()
-    prepared = prepare_search(
+    interpreted = prepare_search(
         principal, sent | {"enableQuerySyntax": False, "forgiving": False, "prefix": False}
     )
     asked = convert(sent, SuggestRequest)
-    found = completions.complete(current_portal().index, prepared, asked.count)
+    found = completions.complete(current_portal().index, interpreted, asked.count)
     return json_reply({"completions": found})
 
 
@@ -111,9 +115,9 @@ def values(principal: Principal) -> Response:
 @requires(can.EXECUTE_QUERY)
 def values_batch(principal: Principal) -> Response:
     sent = parameters({"batch"})
-    prepared, listing = prepare_search(principal, sent), current_portal().field_values
+    interpreted, listing = prepare_search(principal, sent), current_portal().field_values
     return json_reply(
-        {"batch": [listing.values(prepared, each) for each in convert(sent, ValuesBatch).batch]}
+        {"batch": [listing.values(interpreted, each) for each in convert(sent, ValuesBatch).batch]}
     )
 
 
@@ -170,7 +174,7 @@ def _sent() -> dict[str, Any]:
     return parameters(STRUCTURED_PARAMETERS)
 
 
-def _document_request(principal: Principal) -> tuple[PreparedSearch, str]:
+def _document_request(principal: Principal) -> tuple[InterpretedSearch, str]:
     sent = _sent()
     unique_id = convert(sent, DocumentRequest).unique_id
     if not unique_id:

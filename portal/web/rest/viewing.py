@@ -10,7 +10,7 @@ from portal.access.viewer import Viewer
 from portal.common.validation import convert
 from portal.credentials import privileges as can
 from portal.credentials.principal import Principal
-from portal.search.prepared import PreparedSearch
+from portal.search.interpreted import InterpretedSearch
 from portal.search.request import SearchRequest, Wire
 from portal.search.viewer_context import ViewerContext
 from portal.web.context import current_portal, public_url
@@ -24,12 +24,13 @@ class Viewing(Wire):
     authentication: str | list[str] = ""
 
 
-def prepare_search(principal: Principal, sent: dict[str, Any]) -> PreparedSearch:
+def prepare_search(principal: Principal, sent: dict[str, Any]) -> InterpretedSearch:
     viewer = _viewer_for(principal, sent)
     context = ViewerContext(
         viewer, principal.search_hub, principal.pipeline, principal.user_groups, public_url()
     )
-    return current_portal().preparer.prepare(context, convert(sent, SearchRequest))
+    portal = current_portal()
+    return portal.interpreter.interpret(portal.preparer.prepare(context, convert(sent, SearchRequest)))
 
 
 def _viewer_for(principal: Principal, sent: dict[str, Any]) -> Viewer:
@@ -43,7 +44,9 @@ def _viewer_for(principal: Principal, sent: dict[str, Any]) -> Viewer:
         principal = replace(principal, sources=(viewing.index_slug,))
     if named := viewing.authentication:
         names = named.split(",") if isinstance(named, str) else named
-        principal = portal.trips.add_claims(principal, filter(None, map(str.strip, names)), request.cookies)
+        principal = portal.claims_sign_ins.add_claims(
+            principal, filter(None, map(str.strip, names)), request.cookies
+        )
     if viewing.view_all_content and principal.holds(can.VIEW_ALL_CONTENT):
         portal.audit.record_soon(actor_of(principal), "viewed all content")
     return portal.gate.viewer(principal, view_all_content=viewing.view_all_content)

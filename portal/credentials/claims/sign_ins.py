@@ -70,7 +70,7 @@ def cookie_name(provider: ClaimsProvider) -> str:
     return f"portal_claims_{provider.id[:8]}"
 
 
-class Trips:
+class ClaimsSignIns:
     def __init__(
         self, providers: ClaimsProviders, signed_values: SignedValues, stored: StoredPayloads, clock: Clock
     ) -> None:

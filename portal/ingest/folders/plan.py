@@ -1,0 +1,87 @@
+"""Compares what a survey found with what is stored, and decides what to change. It reads and writes nothing."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from urllib.parse import unquote
+
+from portal.ingest.files import FileOptions
+from portal.ingest.folders.stamps import Outcome, Stamp
+from portal.ingest.folders.survey import HIDDEN, Access, File
+from portal.readers.file_types import extension_of
+
+
+@dataclass(slots=True)
+class SyncPlan:
+    """Every key is a document's id."""
+
+    to_remove: list[str] = field(default_factory=list)
+    to_restamp: dict[str, tuple[Access, Stamp]] = field(default_factory=dict)
+    """The stored documents that get new permissions or a new stamp, before any file is read."""
+    to_read: dict[str, str | None] = field(default_factory=dict)
+    """The files to read, each with the id of any stored document whose text it may take over."""
+    to_keep: list[str] = field(default_factory=list)
+    """The files whose stored text is current."""
+    to_hide: list[str] = field(default_factory=list)
+    """The documents that were not found, but may only be out of sight."""
+
+
+def plan_sync(
+    files: Mapping[str, File], hidden: set[str], stored: Mapping[str, Stamp], options: FileOptions
+) -> SyncPlan:
+    """`hidden` has the ids of the folders and files whose permissions the survey could not learn."""
+    plan, gone = SyncPlan(), list[str]()
+    for document_id in (each for each in stored if each not in files):
+        (plan.to_hide if _is_under(document_id, hidden) else gone).append(document_id)
+    moved_from = _moves(files, stored, gone, options)
+    moved = set(moved_from.values())
+    plan.to_remove = [each for each in gone if each not in moved]
+    # A moved file's document is hidden until its text has been stored under the new id.
+    wanted = {each: (HIDDEN, stored[each].under(HIDDEN)) for each in (*plan.to_hide, *moved)}
+    for document_id, file in files.items():
+        if document_id not in stored:
+            plan.to_read[document_id] = moved_from.get(document_id)
+            continue
+        _, stamp = wanted[document_id] = _access_until_read(file, stored[document_id], options)
+        if not stamp.holds_for(file, options):
+            plan.to_read[document_id] = None
+        elif stamp.outcome.link_base != options.link_base and not stamp.outcome.failure:
+            # Only its address changes, so it takes over its own text.
+            plan.to_read[document_id] = document_id
+        else:
+            plan.to_keep.append(document_id)
+    plan.to_restamp = {each: change for each, change in wanted.items() if change[1] != stored[each]}
+    return plan
+
+
+def _access_until_read(file: File, stamp: Stamp, options: FileOptions) -> tuple[Access, Stamp]:
+    if stamp.has_content_of(file):
+        return file.access, Stamp.of(file, stamp.outcome.stored_under(options))
+    if file.rules.required is None or stamp.under(file.access) == stamp:
+        return file.access, stamp.under(file.access)._replace(link=file.tree.link)
+    # The file's new permissions are for its new content, which may have lost a secret.
+    return HIDDEN, stamp.under(HIDDEN)._replace(outcome=Outcome(has_no_text=True))
+
+
+def _moves(
+    files: Mapping[str, File], stored: Mapping[str, Stamp], gone: list[str], options: FileOptions
+) -> dict[str, str]:
+    """Return the former id of each new file that looks like one that is gone."""
+    left = {
+        (stored[each].file_key, extension_of(unquote(each))): each
+        for each in gone
+        if stored[each].outcome.holds_under(options) and not stored[each].outcome.failure
+    }
+    moves = {}
+    for document_id, file in files.items() if left else ():
+        key = Stamp.of(file, Outcome()).file_key, extension_of(file.location)
+        if document_id not in stored and (former := left.pop(key, None)):
+            moves[document_id] = former
+    return moves
+
+
+def _is_under(document_id: str, roots: set[str]) -> bool:
+    while roots and document_id:
+        if document_id in roots:
+            return True
+        document_id = document_id.rpartition("/")[0]
+    return False
