@@ -1,4 +1,4 @@
-"""For administrators: who can find what in a source."""
+"""Reports to an administrator who can find which documents in a source."""
 
 from dataclasses import dataclass
 
@@ -16,12 +16,12 @@ class Audience:
     """The documents that have the same permissions."""
 
     rules: list[str]
-    """A reader must meet each."""
+    """The permission rules, in words. A reader must meet all of them."""
     documents: int
     sample_id: str
     sample_title: str
     people: int
-    """How many known people it admits."""
+    """The number of known people who may read the documents."""
     admits_anonymous: bool
     unknown_names: list[str]
 
@@ -29,7 +29,7 @@ class Audience:
 def audiences(
     library: Library, roster: Roster, identity_links: IdentityLinks, org: str, source: str
 ) -> tuple[list[Audience], int]:
-    """The largest first, and the number of known people."""
+    """Return a source's audiences, those with the most documents first, and the number of known people."""
     known, census, shown = roster.known(org), roster.census(org), identity_links.names(org)
     found = []
     for sample, count in library.permission_sets(org, source):

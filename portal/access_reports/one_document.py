@@ -1,4 +1,4 @@
-"""For administrators: why a person can or cannot see a document."""
+"""Explains to an administrator why a person can or cannot see a document."""
 
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -33,7 +33,7 @@ def access_report(
     email: str | None,
     stale: Collection[str] = (),
 ) -> list[AccessReport]:
-    """One report for each source that has a document with this id."""
+    """Return one report for each source that has a document with this id."""
     found = library.find(org, checked_id(document_id))
     if not found and (linked := document_id.partition("/download?uniqueId=")[2]):
         found = library.find(org, checked_id(split_unique_id(unquote(linked))[1]))

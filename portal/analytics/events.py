@@ -39,7 +39,7 @@ class UsageEvents:
         number: int | None,
         client: str | None = None,
     ) -> None:
-        """`subject` and `number` are a search's text and hit count, or a click's document and position."""
+        """Record a search's text and hit count, or a click's document and position, as `subject` and `number`."""
         if not self._enabled:
             return
         if kind == "search":

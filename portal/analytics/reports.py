@@ -28,7 +28,7 @@ class UsageReport:
     people: int
     hubs: list[tuple[str, int]]
     clients: list[tuple[str, int]]
-    """Searches by assistants and other OAuth2 clients."""
+    """The number of searches by each assistant or other OAuth2 client."""
     top_queries: list[tuple[str, int]]
     queries_without_results: list[tuple[str, int]]
 

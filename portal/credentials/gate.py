@@ -1,4 +1,4 @@
-"""The one gate: every credential becomes a Principal here, and every Principal a Viewer."""
+"""Turns every credential into a Principal, and every Principal into a Viewer."""
 
 from collections.abc import Callable, Mapping, Sequence
 
@@ -19,7 +19,7 @@ from portal.query.tree import Equals, Not, all_of, any_of
 MAX_CREDENTIAL_LENGTH = 100_000
 
 Origins = Mapping[str, Callable[[str, int], bool]]
-"""For each kind of origin: given its id and a token's time of issue, whether it still stands behind it."""
+"""A check for each kind of origin. It takes the origin's id and a token's issue time, and returns True if valid."""
 
 
 class Gate:
@@ -45,7 +45,7 @@ class Gate:
         self._clock = clock
 
     def authenticate(self, credential: str, address: str, resource: str | None = None) -> Principal:
-        """A route for which tokens can be asked names itself in `resource`."""
+        """Return the credential's principal. A token limited to one path works only if `resource` is that path."""
         principal = self._principal(credential, address)
         if principal.resource not in (None, resource):
             message = f"This token was issued for {principal.resource} only. Request one without `resource`."
@@ -74,13 +74,13 @@ class Gate:
             # An alias must not be a way round a disabled account.
             issued_at = principal.issued_at or self._clock.millis()
             if any(each.removed for each in self._check_users(principal.org, identities.deniable, issued_at)):
-                # Their memberships are gone, and any of those may have been a denial.
+                # A removed user's memberships are gone, and any of those groups may have been denied access.
                 identities = Identities(lapsed=identities.deniable)
         enforced = principal.scope
         if principal.sources:
             enforced = all_of([any_of(Equals("source", source) for source in principal.sources), enforced])
         if principal.expression:
-            # Nothing from the request, not even its time zone, has a say in what the filter means.
+            # Nothing in the request, not even its time zone, may change what the filter means.
             with named_errors("The token's filter"):
                 enforced = all_of(
                     [enforced, parse_expression(principal.expression, Options(self._clock.now()))]
@@ -90,7 +90,7 @@ class Gate:
         return Viewer(principal.org, identities, enforced, skips_permissions=view_all_content)
 
     def stands(self, origin: str, issued_at: int) -> bool:
-        """Whether a key, session or grant still stands behind what it issued at that time."""
+        """Return whether a token that this key, session or grant issued at `issued_at` is still valid."""
         kind, _, origin_id = origin.partition(":")
         return kind in self._origins and self._origins[kind](origin_id, issued_at)
 
@@ -102,7 +102,7 @@ class Gate:
         self._check_users(principal.org, principal.identities, issued_at)
 
     def _check_users(self, org: str, identities: frozenset[Identity], issued_at: int) -> list[Revocation]:
-        """Returns the revocations among these identities that the credential is too new for."""
+        """Refuse a user who is disabled or was revoked after `issued_at`. Return the earlier revocations."""
         revoked = self._accounts.revoked(org)
         found = [revoked[each] for each in identities if each in revoked] if revoked else []
         for each in found:

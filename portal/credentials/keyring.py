@@ -24,7 +24,7 @@ class SigningKey:
 
 
 class Keyring:
-    """Each purpose has its own keys, so nothing signed for one can pass for another."""
+    """The signing keys. Each purpose has its own, so a signature for one is never valid for another."""
 
     def __init__(self, database: Database, clock: Clock) -> None:
         self._database = database
@@ -41,7 +41,7 @@ class Keyring:
         return key if key and key.purpose == purpose else None
 
     def rotate(self, purposes: Collection[str], *, forget_old: bool) -> None:
-        """Old keys still verify, because a scoped token may never expire, unless they are forgotten."""
+        """Generate new keys. Unless `forget_old`, the old ones still verify, as a scoped token may never expire."""
         table = tables.secrets
         with self._database.write() as connection:
             if forget_old:

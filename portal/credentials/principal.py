@@ -15,14 +15,14 @@ class Principal:
     origin: str
     """The revocable record behind the credential, as `kind:id`. Tokens minted from it end with it."""
     label: str
-    """Names the caller in logs. Never a secret."""
+    """The caller's name in logs. It never holds a secret."""
     privileges: frozenset[Privilege]
     key: ApiKey | None = None
-    """Set only when the credential is the key itself, never for a token that it minted."""
+    """The API key, if the credential is the key itself. It is None for a token that the key minted."""
     sources: tuple[str, ...] = ()
-    """Empty means every source."""
+    """The sources that the credential is limited to. Empty means every source."""
     identities: frozenset[Identity] = frozenset()
-    """As stated, before groups and aliases are added. Empty for an anonymous caller."""
+    """The identities that the credential states, before groups and aliases are added. An anonymous caller has none."""
     user_name: str | None = None
     user_groups: tuple[str, ...] = ()
     expression: str = ""
@@ -33,16 +33,16 @@ class Principal:
     client_id: str | None = None
     """The OAuth2 client that an access token was issued to."""
     resource: str | None = None
-    """The one path that an access token was asked for. It works nowhere else."""
+    """The only path at which an access token works, if it was requested for one."""
     is_search_token: bool = False
     issued_at: int | None = None
-    """For a token, in milliseconds, unlike `iat`: it is compared with the times of revocations."""
+    """A token's time of issue. Unlike `iat` it is in milliseconds, to compare it with the times of revocations."""
     claims_digests: tuple[str, ...] = ()
-    """Stored claims from a handshake. They count only on queries that name their provider."""
+    """The digests of stored claims from a handshake. They apply only to queries that name their provider."""
 
     @classmethod
     def of_person(cls, org: str, email: str | None) -> "Principal":
-        """Someone whom Portal itself has identified, or an anonymous caller. They can only search."""
+        """Return a search-only principal for someone whom Portal has identified, or for an anonymous caller."""
         stated = frozenset([user(email)] if email else [])
         return cls(
             org=org,

@@ -74,7 +74,7 @@ def covers(held: Collection[Privilege], wanted: Privilege) -> bool:
 
 
 def read_privilege(text: str) -> Privilege:
-    """From OWNER/DOMAIN[/TYPE[/TARGET]]."""
+    """Parse a privilege written as OWNER/DOMAIN[/TYPE[/TARGET]]."""
     parts = text.split("/")
     if not 2 <= len(parts) <= 4:
         raise InvalidInput(f"{text!r} is no privilege. Write one like PLATFORM/SOURCE/EDIT.")

@@ -18,7 +18,7 @@ class RateLimits:
         self._paid_until: BoundedCache[list[float]] = BoundedCache(50_000)
 
     def charge(self, principal: Principal, address: str) -> None:
-        """Each call books a slice of time. A caller who is booked more than the burst ahead must wait."""
+        """Count a call, and raise Throttled if the caller is more than `BURST_SECONDS` ahead of the allowed rate."""
         if not self._per_second:
             return
         is_person = principal.key is None and (principal.user_name is not None or principal.sources)

@@ -16,7 +16,7 @@ T = TypeVar("T")
 
 
 class SignedValues:
-    """A value signed for one purpose never passes for another. It is not encrypted."""
+    """Signs values without encrypting them. A value signed for one purpose is never valid for another."""
 
     def __init__(self, database: Database, keyring: Keyring, clock: Clock) -> None:
         self._database = database
@@ -27,7 +27,7 @@ class SignedValues:
         return self._serializer(purpose).dumps([msgspec.to_builtins(value), expires_at, new_id()])
 
     def verify(self, purpose: str, signed: str, shape: type[T], *, once: bool = False) -> T | None:
-        """None when the value was altered, has expired or, with `once`, was verified before."""
+        """Return the value, or None if it was altered, has expired or, with `once`, was verified before."""
         try:
             value, expires_at, nonce = self._serializer(purpose).loads(signed)
         except (BadData, UnicodeError):
@@ -42,5 +42,5 @@ class SignedValues:
 
     def _serializer(self, purpose: str) -> URLSafeSerializer:
         options: dict[str, Any] = {"digest_method": hashlib.sha256, "key_derivation": "hmac"}
-        # The key is stored under this name.
+        # Existing databases store the key under the purpose "seal".
         return URLSafeSerializer(self._keyring.current("seal").value, salt=purpose, signer_kwargs=options)

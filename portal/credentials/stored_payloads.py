@@ -1,4 +1,4 @@
-"""A token's contents or a provider's claims that are too large to travel. The token or cookie carries their digest."""
+"""Stores token contents and claims that are too large for a token or cookie, which carries their digest instead."""
 
 import hashlib
 import zlib
@@ -18,7 +18,7 @@ class StoredPayloads:
         self._clock = clock
 
     def put(self, payload: bytes, expires_at: int | None = None) -> str:
-        """Kept until `expires_at`, or else for longer than any search token lasts."""
+        """Store a payload until `expires_at`, or for longer than any search token lasts. Return its digest."""
         digest, now = hashlib.sha256(payload).hexdigest(), self._clock.millis()
         kept = {"expires_at": expires_at or now + _KEPT_MILLIS}
         with self._database.write(affects_lookups=False) as connection:

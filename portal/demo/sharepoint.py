@@ -70,7 +70,7 @@ def create_mock(secret: str, cookie_name: str, now: Callable[[], float] = time.t
         user = users.get(request.form.get("login") or session.get("login", ""))
         if user is None:
             return render_template("sign_in.html", return_url=asked.return_url)
-        # Not by default: in the demo, one browser plays several people in turn.
+        # The login is remembered only on request, because in the demo one browser plays several people in turn.
         if "remember" in request.form:
             session["login"] = user.login
         claims = _claims(user, asked.state, now())

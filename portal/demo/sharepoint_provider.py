@@ -11,7 +11,7 @@ NAME = "SharePoint"
 
 
 def register(portal: Instance, uri: str, security_provider: str) -> ClaimsProvider:
-    """An edit voids everyone's claims, so a provider that is already right is left alone."""
+    """Add or update the provider. An unchanged one is left alone, because an edit invalidates everyone's claims."""
     actor, providers = Actor(company().organization, "demo"), portal.claims_providers
     with portal.database.exclusive("demo"):
         known = next((each for each in providers.all(actor.org) if each.name == NAME), None)

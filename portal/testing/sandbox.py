@@ -25,7 +25,7 @@ from portal.web.app import build_app
 
 
 class Sandbox:
-    """Keyword arguments are `Settings` fields. `PORTAL_*` variables are ignored, and rate limits are off."""
+    """A portal for tests. Keywords are `Settings` fields, `PORTAL_*` variables are ignored, and rate limits are off."""
 
     def __init__(self, folder: Path, *, org: str = "test", **settings: Any) -> None:
         self._cleanup = ExitStack()
@@ -50,7 +50,7 @@ class Sandbox:
         return f"http://127.0.0.1:{server.port}"
 
     def add_document(self, title: str, data: str = "", *, source: str = "docs", **more: Any) -> str:
-        """Takes the keys of a JSONL line, and is public unless they say otherwise. Returns its id."""
+        """Add a document and return its id. `more` takes the keys of a JSONL line. It is public by default."""
         record = {"documentId": f"test://{next(self._numbers):06}", "title": title, "data": data, **more}
         self.add_documents([record], source=source)
         return str(record["documentId"])
@@ -72,7 +72,7 @@ class Sandbox:
     def add_user(
         self, email: str, *, password: str | None = None, groups: Iterable[str] = (), admin: bool = False
     ) -> None:
-        """Only signing in needs this: a token can name any user."""
+        """Add an account. Only signing in needs one, since a token can name any user."""
         password_hash = None if password is None else hash_password(password)
         self._instance.accounts.add(
             Actor(self.org, "test"), email, password_hash=password_hash, groups=list(groups), is_admin=admin
@@ -85,13 +85,13 @@ class Sandbox:
         )
 
     def add_key(self, template: str | None = "AuthenticatedSearch", **body: Any) -> dict[str, Any]:
-        """Takes the REST call's body and gives its reply, with `id` and `value`. None is a custom key."""
+        """Create an API key from a REST body and return the reply, with `id` and `value`. None makes a custom key."""
         return self._instance.key_management.create(
             Actor(self.org, "test"), template, convert(body, KeyRequest)
         )
 
     def token_for(self, user: str, *, groups: Iterable[str] = (), **claims: Any) -> str:
-        """A search token. `claims` are as in the REST call: `filter`, `searchHub`, `validFor` and so on."""
+        """Return a search token. `claims` are as in the REST call: `filter`, `searchHub`, `validFor` and so on."""
         body = {
             "userIds": [{"name": user, "provider": identity.DEFAULT_PROVIDER}],
             "userGroups": list(groups),
@@ -99,7 +99,7 @@ class Sandbox:
         return str(self._post("/rest/search/token", self._key, body | claims)["token"])
 
     def access_token_for(self, user: str, *, scope: str = "executeQuery") -> str:
-        """An OAuth2 access token, as if the user had consented. An unknown user is added, with the rights needed."""
+        """Return an OAuth2 access token as if the user had consented. A new user is added, with the rights needed."""
         instance, actor = self._instance, Actor(self.org, "test")
         if instance.accounts.find(self.org, user) is None:
             self.add_user(user, admin=scope != "executeQuery")
@@ -114,7 +114,7 @@ class Sandbox:
         )
 
     def search(self, q: str = "", *, user: str | None = None, token: str | None = None, **more: Any) -> Any:
-        """The JSON reply, for a user, for a credential, or else for an anonymous caller."""
+        """Search with `token`, else as `user`, else anonymously, and return the JSON reply."""
         credential = token or (self.token_for(user) if user else self._key)
         return self._post("/rest/search/v2", credential, {"q": q, **more})
 
@@ -143,4 +143,4 @@ class Sandbox:
 
 class _QuietHandler(WSGIRequestHandler):
     def log_request(self, code: int | str = "-", size: int | str = "-") -> None:
-        """Request lines may hold tokens."""
+        """Log nothing, because request lines may hold tokens."""

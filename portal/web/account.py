@@ -54,7 +54,7 @@ def change_password(session: Session) -> ResponseReturnValue:
 def _with_new_password(account: Account) -> Account:
     portal, actor, sent = current_portal(), actor_for(account), request.form
     if not account.has_password:
-        # A password would let them in after the identity provider has stopped doing so.
+        # A password of their own would still work after the identity provider has locked them out.
         raise Forbidden("Your identity provider or your directory manages your password. Change it there.")
     new = sent.get("new_password", "")
     if new != sent.get("repeated_password", new):

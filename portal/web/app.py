@@ -109,7 +109,7 @@ def _add_routes(app: Flask) -> None:
         openapi,
     ):
         app.register_blueprint(pages.blueprint)
-    # These take no cookie, apart from token renewal and consent, which check CSRF at the right moment.
+    # These routes take no cookie, apart from token renewal and consent, which check CSRF themselves.
     csrf.exempt(search_page.renew)
     csrf.exempt(sso.back_channel_logout)
     for routes in (keys, privileges, claims_providers, sources, push, analytics, passages, oauth, mcp):
@@ -121,7 +121,7 @@ def _add_routes(app: Flask) -> None:
 
 
 class _LazyRule(Rule):
-    """Werkzeug compiles two URL builders for every route, which is half of the time that an app takes to build."""
+    """A rule that compiles its URL builders on first use. Compiling them all takes half of an app's build time."""
 
     def _compile_builder(self, append_unknown: bool = True) -> Callable[..., tuple[str, str]]:
         compiled = cache(partial(super()._compile_builder, append_unknown))
@@ -136,14 +136,14 @@ class _CookieSessions(SecureCookieSessionInterface):
         return cookie_path()
 
     def open_session(self, app: Flask, request: Any) -> Any:
-        # Skipping the cookie saves time. Of the REST routes, only the claims trip reads it.
+        # Skipping the cookie saves time. The claims sign-in is the only REST route that reads it.
         if request.path.startswith(("/rest/", "/push/", "/static/")) and "/login/" not in request.path:
             return None
         return super().open_session(app, request)
 
 
 def _keep_demo_local() -> None:
-    """`portal serve` refuses the address; this covers `flask run` and other servers."""
+    """Refuse remote callers of the demo under `flask run` and other servers. `portal serve` checks at startup."""
     if not is_loopback(client_address()) and current_portal().organizations.has_demo():
         raise Forbidden(
             "The demo's passwords are public, so it answers only this machine. See PORTAL_EXPOSE_DEMO."

@@ -33,7 +33,7 @@ def actor_for(account: Account) -> Actor:
 
 
 def public_url() -> str:
-    """This server's address as browsers see it, without a final slash."""
+    """Return this server's address as browsers see it, without a final slash."""
     return current_portal().settings.public_url or f"{request.scheme}://{request.host}{request.root_path}"
 
 
@@ -42,17 +42,17 @@ def is_https() -> bool:
 
 
 def home() -> str:
-    """The search page's path, as browsers see it."""
+    """Return the search page's path as browsers see it."""
     return f"{quote(request.script_root)}/"
 
 
 def here() -> str:
-    """This request's path and query, as browsers see them."""
+    """Return this request's path and query as browsers see them."""
     return quote(
         request.script_root + request.path
     ) + f"?{request.query_string.decode(errors='replace')}".rstrip("?")
 
 
 def cookie_path() -> str:
-    """Other applications on the same host must not get our cookies."""
+    """Return the path that keeps Portal's cookies from other applications on the same host."""
     return request.script_root or "/"

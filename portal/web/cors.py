@@ -43,6 +43,6 @@ def allow_origins(response: Response) -> Response:
 
 
 def trusted_origins() -> tuple[str, ...]:
-    """Our own origin and the allowed ones."""
+    """Return Portal's own origin, followed by the allowed ones."""
     own = urlsplit(public_url())
     return (f"{own.scheme}://{own.netloc}", *current_portal().settings.allowed_origins)

@@ -14,7 +14,7 @@ from portal.web.sign_in import signed_in
 
 blueprint = Blueprint("documents", __name__)
 
-# As the search page asks, so that the page opens at the result's excerpt.
+# These options match the search page's, so that the document opens at the result's excerpt.
 _AS_SEARCHED = {"forgiving": True, "prefix": True, "meaning": True, "wildcards": True, "excerptLength": 180}
 _LEAST_HEADINGS, _LEAST_LENGTH = 3, 3000
 
@@ -33,7 +33,7 @@ def page(session: Session, unique_id: str) -> str:
         q=q,
         title=Markup(rendered.title),
         body=Markup(rendered.body),
-        outline=rendered.outline * is_long,
+        outline=rendered.outline if is_long else [],
         facts=_facts(result["raw"]),
     )
 

@@ -24,7 +24,7 @@ blueprint = Blueprint("downloads", __name__)
 @blueprint.get("/download")
 @signed_in
 def download(session: Session) -> Response:
-    """Where a result's link ends up when a browser follows it without a token."""
+    """Send the original file to a browser that followed a result's link without a token."""
     interpreted, unique_id = prepare_as_page(session, {}), request.args.get("uniqueId", "")
     return original_reply(interpreted, unique_id, shows_pdf=request.args.get("view") == "pdf")
 
@@ -37,7 +37,7 @@ def prepare_as_page(session: Session, sent: dict[str, Any]) -> InterpretedSearch
 
 
 def _principal_of(session: Session) -> Principal:
-    """With the claims that this browser has fetched, as the search page uses them."""
+    """Return the session's principal, with the claims in this browser's cookies, as the search page has it."""
     portal, account = current_portal(), session.account
     holder = holder_of([account.identity])
     connected = [

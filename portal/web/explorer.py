@@ -62,7 +62,7 @@ def token(session: Session) -> Response:
 @blueprint.post("/viewer")
 @signed_in
 def viewer(_session: Session) -> Response:
-    """Takes a search's credential and body, and tells whose eyes that search uses."""
+    """Report the identities and the filter that apply to a search with this credential and body."""
     try:
         principal = authenticate()
         return json_reply(
@@ -88,14 +88,14 @@ def oauth_client(session: Session) -> Response:
 @blueprint.post("/claims/request")
 @signed_in
 def claims_request(session: Session) -> Response:
-    """A script cannot read where a redirect leads, so the login route is called here, without cookies."""
+    """Call the claims login route without cookies and report its redirect, which a script cannot read itself."""
     path = url_for(
         "claims_login.begin",
         name=sharepoint_provider.NAME,
         organizationId=session.account.org,
         redirectUri=url_for("explorer.page", view="claims", returned=1),
     ).removeprefix(request.script_root)
-    # In an empty context, so that the inner request shares no `g` with this one.
+    # An empty context keeps the inner request from sharing `g` with this one.
     reply = Context().run(
         Client(current_app.wsgi_app).get,
         path,
@@ -130,7 +130,7 @@ def _accounts(session: Session) -> dict[str, str]:
 
 
 def _mint(session: Session, wanted: dict[str, Any]) -> dict[str, Any]:
-    """Does the work of POST /rest/search/token, with the session in place of a key, and records it."""
+    """Mint a token like POST /rest/search/token, with the session in place of a key. Return the exchange."""
     account = wanted.get("account")
     body = {"userIds": [{"name": account, "provider": DEFAULT_PROVIDER}], "searchHub": SEARCH_HUB} | {
         name: wanted[name] for name in ("userGroups", "filter", "validFor") if name in wanted

@@ -1,4 +1,4 @@
-"""Puts into words whose eyes a search uses: its identities and its enforced filter."""
+"""Describes a search's viewer: its identities and its enforced filter."""
 
 import json
 from collections.abc import Mapping
@@ -16,7 +16,7 @@ from portal.search.interpreted import InterpretedSearch
 
 def viewer_report(portal: Instance, principal: Principal, interpreted: InterpretedSearch) -> dict[str, Any]:
     viewer = interpreted.viewer
-    # What the credential's own identities do not lead to came with the claims.
+    # An identity that cannot be reached from the credential's own identities came from the claims.
     paths = portal.identity_links.paths(viewer.org, principal.identities)
     identities: list[dict[str, Any]] = [
         {"name": describe(each), "through": _through(each, paths), "isClaim": each not in paths}

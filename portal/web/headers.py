@@ -8,7 +8,7 @@ PAGE_POLICY = (
     "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; font-src 'self'; "
     "frame-src 'self'; img-src 'self' data:; base-uri 'none'; frame-ancestors 'none'"
 )
-# For anything built from a document: it may not run, load or submit anything, even opened on its own.
+# A page built from a document may not run, load or submit anything, even when it is opened on its own.
 DOCUMENT_POLICY = "default-src 'none'; base-uri 'none'; form-action 'none'; sandbox"
 
 

@@ -13,7 +13,7 @@ blueprint = Blueprint("health", __name__)
 
 @blueprint.get("/healthz")
 def health() -> Response:
-    """One organization's rebuild must not take the server away from the others."""
+    """Check every index. Fail on a rebuild only if all are rebuilding, so that other organizations are served."""
     portal = current_portal()
     known, rebuilding = portal.organizations.all(), 0
     for org in known:

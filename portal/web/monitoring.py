@@ -31,7 +31,7 @@ blueprint = Blueprint("monitoring", __name__)
 log = logging.getLogger("portal.access")
 
 LOGS_AFTER_REPLY = "PORTAL_LOGS_AFTER_REPLY"
-"""For a server that closes every response. Flask's test client does not."""
+"""The config key that logs a request after its reply. The server must close responses, unlike Flask's test client."""
 
 _STARTED = "portal.started"
 _UNLOGGED = ("static", "health.health")
@@ -45,7 +45,7 @@ _seconds = Histogram(
 
 
 def timed(app: WSGIApplication) -> WSGIApplication:
-    """Around Flask, because a request can be refused before any of Flask's hooks runs."""
+    """Give each request an id and a start time. This wraps Flask, which can refuse one before any hook runs."""
 
     def begin(environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
         environ[_STARTED] = time.perf_counter()
@@ -60,7 +60,7 @@ def finish(response: Response) -> Response:
     rule, variables = request.url_rule, vars(g._get_current_object())
     if rule and rule.endpoint in _UNLOGGED:
         return response
-    # The route's pattern, never the URL, which can hold a token or what someone searched for.
+    # Record the route's pattern, because the URL can hold a token or what someone searched for.
     route, seconds = rule.rule if rule else "unknown", time.perf_counter() - request.environ[_STARTED]
     principal, session = variables.get("principal"), variables.get("session")
     org = principal.org if principal else session.account.org if session else ""
@@ -91,7 +91,7 @@ def metrics(principal: Principal) -> Response:
 
 
 class _OneOrganization(Collector):
-    """Its own figures, and those of requests that belonged to no organization."""
+    """Collects one organization's metrics, and those of requests that belong to no organization."""
 
     def __init__(self, org: str) -> None:
         self._org = org

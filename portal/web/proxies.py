@@ -12,7 +12,7 @@ _WITH_PORT = re.compile(r"\[([^\]]*)\](?::\d+)?|([^:]*):\d+")
 
 
 class TrustedProxies:
-    """Werkzeug's ProxyFix counts hops and believes any sender, so a direct caller could forge an address."""
+    """Applies forwarded headers only from listed proxies. Werkzeug's ProxyFix would trust a direct caller's too."""
 
     def __init__(self, app: WSGIApplication, proxies: Sequence[str]) -> None:
         self._app = app
@@ -21,7 +21,7 @@ class TrustedProxies:
     def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
         address = environ.get("REMOTE_ADDR", "")
         if is_within(address, self._proxies):
-            # Each proxy appends its caller. Whatever stands left of the first stranger is that stranger's word.
+            # Each proxy appends its caller. Entries left of the last untrusted address could be forged.
             # A header that the server could not read arrives empty, and must not pass for the proxy's own call.
             forwarded = environ.get("HTTP_X_FORWARDED_FOR")
             hops = [] if forwarded is None else forwarded.strip(", ").split(",")

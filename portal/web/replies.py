@@ -61,7 +61,7 @@ def error_reply(error: Exception) -> Response:
 
 
 def error_body(failure: PortalError) -> dict[str, Any]:
-    """Coveo's search clients read `statusCode` and `type`; its administration clients read `errorCode`."""
+    """Return an error's JSON. Coveo's search clients read `statusCode` and `type`, its admin clients `errorCode`."""
     if request.path.startswith(("/rest/organizations", "/rest/privilege", "/push/")):
         return {"errorCode": failure.code, "message": str(failure), **failure.details()}
     return {"statusCode": failure.status, "message": str(failure), "type": failure.type, **failure.details()}
@@ -84,7 +84,7 @@ def _as_failure(error: Exception) -> PortalError:
 
 
 def _audit_refusal(refusal: PortalError) -> None:
-    # The route, not the URL: a URL can hold a token.
+    # Record the route's pattern, because the URL can hold a token.
     route = request.url_rule.rule if request.url_rule else ""
     with suppress(Unavailable):
         if actor := _refused(refusal):

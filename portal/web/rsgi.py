@@ -1,7 +1,7 @@
 """Runs the WSGI app on Granian's own interface, RSGI, which keeps header names as they were sent.
 
 WSGI gives `X-Forwarded-For` and `X_Forwarded_For` one name, and Granian lets the later win. A caller could
-then overwrite what the proxy said about them, so behind a proxy the app is served through here.
+then overwrite the address that the proxy reported, so behind a proxy the app is served through this adapter.
 """
 
 import asyncio

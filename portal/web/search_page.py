@@ -59,22 +59,21 @@ def interface_config(session: Session, renew_url: str) -> dict[str, Any]:
 
 
 def _examples(org: str) -> list[str]:
-    return company().example_queries + [company().example_question] * bool(
-        current_portal().vectors.enabled(org)
-    )
+    questions = [company().example_question] if current_portal().vectors.enabled(org) else []
+    return company().example_queries + questions
 
 
 @blueprint.post("/session/token")
 def renew() -> Response:
     if session := current_session():
-        # Checked only now, so that a page left open after a sign-out is told that it is signed out.
+        # CSRF is checked after the session, so that a page left open after a sign-out learns that it is signed out.
         current_app.extensions["csrf"].protect()
         return json_reply({"token": mint_for(session)})
     raise InvalidCredential("You are signed out. Sign in again.")
 
 
 def mint_for(session: Session, other_person: str | None = None) -> str:
-    """A token that ends with the session. Only the admin console may name another person."""
+    """Return a search token that ends with the session. Only the admin console may name another person."""
     # Groups stay out of the token: they are looked up on every search, so a removal holds at once.
     account, portal = session.account, current_portal()
     claims = TokenContents(

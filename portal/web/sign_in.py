@@ -37,7 +37,7 @@ def safe_next(target: str | None) -> str:
 
 
 def signed_in(page: Page) -> Page:
-    """The page gets the Session first. Anyone else is sent to sign in, and comes back."""
+    """Pass the Session to the page as its first argument. Send anyone without one to sign in, and then back."""
 
     @wraps(page)
     def guarded(**arguments: Any) -> ResponseReturnValue:
@@ -96,7 +96,7 @@ def sign_out() -> ResponseReturnValue:
 
 
 def after_signing_out(ended: Session | None) -> ResponseReturnValue:
-    """To the sign-in page, by way of the identity provider if its session is to end too."""
+    """Redirect to the sign-in page, by way of the identity provider if its session must end too."""
     portal = current_portal()
     if ended and ended.at_provider and portal.settings.oidc_sign_out:
         try:
@@ -109,7 +109,7 @@ def after_signing_out(ended: Session | None) -> ResponseReturnValue:
 def _record_failure(org: str, reason: str) -> None:
     portal = current_portal()
     if org in portal.organizations.all():
-        # Only a known address is logged: people type their password into the wrong box.
+        # Only a known email address is logged, because people type their password into the wrong box.
         account = portal.accounts.find(org, portal.accounts.email_for(org, request.form.get("email", "")))
         actor = actor_for(account) if account else Actor(org, "an unknown user", client_address())
         portal.audit.record_refusal(actor, f"sign-in: {reason}")

@@ -1,4 +1,4 @@
-"""The trip to the identity provider and back."""
+"""Single sign-on: the redirect to the identity provider, its callback, and back-channel logout."""
 
 from flask import Blueprint, Response, redirect, render_template, request, session
 from flask.typing import ResponseReturnValue
@@ -87,7 +87,7 @@ def callback() -> ResponseReturnValue:
 
 @blueprint.post("/login/sso/logout")
 def back_channel_logout() -> Response:
-    """The provider calls this itself, without a browser."""
+    """End the sessions that a logout token names. The provider calls this directly, without a browser."""
     portal = current_portal()
     org, now = portal.sso.organization(), portal.clock.millis()
     try:
@@ -100,7 +100,7 @@ def back_channel_logout() -> Response:
 
 
 def _check_for_error() -> None:
-    """Before the state, which some providers leave out of an error."""
+    """Raise the provider's error, if any. Call this before checking `state`, which some errors leave out."""
     error = request.args.get("error")
     if error == "access_denied":
         raise Refused(
@@ -131,7 +131,7 @@ def _take_attempt() -> Attempt:
 
 
 def _purpose(state: str) -> str:
-    """The signature holds only for the state that it was made for."""
+    """Return a signing purpose that ties the signature to this `state`."""
     return f"single sign-on {hashed(state)}"
 
 

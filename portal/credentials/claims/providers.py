@@ -26,7 +26,7 @@ _URI = re.compile(r"https?://[!-\"$-~]+")
 
 
 class UnknownProvider(PortalError):
-    # Not the server's fault, but Coveo answers 500 here and its clients look for this type.
+    # This is the caller's mistake, but Coveo answers 500 here and its clients look for this type.
     type = "InvalidAuthenticationProviderException"
     code = "INVALID_AUTHENTICATION_PROVIDER"
 
@@ -51,11 +51,11 @@ class ClaimsProvider:
     name: str
     uri: str
     provider: str
-    """The security provider whose identities its claims are."""
+    """The security provider that the claimed identities belong to."""
     secret: str = field(repr=False)
     expiration: int
     revision: str
-    """Changes with every edit, which voids the claims obtained before it."""
+    """An id that changes with every edit, which invalidates the claims obtained earlier."""
 
     def as_json(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in ("id", "name", "uri", "provider", "expiration")}

@@ -26,7 +26,7 @@ _HANDSHAKE_MILLIS = 2 * 60_000
 
 
 class ClaimsRequired(PortalError):
-    # coveo-search-ui starts the trip on this status.
+    # coveo-search-ui starts the claims sign-in when it gets this status.
     status = 402
     type = "AuthenticationProviderException"
     code = "AUTHENTICATION_REQUIRED"
@@ -42,7 +42,7 @@ class ClaimsRequired(PortalError):
 
 
 class Trip(msgspec.Struct, frozen=True, array_like=True):
-    """The return POST is cross-site and brings no session cookie, so all that it needs travels in here."""
+    """The state of a claims sign-in. It stands in for the session cookie, which the cross-site POST back lacks."""
 
     revision: str
     holder: str
@@ -60,7 +60,7 @@ class Obtained(msgspec.Struct, frozen=True, array_like=True):
 
 
 def holder_of(identities: Iterable[Identity]) -> str:
-    """Stands for the primary user, whatever groups their token states. Anonymous callers share one."""
+    """Return a hash of the primary user that ignores their token's groups. Anonymous callers share one hash."""
     stated = sorted(identities)
     users = [each for each in stated if identity.parts(each).kind == "user"]
     return hashlib.sha256("\n".join(users or stated).encode()).hexdigest()[:32]
@@ -83,7 +83,7 @@ class ClaimsSignIns:
         )
 
     def begin(self, provider: ClaimsProvider, trip: Trip, return_url: str) -> str:
-        """The address of the provider's page, with a signed request."""
+        """Return the address of the provider's page, with a signed request."""
         now = self._clock.millis()
         state = self._signed_values.sign("claims state", trip, now + _TRIP_MILLIS)
         return exchange.request_url(provider, state, return_url, now // 1000)
@@ -106,7 +106,7 @@ class ClaimsSignIns:
         return trip, obtained
 
     def cookie(self, obtained: Obtained) -> tuple[str, bool]:
-        """The cookie's value, and whether the claims fit into it. If not, it refers to a stored copy."""
+        """Return the cookie's value and whether the claims fit in it. If they do not, it refers to a stored copy."""
         signed = self._signed_values.sign("claims cookie", obtained, obtained.expires_at)
         if len(signed) <= MAX_COOKIE_LENGTH:
             return signed, True
@@ -129,7 +129,7 @@ class ClaimsSignIns:
         )
 
     def redeem(self, principal: Principal, handshake_token: str, earlier: Iterable[str]) -> tuple[str, ...]:
-        """References to the claims for a new token: the handshake's, and the `earlier` ones that still count."""
+        """Return the claim digests for a new token: the handshake's, and the `earlier` ones that are still valid."""
         digest = self._signed_values.verify("claims handshake", handshake_token, str, once=True)
         holder, providers = holder_of(principal.identities), self._providers.all(principal.org)
         kept = {
@@ -143,7 +143,6 @@ class ClaimsSignIns:
         return tuple(kept.values())
 
     def add_claims(self, principal: Principal, names: Iterable[str], cookies: Mapping[str, str]) -> Principal:
-        """The principal, with the identities from each named provider."""
         holder, identities = holder_of(principal.identities), principal.identities
         for name in dict.fromkeys(names):
             provider = self._providers.named(principal.org, name)
@@ -177,7 +176,7 @@ class ClaimsSignIns:
 
 
 def _identities(provider: ClaimsProvider, obtained: Obtained) -> frozenset[Identity]:
-    # The page names only people and groups. Which provider they belong to is ours to say.
+    # The page names only people and groups. Portal's own configuration sets their security provider.
     return frozenset(
         identity.identity(identity.kind_named(claim.type) or "user", claim.name, provider.provider)
         for claim in obtained.claims

@@ -47,19 +47,19 @@ class ApiKeys:
             raise Forbidden(f"The API key {key.id} may not be used from {address}. See its IP lists.").of(
                 key.org
             )
-        # Once a minute is as exact as "last used" needs to be.
+        # Recording the last use once a minute is precise enough.
         self._noted.get(
             (key.id, now // 60_000), lambda: self._log_buffer.append(_NOTE_USE, {"key": key.id, "at": now})
         )
         return principal_of(key)
 
     def stands_behind(self, key_id: str, issued_at: int) -> bool:
-        """Activating a key again does not revive the tokens that ended when it was disabled."""
+        """Return whether the key has been enabled since `issued_at`. Reactivating it does not revive old tokens."""
         key = self.current(key_id)
         return key is not None and key.activated_at <= issued_at
 
     def current(self, key_id: str) -> ApiKey | None:
-        """The key, while it is enabled and has not expired."""
+        """Return the key, or None if it is unknown, disabled or expired."""
         found = self._database.remember(
             ("key id", key_id), lambda connection: _load(connection, api_keys.c.id == key_id)
         )

@@ -37,7 +37,7 @@ class KeyManagement:
     def create(
         self, actor: Actor, template_id: str | None, request: KeyRequest, limit: ApiKey | None = None
     ) -> Reply:
-        """The reply holds the key's value and rotation secret, which are never shown again."""
+        """Create a key. The reply holds its value and rotation secret, which are never shown again."""
         template, now = template_named(template_id) if template_id else None, self._clock.millis()
         name = (request.display_name or "").strip() or (template.name if template else "")
         blank = ApiKey(
@@ -75,7 +75,7 @@ class KeyManagement:
     def rotate(
         self, actor: Actor, key_id: str, request: RotationRequest, *, needs_secret: bool = True
     ) -> Reply:
-        """Writers take turns, so of two requests with one secret the second finds it spent."""
+        """Issue a key's successor. Writes are serialized, so only one request can use a rotation secret."""
         with self._database.write() as connection:
             old, now = load_key(connection, actor.org, key_id), self._clock.millis()
             if old.status(now) != "ENABLED":

@@ -25,12 +25,12 @@ class ApiKey:
     allowed_ips: tuple[str, ...]
     denied_ips: tuple[str, ...]
     sources: tuple[str, ...]
-    """Empty means every source."""
+    """The sources that the key is limited to. Empty means every source."""
     expires_at: int | None
     rotation_hash: str | None
     last_used_at: int | None
     sources_since: dict[str, int] = field(default_factory=dict)
-    """From when each source has been allowed without a break. `*` stands for those not listed."""
+    """The time since which each source has been allowed without a break. `*` stands for those not listed."""
 
     @property
     def label(self) -> str:
@@ -48,14 +48,14 @@ class ApiKey:
         return allowed and not is_within(address, self.denied_ips)
 
     def has_allowed(self, source: str, since: int) -> bool:
-        """Adding a source again does not revive the tokens that ended when it was taken away."""
+        """Return whether the source was allowed at `since` and ever after. Adding it back revives no old token."""
         return (not self.sources or source in self.sources) and self._allowed_since(source) <= since
 
     def source_history(self, now: int) -> dict[str, int]:
         return {source: self._allowed_since(source) for source in self.sources} | {"*": now}
 
     def excess_over(self, other: "ApiKey") -> str | None:
-        """Something that this key allows and `other` does not."""
+        """Describe one thing that this key allows and `other` does not, or return None."""
         for privilege in self.privileges:
             if not can.covers(other.privileges, privilege):
                 return f"the privilege {privilege}"
@@ -94,5 +94,5 @@ class ApiKey:
 
     @property
     def _last_moment(self) -> float:
-        # A key that can be rotated can go on for ever.
+        # A key that can be rotated can be renewed indefinitely.
         return math.inf if self.expires_at is None or self.rotation_hash else self.expires_at

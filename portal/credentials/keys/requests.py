@@ -109,7 +109,7 @@ def expiry(template_id: str | None, duration: str | None, name: str, now: int) -
 
 def successor_expiry(old: ApiKey, duration: str | None, now: int) -> int | None:
     if old.template == "ViewAllContent" and old.expires_at and not duration:
-        # It must expire, so it lasts as long as the old one was to. An edit may have stretched that.
+        # The successor must expire, so it gets the old key's lifetime, capped as an edit may have extended that.
         return now + min(max(old.expires_at - old.created_at, DAY_MILLIS), MAX_VIEW_ALL_DAYS * DAY_MILLIS)
     expires_at = expiry(old.template, duration, "newKeyExpirationPeriod", now)
     if expires_at and expires_at > after(now, "P1Y", ""):
@@ -118,7 +118,7 @@ def successor_expiry(old: ApiKey, duration: str | None, now: int) -> int | None:
 
 
 def rotated_expiry(current: int | None, duration: str | None, now: int) -> int:
-    """When a key that is being rotated ends: within 30 days, and never later than it would have."""
+    """Return when a rotated key expires: within 30 days, and never later than it would have."""
     latest = min(now + MAX_OLD_KEY_DAYS * DAY_MILLIS, current or 2**63)
     if not duration:
         return latest
@@ -134,7 +134,7 @@ def _is_days_ahead(moment: int, now: int, fewest: int, most: int) -> bool:
 
 
 def after(start: int, duration: str, name: str) -> int:
-    """The time that lies `duration` after `start`. `name` is the parameter that held it."""
+    """Return the time `duration` after `start`. `name` is the parameter to name in an error."""
     try:
         end = to_millis(from_millis(start) + isodate.parse_duration(duration[:100].strip()))
     except (ValueError, ArithmeticError, TypeError):

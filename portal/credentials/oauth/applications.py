@@ -1,4 +1,4 @@
-"""Shows and ends all the grants that one person gave one application, as a whole."""
+"""Groups the grants that one person gave one application, so that they are shown and revoked together."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -13,7 +13,7 @@ from portal.credentials.oauth.scopes import SCOPES
 class ConnectedApplication:
     client: Client
     grants: list[Grant]
-    """The newest comes first."""
+    """The grants, newest first."""
 
     @property
     def latest(self) -> Grant:

@@ -25,7 +25,7 @@ _URI = re.compile(r"[a-z][a-z0-9+.-]*:[\w\-.~:/?\[\]@!$&'()*+,;=%]{1,2000}", re.
 _PLAIN_HTTP = re.compile(
     r"http://(?P<host>[\w.]+|\[::1\])(?::(?P<port>[0-9]{1,5}))?(?P<rest>[/?].*)?", re.ASCII
 )
-# These belong to no app: a browser or the system would run them, read a file, or call another host.
+# These schemes belong to no app: a browser or the system would run code, read a file or call another host.
 _FORBIDDEN_SCHEMES = re.compile(
     r"javascript|vbscript|data|blob|about|file|filesystem|view-source|jar|intent|"
     r"wss?|s?ftps?|smb|nfs|ssh|telnet|ldaps?|mailto|search-ms|ms-[\w-]+"
@@ -38,11 +38,11 @@ class InvalidRedirectUri(InvalidInput):
 
 @dataclass(frozen=True, slots=True)
 class Client:
-    """Its methods are the ones that Authlib asks of a client."""
+    """An OAuth2 client, with the methods that Authlib requires."""
 
     id: str
     org: str
-    """Empty while a client that registered itself waits for its first approval."""
+    """The client's organization, or "" while a self-registered client waits for its first approval."""
     name: str
     secret_hash: str | None
     grants: tuple[str, ...]
@@ -101,7 +101,7 @@ class Clients:
         redirect_uris: Sequence[str] = (),
         is_public: bool = False,
     ) -> dict[str, str | None]:
-        """Returns `client_id`, and the `client_secret`, which is never shown again."""
+        """Register a client. Return its `client_id` and its `client_secret`, which is never shown again."""
         now = self._clock.millis()
         client, secret = new_client(actor.org, name, grants, scopes, redirect_uris, is_public, now)
         with self._database.write() as connection:
@@ -122,7 +122,7 @@ class Clients:
             return _load(connection, oauth_clients.c.org == org)
 
     def remove(self, actor: Actor, client_id: str) -> None:
-        """Its grants and tokens go with it."""
+        """Delete a client with its grants and tokens."""
         client = self.find(client_id)
         if client is None or client.org != actor.org:
             raise NotFound(f"There is no client {client_id[:40]!r}. List the clients to see their ids.")
@@ -144,7 +144,6 @@ def new_client(
     is_public: bool,
     now: int,
 ) -> tuple[Client, str | None]:
-    """A checked client that is not stored yet, and its secret."""
     _check_registration(name, grants, scopes, redirect_uris, is_public)
     secret = None if is_public else new_secret()
     client = Client(
@@ -194,7 +193,7 @@ def _is_safe_redirect(uri: str) -> bool:
 
 
 def _without_loopback_port(uri: str) -> str:
-    """RFC 8252, section 7.3: an app on the user's machine listens on whichever port is free."""
+    """Drop the port from a loopback URI, since a local app listens on any free port (RFC 8252, section 7.3)."""
     parts = _PLAIN_HTTP.fullmatch(uri)
     if parts and is_loopback(parts["host"].strip("[]")) and 0 < int(parts["port"] or 80) < 2**16:
         return f"http://{parts['host']}/{(parts['rest'] or '').removeprefix('/')}"

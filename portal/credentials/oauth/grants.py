@@ -46,7 +46,7 @@ class Grant:
 
 @dataclass(frozen=True, slots=True)
 class Token:
-    """Its methods are the ones that Authlib asks of a code or token."""
+    """An authorization code, access token or refresh token, with the methods that Authlib requires."""
 
     hash: str
     grant: Grant
@@ -81,7 +81,7 @@ class Grants:
         self._accounts = accounts
         self._audit = audit
         self._clock = clock
-        accounts.on_ending_access(self._end_those_of)
+        accounts.on_ending_access(self._end_grants_of)
 
     def issue_code(
         self,
@@ -145,14 +145,14 @@ class Grants:
             return None
 
     def stored(self, value: str) -> Token | None:
-        """Even an expired token, which can still be used to revoke its grant."""
+        """Return the stored token even if it has expired, since it can still be used to revoke its grant."""
         digest = hashed(value)
         return self._database.remember(
             ("oauth token", digest), lambda connection: _load_token(connection, digest)
         )
 
     def find(self, value: str) -> Token | None:
-        """A live token, or a spent one, so that its reuse can be noticed."""
+        """Return the token if it is live, or if it is spent, so that its reuse can be detected."""
         token = self.stored(value)
         if token is None or not self._stands(token.grant):
             return None
@@ -166,7 +166,7 @@ class Grants:
         if token is None or token.kind != "access":
             raise InvalidCredential("The access token is unknown, expired or revoked. Request a new one.")
         grant, now = token.grant, self._clock.millis()
-        # Once a minute is as exact as "last used" needs to be.
+        # Recording the last use once a minute is precise enough.
         self._noted.get(
             (grant.id, now // 60_000),
             lambda: self._log_buffer.append(_NOTE_USE, {"grant": grant.id, "at": now}),
@@ -206,10 +206,10 @@ class Grants:
             return list(filter(self._stands, _load_grants(connection, condition)))
 
     def _stands(self, grant: Grant) -> bool:
-        """Whatever else ends a grant deletes it."""
+        """Return whether the grant has not expired. A grant that ends in any other way is deleted."""
         return self._clock.millis() < grant.expires_at
 
-    def _end_those_of(
+    def _end_grants_of(
         self, connection: Connection, actor: Actor, account: Account, only_as_admin: bool
     ) -> None:
         for grant in _load_grants(connection, _given_by(account)):

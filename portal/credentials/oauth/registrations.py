@@ -1,7 +1,7 @@
 """Clients that registered themselves (RFC 7591), until someone approves them.
 
 Anyone may register, so these wait in a table of their own. They belong to no organization yet, no console
-lists them, and writing one does not make every worker forget its look-ups.
+lists them, and writing one does not make every worker clear its cached look-ups.
 """
 
 from collections.abc import Sequence
@@ -50,7 +50,7 @@ class Registrations:
     def add(
         self, address: str, name: str, redirect_uris: Sequence[str], *, is_public: bool, refreshes: bool
     ) -> tuple[Client, str | None]:
-        """Returns the client and its secret. Whatever it asked for, it can only search as a person who agrees."""
+        """Register a client and return it with its secret. It can only search, as a person who consents."""
         now, network = self._clock.millis(), network_of(address)
         grants = ["authorization_code", "refresh_token"] if refreshes else ["authorization_code"]
         client, secret = new_client("", name, grants, [SEARCH_SCOPE], redirect_uris, is_public, now)
@@ -77,7 +77,7 @@ class Registrations:
         return msgspec.convert(stored, Client) if stored else None
 
     def approve(self, actor: Actor, client: Client) -> None:
-        """The client joins the organization of the first person who consents to it."""
+        """Add the client to the organization of the first person who consents to it."""
         with self._database.write() as connection:
             if connection.execute(delete(waiting).where(waiting.c.id == client.id)).rowcount:
                 connection.execute(insert(oauth_clients).values(asdict(replace(client, org=actor.org))))

@@ -39,10 +39,10 @@ SCOPES = {
 
 
 def known_scopes(requested: str | None) -> list[str]:
-    """Clients add scopes of other servers, such as `offline_access`. Those count as not sent."""
+    """Return the requested scopes that Portal has, ignoring those of other servers, such as `offline_access`."""
     return [name for name in dict.fromkeys((requested or "").split()) if name in SCOPES]
 
 
 def grantable(names: Iterable[str], account: Account | None) -> list[str]:
-    """No one grants more than they hold. Without an account, a client acts on its own registration."""
+    """Return the scopes that the account may grant. A client with no account keeps all that it is registered for."""
     return [name for name in names if account is None or account.is_admin or not SCOPES[name].needs_admin]

@@ -60,8 +60,8 @@ _RESTRICTIONS = {name.lower(): name for name in ("searchHub", "pipeline", "filte
 
 
 def read_token_request(body: dict[str, Any]) -> tuple[TokenContents, int]:
-    """The claims, and the lifetime in milliseconds."""
-    # `searchhub` is in use; and ignoring `Filter` would give a wider token than was asked for.
+    """Return the requested token's contents and its lifetime in milliseconds."""
+    # Restrictions match in any letter case: clients send `searchhub`, and ignoring `Filter` would widen the token.
     body = {
         _RESTRICTIONS[key.lower()]: value for key, value in body.items() if key.lower() in _RESTRICTIONS
     } | {key: value for key, value in body.items() if value is not None}

@@ -61,7 +61,7 @@ class SearchTokens:
         )
 
     def mint(self, actor: Actor, origin: str, contents: TokenContents, valid_millis: int) -> str:
-        """`origin` names the key, session or grant whose end is also the token's."""
+        """Return a new search token. It ends when `origin`, a key, session or grant, does."""
         contents.identities(with_groups=self._groups_grant_access)
         with named_errors("filter"):
             parse_expression(contents.filter, Options(self._clock.now()))
@@ -72,7 +72,7 @@ class SearchTokens:
         )
 
     def with_claims(self, actor: Actor, token: str, digests: Sequence[str]) -> str:
-        """The same token, ending at the same time and with the same origin, plus stored provider claims."""
+        """Return a copy of the token, with the same expiry and origin, that refers to stored provider claims."""
         old = self.verify(token)
         times = {"issuedAt": old.issued_at, "iat": old.issued_at // 1000, "exp": old.expires_at // 1000}
         return self._sign(
@@ -86,25 +86,25 @@ class SearchTokens:
         )
         signed = (
             jwt.encode(shown | registered, key.value, ALGORITHM, headers={"kid": key.id})
-            for shown in self._ever_shorter(contents)
+            for shown in self._payloads(contents)
         )
         token = next(each for each in signed if len(each) <= MAX_TOKEN_LENGTH)
         self._audit.record_soon(actor, "search token minted", f"for {contents.user_ids[0].name}")
         return token
 
-    def _ever_shorter(self, contents: TokenContents) -> Iterator[dict[str, Any]]:
-        """Ways to state the contents in a token: in full, or by reference to a copy on the server."""
+    def _payloads(self, contents: TokenContents) -> Iterator[dict[str, Any]]:
+        """Yield ever shorter token payloads: the contents in full, then references to a copy on the server."""
         full = msgspec.to_builtins(contents)
         yield full
         reference = {"claimsDigest": self._stored_payloads.put(msgspec.json.encode(contents))}
-        # Headless reads these three from the token.
+        # Coveo Headless reads these three from the token.
         yield reference | {
             name: full[name] for name in ("searchHub", "pipeline", "userDisplayName") if name in full
         }
         yield reference
 
     def verify(self, token: str) -> VerifiedToken:
-        """Check signature and expiry. Whether its origin still stands is for the gate to check."""
+        """Check the signature and the expiry. The gate checks whether the token's origin is still valid."""
         verified = self._verified.get(token, lambda: self._decode(token))
         if self._keyring.find(PURPOSE, verified.key_id) is None:
             raise InvalidCredential(_INVALID)

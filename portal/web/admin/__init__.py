@@ -29,7 +29,7 @@ from portal.web.admin.guard import admit_administrators
 from portal.web.admin.listing import page_url
 from portal.web.context import current_portal, current_session
 
-# In the order of the side navigation, which links to each blueprint's `index`.
+# The side navigation lists the pages in this order, and links to each blueprint's `index`.
 PAGES = (
     ("Sources", sources.blueprint),
     ("Syncs", syncs.blueprint),

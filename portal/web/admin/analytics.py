@@ -33,7 +33,7 @@ def index() -> str:
 
 
 def _axis_top(highest: int) -> int:
-    """A round number that is not below `highest`, and whose half is whole."""
+    """Return a round, even number that is at least `highest`."""
     magnitude: int = 10 ** (len(str(highest)) - 1)
     return next(
         top for step in (1, 2, 3, 4, 6, 8, 10) if (top := step * magnitude) >= highest and top % 2 == 0

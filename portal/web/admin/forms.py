@@ -1,4 +1,4 @@
-"""What the console's forms share: errors beside the form, confirmation and the way back."""
+"""Helpers for the console's forms: reading fields, showing errors, confirming and redirecting."""
 
 import re
 from collections.abc import Callable
@@ -67,7 +67,7 @@ def typed_people(name: str) -> list[str]:
 
 
 def typed_person(name: str) -> str:
-    """Tokens may name a user by a login, so a page that only looks someone up accepts one."""
+    """Return the one person in a field. A login is accepted too, because tokens may name a user by one."""
     return only_one(people_in(typed(name), accepts_logins=True), "people")
 
 
@@ -80,13 +80,12 @@ def is_confirmed() -> bool:
 
 
 def confirmation(verb: str, subject: str, consequence: str, back: str) -> str:
-    """A page that sends the same form again, confirmed."""
     return render_template(
         "admin/confirm.html", verb=verb, subject=subject, consequence=consequence, back=back
     )
 
 
 def done(message: str, url: str) -> ResponseReturnValue:
-    """The message travels in the cookie, so it must hold no secret."""
+    """Redirect with a success message. The message is stored in the cookie, so it must hold no secret."""
     flash(message, "success")
     return redirect(url, 303)

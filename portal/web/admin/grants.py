@@ -1,4 +1,4 @@
-"""The access that applications hold, assistants among them."""
+"""The grants that applications, including assistants, hold."""
 
 from flask import Blueprint, render_template, url_for
 from flask.typing import ResponseReturnValue

@@ -1,4 +1,4 @@
-"""Groups and their members. A group exists as long as it has one."""
+"""Groups and their members. A group exists as long as it has a member."""
 
 from flask import Blueprint, render_template, url_for
 from flask.typing import ResponseReturnValue

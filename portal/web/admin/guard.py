@@ -10,7 +10,7 @@ from portal.web.context import actor_for, current_portal, current_session, here
 
 
 def admit_administrators() -> ResponseReturnValue | None:
-    """Runs before every console route."""
+    """Refuse everyone but administrators. This runs before every console route."""
     # A script cannot use the sign-in page, so it gets a 401 instead.
     if current_session() is None and "X-CSRFToken" not in request.headers:
         target = here() if request.method == "GET" else url_for("admin.sources.index")
@@ -29,7 +29,7 @@ def admin_session() -> Session:
 
 
 def own_org() -> str:
-    """The only organization that a page may touch. It never comes from the request."""
+    """Return the only organization that a page may touch: the session's, never one named in the request."""
     return admin_session().account.org
 
 

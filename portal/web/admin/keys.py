@@ -141,12 +141,12 @@ def _url(key_id: str) -> str:
 
 
 def _shown_once(issued: Reply) -> str:
-    """Answers the POST itself: a redirect would have to carry the value in a URL or the cookie."""
+    """Show a new key in the reply to the POST, since a redirect would put its value in a URL or the cookie."""
     return render_template("admin/key_issued.html", issued=issued)
 
 
 def _offered_privileges(key: ApiKey | None) -> dict[str, Privilege]:
-    """With the key's own, so that an edit does not drop one that is limited to a source."""
+    """Return the form's privileges. They include the key's own, so an edit keeps one that is limited to a source."""
     return {str(each): each for each in (*can.MANAGEMENT, *(key.privileges if key else ()))}
 
 

@@ -65,7 +65,7 @@ def kind_of(rule: Rule) -> Kind:
 
 
 def fingerprint(rule: Rule) -> str:
-    """Forms name a rule by its content: by position, a stale page would change the wrong one."""
+    """Return the hash by which forms name a rule. With a position, a stale page could change the wrong rule."""
     return hashlib.sha256(msgspec.json.encode(rule)).hexdigest()[:16]
 
 

@@ -1,4 +1,4 @@
-"""Directories and kept sources. They are only shown and started here: no page can name a path or a server."""
+"""Shows and starts the syncs of directories and kept sources. No page can set a path or a server."""
 
 from flask import Blueprint, render_template, request, url_for
 from flask.typing import ResponseReturnValue
@@ -16,7 +16,7 @@ def index() -> str:
     portal, org = current_portal(), own_org()
     failing = [failure.source for failure in portal.failures.latest(org)]
     overdue = {(each.kind, each.name) for each in portal.syncs.troubles(org) if each.is_overdue}
-    # Not the syncs themselves, so that no template can come to show a password.
+    # The template gets only these fields, so that it can never show a sync's password.
     shown = [
         {
             "kind": each.kind,
@@ -26,7 +26,7 @@ def index() -> str:
             "is_refused": bool(portal.syncer.connections.refusal(each)),
             "is_overdue": (each.kind, each.name) in overdue,
             "every": duration_text(each.definition.every),
-            "failures": failing.count(each.name) * (each.kind == "source"),
+            "failures": failing.count(each.name) if each.kind == "source" else 0,
         }
         for each in portal.syncs.all(org)
     ]

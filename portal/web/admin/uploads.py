@@ -38,7 +38,7 @@ _BY_FLAG = "name another with --encoding"
 
 @blueprint.url_value_preprocessor
 def _raise_limit_for_administrators(*_: object) -> None:
-    """Unlike `before_request`, this runs before the CSRF check reads the form."""
+    """Raise an administrator's upload limit. Unlike `before_request`, this runs before CSRF checks read the form."""
     session = current_session()
     if session and session.account.is_admin:
         if (request.content_length or 0) > MAX_BATCH_BYTES:
@@ -92,7 +92,7 @@ def upload() -> ResponseReturnValue:
     notes[:0] = map(str, reports)
     summary = f"{len(files) - len(problems)} of {len(files)} to {source}"
     record("files uploaded", summary)
-    # They travel in the cookie, which has little room.
+    # The notes are stored in the cookie, which has little room.
     for note in notes[:_MAX_NOTES]:
         flash(note[:_LONGEST_NOTE], "warning")
     if len(notes) > _MAX_NOTES:
@@ -115,7 +115,7 @@ def _permissions() -> Permissions:
         allow_users=users,
         allow_groups=groups,
         deny_users=typed_people("deny_users"),
-        # A denial goes to every reading of a line: to the whole of it, and to each name in it.
+        # A line could be one group or several, so deny both the whole line and each name in it.
         deny_groups=[*typed_lines("deny_groups"), *typed_groups("deny_groups")],
     )
 

@@ -17,11 +17,11 @@ from portal.web.rest.inputs import json_body
 
 Json = dict[str, Any]
 
-# Newest first. These revisions open with `initialize`; the current one names itself in every request.
+# These revisions, newest first, open with `initialize`. The current one names itself in every request.
 _WITH_HANDSHAKE = ("2025-11-25", "2025-06-18", "2025-03-26", "2024-11-05")
 _CURRENT = "2026-07-28"
 _VERSIONS = (_CURRENT, *_WITH_HANDSHAKE)
-# The only revision with batches, and the one meant by a request that names none.
+# Only this revision has batches. It is also the default for a request that names none.
 _WITH_BATCHES = "2025-03-26"
 _MAX_BATCH = 10
 
@@ -105,7 +105,7 @@ def _answer_one(principal: Principal, sent: Any) -> tuple[Json | None, int]:
 def _check_envelope(method: str, params: Json, meta: Json) -> None:
     if not isinstance(meta.get(_VERSION_KEY), str) or _CAPABILITIES_KEY not in meta:
         raise _RpcError(_INVALID_PARAMS, f"Send {_VERSION_KEY} and {_CAPABILITIES_KEY} in params._meta.")
-    # A gateway may decide by these headers, so they must say what the body does.
+    # A gateway may act on these headers, so they must match the body.
     repeated = {_VERSION_HEADER: [meta[_VERSION_KEY]], "Mcp-Method": [method]}
     if meta[_VERSION_KEY] == _CURRENT:
         # Claude's connectors are reported to send the previous revision's header with a current body.
@@ -132,7 +132,7 @@ def _current_result(principal: Principal, method: str, params: Json) -> Json:
 
 
 def _handshake_result(principal: Principal, method: str, params: Json) -> Json:
-    """Errors come with a 200 here: these clients take a 404 for the end of a session."""
+    """Answer a client of an older revision. Method and tool errors get a 200, since a 404 ends its session."""
     if method == "initialize":
         wanted = params.get("protocolVersion")
         agreed = wanted if wanted in _WITH_HANDSHAKE else _WITH_HANDSHAKE[0]

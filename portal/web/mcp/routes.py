@@ -33,7 +33,7 @@ def endpoint() -> Response:
 
 @blueprint.get(_METADATA_PATH)
 def metadata() -> Response:
-    """RFC 9728."""
+    """Return the protected resource metadata (RFC 9728)."""
     return json_reply(
         {
             "resource": public_url() + MCP_PATH,
@@ -58,7 +58,7 @@ def _add_challenge(response: Response) -> Response:
 
 def _check_origin() -> None:
     own, *allowed = trusted_origins()
-    # Without the setting, our own origin is read from the Host header, which DNS rebinding controls.
+    # Without PORTAL_PUBLIC_URL, our own origin is read from the Host header, which DNS rebinding controls.
     if current_portal().settings.public_url or is_loopback(urlsplit(own).hostname or ""):
         allowed.append(own)
     if request.origin is not None and request.origin not in allowed:
@@ -71,5 +71,5 @@ def _authenticate() -> Principal:
     try:
         return authenticate(resource=MCP_PATH)
     except ExpiredSearchToken as expired:
-        # Only Coveo's clients know its status, 419.
+        # Answer 401, because only Coveo's clients understand an expired token's status, 419.
         raise InvalidCredential(str(expired)) from None

@@ -67,7 +67,7 @@ class Tool:
         }
 
     def call(self, principal: Principal, sent: Any) -> dict[str, Any]:
-        """A refusal is a result too, so that the model reads it and can correct its call."""
+        """Run the tool. A refusal is returned as a result, so that the model can read it and correct its call."""
         try:
             result = self.run(principal, convert(sent, self.arguments, "The call"))
         except (InvalidInput, NotFound) as refusal:
@@ -153,7 +153,7 @@ def _fetch(principal: Principal, asked: FetchArguments) -> dict[str, Any]:
 
 
 def _page_end(text: bytes, page: int) -> int:
-    """Between words where there are spaces, and never inside a character."""
+    """Return the offset at which a page ends: between words if possible, and never inside a character."""
     end = page * PAGE_BYTES
     if not 0 < end < len(text):
         return end
@@ -169,7 +169,7 @@ def _url(identifier: str) -> str:
 
 
 def _object(*optional: str, **properties: Any) -> dict[str, Any]:
-    """Schemas are written out in place, since some clients cannot follow `$ref`."""
+    """Return an object's schema inline, since some clients cannot follow `$ref`."""
     required = [name for name in properties if name not in optional]
     return {"type": "object", "properties": properties, "required": required}
 

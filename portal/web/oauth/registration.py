@@ -28,11 +28,11 @@ class ClientMetadata(msgspec.Struct):
 
 class Registration(rfc7591.ClientRegistrationEndpoint):  # type: ignore[misc]
     def authenticate_token(self, _request: object) -> bool:
-        """Registration takes no credential: the setting decides, in the route."""
+        """Accept any caller. Registration takes no credential, and the route checks that it is open."""
         return True
 
     def extract_client_metadata(self, _request: object) -> dict[str, Any]:
-        """Authlib's own check fails on values of the wrong type, and refuses scopes that it could leave out."""
+        """Validate the metadata. Authlib's check fails on wrong types, and refuses scopes that it could ignore."""
         try:
             sent = convert(json_object(_MAX_BYTES), ClientMetadata, "The registration")
         except InvalidInput as refusal:
@@ -44,7 +44,7 @@ class Registration(rfc7591.ClientRegistrationEndpoint):  # type: ignore[misc]
         return msgspec.structs.asdict(sent)
 
     def generate_client_info(self, _request: object) -> dict[str, Any]:
-        """The id and the secret are made when the client is saved."""
+        """Return nothing, because `save_client` generates the id and the secret."""
         return {}
 
     def save_client(self, _info: object, metadata: dict[str, Any], _request: object) -> Any:
@@ -62,7 +62,7 @@ class Registration(rfc7591.ClientRegistrationEndpoint):  # type: ignore[misc]
             raise rfc7591.InvalidClientMetadataError(_quotable(refusal)) from None
 
     def generate_client_registration_info(self, saved: Any, _request: object) -> dict[str, Any]:
-        """What was registered, which may be less than was asked for (section 3.2.1)."""
+        """Return what was registered, which may be less than was asked for (RFC 7591, section 3.2.1)."""
         client, secret = saved
         registered = {
             "client_id": client.id,
@@ -77,5 +77,5 @@ class Registration(rfc7591.ClientRegistrationEndpoint):  # type: ignore[misc]
 
 
 def _quotable(refusal: InvalidInput) -> str:
-    """RFC 6749, section 5.2: a description is ASCII, without double quotes or backslashes."""
+    """Return the message in ASCII, without double quotes or backslashes (RFC 6749, section 5.2)."""
     return printable(refusal).encode("ascii", "replace").decode().replace('"', "'").replace("\\", "?")

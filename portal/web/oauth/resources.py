@@ -18,7 +18,7 @@ class InvalidTargetError(OAuth2Error):  # type: ignore[misc]
 
 
 def requested_resource(**redirect: Any) -> str | None:
-    """The one path that the token will be limited to, or None for all of Portal. Another site is refused."""
+    """Return the path that the token will be limited to, or None for all of Portal. Refuse any other resource."""
     whole, mcp = _comparable(public_url()), _comparable(public_url() + MCP_PATH)
     named = {_comparable(each) for each in request.values.getlist("resource") if each}
     if None in named or not named <= {whole, mcp}:
@@ -31,7 +31,7 @@ def requested_resource(**redirect: Any) -> str | None:
 
 
 def _comparable(url: str) -> tuple[object, ...] | None:
-    """Clients differ in letter case, default ports and final slashes."""
+    """Normalize a URL for comparison, since clients differ in letter case, default ports and final slashes."""
     try:
         parts = urlsplit(url)
         port = parts.port or _DEFAULT_PORTS.get(parts.scheme)

@@ -65,9 +65,9 @@ def _refuse(error: Any) -> ResponseReturnValue:
 
 
 def _may_redirect(error: Any) -> bool:
-    """With an unknown client or redirect URI there is nowhere safe to send the browser.
+    """Return whether an error may be sent to the redirect URI, which needs a known client and URI.
 
-    Nor is there with a URI that a stranger registered, until the person has seen it (RFC 9700, section 4.11.2).
+    A self-registered client's URI is unsafe until the person has seen it (RFC 9700, section 4.11.2).
     """
     client = find_client(request.values.get("client_id", ""))
     if client is None or not error.redirect_uri:
@@ -122,7 +122,7 @@ def _require_same_organization(client: Client | None, account: Account) -> None:
 
 
 def _destination(redirect_uri: str) -> str:
-    """Leaves out what could pass for a trusted site: a user name, or the host under an app's own scheme."""
+    """Describe a redirect's target. Omit a user name or an app URI's host, which could pose as a trusted site."""
     parts = urlsplit(redirect_uri)
     if parts.scheme not in ("http", "https"):
         return f"the app on this device that opens {parts.scheme}: links"
@@ -131,7 +131,7 @@ def _destination(redirect_uri: str) -> str:
 
 
 def _with_issuer(reply: Response) -> Response:
-    """RFC 9207: every redirect to the client says who answered, next to its other parameters."""
+    """Add the `iss` parameter to a redirect to the client (RFC 9207)."""
     if location := reply.headers.get("Location"):
         reply.headers["Location"] = f"{location}&{urlencode({'iss': public_url()})}"
     return reply
@@ -165,7 +165,7 @@ def register() -> Response:
 
 @blueprint.post("/oauth/check_token")
 def check_token() -> Response:
-    """Tells the holder of any credential what it is. @coveo/platform-client calls this when it starts."""
+    """Describe a credential to its holder. @coveo/platform-client calls this when it starts."""
     if not (presented := request.form.get("token")):
         raise InvalidInput("Send the credential in the form field `token`.")
     principal = current_portal().gate.authenticate(presented, client_address())

@@ -22,7 +22,7 @@ WITH_OR_WITHOUT_SECRET = [*WITH_SECRET, "none"]
 
 
 def granted_scope(client: Client, account: Account | None, requested: str | None, **redirect: Any) -> str:
-    """What was asked for, less what the client is not registered for or the user does not hold."""
+    """Return the requested scopes that the client is registered for and the user may grant."""
     names = grantable((client.get_allowed_scope(requested) or "").split(), account)
     if requested_resource(**redirect):
         # An assistant may ask for every scope that is advertised, and needs only this one.
@@ -65,7 +65,7 @@ class _Issuing:
         raise errors.InvalidGrantError("This was used already, so its tokens are revoked. Authorize again.")
 
     def save_token(self, _token: object) -> None:
-        """Done by `generate_token`."""
+        """Do nothing, because `generate_token` stores the tokens."""
 
     def _presented(self, value: str, kind: Kind) -> Token | None:
         token = current_portal().grants.find(value)
@@ -89,14 +89,14 @@ class _AuthorizationCode(_Issuing, rfc6749.AuthorizationCodeGrant):  # type: ign
         )
 
     def save_authorization_code(self, _code: str, _request: object) -> None:
-        """Done by `generate_authorization_code`."""
+        """Do nothing, because `generate_authorization_code` stores the code."""
 
     def query_authorization_code(self, code: str, client: Client) -> Token | None:
         token = self._presented(code, "code")
         return token if token and token.check_client(client) else None
 
     def delete_authorization_code(self, _code: Token) -> None:
-        """A spent code is kept, so that its replay can be noticed."""
+        """Keep the spent code, so that a replay can be detected."""
 
     def authenticate_user(self, code: Token) -> Account | None:
         return current_portal().grants.account_of(code.grant)
@@ -113,10 +113,10 @@ class _RefreshToken(_Issuing, rfc6749.RefreshTokenGrant):  # type: ignore[misc]
         return current_portal().grants.account_of(token.grant)
 
     def _validate_token_scope(self, _token: Token) -> None:
-        """Done by `issue_token`."""
+        """Do nothing, because `issue_token` checks the scope."""
 
     def issue_token(self, user: Account, token: Token) -> dict[str, Any]:
-        """Clients repeat the scope that they first asked for, even the part that they did not get."""
+        """Issue the requested scopes that the token holds. Clients ask again even for those they were refused."""
         held = token.scope.split()
         names = [name for name in known_scopes(self.request.payload.scope) or held if name in held]
         if not names:
@@ -124,7 +124,7 @@ class _RefreshToken(_Issuing, rfc6749.RefreshTokenGrant):  # type: ignore[misc]
         return self.generate_token(user, " ".join(names))
 
     def revoke_old_credential(self, _token: Token) -> None:
-        """Done by `generate_token`."""
+        """Do nothing, because `generate_token` marks the old token as spent."""
 
 
 class _Implicit(_Issuing, rfc6749.ImplicitGrant):  # type: ignore[misc]
@@ -164,7 +164,7 @@ class _Pkce(rfc7636.CodeChallenge):  # type: ignore[misc]
 
 
 class _IgnoringHints:
-    """A token is found by its value alone, so no `token_type_hint` is a reason to leave it alive."""
+    """Looks a token up by its value alone, so that a wrong `token_type_hint` cannot prevent a revocation."""
 
     def check_params(self, request: Any, _client: Client) -> None:
         if "token" not in request.form:
@@ -206,7 +206,7 @@ class _Introspection(_IgnoringHints, rfc7662.IntrospectionEndpoint):  # type: ig
 
 
 def find_client(client_id: str) -> Client | None:
-    """A client that no one has approved can do nothing but ask for consent."""
+    """Return the client. One that no one has approved yet is found only when it asks for consent."""
     portal = current_portal()
     client = portal.clients.find(client_id)
     if client is None and request.endpoint == "oauth.authorize":

@@ -96,7 +96,7 @@ def build(sections: Mapping[str, Iterable[Operation]]) -> Json:
 
 
 def _share_repeats(operations: list[Json]) -> Json:
-    """Moves parameters and failures to the components, which keeps the document small."""
+    """Move parameters and failures to the components, which keeps the document small."""
     shared: Json = {"parameters": {}, "responses": {}}
 
     def reference(kind: str, name: str, part: Json) -> Json:
@@ -221,9 +221,9 @@ def _usual_failures(operation: Operation, path: str) -> list[int]:
     names_providers = isinstance(operation.body, tuple) and Viewing in operation.body
     return (
         [400, 401, 403, 413, 503]
-        + [402, 500] * names_providers
-        + [419] * (operation.security != "none")
-        + [404] * ("{" in path)
+        + ([402, 500] if names_providers else [])
+        + ([419] if operation.security != "none" else [])
+        + ([404] if "{" in path else [])
     )
 
 

@@ -17,7 +17,7 @@ TEXT = {"type": "string"}
 
 @dataclass(frozen=True, slots=True)
 class Argument:
-    """A parameter in the query string. `shape` may be a struct, of which the field of this name is meant."""
+    """A parameter in the query string. If `shape` is a struct, its field of this name gives the schema."""
 
     name: str
     shape: Shape = str
@@ -41,13 +41,12 @@ class Operation:
     security: Literal["bearer", "optional", "client", "none"] = "bearer"
     body_type: str = JSON
     other_replies: Mapping[str, Shape] = field(default_factory=dict)
-    """By media type, for a success that is not JSON."""
+    """The shapes of successful replies that are not JSON, by media type."""
     also: tuple[int, ...] = ()
-    """Statuses beyond those that every route of its kind has."""
+    """The statuses that this route adds to those of every route of its kind."""
     errors: tuple[Shape, ...] = ()
     """The shapes that an error may have. Left out, they follow from the path."""
 
 
 def fields(required: str = "", /, **properties: Any) -> dict[str, Any]:
-    """The schema of an object that no struct reads."""
     return {"type": "object", "properties": properties} | ({"required": required.split()} if required else {})

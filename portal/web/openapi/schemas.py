@@ -25,7 +25,7 @@ class Schemas:
         return schema
 
     def properties(self, shape: Shape) -> tuple[dict[str, Schema], set[str]]:
-        """An object's properties, and the names of the required ones."""
+        """Return an object's properties and the names of the required ones."""
         properties, required = {}, set()
         for part in map(self.of, shape if isinstance(shape, tuple) else (shape,)):
             definition = self.named[part["$ref"].rpartition("/")[2]] if "$ref" in part else part
@@ -35,7 +35,7 @@ class Schemas:
 
 
 def without_null(schema: Schema) -> Schema:
-    """A query string cannot say null."""
+    """Remove null from a schema's options, since a query string cannot express it."""
     if "anyOf" not in schema:
         return schema
     options = [option for option in schema["anyOf"] if option.get("type") != "null"]

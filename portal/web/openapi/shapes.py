@@ -1,4 +1,4 @@
-"""The shapes of replies. Views do not use them: a test holds real replies against them."""
+"""The shapes of replies. Views do not use them, so a test checks real replies against them."""
 
 from typing import Any, Literal
 

@@ -77,7 +77,7 @@ def click(principal: Principal) -> Response:
 @_both_prefixes("view")
 @requires(can.PUSH_ANALYTICS)
 def other(principal: Principal) -> Response:
-    """Accepted and dropped: the console shows only searches and clicks."""
+    """Accept and drop the event, since the console shows only searches and clicks."""
     check_organization(principal, request.args.get("org"))
     return json_reply(_visit(""))
 

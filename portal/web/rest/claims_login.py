@@ -1,4 +1,4 @@
-"""The browser's trip to a claims page and back. Served under both search prefixes."""
+"""Routes that send a browser to a claims page and receive it back, served under both search prefixes."""
 
 import re
 from urllib.parse import quote, urlsplit
@@ -88,12 +88,12 @@ def _claims_in(stored_token: str | None) -> tuple[str, ...]:
             else ()
         )
     except InvalidCredential:
-        # The client kept it from an earlier visit. Its providers will simply be asked again.
+        # The client kept this token from an earlier visit. Its claims providers will be asked again.
         return ()
 
 
 def _primary_user() -> tuple[str, frozenset[Identity]]:
-    """Who the claims will be bound to: a credential's user, else the signed-in one, else no one."""
+    """Return the organization and identities to bind claims to: the credential's, else the session's, else none."""
     if presented_credential():
         principal = authenticate()
         principal.require(can.EXECUTE_QUERY)

@@ -45,7 +45,7 @@ def actor_of(principal: Principal) -> Actor:
 
 
 def requires(privilege: Privilege | None) -> Callable[[View], View]:
-    """The view gets the Principal first, in place of the `org` in its path.
+    """Require a privilege, and pass the Principal to the view in place of the `org` in its path.
 
     With None, any valid credential passes and the view checks the privilege for its own target.
     """

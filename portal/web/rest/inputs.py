@@ -17,7 +17,7 @@ _MEANINGFUL_WHEN_EMPTY = ("pipeline", "user")
 def read_body(limit: int = MAX_BODY_BYTES) -> bytes:
     if "body" not in g:
         declared = request.content_length or 0
-        # A stated length spares a last, empty read. The extra byte shows a chunked body that passes the limit.
+        # A stated length saves a last, empty read. One extra byte reveals a chunked body that is over the limit.
         request.max_content_length = declared or limit + 1
         if declared > limit or len(body := request.get_data(cache=False)) > limit:
             size = f"{limit // 2**20} MB" if limit >= 2**20 else f"{limit // 2**10} KB"
@@ -40,7 +40,7 @@ def json_object(limit: int = MAX_BODY_BYTES) -> dict[str, Any]:
 
 
 def parameters(structured: Collection[str] = ()) -> dict[str, Any]:
-    """The query string and the JSON or form body together. Outside JSON, `structured` ones hold JSON text."""
+    """Merge the query string with the JSON or form body. `structured` names the text parameters that hold JSON."""
     written: dict[str, Any] = request.args.to_dict() if request.query_string else {}
     sent = {}
     if request.method != "GET" and (body := read_body()):

@@ -20,7 +20,7 @@ from portal.web.rest.inputs import json_body, json_object
 blueprint = Blueprint("keys", __name__, url_prefix="/rest/organizations/<org>")
 
 _SOON_MILLIS = 7 * DAY_MILLIS
-# Portal neither detects exposed keys nor disables idle ones, so these filters find nothing.
+# Portal neither detects exposed keys nor disables idle ones, so the last three filters find nothing.
 STATUS_FILTERS = (
     "ACTIVE",
     "DEACTIVATED",
@@ -103,7 +103,7 @@ def delete_many(principal: Principal) -> Response:
 @blueprint.put("/apikeys/<key_id>/activation/extend")
 @requires(can.EDIT_KEYS)
 def extend(principal: Principal, key_id: str) -> Response:
-    """Keys are never disabled for inactivity here, so there is nothing to extend."""
+    """Check only that the key exists, since Portal never disables a key for inactivity."""
     current_portal().api_keys.get(principal.org, key_id)
     return no_content()
 

@@ -29,7 +29,7 @@ _UPLOAD_LINK = "upload link"
 _MAX_IDENTITY_BYTES = 32 * 1024 * 1024
 
 
-# In any letter case: an ignored `orderingid` would let an old write win.
+# Parameter names match in any letter case, because ignoring `orderingid` would let an old write win.
 class Arguments(msgspec.Struct, rename=lambda name: name.replace("_", "")):
     document_id: str = ""
     file_id: str = ""
@@ -122,7 +122,7 @@ def create_container(principal: Principal) -> Response:
 
 @blueprint.put("/upload")
 def upload() -> Response:
-    """Clients send no credential here: the link is one, and ends with the key that asked for it."""
+    """Fill a file container. The signed link is the credential, and ends with the key that asked for it."""
     portal = current_portal()
     link = portal.signed_values.verify(_UPLOAD_LINK, request.args.get("link", ""), UploadLink)
     if link is None or not portal.gate.stands(link.origin, link.issued_at):

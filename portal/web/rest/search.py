@@ -57,7 +57,7 @@ def record_search(
     found: int,
     caller: str | None = None,
 ) -> None:
-    """`caller` stands in for the client's name where the credential is not an OAuth2 client's."""
+    """Record a search for analytics. `caller` names the client if the credential is not an OAuth2 client's."""
     asked = interpreted.request
     # Later pages and facet refreshes are not new searches.
     if asked.analytics.capture and asked.number_of_results and not asked.first_result:
@@ -130,7 +130,7 @@ def fields(principal: Principal) -> Response:
 @blueprint.post("/plan")
 @requires(can.EXECUTE_QUERY)
 def plan(principal: Principal) -> Response:
-    """Standalone search boxes ask this before they go to the search page. Portal has no triggers."""
+    """Return the query, with no triggers. Standalone search boxes call this before they open the search page."""
     asked = prepare_search(principal, _sent()).request
     parsed = {"basicExpression": asked.q, "largeExpression": asked.lq}
     return json_reply({"preprocessingOutput": {"triggers": []}, "parsedInput": parsed})

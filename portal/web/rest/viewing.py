@@ -1,4 +1,4 @@
-"""Works out whose eyes a read uses: the credential's, adjusted by the few parameters that may do so."""
+"""Builds a search's viewer from the credential and the few parameters that may change it."""
 
 from dataclasses import replace
 from typing import Any
