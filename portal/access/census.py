@@ -1,4 +1,4 @@
-"""Which of the known people a set of permissions admits, for all of them at once."""
+"""Computes which of the known people some permissions admit, for all people at once."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
@@ -9,7 +9,7 @@ from portal.access.permissions import Permissions
 
 
 class Census:
-    """A set of people is a number whose nth bit stands for `people[n]`."""
+    """Evaluates permissions for many people. Each result is a bit mask in which bit n stands for `people[n]`."""
 
     def __init__(
         self,
@@ -17,7 +17,7 @@ class Census:
         links: Iterable[tuple[Identity, Identity]],
         barred: Collection[Identity],
     ) -> None:
-        """A link is a holder and what it holds. What is held through a barred identity counts only for denials."""
+        """Take links as (holder, held) pairs. An identity reached through a `barred` one counts only for denials."""
         self.people, self._barred = people, barred
         self._numbers = {person: number for number, person in enumerate(people)}
         self._everyone = (1 << len(people)) - 1

@@ -12,7 +12,7 @@ MAX_NAME_BYTES = 500
 
 Kind: TypeAlias = Literal["user", "group"]
 
-# The three parts joined by tabs, which no part may hold. Plain text is cheap to hash and to store.
+# An identity is its three parts joined by tabs, which no part may contain. A string is cheap to hash and to store.
 Identity = NewType("Identity", str)
 
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f\ud800-\udfff]")
@@ -31,7 +31,6 @@ def identity(kind: Kind, name: str, provider: str = DEFAULT_PROVIDER) -> Identit
 
 
 def prefix(kind: Kind, provider: str) -> str:
-    """What every identity of this kind and provider starts with."""
     return f"{kind}\t{_checked(provider, 'provider')}\t"
 
 
@@ -49,7 +48,7 @@ def parts(of: Identity) -> Parts:
 
 @lru_cache(maxsize=20_000)
 def digest(of: Identity) -> bytes:
-    """How engines store an identity: of fixed size, and too long to collide."""
+    """Return the fixed-size hash that engines store for an identity. It is long enough to rule out collisions."""
     return hashlib.blake2b(of.encode(), digest_size=16).digest()
 
 
@@ -69,7 +68,7 @@ def kind_named(type_name: str) -> Kind | None:
 
 
 def _checked(name: str, what: str) -> str:
-    # Not casefold(): it would make one person of "strasse" and "straße".
+    # Avoid casefold(), which would treat "strasse" and "straße" as the same person.
     cleaned = name.strip().lower()
     if not cleaned or _UNPRINTABLE.search(cleaned) or len(cleaned.encode()) > MAX_NAME_BYTES:
         raise InvalidInput(

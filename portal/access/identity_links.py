@@ -20,14 +20,14 @@ from portal.store.tables import organizations
 from portal.store.tables import pushed_identities as pushed
 
 # "sso" is a membership that the identity provider stated, and that the next sign-in replaces.
-# A sync replaces the rest: "directory" is a membership, "named" leads from an address to its account's key or
+# A sync replaces three kinds: "directory" is a membership, "named" leads from an address to its account's key or
 # from a group's key to its name, and "former" from an account's key to an address that it had before.
 LinkKind: TypeAlias = Literal["member", "granted", "alias", "sso", "directory", "named", "former"]
 SYNCED: tuple[LinkKind, ...] = ("directory", "named", "former")
 
 
 class Link(NamedTuple):
-    """Whoever holds `holder` also holds `held`. An alias works in both directions."""
+    """A link gives `held` to every caller who has `holder`. An alias works in both directions."""
 
     holder: Identity
     held: Identity
@@ -59,11 +59,11 @@ class IdentityLinks:
         )
 
     def expand(self, org: str, stated: frozenset[Identity]) -> Identities:
-        """The stated identities with their aliases, groups at any depth and granted identities."""
+        """Return the stated identities with their aliases, groups at any depth and granted identities."""
         return self._expanded.get((org, self.revision(org), stated), lambda: self._expand(org, stated))
 
     def paths(self, org: str, stated: Iterable[Identity]) -> dict[Identity, Link | None]:
-        """Every identity reached, disabled or not, with the last link of a shortest way to it."""
+        """Map every reachable identity, even a disabled one, to the last link on a shortest path to it."""
         with self._database.read() as connection:
             return _reach(connection, org, stated)
 
@@ -79,7 +79,7 @@ class IdentityLinks:
         return Identities(held, reached - held)
 
     def members(self, org: str) -> dict[Identity, list[Identity]]:
-        """Each group that has members, with its direct members."""
+        """Map each non-empty group to its direct members."""
         query = (
             select(links.c.held, links.c.holder)
             .where(links.c.org == org, links.c.kind.not_in(("alias", "named", "former")))
@@ -95,7 +95,7 @@ class IdentityLinks:
         return {group: sorted(members) for group, members in sorted(groups.items())}
 
     def names(self, org: str) -> Callable[[Identity], Identity]:
-        """Turns a directory's key into its user's address or its group's name, to show to people."""
+        """Return a function that turns a directory key into an address or a group name for display."""
         with self._database.read() as connection:
             known = _named_keys(connection, org)
         return cache(lambda each: known.get(each) or unlisted(each))
@@ -108,7 +108,7 @@ class IdentityLinks:
         return {link for link in found if directory in (directory_of(link.held), directory_of(link.holder))}
 
     def keys(self, connection: Connection, org: str, directory: str) -> dict[str, Identity]:
-        """Each key that the directory lists, with its user or group."""
+        """Map each key that the directory lists to its user or group."""
         named = _named_keys(connection, org).items()
         return {parts(key).name: name for key, name in named if directory_of(key) == directory}
 
@@ -123,7 +123,7 @@ class IdentityLinks:
         return Census(people, pairs, barred | set(filter(is_unverified, {held for _, held in pairs})))
 
     def linked(self, org: str) -> set[Identity]:
-        """Every identity that has a link, or that was pushed."""
+        """Return every identity that has a link or was pushed."""
         query = union(
             *(select(side).where(links.c.org == org) for side in (links.c.holder, links.c.held)),
             select(pushed.c.identity).where(pushed.c.org == org),
@@ -132,7 +132,7 @@ class IdentityLinks:
             return set(connection.scalars(query))
 
     def revision(self, org: str) -> int:
-        """Rises whenever a user, a group or a link is added or removed."""
+        """Return a counter that rises whenever a user, a group or a link is added or removed."""
         return self._organizations.get(org).identity_revision
 
     def has_members(self, org: str, group: Identity) -> bool:
@@ -161,7 +161,7 @@ class IdentityLinks:
             connection.execute(self._database.upsert(links).on_conflict_do_nothing(), rows)
 
     def delete(self, connection: Connection, org: str, holder: Identity, held: Identity) -> bool:
-        """Remove a link, whichever side declared it, within a transaction from `changing`. A sync's stay."""
+        """Remove a link of any kind that no sync manages. Call it within a transaction from `changing`."""
         linking = delete(links).where(links.c.org == org, links.c.holder == holder, links.c.held == held)
         return bool(connection.execute(linking.where(links.c.kind.not_in(SYNCED))).rowcount)
 
@@ -189,7 +189,7 @@ class IdentityLinks:
         self.insert(connection, org, renamed)
 
     def release_former(self, connection: Connection, org: str, address: Identity) -> bool:
-        """An address that is used again no longer counts for whoever had it. False if no one had."""
+        """Unlink a reused address from its former owner. Return whether it had one."""
         former = delete(links).where(links.c.org == org, links.c.held == address, links.c.kind == "former")
         if was_held := bool(connection.execute(former).rowcount):
             _raise_revision(connection, org)
@@ -203,7 +203,7 @@ class IdentityLinks:
 
     @contextmanager
     def changing(self, org: str) -> Iterator[Connection]:
-        """A transaction after which every process expands its callers afresh."""
+        """Open a write transaction that invalidates every process's cache of expanded identities."""
         with self._database.write() as connection:
             _raise_revision(connection, org)
             yield connection

@@ -1,4 +1,4 @@
-"""A directory's accounts and groups, by the keys that files name them by. Keys outlast renaming."""
+"""Identities for a directory's keys: the ids by which files name accounts and groups, which survive renaming."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ from portal.access.sids import SID
 
 EVERYONE = "everyone"
 UNVERIFIED = "unverified"
-"""Held by people whose groups the directory did not show in full. It brings them denials, and never a grant."""
+"""The key for people whose groups the directory did not show in full. It applies denials, but never grants."""
 
 _PROVIDER = "directory "
 
@@ -21,14 +21,13 @@ class Listed:
 
     name: str
     keys: Mapping[str, Identity]
-    """Each key, with its user or group."""
     domains: frozenset[str] = frozenset()
-    """The SIDs of its accounts' own domains, and not of those in their SID history."""
+    """The SIDs of the domains that the accounts belong to, without the domains in their SID history."""
 
 
 @lru_cache(maxsize=100_000)
 def keyed(directory: str, key: str) -> Identity:
-    """`key` is a SID, `uid 1001`, `gid 100`, a UUID or `EVERYONE`. A SID does not say its kind, so all are groups."""
+    """Return the identity for a SID, `uid 1001`, `gid 100`, UUID or `EVERYONE`. All are groups: SIDs show no kind."""
     return identity.group(key, _PROVIDER + directory)
 
 
@@ -44,7 +43,7 @@ def is_unverified(of: Identity) -> bool:
 
 
 def unlisted(of: Identity) -> Identity:
-    """What to show for a key that has no name."""
+    """Return a placeholder to display for a directory key that has no name. Other identities are unchanged."""
     if (directory := directory_of(of)) is None:
         return of
     key = identity.parts(of).name

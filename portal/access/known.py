@@ -17,11 +17,11 @@ from portal.access.names import negated, parts_of, read_names
 from portal.access.permissions import PermissionSet
 from portal.errors import InvalidInput
 
-# Scripts that are written without spaces count a character as a word.
+# In scripts that are written without spaces, each character counts as a word.
 _UNSPACED = "\u0e00-\u0e7f\u3040-\u30ff\u3400-\u9fff"
 _WORD = re.compile(rf"[{_UNSPACED}]|[^\W_{_UNSPACED}]+")
 _BETWEEN_NAMES = re.compile(r"[;,|\n\t\\、]")
-# Such as HR-12 or staff.pdf.
+# This matches codes and file names, such as HR-12 or staff.pdf.
 _CODE = re.compile(r"\d|\.\w")
 _MAX_WORDS_IN_A_MENTION = 4
 _MAX_WORDS_IN_A_NAME = 12
@@ -32,7 +32,7 @@ class Unknown(NamedTuple):
     identity: Identity
     is_denied: bool
     readings: frozenset[Identity]
-    """It stands for someone once any of these is known."""
+    """The ways to read the name. The name counts as known once any of them is known."""
 
 
 class KnownNames:
@@ -45,12 +45,12 @@ class KnownNames:
         return hashlib.sha256("\n".join(sorted(self.identities)).encode()).hexdigest()[:16]
 
     def in_header(self, header: str) -> str | None:
-        """The first known name in it."""
+        """Return the first known name in a header, or None."""
         words = _words(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header))
         return self._phrases.get(_words(header)) or self._within(words)
 
     def in_values(self, values: Collection[str]) -> str | None:
-        """A known name that one value lists, or that most values mention in a few words. Prose names no one."""
+        """Return a known name that one value lists, or that at least half of the values mention. Prose is ignored."""
         mentioned = []
         for value in values:
             if self._first_words.isdisjoint(words := _words(value)):
@@ -81,7 +81,7 @@ class KnownNames:
         return found[2] if found else None
 
     def _unknown_denials(self, denied: tuple[Identity, ...]) -> Iterator[Unknown]:
-        """A denial is kept under every reading of its text, and one known reading is enough."""
+        """Yield the denied names that match no one. A denial is stored under every reading, and one match is enough."""
         by_name: dict[str, list[Identity]] = {}
         for each in denied:
             if directory_of(each) is None:
@@ -129,7 +129,7 @@ class KnownNames:
 
 
 def _is_applied_as_denial(allowed: tuple[Identity, ...]) -> bool:
-    """Of the first. "not a" is, but in "not a, b" that may have been meant for b too."""
+    """Return whether the first name is fully applied as a denial. In "not a, b" it is not: "not" may cover b too."""
     if not negated([first := identity.parts(allowed[0]).name]):
         return False
     later = [identity.parts(each).name for each in allowed[1:]] if " " in first else []

@@ -1,7 +1,7 @@
 """Reads the names of users and groups as people write them, in flags, files, tables and forms.
 
-A grant goes only to the one clear reading. A denial goes to every reading, since a lost one is a leak.
-What has no clear reading is refused. The Push API does not come here: its names are exact.
+A reading is one way to interpret a name. A grant needs exactly one clear reading, and unclear text is refused.
+A denial applies to every reading, since a missed denial is a leak. Push API names are exact and skip this module.
 """
 
 import re
@@ -18,7 +18,7 @@ from portal.access.permissions import Permissions, PermissionSet, single_set
 from portal.errors import InvalidInput
 
 Written = str | Sequence[str]
-"""One text that may hold several names, such as a table's cell, or a list."""
+"""Names as a person wrote them: a list, or one string that may hold several, such as a table cell."""
 
 _INVISIBLE = regex.compile(r"[\p{Default_Ignorable_Code_Point}\p{Cf}]")
 # Persian and Indian scripts spell with joiners.
@@ -68,12 +68,12 @@ def written_set(
 
 
 def negated(allowed: list[str]) -> list[str]:
-    """Beside "active", "not active" is a name."""
+    """Return the names negated as in "not interns". If "interns" is listed too, "not interns" is a plain name."""
     return [found[1] for name in allowed if (found := _NEGATED.fullmatch(name)) and found[1] not in allowed]
 
 
 def with_every_denial(permissions: Permissions) -> Permissions:
-    """For the full model, in which other providers' names are a program's and stay as they are."""
+    """Add every reading of each denied name. Other providers' names come from programs, so they stay exact."""
 
     def readings(denied: Identity) -> Iterator[Identity]:
         yield denied
@@ -98,7 +98,7 @@ def read_names(kind: Kind, written: Written, *, is_denial: bool) -> list[str]:
 
 
 def parts_of(name: str) -> list[str]:
-    """The names that a denial's text lists, if it lists several. A DN or `Fox, Carl <c@example.com>` is one."""
+    """Split a denial into the names that it lists. Return [] for one name, such as a DN or `Fox, Carl <c@x.org>`."""
     is_one = "<" in name or name.lower().startswith("cn=")
     for separator in (_BETWEEN_ENTRIES, *(() if is_one else (_COMMA, _MAYBE_BETWEEN_NAMES))):
         if len(parts := [each.strip(_QUOTES) for each in separator.split(name) if each.strip(_QUOTES)]) > 1:
@@ -124,7 +124,7 @@ def _read(kind: Kind, entry: str, is_denial: bool, may_be_several: bool) -> tupl
         raise InvalidInput(
             f"{entry[:40]!r} names no one. Write a name of up to {identity.MAX_NAME_BYTES} bytes, or delete it."
         )
-    # A group may really be called so, with its odd spaces or signs.
+    # Deny the uncleaned text too, since a group's real name may contain odd spaces or punctuation.
     is_whole = is_denial and (not may_be_several or not _BETWEEN_ENTRIES.search(entry) or "|" in entry)
     if is_whole and (kind == "group" or " " not in entry.strip()) and entry.strip():
         names += _if_possible([entry.strip()])
@@ -167,7 +167,7 @@ def _allowed(kind: Kind, text: str, is_split: bool) -> list[str]:
 
 
 def _displayed_addresses(text: str) -> list[str]:
-    """`Fox, Carl <carl@example.com>, ann@example.com`."""
+    """Return the addresses in a list such as `Fox, Carl <carl@example.com>, ann@example.com`."""
     found, rest = [], text
     while rest := rest.lstrip(", "):
         if entry := _DISPLAYED.match(rest):
@@ -222,7 +222,7 @@ def _denied(kind: Kind, text: str) -> list[str]:
 
 
 def _plain(name: str) -> str:
-    """As it would have been typed, without a word processor's help."""
+    """Remove invisible characters, replace typographic dashes and apostrophes, and normalize to NFKC."""
     return unicodedata.normalize("NFKC", _INVISIBLE.sub("", name).translate(_TYPESET))
 
 

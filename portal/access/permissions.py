@@ -44,7 +44,7 @@ def single_set(
 
 
 def without_empty_levels(permissions: Permissions) -> Permissions:
-    """An empty level denies everyone, which is the same as ending the list there."""
+    """Cut the list at its first empty level. That level denies everyone, and so does the end of the list."""
     if () in permissions:
         permissions = permissions[: permissions.index(())]
     return permissions or ((PermissionSet(),),)
@@ -63,7 +63,7 @@ class LevelOutcome:
 
 
 def evaluate(permissions: Permissions, caller: Identities) -> list[LevelOutcome]:
-    """The outcome of each level, up to the first that decides."""
+    """Return the outcome of each level, up to the first that allows or denies."""
     outcomes = []
     for level in permissions:
         sets = tuple(_evaluate_set(each, caller) for each in level)

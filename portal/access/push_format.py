@@ -54,7 +54,7 @@ def _read_set(written: _Set, default_provider: str) -> PermissionSet:
             ]
         return tuple(found)
 
-    # An identity of unknown type is read in the way that shows the least.
+    # An identity of unknown type gets the strictest reading: allowed as a user, denied as both user and group.
     return PermissionSet(
         public=bool(written.allow_anonymous),
         allowed=identities(written.allowed_permissions, ("user",)),

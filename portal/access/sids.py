@@ -3,15 +3,15 @@
 import re
 import struct
 
-# Everyone, Network, Authenticated Users and This Organization.
+# These are the SIDs of Everyone, Network, Authenticated Users and This Organization.
 FOR_EVERYONE = frozenset({"s-1-1-0", "s-1-5-2", "s-1-5-11", "s-1-5-15"})
 BUILTIN = "s-1-5-32-"
-"""How the SIDs of the groups start that every server has, each with its own members."""
+"""The SID prefix of the built-in groups. Every server has these groups, with its own members."""
 SID = re.compile(r"s-1(-\d{1,10}){2,16}", re.ASCII)
 
 
 def sid_text(packed: bytes) -> str:
-    """Of the SID that the bytes start with."""
+    """Return the text form of the binary SID at the start of `packed`."""
     revision, count, authority = struct.unpack_from("<BB6s", packed)
     numbers = (revision, int.from_bytes(authority, "big"), *struct.unpack_from(f"<{count}I", packed, 8))
     return "s-" + "-".join(map(str, numbers))

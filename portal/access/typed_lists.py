@@ -31,7 +31,7 @@ def terms_in(written: Written) -> list[str]:
 
 
 def groups_in(written: Written, is_known: IsKnown) -> list[str]:
-    """Neither a known group's name, such as `Sales, EMEA`, nor an LDAP distinguished name is split."""
+    """Return the groups in a list. A known name such as `Sales, EMEA`, or an LDAP DN, is not split."""
 
     def is_one(text: str) -> bool:
         has_separator = len(terms_in(text)) > 1

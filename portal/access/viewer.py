@@ -1,4 +1,4 @@
-"""The Viewer, without which nothing reads indexed content."""
+"""Defines the Viewer, which every read of indexed content requires."""
 
 import hashlib
 from dataclasses import dataclass
@@ -10,11 +10,11 @@ from portal.query.tree import EVERYTHING, Query
 
 @dataclass(frozen=True)
 class Identities:
-    """Everything that a caller counts as, groups and aliases included. Empty for an anonymous caller."""
+    """All of a caller's identities, including groups and aliases. An anonymous caller has none."""
 
     held: frozenset[Identity] = frozenset()
     lapsed: frozenset[Identity] = frozenset()
-    """Reached only through a disabled identity. They allow nothing, but denials still apply to them."""
+    """The identities that are disabled or unverified, or reached only through those. They count only for denials."""
 
     @cached_property
     def deniable(self) -> frozenset[Identity]:
@@ -26,7 +26,7 @@ class Identities:
 
     @cached_property
     def digest(self) -> bytes:
-        """Equal for equal sets: a short key for caches."""
+        """Return a short cache key that is equal for equal sets of identities."""
         listed = "\n".join([*sorted(self.held), "", *sorted(self.lapsed)])
         return hashlib.blake2b(listed.encode(), digest_size=20).digest()
 
@@ -39,12 +39,12 @@ class Viewer:
     org: str
     identities: Identities
     filter: Query = EVERYTHING
-    """Enforced by the credential. Documents outside it are as absent as forbidden ones."""
+    """The filter that the credential enforces. Documents outside it are hidden just as forbidden ones are."""
     skips_permissions: bool = False
 
     @cached_property
     def digest(self) -> bytes:
-        """Equal for viewers of one organization who see the same documents for the same reasons."""
+        """Return a cache key that is equal for viewers in one organization who have the same access and filter."""
         who = b"everything" if self.skips_permissions else self.identities.digest
         if self.filter == EVERYTHING:
             return who

@@ -10,7 +10,7 @@ from portal.access.permissions import Permissions, PermissionSet
 def in_words(
     permissions: Permissions, known: KnownNames, shown: Callable[[Identity], Identity] = lambda each: each
 ) -> str:
-    """`shown` gives a directory's keys their names. A denial's other readings are left out."""
+    """Describe who is admitted, without a denial's alternative readings. `shown` turns directory keys into names."""
 
     def told(each: PermissionSet) -> str:
         unknown = {name.identity for name in known.unknown_in(each)}

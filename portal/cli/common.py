@@ -34,7 +34,7 @@ def open_portal() -> Instance:
 
 
 def in_organization(command: Command) -> Command:
-    """Adds --org. The command gets the portal and the organization's id first."""
+    """Add --org to a command, and pass the portal and the organization id as its first arguments."""
 
     @click.option("--org", help="The organization. Not needed while there is only one.")
     @wraps(command)
@@ -80,14 +80,14 @@ def read_groups(portal: Instance, org: str, written: Sequence[str]) -> tuple[str
 
 
 def _refusing_blanks(written: Sequence[str], names: list[str]) -> tuple[str, ...]:
-    """A blank value usually comes from a shell variable that was not set."""
+    """Return `names`, or raise if a flag was blank, which usually means an unset shell variable."""
     if not all(map(terms_in, written)):
         raise InvalidInput("A flag for people or groups names no one. Give it a name, or leave it out.")
     return tuple(names)
 
 
 def collect_garbage_rarely() -> None:
-    """Indexing holds millions of small objects at once, which the collector would go through again and again."""
+    """Raise the collector's thresholds, so that it does not keep scanning the millions of objects in indexing."""
     gc.set_threshold(200_000, 20, 20)
 
 

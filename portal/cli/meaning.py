@@ -73,14 +73,15 @@ def _described(portal: Instance, org: str) -> str:
         printable(f"Search by meaning is on, with {found.model}."),
         f"Passages encoded: {found.passages:,}. Documents waiting: {found.waiting:,}.",
         f"Long documents found by meaning in their first {MAX_PASSAGES} passages only: {found.cut_short:,}."
-        * bool(found.cut_short),
-        f"Searches are by words alone for now. {found.problem}" * bool(found.problem),
+        if found.cut_short
+        else "",
+        f"Searches are by words alone for now. {found.problem}" if found.problem else "",
     ]
     return "\n".join(filter(None, lines))
 
 
 class _Progress(Progress):
-    """Bars on a terminal, and elsewhere a line now and then."""
+    """A progress display that draws bars on a terminal, and otherwise prints an occasional line."""
 
     def __init__(self) -> None:
         console = Console(stderr=True)

@@ -24,7 +24,7 @@ from portal.common.waiting import MAX_WAITING_OUTSIDE
 from portal.errors import Unavailable
 from portal.settings import Settings
 
-# Searches hold the interpreter, so more threads add no speed. They let searches pass a slow upload or download.
+# Searches hold the GIL, so more threads add no speed. They keep a slow upload or download from blocking searches.
 _THREADS_PER_WORKER = MAX_WAITING_OUTSIDE + 4
 _M_ARENA_MAX = -8
 _TRIM_SECONDS = 20
@@ -36,7 +36,7 @@ _server: Any = None
 def run_server(
     settings: Settings, host: str, port: int, workers: int, beside: AbstractContextManager[None]
 ) -> None:
-    """`beside` is entered once the port is known to be free, and left when the server stops."""
+    """Run the server until it stops. `beside` is entered once the port is known to be free, and exited at the end."""
     from granian import Granian
     from granian.constants import HTTPModes, Interfaces
     from granian.log import LogLevels
@@ -72,12 +72,9 @@ def run_server(
 def companion(
     *arguments: str, env: Mapping[str, str] | None = None, essential: bool = True
 ) -> Iterator[None]:
-    """Run a `portal` command beside the server, and start it again if it dies.
-
-    One that is not essential is started again after a kill, but not after it gave up with an error.
-    """
+    """Run a `portal` command beside the server. Restart it after any exit if `essential`, or else only if killed."""
     command = [sys.executable, "-m", "portal", *arguments, "--parent", str(os.getpid())]
-    # Its own session, so that Ctrl+C reaches only the server, which then stops it.
+    # Start it in its own session, so that Ctrl+C reaches only the server, which then stops it.
     start = partial(
         subprocess.Popen,
         command,
@@ -105,14 +102,14 @@ def companion(
 
 @contextmanager
 def _shared_metrics() -> Iterator[None]:
-    """Workers add their counts up through files. prometheus_client reads this variable when it is imported."""
+    """Give the workers a folder for shared metrics. prometheus_client reads the variable when it is imported."""
     with scratch_folder("portal-metrics.") as folder:
         os.environ["PROMETHEUS_MULTIPROC_DIR"] = str(folder)
         yield
 
 
 def exit_with_parent(parent: int) -> None:
-    """After `kill -9` of the server, its children must not live on and keep its port."""
+    """Exit when the parent process dies, so that no child keeps the server's port after `kill -9`."""
 
     def watch() -> None:
         while os.getppid() == parent:
@@ -134,7 +131,7 @@ def _load_app(settings: Settings, parent: int) -> Any:
 
     app = create_app(settings)
     app.config[LOGS_AFTER_REPLY] = True
-    # Going through all that is loaded by now would stop a search for tens of milliseconds.
+    # A garbage collection over everything loaded so far would pause a search for tens of milliseconds.
     gc.freeze()
     if not settings.trusted_proxies:
         return app
@@ -144,11 +141,11 @@ def _load_app(settings: Settings, parent: int) -> Any:
 
 
 def keep_heap_small() -> None:
-    """glibc gives each thread a heap that stays as large as its largest search."""
+    """Use one malloc arena and trim it regularly. Otherwise glibc keeps each thread's heap at its peak size."""
     libc = ctypes.CDLL(None)
     if not hasattr(libc, "malloc_trim"):
         return
-    # Threads take turns in the interpreter anyway.
+    # One arena is enough, since the GIL makes threads take turns anyway.
     libc.mallopt(_M_ARENA_MAX, 1)
 
     def give_back_free_pages() -> None:
@@ -160,7 +157,7 @@ def keep_heap_small() -> None:
 
 
 def free_address(host: str, port: int) -> str:
-    """Granian shares ports, so without this check a second server would silently split the traffic."""
+    """Return the address to bind, or raise if the port is taken. Granian would silently share it and split traffic."""
     try:
         family, *_, address = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)[0]
         if host == "localhost":

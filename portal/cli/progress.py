@@ -1,4 +1,4 @@
-"""Progress bars, shown on a terminal only."""
+"""Shows progress bars on a terminal, and prints a run's problems."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -25,7 +25,7 @@ class Bars(Progress):
         super().__init__(*columns, console=console, transient=True, disable=not console.is_terminal)
 
     def reading(self, items: Iterable[T], count: int | None, description: str = "Reading") -> Iterator[T]:
-        # A bar for each turn at the scans would pile up.
+        # Remove the earlier bars, or each round of OCR would add another.
         for task in self.task_ids:
             self.remove_task(task)
         return iter(self.track(items, count, description=description))
@@ -34,7 +34,7 @@ class Bars(Progress):
         return self.track(items, count, description="Indexing")
 
     def say(self, problem: Problem) -> None:
-        """Each kind has room of its own, so that notes crowd out no warning."""
+        """Print a problem. Each type has its own limit, so that notes cannot crowd out warnings."""
         self._said[type(problem)] += 1
         most = _MAX_REPORTS_SAID if isinstance(problem, NotApplied) else _MAX_SAID
         if self._says_all or self._said[type(problem)] <= most:

@@ -70,7 +70,8 @@ def search(
         click.echo(printable(f"Did you mean: {offered['correctedQuery']}") + "\n")
     for result in found["results"]:
         absent = f", without {', '.join(result['absentTerms'])}" if result["absentTerms"] else ""
-        note = f" (partial match{absent})" if result["isPartialMatch"] else " (related)" * result["isRelated"]
+        related = " (related)" if result["isRelated"] else ""
+        note = f" (partial match{absent})" if result["isPartialMatch"] else related
         click.echo(click.style(printable(result["title"]), bold=True) + printable(note))
         click.secho(printable(f"  {result['uri']}"), dim=True)
         units = (unit for unit in ("Page", "Slide") if f"excerpt{unit}" in result)
@@ -87,7 +88,7 @@ def search(
 
 
 def _encode_a_short_backlog(portal: Instance, org: str) -> None:
-    """No server may be running to do it."""
+    """Encode one batch of waiting documents, in case no server is running to do it."""
     with suppress(Unavailable):
         portal.encoder.step(org)
     if portal.vectors.enabled(org) and (waiting := portal.vectors.waiting(org)):
@@ -144,7 +145,7 @@ def access(portal: Instance, org: str, source: str, as_json: bool) -> None:
         return
     for each in found:
         click.secho(printable(f"Open to {'; limited to '.join(each.rules)}"), bold=True)
-        anonymous = ", and anyone who has not signed in" * each.admits_anonymous
+        anonymous = ", and anyone who has not signed in" if each.admits_anonymous else ""
         click.echo(f"  Admits {each.people:,} of {people:,} known people{anonymous}.")
         click.echo(
             printable(f'  Documents: {each.documents:,}, such as "{each.sample_title}" ({each.sample_id})')

@@ -76,7 +76,7 @@ def syncer(parent: int) -> None:
     """Sync directories and kept sources on their schedules. `portal serve` runs this."""
     exit_with_parent(parent)
     log_as_json()
-    # Searches come first, also for the readers that this process starts.
+    # Lower the priority so that searches come first. The readers that this process starts inherit it.
     os.nice(10)
     with open_portal() as portal:
         portal.keep_closing_deleted_files()
@@ -96,7 +96,7 @@ def encoder(parent: int) -> None:
 
 
 def _start_when_needed(command: str, is_needed: Callable[[], object]) -> None:
-    """A portal that does not need it is spared the process."""
+    """Wait until `is_needed` returns true, then run `command` as a companion process."""
     while True:
         with suppress(Unavailable):
             if is_needed():

@@ -32,12 +32,12 @@ def mock_sharepoint(port: int, secret: str | None, parent: int | None) -> None:
     """Run a mock of SharePoint's claims page, with fictional users, on loopback."""
     if parent:
         exit_with_parent(parent)
-    # Imported late so that commands which serve nothing start without Flask.
+    # These imports are late so that commands which serve nothing start without Flask.
     from werkzeug.serving import make_server
 
     from portal.demo.sharepoint import SECURITY_PROVIDER, create_mock
 
-    # Request lines hold signed requests.
+    # Silence the access log, since its URLs contain signed requests.
     logging.getLogger("werkzeug").setLevel(logging.CRITICAL)
     shared = secret or secrets.token_urlsafe(32)
     # Cookies ignore ports, so each mock on a host needs its own name.
@@ -59,7 +59,7 @@ def mock_sharepoint(port: int, secret: str | None, parent: int | None) -> None:
 
 @contextmanager
 def beside_demo(settings: Settings, port: int) -> Iterator[None]:
-    """The demo is worth running without its mock, so a failure here is only a warning."""
+    """Run the mock SharePoint beside the demo. A failure is only a warning, since the demo works without it."""
     try:
         secret = _prepare(settings, port)
     except PortalError as error:

@@ -376,7 +376,7 @@ def _ldap_url(url: str) -> str:
 
 
 def _authority(file: Any) -> str:
-    """Only the certificates, in case the file holds a key too."""
+    """Return only the certificates in a PEM file, which may also hold a private key."""
     text = (
         "\n".join(re.findall(r"-----BEGIN CERTIFICATE-----[\w\s+/=]+-----END CERTIFICATE-----", file.read()))
         + "\n"

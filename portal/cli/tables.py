@@ -75,7 +75,7 @@ _OPTIONS = (
 
 
 def table_options(command: Command) -> Command:
-    """Adds the table flags. The command gets them as `table_flags`."""
+    """Add the table flags to a command, which receives them as `table_flags`."""
 
     @wraps(command)
     def run(*leading: Any, **arguments: Any) -> None:
@@ -107,7 +107,7 @@ def print_dry_run(
     as_json: bool,
     lists_skipped: bool,
 ) -> list[Problem]:
-    """Returns the problems that it met."""
+    """Print how the input would be read, and return the problems found."""
     problems, skipped = [], folders.skipped
     for each in rehearsal.said:
         if isinstance(each, Note):

@@ -1,4 +1,4 @@
-"""The people who can sign in. Each change, what it ends and its audit entry are one transaction."""
+"""User accounts. A change, the sessions and grants that it ends, and its audit entry share one transaction."""
 
 import re
 from collections.abc import Callable, Iterator, Sequence
@@ -39,7 +39,7 @@ class Account:
 
 
 class Revocation(NamedTuple):
-    """Tokens that name the user and were issued before `at` have ended."""
+    """A cut-off that invalidates the user's tokens issued before `at`."""
 
     at: int
     disabled: bool = False
@@ -48,13 +48,13 @@ class Revocation(NamedTuple):
 
 class Directories(Protocol):
     def email_for(self, org: str, login: str) -> str | None:
-        """The address of the one person who signs in to their directory by this name."""
+        """Return the address of the person with this directory login, or None unless exactly one has it."""
 
     def matches(self, account: Account, password: str) -> bool: ...
 
 
 EndGrants = Callable[[Connection, Actor, Account, bool], None]
-"""Ends an account's OAuth2 grants: all of them or, given True, those that need an administrator."""
+"""A callback that ends an account's OAuth2 grants. Given True, it ends only those that need an administrator."""
 
 _ACCOUNTS: Select[*tuple[Any, ...]] = select(
     *users.c["org", "email", "name", "is_admin", "disabled"],
@@ -79,7 +79,7 @@ class Accounts:
         self._directories = directories
 
     def on_ending_access(self, end_grants: EndGrants) -> None:
-        """Credentials build on accounts, so they ask to be called rather than being imported here."""
+        """Register a callback for `end_access`. Importing the credentials package here would be circular."""
         self._grant_enders.append(end_grants)
 
     def find(self, org: str, email: str) -> Account | None:
@@ -101,7 +101,7 @@ class Accounts:
             return [Account(*row) for row in rows]
 
     def revoked(self, org: str) -> dict[Identity, Revocation]:
-        """The users who are disabled or removed, or once were."""
+        """Return the revocation of each user who is disabled or removed, or whose earlier tokens were revoked."""
 
         def load(connection: Connection) -> dict[Identity, Revocation]:
             present = select(users).where(users.c.org == org, users.c.revoked_at > 0)
@@ -117,7 +117,7 @@ class Accounts:
         return self._database.remember(("revoked users", org), load)
 
     def email_for(self, org: str, typed: str) -> str:
-        """People may also sign in by their directory's names for them. A user's own address comes first."""
+        """Return the address for a typed address or directory login. A user's own address takes precedence."""
         typed = _normal(typed)
         if self._directories and f"{org}{typed}".isprintable() and not self.find(org, typed):
             return self._directories.email_for(org, typed) or typed
@@ -161,9 +161,8 @@ class Accounts:
                 raise Conflict(f"{email} exists already. Change their password or groups instead.")
             self.insert(connection, org, email, name, password_hash=password_hash, is_admin=is_admin)
             self._identity_links.insert(connection, org, memberships)
-            detail = (
-                email + " as an administrator" * is_admin + (f", in {', '.join(groups)}" if groups else "")
-            )
+            role = " as an administrator" if is_admin else ""
+            detail = email + role + (f", in {', '.join(groups)}" if groups else "")
             self._audit.record(actor, "user added", detail, connection)
         return self.get(org, email)
 
@@ -178,7 +177,7 @@ class Accounts:
         is_admin: bool = False,
         was_used: bool = False,
     ) -> None:
-        """A name that is used again inherits no token of the account that had it."""
+        """Insert a user. If the address was used before, the earlier account's tokens stay invalid."""
         now = self._clock.millis()
         was_used |= self._reclaim(connection, org, email)
         connection.execute(
@@ -195,7 +194,7 @@ class Accounts:
         )
 
     def rename(self, actor: Actor, old: str, new: str, within: Connection, detail: str) -> None:
-        """Within a transaction from `IdentityLinks.changing`. They sign in again, and keep everything else."""
+        """Change a user's address and sign them out. Call it within a transaction from `IdentityLinks.changing`."""
         account = existing_account(within, actor.org, old)
         self.end_access(within, actor, account)
         self._reclaim(within, actor.org, new)
@@ -219,7 +218,7 @@ class Accounts:
             self.end_access(connection, actor, account)
 
     def change_own_password(self, actor: Actor, account: Account, current: str, new: str) -> Account:
-        """Returns the account as it is afterwards, for a new session."""
+        """Change the password and return the updated account, with which to start a new session."""
         password_hash = passwords.hash_password(new)
         verified = self.verify(account.org, account.email, current, actor.address)
         with self._changing(actor, account.email, "password changed") as (connection, _):
@@ -240,7 +239,7 @@ class Accounts:
     def enable(self, actor: Actor, email: str, within: Connection | None = None) -> None:
         with self._changing(actor, email, "user enabled", within) as (connection, account):
             if account.disabled:
-                # Also from now: a token may have been minted while the disabling was being committed.
+                # Revoke tokens again: one may have been minted while the disabling was being committed.
                 _update(connection, account, disabled=False, revoked_at=self._clock.millis())
 
     def set_admin(self, actor: Actor, email: str, is_admin: bool) -> None:
@@ -253,9 +252,9 @@ class Accounts:
     def end_access(
         self, connection: Connection, actor: Actor, account: Account, *, only_as_admin: bool = False
     ) -> None:
-        """Sessions and grants are deleted, not suspended, so that no later change can bring them back."""
+        """Delete the user's sessions and grants. They are not merely suspended, so no later change can revive them."""
         _update(connection, account, revision=users.c.revision + 1)
-        # Even after a demotion: any session may stand behind a token for searching as someone else.
+        # A demotion ends sessions too, since any of them may back a token for searching as someone else.
         connection.execute(
             delete(sessions).where(sessions.c.org == account.org, sessions.c.email == account.email)
         )
@@ -263,7 +262,7 @@ class Accounts:
             end_grants(connection, actor, account, only_as_admin)
 
     def _reclaim(self, connection: Connection, org: str, email: str) -> bool:
-        """Whether the address was someone's before."""
+        """Clear the records of the address's previous owner. Return whether it had one."""
         removal = delete(removed_users).where(removed_users.c.org == org, removed_users.c.email == email)
         was_removed = bool(connection.execute(removal).rowcount)
         return self._identity_links.release_former(connection, org, identity.user(email)) or was_removed
@@ -294,7 +293,7 @@ def existing_account(connection: Connection, org: str, email: str) -> Account:
 
 
 def require_unchanged(connection: Connection, account: Account) -> None:
-    """For the transaction that issues a session or a grant to someone who was identified a moment ago."""
+    """Raise if the account's access has ended since it was read. Call it in the transaction that grants access."""
     latest = load_account(connection, account.org, account.email)
     if latest is None or latest.disabled or latest.revision != account.revision:
         raise InvalidCredential("The account was changed or disabled meanwhile. Sign in again.")

@@ -36,7 +36,7 @@ class Groups:
                 self._audit.record(actor, "members added", _described(group, members), connection)
 
     def remove(self, actor: Actor, group: Identity, members: Sequence[Identity]) -> list[Identity]:
-        """Returns those that were not direct members."""
+        """Remove direct members from a group. Return the identities that were not direct members."""
         with self._identity_links.changing(actor.org) as connection:
             removed = [
                 member

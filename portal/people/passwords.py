@@ -21,7 +21,7 @@ def hash_password(password: str) -> str:
 
 
 def matches(stored: str | None, password: str) -> bool:
-    """Takes as long without a stored hash, so that the time does not tell who has an account."""
+    """Check a password. It takes as long without a stored hash, so timing does not reveal who has an account."""
     try:
         return _hasher.verify(stored or _decoy_hash(), password[: MAX_PASSWORD_LENGTH + 1])
     except VerificationError:

@@ -1,4 +1,4 @@
-"""Who an organization's people and groups are, for checking permissions against."""
+"""Lists an organization's people and groups, so that permissions can be checked against them."""
 
 from portal.access import identity
 from portal.access.census import Census
@@ -22,7 +22,7 @@ class Roster:
         return self._known.get((org, self._identity_links.revision(org)), load)
 
     def census(self, org: str) -> Census:
-        """Of the enabled users, and of the members of groups who have no account."""
+        """Return a census of the enabled users and of the group members who have no account."""
         members = {each for listed in self._identity_links.members(org).values() for each in listed}
         people = {each for each in members if identity.parts(each).kind == "user"}
         accounts = self._accounts.all(org)

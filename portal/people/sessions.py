@@ -38,7 +38,7 @@ class Sessions:
         self._lifetime = hours * 3_600_000
 
     def start(self, account: Account, at_provider: ProviderSession | None = None) -> str:
-        """Returns the secret for the cookie. The session's id, which tokens carry, is its hash."""
+        """Start a session and return the cookie's secret. The session id, which tokens carry, is the secret's hash."""
         secret, now = new_secret(), self._clock.millis()
         with self._database.write() as connection:
             require_unchanged(connection, account)

@@ -21,17 +21,17 @@ MAX_PER_ADDRESS = 100
 
 
 class Lockout(NamedTuple):
-    """When a directory locks an account, for Windows and for everything else."""
+    """A directory's lockout policy. A locked account cannot sign in anywhere, including Windows."""
 
     threshold: int
     window_millis: int
-    """The directory forgets failures once there has been none for this long."""
+    """The time without a failure after which the directory resets its count."""
     failures: int = 0
-    """As the directory has counted them, from anywhere."""
+    """The number of failed sign-ins that the directory has counted, from any client."""
 
     @property
     def allowed(self) -> int:
-        """Under the threshold and, where it is high enough, with one slip left for the person at their desk."""
+        """Return how many failures Portal permits: one below the threshold, or two if it can spare one for a typo."""
         return self.threshold - (2 if self.threshold > 3 else 1)
 
 
@@ -59,7 +59,7 @@ class Throttle:
             )
 
     def count_towards(self, lockout: Lockout, key: str) -> None:
-        """Before each password that goes to a directory. Portal counts too, since each controller counts alone."""
+        """Count a try before a bind, or raise `Throttled`. A domain controller counts only the tries that it sees."""
         now, subject = self._clock.millis(), hashed(f"directory {key}")
         with self._database.write(affects_lookups=False) as connection:
             counted = select(attempts).where(attempts.c.subject == subject, attempts.c.expires_at > now)
@@ -75,7 +75,7 @@ class Throttle:
             )
 
     def forget(self, key: str) -> None:
-        """After the right password, as the directory does."""
+        """Reset the count for a directory account, as the directory does after a correct password."""
         with self._database.write(affects_lookups=False) as connection:
             connection.execute(delete(attempts).where(attempts.c.subject == hashed(f"directory {key}")))
 

@@ -26,7 +26,7 @@ def unix_seconds(ticks: str) -> float:
 
 
 class ActiveDirectory:
-    """One reading. Groups come from the whole domain, since a file can deny one that lies outside the base."""
+    """Reads a domain once. Groups come from the whole domain, since a file can deny one outside the base DN."""
 
     def __init__(self, client: LdapClient, top: str, configuration: str, rid_base: int | None) -> None:
         self._client, self._top, self._rid_base = client, top, rid_base
@@ -35,7 +35,7 @@ class ActiveDirectory:
         self._domain = found[0][1] if found else {}
         self._listing = Listing()
         self._keys: dict[tuple[str, ...], str] = {}
-        """By DN. A distribution group's is empty, since it grants nothing."""
+        """The key for each DN. A distribution group's key is "", since it grants nothing."""
 
     def read(self, base: str) -> Listing:
         people = self._client.search(base, _PEOPLE, (*_OF_BOTH, *_OF_PERSON.split()))
@@ -44,7 +44,7 @@ class ActiveDirectory:
             self._add_person(dn, entry)
         for dn, entry in groups:
             self._add_group(dn, entry)
-        # The bind account may be kept from either end of a membership, so both are read.
+        # Read both `member` and `memberOf`, since either may be hidden from the bind account.
         with_unseen_members = [self._key(dn) for dn, entry in groups if not self._add_members(dn, entry)]
         shown_fully = {dn: self._add_groups_of(dn, entry) for dn, entry in people}
         is_nesting_shown = all([self._add_groups_of(dn, entry) for dn, entry in groups])  # noqa: C419 - adds them all
@@ -95,7 +95,7 @@ class ActiveDirectory:
             self._join(sid, others)
 
     def _add_members(self, dn: str, group: Attributes) -> bool:
-        """False if it shows no members, or some that are not listed."""
+        """Record a group's members. Return False if it shows none, or any that are not in the listing."""
         members = [
             EVERYONE if parts[0].removeprefix("cn=") in FOR_EVERYONE else self._keys.get(parts)
             for parts in filter(None, map(normal_dn, texts(group, "member")))
@@ -105,13 +105,13 @@ class ActiveDirectory:
         return bool(members) and None not in members
 
     def _add_groups_of(self, dn: str, entry: Attributes) -> bool:
-        """False if it is in a group that is not listed."""
+        """Record the groups in an entry's `memberOf`. Return False if any of them is not in the listing."""
         groups = [self._keys.get(normal_dn(each)) for each in texts(entry, "memberof")]
         self._join(self._key(dn), filter(None, groups))
         return None not in groups
 
     def _add_token_groups(self, people: list[str]) -> set[str]:
-        """The domain's own account of each person's groups, hidden ones too. Returns those whom it answered for."""
+        """Record each person's `tokenGroups`, which include hidden groups. Return the DNs that showed any."""
         groups_of, answered = defaultdict(set), set()
         for member, group in self._listing.memberships:
             groups_of[member].add(group)

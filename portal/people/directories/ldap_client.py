@@ -1,4 +1,4 @@
-"""A connection to an LDAP server, over verified TLS. It gives whole answers or none."""
+"""Connects to an LDAP server over verified TLS. An incomplete answer raises an error."""
 
 import re
 import socket
@@ -59,7 +59,7 @@ class LdapClient:
         return _first(self._connection.search_s(dn, ldap.SCOPE_BASE, attrlist=list(names)))
 
     def entries(self, dns: Sequence[str], names: Sequence[str]) -> Iterator[Attributes]:
-        """Several are asked for at a time. One that is gone, or hidden from this account, has no attributes."""
+        """Yield each DN's attributes, requested in batches. An entry that is missing or hidden yields {}."""
         for start in range(0, len(dns), _IN_FLIGHT):
             asked = [
                 self._connection.search_ext(dn, ldap.SCOPE_BASE, attrlist=list(names))
@@ -88,7 +88,7 @@ class LdapClient:
                 return [(dn, self._whole(dn, entry)) for dn, entry in found]
 
     def _whole(self, dn: str, entry: Attributes) -> Attributes:
-        """Windows gives a long list in ranges, under names such as `member;range=0-1499`."""
+        """Fetch the rest of any attribute that Windows returns in ranges, such as `member;range=0-1499`."""
         whole: Attributes = {}
         for written, values in entry.items():
             ranged = _RANGE.fullmatch(written.lower())
@@ -110,12 +110,12 @@ def _first(found: list[tuple[str, Attributes]]) -> Attributes:
 def connected(
     url: str, authority: str, bind_dn: str, password: str, guard: AbstractContextManager[None]
 ) -> Iterator[LdapClient]:
-    """`authority` is a PEM certificate, or else the system's are trusted. `guard` is held during the bind."""
+    """Connect, then bind while holding `guard`. `authority` is a PEM certificate, or "" to trust the system's CAs."""
     connection, is_bound = None, False
     try:
         connection = _open(url, authority)
         client = LdapClient(connection)
-        # The library connects on first use, and a server that is down must not keep the guard from others.
+        # The library connects on first use. Connect now, so that `guard` is not held while waiting for a dead server.
         try:
             client.entry("", ("1.1",))
         except (ldap.SERVER_DOWN, ldap.CONNECT_ERROR, ldap.TIMEOUT):
@@ -131,7 +131,7 @@ def connected(
         cause = (
             _CAUSES.get(type(error)) or f"failed ({details.get('desc', 'no reason given')}). Check its log"
         )
-        # The library says the same of a server that is down and of a handshake that failed.
+        # The library raises SERVER_DOWN for a failed TLS handshake too.
         if isinstance(error, ldap.SERVER_DOWN) and not is_bound and _accepts_connections(url):
             cause = _handshake_cause(url)
         raise Unavailable(f"{url} {cause}.") from None

@@ -8,7 +8,7 @@ from ldap.dn import str2dn
 from portal.errors import Unavailable
 
 Attributes = dict[str, list[bytes]]
-"""By name in lower case."""
+"""An LDAP entry's values, keyed by the lower-case attribute name."""
 
 
 def texts(entry: Attributes, name: str) -> list[str]:
@@ -30,7 +30,7 @@ def numbered(entry: Attributes, kind: str) -> list[str]:
 
 @lru_cache(maxsize=100_000)
 def normal_dn(dn: str) -> tuple[str, ...]:
-    """One DN can be written with other letter case, spaces and escapes."""
+    """Return a DN's components in a form that ignores differences in case, spacing and escapes."""
     try:
         return tuple(
             "+".join(sorted(f"{name}={value}".lower() for name, value, _ in part)) for part in str2dn(dn)

@@ -1,4 +1,4 @@
-"""Reads the accounts and groups of an LDAP directory: OpenLDAP and its kin here, or else Active Directory."""
+"""Reads the accounts and groups of an LDAP directory. Active Directory is handed to its own module."""
 
 import re
 import time
@@ -80,7 +80,7 @@ def _open_ldap(client: LdapClient, base: str, top: str, email_domain: str) -> Li
 
 
 def _hides_members(group: Attributes) -> bool:
-    """The standard schema lets only a posixGroup be without members."""
+    """Return whether a group's members are hidden. In the standard schema, only a posixGroup can be empty."""
     kinds = {each.lower() for each in texts(group, "objectclass")}
     return "posixgroup" not in kinds and not group.get("member") and not group.get("uniquemember")
 

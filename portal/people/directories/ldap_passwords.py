@@ -11,13 +11,13 @@ from portal.people.directories.ldap_entries import Attributes, text
 from portal.people.throttle import Lockout, Throttle
 
 _OF_ACCOUNT = ("badPwdCount", "badPasswordTime", "msDS-ResultantPSO")
-# For a policy that the bind account may not read, which is the default for a fine-grained one.
+# Assume this policy if the bind account may not read the real one, as is the default for a fine-grained policy.
 _ASSUMED = Lockout(threshold=3, window_millis=30 * 60 * 1000)
 _TICKS_PER_MILLI = 10_000
 
 
 def has_password(client: LdapClient, base: str, key: str, password: str, throttle: Throttle) -> bool:
-    """Finds the account by its key, since its DN may be someone else's by now."""
+    """Check a password. The account is looked up by key, since its old DN may now belong to someone else."""
     is_windows, escaped = key.startswith("s-1-"), escape_filter_chars(key)
     condition = (
         f"(objectSid={escaped.upper()})" if is_windows else f"(|(entryUUID={escaped})(nsUniqueId={escaped}))"

@@ -38,5 +38,5 @@ def restriction_in(refusal: ldap.LDAPError) -> AccountRestricted | None:
 
 
 def may_hide_a_lock(refusal: ldap.LDAPError) -> bool:
-    """Only Active Directory says why it refuses. OpenLDAP answers a locked account as it does a wrong password."""
+    """Return whether the account might be locked. OpenLDAP reports a lock as a wrong password; Windows says which."""
     return not _WINDOWS_CODE.search(str(refusal))

@@ -9,16 +9,16 @@ from portal.access.keyed import UNVERIFIED
 @dataclass(frozen=True, slots=True)
 class Person:
     key: str
-    """Stays the same when the account is renamed."""
+    """The account's id in the directory, which survives renaming."""
     email: str
     name: str
     file_keys: tuple[str, ...]
-    """What files name them by. The first also stands for them among a group's members."""
+    """The keys by which files name this person. `Listing.memberships` uses the first."""
     is_disabled: bool = False
     traits: tuple[str, ...] = ()
-    """Where keys are used again, a renamed account keeps at least one of these, and a new one has none."""
+    """Details that reveal a reused key: a renamed account keeps at least one, and a new account shares none."""
     logins: tuple[str, ...] = ()
-    """What they may sign in as, besides their address."""
+    """The names that this person may sign in with, besides their address."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,11 +32,11 @@ class Listing:
     people: list[Person] = field(default_factory=list)
     groups: list[Group] = field(default_factory=list)
     memberships: set[tuple[str, str]] = field(default_factory=set)
-    """The member's key, then the group's."""
+    """The memberships, as (member key, group key) pairs."""
     notes: list[str] = field(default_factory=list)
 
     def doubt(self, people: Collection[str], groups: Iterable[str], remedy: str) -> None:
-        """These people may be in any of these groups, so they get the groups' denials but not their grants."""
+        """Mark people as possible members of these groups, so they get the groups' denials but not their grants."""
         self.groups.append(Group(UNVERIFIED, "people with unverified groups"))
         self.memberships |= {(person, UNVERIFIED) for person in people}
         self.memberships |= {(UNVERIFIED, group) for group in groups}

@@ -18,7 +18,7 @@ from portal.store.tables import directory_accounts as listed
 from portal.store.tables import directory_logins as logins
 from portal.store.tables import users
 
-# In a directory this small, losing most of its groups or memberships is an ordinary change.
+# A loss up to this size is an ordinary change, even if it is most of a small directory.
 _FEW = {"accounts": 1, "groups": 4, "memberships": 20}
 
 
@@ -41,7 +41,7 @@ class Mirror:
         self._audit = audit
 
     def apply(self, org: str, name: str, listing: Listing, *, is_confirmed: bool = False) -> Counter[str]:
-        """Returns how many of each change it made. One sync of a directory must run at a time."""
+        """Apply a listing and count each kind of change. Only one sync of a directory may run at a time."""
         actor = Actor(org, f"directory {name}")
         with self._database.read() as connection:
             before, old_links = (
@@ -91,7 +91,7 @@ class Mirror:
         return counts
 
     def forget(self, connection: Connection, actor: Actor, name: str) -> None:
-        """Within a transaction from `IdentityLinks.changing`. Users who were here before the directory stay."""
+        """Remove a directory's links and the users that it created. Call it within `IdentityLinks.changing`."""
         change = _Change(connection, actor, name, self._accounts)
         for entry in _entries(connection, actor.org, name).values():
             change.release(entry, ends_user=entry.made_user)
@@ -110,19 +110,19 @@ class Mirror:
         return self._database.remember(("directory", org, name), load)
 
     def emails(self, org: str, name: str) -> dict[str, str]:
-        """By key."""
+        """Map each account's key to its address at the last sync."""
         with self._database.read() as connection:
             return {key: entry.email for key, entry in _entries(connection, org, name).items()}
 
     def email_for(self, org: str, login: str) -> str | None:
-        """None also for a name that several people have, in different directories."""
+        """Return the address for a login, or None if no one has it or several people do."""
         query = select(logins.c.email).where(logins.c.org == org, logins.c.login == login).distinct()
         with self._database.read() as connection:
             emails = connection.scalars(query).all()
         return emails[0] if len(emails) == 1 else None
 
     def keys_of(self, org: str, email: str) -> list[tuple[str, str]]:
-        """The directories that have this user, each with its key for them."""
+        """Return a (directory, key) pair for each directory that lists this user."""
         query = select(listed.c.directory, listed.c.key).where(listed.c.org == org, listed.c.email == email)
         with self._database.read() as connection:
             return [(directory, key) for directory, key in connection.execute(query)]
@@ -133,7 +133,7 @@ def described(counts: Counter[str]) -> str:
 
 
 class _Change:
-    """The users' side of one transaction."""
+    """The changes that one transaction makes to user accounts."""
 
     def __init__(self, connection: Connection, actor: Actor, directory: str, accounts: Accounts) -> None:
         self._connection, self._actor, self._directory, self._accounts = (
@@ -165,11 +165,11 @@ class _Change:
             self._accounts.sign_out_everywhere(self._actor, entry.email, self._connection)
 
     def rename(self, pairs: list[tuple[Entry, Person]]) -> dict[str, Entry]:
-        """Returns the entries that still stand for a user, by key."""
+        """Rename the users whose address changed. Return the entries that still belong to a user, by key."""
         kept = {entry.key: entry for entry, person in pairs if entry.email == person.email}
         moving = [(entry, person) for entry, person in pairs if entry.key not in kept]
         parked = []
-        # By way of a name that no one has, since two people may be swapping theirs.
+        # Move to a temporary address first, since two people may be swapping addresses.
         for number, (entry, person) in enumerate(moving):
             if entry.email in self._users and entry.email not in self._listed_elsewhere:
                 self._move(entry.email, interim := f"renamed-{number}@portal.invalid")
@@ -242,7 +242,7 @@ def _links(directory: str, listing: Listing) -> Iterator[Link]:
 
 
 def _is_same(entry: Entry, person: Person) -> bool:
-    """False for a key that was given to someone else. Only Unix does that, and only its people have traits."""
+    """Return False if the key now belongs to someone else. Only Unix reuses keys, and only its people have traits."""
     if entry.email == person.email or not person.key.startswith("uid "):
         return True
     return not set(entry.traits).isdisjoint(person.traits)

@@ -1,4 +1,4 @@
-"""Leaves out of a listing what Portal cannot hold, and says so."""
+"""Removes the accounts and groups that Portal cannot store from a listing, and adds notes on the accounts."""
 
 from collections import defaultdict
 from collections.abc import Mapping
@@ -13,7 +13,7 @@ _EXAMPLES = 5
 
 
 def tidied(listing: Listing, earlier_emails: Mapping[str, str]) -> Listing:
-    """`earlier_emails` are those of the last sync, by key."""
+    """Return the listing without unusable entries. `earlier_emails` maps each key to its address at the last sync."""
     by_email, without_address = defaultdict(list), []
     for person in {person.key: person for person in reversed(listing.people)}.values():
         email = person.email.strip().lower()
@@ -30,7 +30,7 @@ def tidied(listing: Listing, earlier_emails: Mapping[str, str]) -> Listing:
         enabled = [each for each in holders if not each.is_disabled]
         if len(enabled) > 1:
             shared.append(email)
-            # A conflict costs no one the address that they had, nor with it their role and their groups.
+            # In a conflict, each account keeps its earlier address, and with it its role and groups.
             for each in enabled:
                 if (earlier := earlier_emails.get(each.key)) and (
                     earlier == email or earlier not in by_email
@@ -40,7 +40,8 @@ def tidied(listing: Listing, earlier_emails: Mapping[str, str]) -> Listing:
             people.append((enabled or holders)[0])
     groups = [group for group in listing.groups if _can_be_named(group.name)]
     notes = [
-        f"{cause} ({len(names):,}): {', '.join(sorted(names)[:_EXAMPLES])}{', …' * (len(names) > _EXAMPLES)}."
+        f"{cause} ({len(names):,}): {', '.join(sorted(names)[:_EXAMPLES])}"
+        + (", …." if len(names) > _EXAMPLES else ".")
         for cause, names in (
             ("Left out, having no mail address", without_address),
             ("Given to no new account, since several accounts have the address", shared),

@@ -12,7 +12,7 @@ from pathlib import Path
 from portal.people.directories.listing import Group, Listing, Person
 
 _USUAL_FIRST_UID = 1000
-# What nobody and nfsnobody are given, and what systemd gives its services for as long as they run.
+# These uids belong to `nobody`, `nfsnobody` and systemd's dynamic service users.
 _NO_PERSON = frozenset({65534, 65535, 2**32 - 2, *range(61184, 65520)})
 
 
@@ -31,7 +31,7 @@ def read_unix(email_domain: str) -> Listing:
         listing.people.append(
             Person(uid, f"{name}@{email_domain}", full_name, (uid,), name in disabled, traits)
         )
-        # Some name services answer for one account what they leave out of the whole list.
+        # Ask per account, since some name services leave memberships out of the full group list.
         listing.memberships |= {(uid, f"gid {gid}") for gid in os.getgrouplist(name, account.pw_gid)}
     return listing
 
@@ -51,7 +51,7 @@ def _first_uid() -> int:
 
 
 def _disabled_names() -> set[str]:
-    """Those that are locked or expired, if Portal may read the shadow file. Having no password is neither."""
+    """Return the locked or expired accounts, if /etc/shadow is readable. Having no password does not count."""
     disabled = set()
     with suppress(OSError):
         for line in Path("/etc/shadow").read_text(errors="surrogateescape").splitlines():

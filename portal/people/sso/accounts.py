@@ -98,7 +98,7 @@ class SingleSignOn:
         return account
 
     def missing_groups_claim(self, org: str) -> str | None:
-        """The claim's name, if people have signed in and it came with nobody's latest sign-in."""
+        """Return the groups claim's name if people have signed in and no one's latest sign-in had it, or else None."""
         if not (self._settings.oidc_issuer and self._settings.oidc_reads_groups):
             return None
         query = select(users.c.sso_sent_groups).distinct().where(users.c.org == org, ~users.c.disabled)
@@ -108,7 +108,7 @@ class SingleSignOn:
         return self._settings.oidc_groups_claim if seen - {None} == {False} else None
 
     def end_sessions(self, org: str, logout: "Logout", address: str, now: int) -> None:
-        """End the sessions that came from one of the provider's, or from any of a person's."""
+        """End the sessions that began with one provider session, or all of a person's single sign-on sessions."""
         ending = delete(sessions).where(sessions.c.org == org, sessions.c.sso_session.is_not(None))
         if logout.subject:
             person = select(users.c.email).where(
@@ -116,7 +116,7 @@ class SingleSignOn:
             )
             ending = ending.where(sessions.c.email.in_(person))
         if logout.session:
-            # A session that does not know its counterpart may be the one.
+            # A session without a provider session id could be the one meant, so end it too.
             ending = ending.where(
                 sessions.c.sso_session.in_([logout.session, *([""] if logout.subject else [])])
             )
@@ -129,7 +129,7 @@ class SingleSignOn:
                     )
 
     def unlink(self, actor: Actor, email: str) -> None:
-        """The next identity that signs in with this verified email gets the account."""
+        """Unlink a user from single sign-on. The next identity to sign in with this verified email gets the account."""
         with self._identity_links.changing(actor.org) as connection:
             account = existing_account(connection, actor.org, email)
             this_user = is_user(account.org, account.email)

@@ -6,7 +6,7 @@ from portal.people.sso.attempts import Refused
 from portal.people.sso.id_token import Claims, is_text, look_up
 from portal.settings import Settings
 
-# Entra ID never sends the first. Its own says that the tenant owns the address's domain.
+# Entra ID never sends `email_verified`. Its `xms_edov` says that the tenant owns the address's domain.
 VERIFYING_CLAIMS = ("email_verified", "xms_edov")
 
 _GOOGLE = "https://accounts.google.com"
@@ -14,13 +14,13 @@ _GOOGLES_OWN_DOMAINS = ("gmail.com", "googlemail.com")
 
 
 def states_address(claims: Claims, settings: Settings) -> bool:
-    """Whether there is no need to ask the userinfo endpoint for it."""
+    """Return whether the claims settle the address, so that the userinfo endpoint need not be asked for it."""
     has_verdict = settings.oidc_trust_email or any(name in claims for name in VERIFYING_CLAIMS)
     return has_verdict and look_up(claims, settings.oidc_email_claim) is not None
 
 
 def believed_address(claims: Claims, settings: Settings) -> str:
-    """For a first sign-in, which creates an account or takes over one."""
+    """Return the trusted address for a first sign-in, which creates or links an account, or raise `Refused`."""
     email = look_up(claims, settings.oidc_email_claim)
     if not email and settings.oidc_trust_email:
         raise Refused(
@@ -83,5 +83,5 @@ def _is_vouched_for(claims: Claims, settings: Settings) -> bool:
     flags = {name: str(claims[name]).lower() in ("true", "1") for name in VERIFYING_CLAIMS if name in claims}
     if not settings.oidc_trust_email:
         return bool(flags) and all(flags.values())
-    # Authentik calls every address unverified. Entra ID says so only of one from outside the tenant.
+    # Authentik marks every address as unverified. Entra ID does so only for addresses from outside the tenant.
     return settings.oidc_email_claim != "email" or flags.get("xms_edov", True)

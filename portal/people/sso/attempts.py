@@ -6,7 +6,7 @@ from portal.errors import Forbidden, PortalError
 
 
 class Refused(Forbidden):
-    """`reason` is for the audit log. `email` is given only when it is verified, or an account's."""
+    """A refused sign-in. `reason` goes to the audit log. `email` is set only if it is verified or has an account."""
 
     def __init__(self, reason: str, message: str, email: str | None = None) -> None:
         super().__init__(message)
@@ -24,7 +24,7 @@ class ProviderBusy(ProviderFailure):
 
 @dataclass(frozen=True, slots=True)
 class Attempt:
-    """What the browser keeps while it is away at the provider."""
+    """The state of a sign-in, which the browser keeps while it visits the provider."""
 
     state: str
     nonce: str

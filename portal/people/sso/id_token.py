@@ -18,7 +18,7 @@ _PATH_SEPARATOR = re.compile("(?<!~)/")
 
 
 def groups_in(claims: Claims, path: str, email: str) -> set[Identity] | None:
-    """None without the claim. A list that is known to be incomplete is refused: a lost group may be a denial."""
+    """Return the groups, or None without the claim. Refuse an incomplete list, since a lost group may be denied."""
     names = look_up(claims, path)
     elsewhere = claims.get("_claim_names")
     if (
@@ -51,7 +51,7 @@ def groups_in(claims: Claims, path: str, email: str) -> set[Identity] | None:
 
 
 def _meanings(name: str) -> Iterator[str]:
-    """A member of `/a/b` is in `/a` too, but not in `b`, which is another group."""
+    """Yield the groups that a name implies. A member of `/a/b` is in `/a` too, but not in `b`, a different group."""
     yield name
     if name.startswith("/"):
         for path in (*(name[: slash.start()] for slash in _PATH_SEPARATOR.finditer(name)), name):
@@ -60,7 +60,7 @@ def _meanings(name: str) -> Iterator[str]:
 
 
 def look_up(claims: Claims, path: str) -> Any:
-    """A claim's own name may hold dots, as a URL does, so the whole path is tried first."""
+    """Return the claim at a dotted path, or None. The whole path is tried first, since a name may contain dots."""
     if path in claims:
         return claims[path]
     for name, inner in claims.items():

@@ -35,7 +35,7 @@ _LEEWAY_SECONDS = 120
 _MAX_LOGOUT_AGE_SECONDS = 3600
 _LOGOUT_EVENT = "http://schemas.openid.net/event/backchannel-logout"
 
-# Never "none", nor a shared secret, whatever the provider offers.
+# Never accept "none" or a shared-secret algorithm, whatever the provider offers.
 _ALGORITHMS = [f"{family}{bits}" for family in ("RS", "PS", "ES") for bits in (256, 384, 512)] + ["EdDSA"]
 
 
@@ -54,13 +54,13 @@ class Logout:
 
 
 class Provider:
-    """Nothing is cached, so new keys and endpoints take effect at once."""
+    """The OpenID Connect client. It caches nothing, so new keys and endpoints take effect at once."""
 
     def __init__(self, settings: Settings, outside: OutsideCalls) -> None:
         self._settings, self._outside = settings, outside
 
     def begin(self, redirect_uri: str, *, may_add_scope: bool = True) -> tuple[str, Attempt]:
-        """The address to send the browser to."""
+        """Start a sign-in. Return the URL to send the browser to, and the attempt to pass to `finish`."""
         client, scopes = self._discover(), dict.fromkeys(("openid", *self._settings.oidc_scopes))
         offered = client.server_metadata.get("scopes_supported")
         # Dex and Okta send groups only for this scope.
@@ -71,9 +71,8 @@ class Provider:
             and isinstance(offered, list)
             and "groups" in offered
         )
-        made = client.create_authorization_url(
-            redirect_uri, scope=" ".join([*scopes, *["groups"] * adds_scope])
-        )
+        scope = " ".join([*scopes, "groups"] if adds_scope else scopes)
+        made = client.create_authorization_url(redirect_uri, scope=scope)
         return made["url"], Attempt(
             made["state"], made["nonce"], made["code_verifier"], redirect_uri, adds_scope
         )
@@ -92,7 +91,7 @@ class Provider:
             claims = dict(client.parse_id_token(token, attempt.nonce, expected) or {})
             if not _name_in(claims, "sub"):
                 raise ValueError
-        # The token is kept only to be shown at sign-out, in a URL.
+        # The ID token is kept only to be sent in the sign-out URL.
         is_kept = self._settings.oidc_sign_out and len(token["id_token"]) <= _MAX_HINT_LENGTH
         session = ProviderSession(_name_in(claims, "sid") or "", token["id_token"] if is_kept else None)
         return self._completed(client, token, claims), session
@@ -111,7 +110,7 @@ class Provider:
         )
 
     def read_logout(self, logout_token: str, now: int) -> Logout:
-        """The checks of OpenID Connect Back-Channel Logout 1.0, section 2.6."""
+        """Validate a logout token as in OpenID Connect Back-Channel Logout 1.0, section 2.6."""
         if logout_token.count(".") != 2:
             raise InvalidInput("Send a signed JWT in the form field logout_token.")
         client = self._discover()
@@ -138,7 +137,7 @@ class Provider:
             _name_in(claims, "sub"), _name_in(claims, "sid"), hashed(str(claims["jti"])), expires_at
         )
         events = claims.get("events")
-        # An ID token has the same issuer, audience and signature, and must not pass for one.
+        # An ID token has the same issuer, audience and signature, and must not pass for a logout token.
         is_logout = isinstance(events, dict) and _LOGOUT_EVENT in events and "nonce" not in claims
         if not (is_logout and (logout.subject or logout.session) and now < expires_at):
             raise InvalidInput("That is not a fresh logout token for a subject or a session.")
@@ -194,7 +193,7 @@ class Provider:
 
     @contextmanager
     def _asking(self, part: str) -> Iterator[None]:
-        """Libraries' messages can quote a reply, tokens included, so they are never passed on."""
+        """Turn library errors into `ProviderFailure`. Their messages are dropped, since they can quote tokens."""
         try:
             with self._outside.waiting_for(self._settings.oidc_issuer):
                 yield
