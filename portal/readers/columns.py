@@ -11,11 +11,11 @@ import msgspec
 import yaml
 
 KeyPath: TypeAlias = tuple[str, ...]
-"""A key after those that it stands under. A table's header stands under `TABLE` and a number."""
+"""The path of keys that leads to a value. A table column's path is `TABLE` with a number, then its header."""
 
 TABLE = "\ttable "
 FORM = "\tform"
-"""Stands above a table's first cells, which may be a form's labels or mere values."""
+"""The path element for the first cells of a two-column table, which may be a form's labels or plain values."""
 HEAD_ROWS = 30
 _MAX_COLUMNS = 5000
 _MAX_VALUES_IN_A_COLUMN = 10_000
@@ -53,7 +53,7 @@ class Columns:
             self.add(path, str(value) if isinstance(value, bool) else "")
 
     def add_table(self, rows: Iterable[Sequence[str]]) -> None:
-        """The header is the first row that is more than half as wide as the widest near the top."""
+        """Add a table. Its header is the first row that is more than half as wide as the widest near the top."""
         filled = (row for row in rows if any(row))
         head = list(islice(filled, HEAD_ROWS))
         widths = [sum(map(bool, row)) for row in head]
@@ -70,7 +70,7 @@ class Columns:
                 self.add((table, FORM, row[0][:_LONGEST_VALUE]), "".join(row[1:]))
 
     def add_json(self, text: str) -> None:
-        """Read by its tokens, so that JSONL and a file with a slip in it are read too."""
+        """Add the values in JSON text. It is only tokenized, so JSONL and malformed files are read too."""
         path: list[str] = []
         for token in _JSON_TOKEN.finditer(text):
             string, is_key, brace, truth = token.groups()
@@ -82,13 +82,13 @@ class Columns:
                 self.add(tuple(path), truth or _unescaped(string))
 
     def add_yaml(self, text: str) -> None:
-        """As far as it is valid. Its aliases are not expanded."""
+        """Add the values in YAML text, up to the first syntax error. Aliases are not expanded."""
         with suppress(yaml.YAMLError):
             for path, value in _yaml_scalars(text):
                 self.add(path, value)
 
     def add_xml(self, text: str) -> None:
-        """As far as it is valid."""
+        """Add the values in XML text, up to the first syntax error."""
         path: list[str] = []
 
         def start(name: str, attributes: dict[str, str]) -> None:
@@ -111,7 +111,7 @@ def _unescaped(string: str) -> str:
 
 
 def _yaml_scalars(text: str) -> Iterator[tuple[KeyPath, str]]:
-    # For each open list None, and for each open mapping its key, which is "" while the next one is awaited.
+    # The stack holds None for each open list, and each open mapping's current key ("" between entries).
     keys: list[str | None] = []
     for event in yaml.parse(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader)):
         if isinstance(event, yaml.CollectionStartEvent):

@@ -6,12 +6,12 @@ import olefile
 
 
 class Compound(olefile.OleFileIO):  # type: ignore[misc]
-    """Get it from `Job.compound`, which opens it once. It lies in memory, so it needs no closing."""
+    """An in-memory compound file, which needs no closing. Get it from `Job.compound`, which opens it only once."""
 
     def __init__(self, data: bytes) -> None:
         super().__init__(io.BytesIO(data))
         self.data = data
 
     def stream(self, path: str | list[str]) -> bytes:
-        """Empty if it has none of that name."""
+        """Return a stream's bytes, or b"" if there is no such stream."""
         return bytes(self.openstream(path).read()) if self.exists(path) else b""

@@ -1,4 +1,4 @@
-"""What every reader is told, and what it returns."""
+"""The options that every reader takes, and the results that it returns."""
 
 import re
 from collections.abc import Iterable
@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 MAX_BYTES = 100 * 1024 * 1024
 PAGE_END = "\f"
-# Stands between a document's text and its margins. Like `PAGE_END`, it counts as a space.
+# This separates a document's text from its margins. Like `PAGE_END`, it counts as whitespace.
 MARGINS_START = "\x1e"
 
 _WORD = re.compile(r"\w+")
@@ -17,13 +17,13 @@ _WORD = re.compile(r"\w+")
 
 class Options(msgspec.Struct, frozen=True):
     encoding: str = ""
-    """For text that is not Unicode and does not say what it is."""
+    """The encoding to use for text that is not Unicode and declares none."""
     languages: str = ""
-    """Tesseract's, joined by +. Without any, scans are only noticed."""
+    """Tesseract's language codes, joined by "+". If empty, scans are detected but not recognised."""
     recognition_seconds: float = 60
-    """For all the scans in one file. What was recognised by then is kept."""
+    """The OCR time limit for all the scans in one file. Text that is recognised within it is kept."""
     keeps_all_text: bool = False
-    """Even what is too much to index."""
+    """Whether to keep all the text, even if there is too much to index."""
 
 
 class Content(msgspec.Struct, frozen=True):
@@ -32,10 +32,10 @@ class Content(msgspec.Struct, frozen=True):
     metadata: dict[str, Any] = {}
     html: str = ""
     margins: str = ""
-    """Words that are found, but make a poor excerpt: running heads, recipients, other spellings."""
+    """Text that is searchable but makes a poor excerpt: running heads, recipients, other spellings."""
 
     def with_margins(self, *texts: str | None) -> "Content":
-        """Adds those lines of the texts that have a word which it lacks so far."""
+        """Return a copy whose margins also hold each line of `texts` that adds a new word."""
         lines = [line for text in texts if text for line in text.splitlines()]
         if not lines:
             return self
@@ -48,7 +48,7 @@ class Content(msgspec.Struct, frozen=True):
         return replace(self, margins="\n".join(kept))
 
     def with_spellings(self, spellings: Iterable[str]) -> "Content":
-        """Adds them whole, even where it has their words in another order."""
+        """Return a copy whose margins also hold each spelling whole, even if its words are present already."""
         return replace(self, margins="\n".join(filter(None, (self.margins, " · ".join(spellings)))))
 
     @property
@@ -62,20 +62,20 @@ class Findings(msgspec.Struct):
     """What reading showed besides the text, in the file and in everything inside it."""
 
     read_as: str = ""
-    """The file's own kind."""
+    """The detected kind of the outermost file."""
     notes: list[str] = []
     members: list[str] = []
     """The names of attachments and of an archive's files."""
     columns: list[tuple[tuple[str, ...], list[str]]] = []
     """The headers of tables and the keys of structured text, each with its distinct values."""
     keys: list[str] = []
-    """Keys whose values could not be told."""
+    """The keys whose values could not be determined."""
     needs_encoding: bool = False
-    """`Options.encoding` decided some text, or would have."""
+    """Whether some text was neither Unicode nor of a declared encoding, so that `Options.encoding` applies."""
     has_scans: bool = False
     has_private_key: bool = False
     left_out: str = ""
-    """A sentence, if the text was cut short."""
+    """A sentence that says how much text was cut off, or "" if none was."""
 
 
 class Result(msgspec.Struct, frozen=True):

@@ -32,7 +32,7 @@ _MONTH_FIRST = re.compile(r"(\w{3,})\.?[- ](\d\d?)(?:st|nd|rd|th)?,?[- ](\d{4})"
 
 
 def date_readings(text: str) -> dict[str, object]:
-    """The moment under each order that fits. One without a zone is in UTC."""
+    """Return the date and time under each day/month/year order that fits. The time zone defaults to UTC."""
     if len(text) > 60:
         return {}
     clock = "00:00"
@@ -51,7 +51,7 @@ def date_readings(text: str) -> dict[str, object]:
 
 
 def day_number_readings(text: str) -> dict[str, object]:
-    """For a column that is called a date: also 20250304, and a spreadsheet's count of days, 45720."""
+    """Like `date_readings`, but also accept 20250304 and spreadsheet serials like 45720. Use on date columns."""
     if re.fullmatch(r"(19|20)\d{6}", text):
         return date_readings(f"{text[:4]}-{text[4:6]}-{text[6:]}")
     if re.fullmatch(r"[2-6]\d{4}([.,]\d+)?", text):

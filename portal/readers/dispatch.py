@@ -20,7 +20,7 @@ from portal.readers.private_keys import holds_private_key, without_private_keys
 from portal.readers.refusals import Damaged, Encrypted, PrivateKey
 from portal.readers.sniffing import binary_kind, looks_like_mail, unlocked
 
-# By kind: the module, and its function. They are imported late, so that only reader processes load their libraries.
+# Each kind's module and function. They are imported late, so that only reader processes load their libraries.
 _READERS = {
     "pdf": ("pdf.document", "read_pdf"),
     "docx": ("office.word", "read_docx"),
@@ -54,7 +54,7 @@ def read_bytes_as(
     options: Options,
     off_the_clock: Callable[[], AbstractContextManager[None]] = nullcontext,
 ) -> Result:
-    """Runs parsers in this process. Everything but the reader process calls `read_safely`."""
+    """Parse a file in this process. Only the reader process should call this; other code calls `read_safely`."""
     job = Job(_read, options, off_the_clock)
     content = _read(extension, data, job)
     content = replace(content, text=content.text.replace(MARGINS_START, " "))
@@ -62,7 +62,7 @@ def read_bytes_as(
         job.findings.has_private_key = True
         text, margins = without_private_keys(content.text), without_private_keys(content.margins)
         content = replace(content, text=text, margins=margins, html="")
-    # Only now, since a key or a denial counts wherever it stands.
+    # Truncate only now, because a private key or a denial counts anywhere in the file.
     whole = len(content.searchable)
     if not options.keeps_all_text and (kept := affordable_length(content.searchable)) < whole:
         job.findings.left_out = describe_cut(kept, whole)

@@ -17,7 +17,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _WESTERN = "cp1252"
-# Rarer ones would win on short texts by chance. They can be named.
+# Rarer code pages would win on short texts by chance. The user can still name one.
 _LATIN_CODE_PAGES = "cp1252 cp1250 cp1254 cp1257"
 _OTHER_CODE_PAGES = (
     "cp1251 cp1253 cp1255 cp1256 cp874 cp932 euc-jp gb18030 big5 cp949 cp850 mac-roman cp866 koi8-r iso8859-2"
@@ -27,7 +27,7 @@ _STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode(_WESTERN, "replace") for byt
 _CONTROLS = re.compile("[\x01-\x06\x0e-\x19\x1c-\x1f]")
 _HIGH_BYTE = re.compile(rb"[\x80-\xff]")
 _WESTERN_LETTERS = "àáâãäåæçèéêëìíîïñòóôõöøùúûüßœ"
-# In Western text a sign does not stand inside a word, and accented letters are the few among plain ones.
+# Western text has no symbols inside words, and few accented letters among the plain ones.
 _NOT_WESTERN = re.compile(
     rf"[^\W\d_][^\0-\x7f{_WESTERN_LETTERS}{_WESTERN_LETTERS.upper()}’´–—…\xa0\xad·][^\W\d_]"
     rf"|[^\0-\x7f]{{3}}|[a-z][À-Þðþý]|[ðþýšžŠŽÐÞÝ£³¹¥¿][a-z]"
@@ -64,13 +64,13 @@ _SAMPLE = 200_000
 class Decoded(NamedTuple):
     text: str
     is_unmarked: bool = False
-    """It is not Unicode, and does not say what it is."""
+    """Whether the text is not Unicode and declares no usable encoding."""
     guess: str = ""
-    """If the encoding was guessed, a sentence that says so."""
+    """A sentence that reports the guessed encoding, or "" if there was no guess."""
 
 
 def marked_encoding(start: bytes) -> str | None:
-    """The encoding that a file's first bytes give away: by a byte-order mark, or by UTF-16's zeros."""
+    """Return the encoding that a byte-order mark or UTF-16's zero bytes reveal, or None."""
     for mark, encoding in _MARKS:
         if start.startswith(mark):
             return encoding
@@ -110,16 +110,16 @@ def decode_text(data: bytes, declared: str | None = None) -> str:
 
 
 def decode_name(name: bytes, stated: str = "") -> str:
-    """A file's name, which older systems wrote in a code page."""
+    """Decode a file name, which older systems wrote in a code page."""
     with suppress(InvalidInput):
         return decode(name, stated=stated).text
     return name.decode(errors="replace")
 
 
 def as_labelled(label: str | None) -> str | None:
-    """The encoding that browsers and mail programs take a label to mean."""
+    """Return the encoding that browsers and mail programs take a charset label to mean."""
     label = (label or "").lower()
-    # Real UTF-16 has given itself away before any label is looked at.
+    # Real UTF-16 is detected from its bytes before any label is read.
     return None if label.startswith(("utf-16", "unicode")) else _LABELS.get(label, label) or None
 
 
@@ -128,7 +128,7 @@ def windows_encoding(code_page: int) -> str:
 
 
 def encoding_of_locale(number: int) -> str | None:
-    """By Windows's number for a language and a country."""
+    """Return the code page for a Windows locale id (LCID), or None if it is unknown."""
     name = locale.windows_locale.get(number, "")
     spoken = {name, name.partition("_")[0]}
     return next((each for each, languages in _BY_LANGUAGE.items() if spoken & set(languages.split())), None)
@@ -155,7 +155,7 @@ def tidied(text: str) -> str:
 
 
 def _mostly_utf8(data: bytes) -> str:
-    """A few bytes pasted in from Windows must not garble the rest."""
+    """Decode UTF-8, reading a few stray bytes as cp1252. Raise `UnicodeDecodeError` if there are many."""
     try:
         return data.decode()
     except UnicodeDecodeError:
@@ -167,7 +167,7 @@ def _mostly_utf8(data: bytes) -> str:
 
 
 def likeliest_code_page(data: bytes) -> str:
-    """A guess, for text that is not Unicode and does not say what it is."""
+    """Guess the code page of text that is not Unicode and declares no encoding."""
     import chardet
 
     first = _HIGH_BYTE.search(data)

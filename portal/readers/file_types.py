@@ -1,4 +1,4 @@
-"""Which files are worth reading, by their names and first bytes."""
+"""Decides from a file's name and first bytes whether it is worth reading."""
 
 import re
 from collections.abc import Callable
@@ -34,7 +34,7 @@ _EXTENSIONS = {
 KINDS = {extension: kind for kind, extensions in _EXTENSIONS.items() for extension in extensions.split()}
 # Programs also give these extensions to plain text, such as Graphviz's .dot and gettext's .pot.
 MAY_BE_TEXT = frozenset({"doc", "ppt", "xls", "msg"})
-# Written in letters, but not for people to read.
+# These formats are text, but not meant for people to read.
 _NOT_PROSE = frozenset({"ps", "eps", "ai", "p7s", "dxf", "stl"})
 
 # Other programs' files are zips and compound files too, so those need a sign of Office near their start.
@@ -45,14 +45,14 @@ _STARTS_AS_DOCUMENT = re.compile(
     re.DOTALL,
 )
 _READ_AS_TEXT = frozenset({"", "txt", "html", "xml", "eml", "mbox"})
-# What follows the last dot of "Offer v1.2", "README.Debian" or "Dr. Lee" is none. The last form is a split archive's.
+# "Offer v1.2", "README.Debian" and "Dr. Lee" have no extension. The last alternative matches a split archive.
 _EXTENSION = re.compile(
     r"(?<=.\.)(?:[a-z][a-z\d+]{0,11}|[A-Z][A-Z\d]{0,4}|7z|3[dgm][a-z\d]|(?<=\.zip\.)\d{3})\Z", re.DOTALL
 )
 # Log rotation, downloads and editors add these after the extension, as in app.log.1 or notes.txt~.
 _MARK_OF_A_COPY = re.compile(r"(?:[.-][\d._-]{0,30}|[~\s]{1,5})\Z")
 
-# A name with a sign in front is a NAS's own. Without one, only names that no person gives to a folder count.
+# A NAS puts a symbol before its own folder names. Other names match only if no person would choose them.
 _DISCARDED = re.compile(
     r"[#@$~_]+ ?(recycled?([ ._-]?bin)?|(recently[ _-]|share)?snap(shots?|sht)?|trash(es|can|box)?|sharebin)"
     r"([ _-]?\d+)?"
@@ -73,13 +73,13 @@ def extension_of(name: str) -> str:
 
 
 def title_of(name: str) -> str:
-    """Only a document's extension is dropped. Any other ending tells files apart, as in main.c and main.h."""
+    """Drop a known document extension. Any other ending stays, since it tells main.c from main.h."""
     stem, _, ending = name.rpartition(".")
     return stem if stem.strip() and ending.lower() in KINDS else name
 
 
 def file_type(extension: str, read_as: str) -> str:
-    """What the file is called where its name says what it is, and otherwise what it turned out to be."""
+    """Return the extension if it describes the file, and otherwise the detected kind."""
     is_telling = extension in KINDS or (extension and read_as in _READ_AS_TEXT)
     return extension if is_telling else read_as
 
@@ -99,5 +99,5 @@ def is_readable(extension: str, first_bytes: Callable[[], bytes]) -> bool:
 
 
 def is_discarded(name: str) -> bool:
-    """A recycle bin, a snapshot, or another folder in which a system keeps copies of files."""
+    """Return whether a folder is a recycle bin, a snapshot or another place where a system keeps copies."""
     return bool(_DISCARDED.fullmatch(name))

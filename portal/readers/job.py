@@ -1,4 +1,4 @@
-"""The reading of one file, whose attachments and members share its limits."""
+"""Holds the state of reading one file, whose attachments and members share its limits."""
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
@@ -26,7 +26,7 @@ class Job:
     read: Callable[[str, bytes, "Job"], Content]
     options: Options
     off_the_clock: Callable[[], AbstractContextManager[None]] = nullcontext
-    """Stops the time limit for one page's recognition."""
+    """A context manager that pauses the file's time limit during one page's OCR."""
     findings: Findings = field(default_factory=Findings)
     columns: Columns = field(default_factory=Columns)
     recognition_seconds: float = 0
@@ -36,7 +36,7 @@ class Job:
     _inside: list[str] = field(default_factory=list)
 
     def compound(self, data: bytes) -> Compound:
-        """The one that was opened to tell the file's kind, if these are its bytes."""
+        """Open a compound file, reusing the last one if it has the same bytes object."""
         if self._compound is None or self._compound.data is not data:
             self._compound = Compound(data)
         return self._compound
@@ -52,7 +52,7 @@ class Job:
             notes.append(note if len(notes) < _MAX_NOTES else "More of its parts have such notes.")
 
     def note_kind(self, kind: str) -> None:
-        """The first kind is the file's own. Later ones are of what it holds."""
+        """Record the file's kind. Later calls come from its attachments and members, and are ignored."""
         self.findings.read_as = self.findings.read_as or kind
 
     def text_of(self, data: bytes, declared: str | None = None) -> str:
@@ -63,7 +63,7 @@ class Job:
         return decoded.text
 
     def file(self, name: str, data: bytes | Callable[[], bytes], extension: str | None = None) -> Content:
-        """An attachment or a member."""
+        """Read an attachment or an archive member."""
         extension = extension_of(name) if extension is None else extension
 
         def read() -> Content:
@@ -77,7 +77,7 @@ class Job:
         return self.member(name, read)
 
     def member(self, name: str, read: Callable[[], Content]) -> Content:
-        """One that cannot be read is noted, and has no text."""
+        """Call `read` for a member. If the member is unreadable, add a note and return empty content."""
         self.findings.members.append(name)
         self._members += 1
         if self._members > MAX_MEMBERS:
@@ -106,7 +106,7 @@ class Job:
 
 
 def with_members(whole: Content, members: Iterable[tuple[str, Content]]) -> Content:
-    """Each follows the text, under its name. Its pages are not the file's pages."""
+    """Append each member's name and text. Its page breaks are dropped, since they are not the file's pages."""
     texts, margins = [whole.text], []
     for name, member in members:
         title = member.title if member.title != name else None

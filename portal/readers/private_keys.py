@@ -1,4 +1,4 @@
-"""Recognises private keys, which are never indexed. Text that only speaks of one is no key."""
+"""Recognises private keys, which are never indexed. Text that only mentions a key does not match."""
 
 import re
 

@@ -50,7 +50,7 @@ def real_title(stated: str | None) -> str | None:
 def described(
     text: str, stated: Mapping[str, str], shown: str | None = None, heading: str | None = None
 ) -> Content:
-    """`stated` has Dublin Core's names. A title on the page beats the stated one, often left over from a template."""
+    """Build content from text and Dublin Core properties. `shown` beats the stated title, often a template's."""
     titles = (real_title(each) for each in (shown, stated.get("title"), heading))
     title = next((each for each in titles if each and len(each) <= LONGEST_HEADING), None)
     if title and text.startswith(f"{title}\n"):
@@ -64,7 +64,7 @@ def described(
 
 
 def properties(author: str | None, date: datetime | None) -> dict[str, Any]:
-    """As metadata. A date without a zone is in UTC."""
+    """Return the author and date as metadata, leaving out placeholders. The time zone defaults to UTC."""
     found: dict[str, Any] = {}
     if author and not _JUNK_AUTHOR.fullmatch(author.strip()):
         found["author"] = author[:1000]

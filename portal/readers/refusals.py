@@ -23,11 +23,11 @@ class PrivateKey(InvalidInput):
 
 
 class Interrupted(InvalidInput):
-    """The cause may lie with the machine, so another try may succeed."""
+    """A failure that the machine may have caused, so another try may succeed."""
 
 
 class OverBudget(TooLarge):
-    """Refuses the whole file, where other faults cost only the attachment that has them."""
+    """A limit that refuses the whole file. Other faults lose only the attachment that has them."""
 
 
 BY_NAME = {

@@ -1,4 +1,4 @@
-"""Looks at a file's outside: what kind it is, and whether it is safe to unpack."""
+"""Detects a file's kind from its bytes, and checks that it is safe to unpack."""
 
 import io
 import re
@@ -18,7 +18,7 @@ _BARE_WORKBOOK = re.compile(
 )
 _WORD_2 = b"\xdb\xa5\x2d\x00"
 _TNEF = b"\x78\x9f\x3e\x22"
-# The start of a PKCS #7 structure, up to the number of its type.
+# This matches the start of a PKCS #7 structure, up to the number of its type.
 _PKCS_7 = re.compile(rb"\x30.{1,5}\x06\x09\x2a\x86\x48\x86\xf7\x0d\x01\x07", re.DOTALL)
 _OFFICE_FOLDERS = {"word": "docx", "ppt": "pptx", "xl": "xlsx"}
 _OPENDOCUMENT_TYPES = {b"opendocument.spreadsheet": "ods", b"opendocument.presentation": "odp"}
@@ -34,7 +34,7 @@ _MAIL_HEADERS = re.compile(rb"(?:from .*\n)?(?:[\w-]+:.*\n(?:[ \t].*\n)*){2,}")
 
 
 def binary_kind(data: bytes, job: Job) -> str | None:
-    """The kind, if the bytes say so. Refuses packed files that cannot or must not be read."""
+    """Return the kind that the bytes show, or None. Refuse containers that cannot or must not be read."""
     start = data[:1024].lstrip(b"\xef\xbb\xbf \t\r\n")
     if start.startswith((b"%PDF-", b"{\\rtf")):
         return "pdf" if start.startswith(b"%") else "rtf"
@@ -56,7 +56,7 @@ def binary_kind(data: bytes, job: Job) -> str | None:
 
 
 def unlocked(data: bytes) -> bytes:
-    """Excel encrypts a workbook whose structure is protected, but under a fixed password, and opens it unasked."""
+    """Decrypt a workbook that has Excel's fixed password, which Excel uses when the structure is protected."""
     if data.startswith(COMPOUND_FILE) and "EncryptedPackage".encode("utf-16-le") in data:
         from msoffcrypto.format.ooxml import OOXMLFile
 
@@ -75,7 +75,7 @@ def looks_like_mail(data: bytes) -> bool:
 
 
 def unpacked(package: ZipFile, member: str | ZipInfo) -> bytes:
-    """No more than its stated size, which `binary_kind` has counted."""
+    """Return a member's bytes, up to its stated size, which `binary_kind` has counted against the limit."""
     info = package.getinfo(member) if isinstance(member, str) else member
     if info.flag_bits & 1:
         raise Encrypted

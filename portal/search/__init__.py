@@ -1,1 +1,1 @@
-"""From a search request to its response."""
+"""Turns a search request into its response."""

@@ -67,7 +67,7 @@ class IndexReader:
         return self._read(viewer, lambda index: self._engine.spellings(index, viewer, word, distance))
 
     def _with_standard_names(self, viewer: Viewer, plan: Plan) -> Plan:
-        """Facets and sorts read one field: the standard one, unless the viewer's documents have the legacy one."""
+        """Rename legacy facet and sort fields to their standard names, unless the viewer's documents use them."""
         asked: tuple[ValueCounts | Extent | SortKey, ...] = (*plan.facets, *plan.extents, *plan.sort)
         legacy = sorted({each.field for each in asked if each.field in STANDARD_NAMES})
         if not legacy:

@@ -12,7 +12,7 @@ from portal.search.prepared import PreparedSearch
 from portal.search.relevance import Relevance, relevance_of
 from portal.search.tiers import Tiers
 
-# It is far above any score that words and boosts can add up to.
+# This is far above any score that words and boosts can add up to.
 _FEATURED_POINTS = 10_000_000.0
 
 
@@ -23,7 +23,7 @@ class InterpretedSearch(PreparedSearch):
     whole: Query
     """The query that admits every result."""
     loosened: Loosened | None
-    """None for an exact search."""
+    """The result of loosening `q`, or None for an exact search."""
     closeness: Closeness
 
     @property

@@ -64,7 +64,7 @@ class ParsedQuery:
         self._budget.check()
 
     def join(self, typed: Query, aq: str, dq: str, cq: str) -> Query:
-        """((typed AND aq) OR dq) AND cq AND filterBy"""
+        """Return ((typed AND aq) OR dq) AND cq AND filterBy."""
         found = all_of([typed, self.read_expression("aq", aq)])
         if dq.strip():
             found = any_of([found, self.read_expression("dq", dq)])

@@ -39,7 +39,7 @@ class SearchPreparer:
             elif isinstance(rule, Boost):
                 boosts.append((parse_expression(rule.expression, Options(now)), rule.points))
         if filters:
-            # In the Viewer, a filter is beyond the reach of `dq`, facet overrides and previews.
+            # The filter goes in the Viewer, where `dq`, facet overrides and previews cannot bypass it.
             viewer = replace(viewer, filter=all_of([viewer.filter, *filters]))
         parsed = ParsedQuery(request, now, routed.rules)
         return PreparedSearch(viewer, request, routed, parsed, tuple(boosts), context.base_url)

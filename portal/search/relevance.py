@@ -17,7 +17,7 @@ STOP_WORDS = frozenset(Text((Word(words.stem(word), "stem"),)) for word in ENGLI
 
 
 class Relevance(msgspec.Struct, frozen=True):
-    """The fields besides `highlighted` go into the engine's `Plan`."""
+    """The weights that rank a search. Every field except `highlighted` goes into the engine's `Plan`."""
 
     ranking: tuple[tuple[Keyword, float], ...]
     highlighted: list[Keyword]
@@ -27,7 +27,7 @@ class Relevance(msgspec.Struct, frozen=True):
 
 
 def relevance_of(typed: Query) -> Relevance:
-    """Each keyword, and a bonus for each two that stand side by side as they were typed."""
+    """Weight each keyword, and add a bonus for each pair that is adjacent in a document as in the query."""
     asked = list(keywords(typed))
     telling = list(dict.fromkeys(each for each in asked if each not in STOP_WORDS))
     weights = {each: STOP_WORD_WEIGHT if telling and each in STOP_WORDS else 1.0 for each in asked}
@@ -39,7 +39,7 @@ def relevance_of(typed: Query) -> Relevance:
 
 
 def title_weight(keyword_count: int) -> float:
-    """A few words usually name a document. A whole question describes its content."""
+    """Return the title's weight, which is higher for a short query, since a few words usually name a document."""
     return 2.0 if keyword_count <= 4 else 1.0
 
 

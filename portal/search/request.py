@@ -107,7 +107,7 @@ class SearchRequest(Wire):
 
     @property
     def corrects_typos(self) -> bool:
-        """Under `forgiving`. Otherwise a correction is only offered."""
+        """Return whether a forgiving search runs a correction, rather than only offering it."""
         return self.query_correction.options.get("automaticallyCorrect") != "never"
 
     def __post_init__(self) -> None:

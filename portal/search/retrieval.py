@@ -59,13 +59,13 @@ class Passage:
 class Retrieved:
     hit: Hit
     passages: list[Passage]
-    """The best first."""
+    """The document's passages, best first."""
 
 
 def best_passages(
     index: IndexReader, search: InterpretedSearch, documents: int, each: int
 ) -> list[Retrieved]:
-    """The best documents in order, with at most `each` passages of each."""
+    """Return the best documents in order, with at most `each` passages of each."""
     found = ranked_page(index, search, replace(plan_for(search, []), offset=0, limit=documents), []).found
     reader, retrieved = HitReader(search, found.rarities), []
     top = max((hit.score for hit in found.hits), default=0) or 1

@@ -111,7 +111,7 @@ def _what_was_loosened(interpreted: InterpretedSearch, page: RankedPage) -> dict
 
 
 def _corrections(request: SearchRequest, loosened: Loosened) -> dict[str, Any]:
-    """In the form that Coveo's clients show by themselves."""
+    """Return the corrections in the form that Coveo's clients show by themselves."""
     if loosened.corrected:
         searched = {"originalQuery": request.q, "correctedQuery": loosened.corrected}
         return {"queryCorrection": searched | {"corrections": []}}

@@ -11,6 +11,6 @@ class ViewerContext:
     search_hub: str | None = None
     pipeline: str | None = None
     groups: tuple[str, ...] = ()
-    """A token's `userGroups`, for pipeline conditions."""
+    """A token's `userGroups`, which pipeline conditions test."""
     base_url: str = ""
-    """Where download links point."""
+    """The base URL of download links and document pages."""

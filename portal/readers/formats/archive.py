@@ -29,7 +29,7 @@ def read_zip(data: bytes, job: Job) -> Content:
             if discarded != "__MACOSX":
                 job.note(f"{discarded} is a recycle bin or a snapshot, and was passed over.")
         elif any(part.startswith((".", "~$")) and part.strip(".") for part in parts):
-            # Passed over as in a folder, but whoever downloads the archive gets it too.
+            # Hidden files are not indexed, but they are checked, since a download of the archive includes them.
             job.findings.members.append(name)
             if member.file_size < _LARGEST_KEY_FILE and not member.flag_bits & _IS_ENCRYPTED:
                 job.findings.has_private_key |= holds_private_key(read().decode("latin-1"))

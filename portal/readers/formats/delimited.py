@@ -29,7 +29,7 @@ def read_delimited(text: str, job: Job) -> Content:
 
 
 def note_if_table(text: str, job: Job) -> None:
-    """A table may be saved under any name."""
+    """Record the headers and columns of text that looks like a table, whatever the file's name."""
     if len(cells := header_cells(text)) > 2:
         job.findings.keys += cells
         with suppress(csv.Error):
@@ -39,14 +39,14 @@ def note_if_table(text: str, job: Job) -> None:
 
 
 def header_cells(text: str) -> list[str]:
-    """The first line, cut at every usual delimiter, so that a wrong guess at the right one cannot hide a header."""
+    """Split the first line at every usual delimiter, so that a wrongly guessed delimiter cannot hide a header."""
     return [cell.strip(' "') for cell in re.split("[\t;|,]", text[:20_000].lstrip().partition("\n")[0])]
 
 
 def find_delimiter(text: str, known_headers: Callable[[list[str]], int] = lambda _: 0) -> tuple[str, str]:
-    """The delimiter, and the text without a first line such as `sep=;`. Its lines keep their numbers.
+    """Return the delimiter, and the text with a first line such as `sep=;` blanked, so that line numbers hold.
 
-    Without that line, it is the one that uncovers the most known headers, then the most rows of one width.
+    If there is no such line, choose the delimiter that gives the most known headers, then the most rows of one width.
     """
     if declared := _DECLARATION.match(text):
         return declared[1], text[declared.end() :]

@@ -11,7 +11,7 @@ from portal.readers.properties import real_title
 
 _DECLARED = re.compile(rb"""(?:<meta[^>]+charset|<\?xml[^>]+encoding)\s*=\s*["']?([\w-]+)""", re.IGNORECASE)
 _NEVER_TEXT = "script, style, iframe"
-# Words about other pages.
+# These elements describe other pages.
 _NAVIGATION = (
     "nav, [role=navigation], [role=search], .headerlink, .navheader, .navfooter, .nav-panel, .sphinxsidebar, "
     ".breadcrumb, .breadcrumbs, .navbar, .toctree-wrapper, #navigation"
@@ -93,7 +93,7 @@ def _take_out(nodes: list[LexborNode], but: LexborNode | None = None) -> list[Le
 
 
 def visible_text(root: LexborNode) -> str:
-    """One line for each block. Changes the tree."""
+    """Return the text with one line for each block element. This modifies the tree."""
     for block in root.css(_BLOCKS):
         if block.mem_id != root.mem_id:
             block.insert_before("\u2029")

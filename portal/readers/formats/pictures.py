@@ -15,7 +15,7 @@ _LARGEST = 150_000_000
 _SHORTEST_SIDE = 16
 _FORMATS = ("PNG", "JPEG", "TIFF", "BMP", "GIF", "WEBP")
 
-# `_check_size` takes its place, with a message of ours.
+# `_check_size` replaces Pillow's limit, to give a clearer message.
 Image.MAX_IMAGE_PIXELS = None
 
 
@@ -31,7 +31,7 @@ def read_picture(data: bytes, job: Job) -> Content:
 
 
 def for_recognition(picture: Image.Image) -> Image.Image:
-    """Upright, grey on white, and no larger than is useful."""
+    """Return the picture upright, in grey on white, and scaled down to a useful size for OCR."""
     if picture.mode.startswith("I;16"):
         picture = picture.point(lambda value: value / 256)
     grey = picture.convert("L")
@@ -40,7 +40,7 @@ def for_recognition(picture: Image.Image) -> Image.Image:
     scale = min(math.sqrt(MAX_PIXELS / (grey.width * grey.height)), 30_000 / max(grey.size))
     if scale < 1:
         grey = grey.resize((math.ceil(grey.width * scale), math.ceil(grey.height * scale)))
-    # Last, since it copies the picture.
+    # Rotate last, since that copies the picture.
     return ImageOps.exif_transpose(grey)
 
 

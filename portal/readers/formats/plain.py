@@ -13,7 +13,7 @@ _JSON_KEY = re.compile(r'"([^"\\\n]{1,40})"\s*:')
 _YAML_KEY = re.compile(r"""^[ \t-]*["']?([\w -]{1,40})["']?:""", re.MULTILINE)
 _XML_NAME = re.compile(r"<(?:\w+:)?([\w-]{1,40})|\s([\w-]{1,40})=[\"']")
 _JSON_ESCAPES = re.compile(r"(?:\\u[0-9a-fA-F]{4})+|\\[nrt/\\]")
-# A table's header, where rows are lists or cells are elements.
+# This finds a table's headers where rows are lists or cells are elements.
 _NAME_AS_VALUE = re.compile(r'[">]([A-Za-z]{1,20}_[A-Za-z]{1,20})["<]')
 _FOLDED_LINE = re.compile(r"\n[ \t]|=\n")
 

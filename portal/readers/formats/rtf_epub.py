@@ -21,7 +21,7 @@ from portal.readers.sniffing import unpacked
 # A second reading of a larger file would take more memory than it is worth.
 _MAX_BYTES_READ_TWICE = 3_000_000
 _RTF_MARGIN = re.compile(rb"(?<=\{)\\(?:(?:header|footer)[lrf]?|\*\\annotation)(?![a-z])")
-# Only at a group's start does it mark something to skip. OpenOffice also wrote it before a character style.
+# `\*` marks something to skip only at a group's start. OpenOffice also wrote it before a character style.
 _RTF_STRAY_STAR = re.compile(rb"(?<![{\s\\])\\\*(?=\\cs\d)")
 _RTF_DELETED = re.compile(
     rb"(?<!\\)\{(?:\\[a-z]+-?\d* ?){0,40}?\\deleted(?![a-z0])(?:[^{}\\]|\\.)*+\}", re.DOTALL
@@ -38,7 +38,7 @@ def read_rtf(data: bytes, job: Job) -> Content:
         for name, value in _RTF_PROPERTY.findall(data[:1_000_000])
     }
     content = with_embedded(described(_text(data, "rtf"), stated), objects_in_rtf(data), job)
-    # Without the words that mark them, headers, footers and comments are read as part of the text.
+    # Headers, footers and comments are read as ordinary text once their control words are removed.
     unmarked, count = _RTF_MARGIN.subn(rb"\\par", data)
     return content.with_margins(second_reading(unmarked, largest=len(unmarked))) if count else content
 

@@ -2,18 +2,18 @@
 
 from PIL import Image, ImageChops, ImageStat
 
-# A stroke that is longer than this share of the page is no part of a letter.
+# A stroke that is longer than this share of the page is not part of a letter.
 _LONGEST_STROKE = 1 / 25
 _SHORTEST_RULE_PIXELS = 60
 # Anything darker is a photograph.
 _DARKEST_PAPER = 160
 _DARKER_THAN_PAPER = 48
-# With less of the page's ink in rules than this, a second reading is not worth its time.
+# A second OCR pass is not worth its time if table lines hold less than this share of the ink.
 _LEAST_SHARE_OF_INK = 0.1
 
 
 def without_rules(grey: Image.Image) -> Image.Image | None:
-    """None if it has few."""
+    """Return the page with its table lines erased, or None if it has few or is a photograph."""
     paper = ImageStat.Stat(grey).median[0]
     if paper < _DARKEST_PAPER:
         return None
@@ -26,7 +26,7 @@ def without_rules(grey: Image.Image) -> Image.Image | None:
 
 
 def _long_runs(grey: Image.Image, length: int, across: int, down: int) -> Image.Image:
-    """Only what stays dark for `length` pixels in one direction: a morphological closing, in doubling steps."""
+    """Keep only what stays dark for `length` pixels in one direction: a morphological closing in doubling steps."""
     for combine, sign in ((ImageChops.lighter, 1), (ImageChops.darker, -1)):
         reach = 1
         while reach < length:

@@ -21,7 +21,7 @@ from portal.readers.ocr.table_lines import without_rules
 from portal.readers.refusals import Interrupted
 
 PAGE_SECONDS = 100
-# A page of A3 at 300 dots an inch.
+# This is an A3 page at 300 dots an inch.
 MAX_PIXELS = 17_000_000
 HOW_TO_INSTALL = (
     "Install Tesseract (`apt install tesseract-ocr` or `brew install tesseract`) and index them again."
@@ -34,11 +34,11 @@ _FEW_LINES = 12
 _BETWEEN_UNSPACED = re.compile("(?<=[\u0e00-\u0e7f\u3000-\u9fff]) (?=[\u0e00-\u0e7f\u3000-\u9fff])")
 
 Line = list[tuple[float, str]]
-"""Each word, after how sure Tesseract is of it."""
+"""A line's words, as pairs of Tesseract's confidence and the word."""
 
 
 def usable_languages(wanted: Sequence[str]) -> str:
-    """For `Options.languages`. Nothing if Tesseract is missing or turned off."""
+    """Return the value for `Options.languages`, or "" if Tesseract is missing or turned off."""
     if list(wanted) == ["off"] or not (program := shutil.which("tesseract")):
         return ""
     names = [name for each in wanted for name in each.split("+")]
@@ -51,7 +51,7 @@ def usable_languages(wanted: Sequence[str]) -> str:
 
 
 def recognise(draw: Callable[[], Image.Image], job: Job) -> str:
-    """`draw` gives the picture in shades of grey. It is called only if there is a use for it."""
+    """Return the text in the greyscale picture that `draw` returns. `draw` is called only if OCR will run."""
     job.findings.has_scans = True
     if not job.options.languages:
         return ""
@@ -86,7 +86,7 @@ def _lines(picture: Image.Image, languages: str) -> list[Line]:
 def _run(picture: Image.Image, languages: str) -> str:
     picture.save(stream := io.BytesIO(), "PPM")
     program = shutil.which("tesseract") or "tesseract"
-    # With its data on orientation, Tesseract also reads pages that were scanned sideways.
+    # Tesseract also reads pages that were scanned sideways, if its orientation data is installed.
     layout = "1" if "osd" in _installed(program) else "3"
     command = [program, "stdin", "stdout", "-l", languages, "--psm", layout, "-c", "tessedit_create_tsv=1"]
     environment = os.environ | {"OMP_THREAD_LIMIT": "1"}

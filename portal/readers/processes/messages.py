@@ -4,7 +4,7 @@ import msgspec
 
 from portal.readers.content import Options, Result
 
-# Sent before each page of a scan, to have the parent wait on.
+# The reader sends this before each scanned page, so that the parent keeps waiting.
 STILL_WORKING = b""
 
 

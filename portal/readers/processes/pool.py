@@ -28,7 +28,7 @@ class Limits:
     seconds: float = 120
     idle_seconds: float = 60
     memory: int = 900 * 2**20
-    """Of data. With its code, a process then stays under 1 GB."""
+    """The limit on data, in bytes. Together with its code, a process then stays under 1 GB."""
 
 
 class _Reader(Child):
@@ -44,7 +44,7 @@ class _Reader(Child):
         self._used_at = time.monotonic()
 
     def is_ready(self) -> bool:
-        """False well before it would leave for being idle, so that it never leaves with a file."""
+        """Return whether the process is alive and far enough from its idle timeout to take a file."""
         idle = time.monotonic() - self._used_at
         return not self.has_ended() and idle < self._limits.idle_seconds * 0.8
 
@@ -67,7 +67,7 @@ class _Reader(Child):
 
 
 class Readers:
-    """Safe to share between threads. Processes start on demand, from scratch, and are used again."""
+    """A thread-safe pool of reader processes, which start from scratch on demand and are reused."""
 
     def __init__(self, limits: Limits) -> None:
         self._limits = limits
@@ -113,5 +113,5 @@ if hasattr(os, "register_at_fork"):
 
 
 def read_safely(extension: str, data: bytes, options: Options = _PLAIN) -> Result:
-    """Raises `InvalidInput` with the cause. Without an extension, the format is told from the bytes."""
+    """Read a file in a child process, or raise `InvalidInput`. If `extension` is "", detect the format."""
     return _shared.read(extension, data, options)

@@ -33,7 +33,7 @@ def serve(seconds: float, idle_seconds: float, memory: int) -> None:
 
 @contextmanager
 def _off_the_clock(channel: Channel) -> Iterator[None]:
-    """A page's recognition has a limit of its own, so that a long scan is not lost to the file's."""
+    """Pause the file's time limit and apply a per-page one, so that a long scan does not time out."""
     channel.send(STILL_WORKING)
     left, _ = signal.setitimer(signal.ITIMER_REAL, 2 * PAGE_SECONDS)
     try:

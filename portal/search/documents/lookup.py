@@ -1,4 +1,4 @@
-"""One document, for a viewer: as a result, as a preview or as its original file."""
+"""Looks up one document for a viewer, as a result, a preview or its original file."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -24,12 +24,12 @@ from portal.search.ranking.ranked_page import plan_for
 from portal.search.results.links import ids_meant_by, page_url
 from portal.search.results.writer import ResultWriter
 
-# One message for hidden and missing documents alike.
+# Hidden and missing documents get the same message.
 _NO_DOCUMENT = "There is no such document. Use the id (`uniqueId` in the REST API) of a search result."
 
 
 ReadInPlace = Callable[[str, str, str, Original], Iterator[bytes]]
-"""Gives a kept source's file, by its organization, source and document id."""
+"""A function that streams a file from its source, given the organization, source, document id and original."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,7 +52,7 @@ class Documents:
         return as_page(shown.result["title"], shown.rendered)
 
     def shown(self, search: InterpretedSearch, unique_id: str) -> Shown:
-        """With an anchor where its excerpt for this search begins."""
+        """Return a document's result and rendered HTML, with an anchor where its excerpt for this search begins."""
         hit, found = self._find(search, unique_id)
         writer = ResultWriter(search, found.rarities)
         placed = writer.excerpt(hit)
@@ -66,7 +66,7 @@ class Documents:
         return Shown(writer.write(hit, placed), render(self._stored(hit, found), finder, link, anchor))
 
     def text(self, search: InterpretedSearch, unique_id: str) -> tuple[str, str]:
-        """The title and the whole text. A document without text, such as a table's row, gives its fields."""
+        """Return the title and the whole text. A document without text, such as a table's row, gives its fields."""
         document = self._stored(*self._find(search, unique_id))
         text = document.text.replace(PAGE_END, "\n\n").replace(MARGINS_START, "\n\n")
         return document.title, text or "\n".join(field_lines(document.fields))

@@ -16,10 +16,10 @@ from portal.search.results.links import linked_id
 
 MAX_PREVIEW_CHARACTERS = 1_000_000
 
-# No images, styles or forms: a preview loads nothing and so cannot tell anyone that it was opened.
+# A preview has no images, styles or forms, so it loads nothing and cannot tell anyone that it was opened.
 _TAGS = nh3.ALLOWED_TAGS - {"img", "map", "area"} | {"section", "tfoot"}
 _ATTRIBUTES = {"a": {"href"}, "td": {"colspan", "rowspan"}, "th": {"colspan", "rowspan"}, "*": set()}
-# Safe only on the sanitiser's output, in which every attribute is in double quotes.
+# This pattern is safe only on the sanitiser's output, in which every attribute is in double quotes.
 _TAG = re.compile(r'(<(?:[^>"]|"[^"]*")*>)')
 _BREAKS = re.compile(f"[{PAGE_END}{MARGINS_START}]")
 _HEADING = re.compile("<h[1-6]>")
@@ -33,7 +33,7 @@ _NEVER_CLOSED = frozenset(
 
 @dataclass(frozen=True, slots=True)
 class Rendered:
-    """Both strings are HTML."""
+    """A document's title and body, both as HTML."""
 
     title: str
     body: str
@@ -44,7 +44,7 @@ class Rendered:
 def render(
     document: Document, finder: Finder, page_url: Callable[[str], str], passage: tuple[int, str] | None
 ) -> Rendered:
-    """`page_url` gives the address for a document's id. `passage` is an offset into the text, and words from there."""
+    """Render a document. `page_url` maps an id to its URL; `passage` is the anchor's text offset and words."""
     pieces = _TAG.split(_sanitised(document, page_url))
     pieces[::2] = texts = list(map(html.unescape, pieces[::2]))
     outline, (place, offset) = (
@@ -52,7 +52,7 @@ def render(
         _locate(texts, document.text, *passage) if passage else (-1, 0),
     )
     marked = [_marked(text, finder) for text in texts]
-    # A page opens at its start anyway.
+    # No anchor is needed at the very start, where the page opens anyway.
     if place >= 0 and ("".join(texts[:place]).strip() or texts[place][:offset].strip()):
         marked[place] = (
             _marked(texts[place][:offset], finder) + _ANCHOR + _marked(texts[place][offset:], finder)
@@ -108,19 +108,19 @@ def _name_headings(pieces: list[str]) -> list[tuple[int, str, str]]:
             and pieces[place].startswith("</h")
             and (text := " ".join("".join(pieces[opened + 1 : place : 2]).split()))
         ):
-            name = _heading_id(text) + f"-{len(outline)}" * (_heading_id(text) in outline)
+            name = _heading_id(text) + (f"-{len(outline)}" if _heading_id(text) in outline else "")
             outline[name] = (int(pieces[opened][2]), name, text[:200])
             pieces[opened], opened = f'{pieces[opened][:-1]} id="{name}">', 0
     return list(outline.values())
 
 
 def _heading_id(text: str) -> str:
-    """The same for a heading and for the fragment that site generators make of it. None is an id of Portal's page."""
+    """Return an id that is the same for a heading and its URL fragment. The prefix avoids the page's own ids."""
     return "h-" + re.sub(r"[\W_]+", "", text.lower())[:100]
 
 
 def _locate(texts: list[str], whole: str, offset: int, words: str) -> tuple[int, int]:
-    """Which of the texts the words start in, and where. The markup's spaces and blocks are not the text's."""
+    """Return the index in `texts` and the offset where `words` start, ignoring whitespace, which markup changes."""
     squeezed = ["".join(text.split()) for text in texts]
     joined, wanted, expected = (
         "".join(squeezed),
@@ -141,7 +141,7 @@ def _locate(texts: list[str], whole: str, offset: int, words: str) -> tuple[int,
 
 
 def _is_too_deep(markup: str) -> bool:
-    """Sanitising takes time by the square of the depth, so such a page is shown as plain text."""
+    """Return whether the markup is nested too deeply to sanitise, which takes time quadratic in the depth."""
     depth = 0
     for closing, name in _ELEMENT.findall(markup):
         if name and name not in _NEVER_CLOSED:

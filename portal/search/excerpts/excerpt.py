@@ -26,7 +26,7 @@ class Excerpt(msgspec.Struct):
 def excerpt(
     passages: Passages, numbers: Iterable[int], finder: Finder, rarities: Sequence[float], length: int
 ) -> Excerpt:
-    """At most `length` characters, plus ellipses, from the first of the passages `numbers` that holds a match."""
+    """Return up to `length` characters, plus ellipses, from the first of the passages `numbers` with a match."""
     if not (length := min(length, MAX_EXCERPT_LENGTH)):
         return Excerpt("", [], next(iter(numbers), 0))
     read = []
@@ -64,7 +64,7 @@ def _cut(
 
 
 def _best_window(matches: list[Match], rarities: Sequence[float], length: int) -> tuple[int, int]:
-    """The bounds of the stretch that holds most of the query, and then the most matches."""
+    """Return the bounds of the stretch that holds most of the query. Ties go to the one with the most matches."""
     reach = length * 3 // 4
     if matches[-1].end <= matches[0].start + reach:
         return matches[0].start, matches[-1].end

@@ -1,6 +1,6 @@
 """Finds the query's words in a piece of text, with the analysers that indexed it.
 
-Analysing is slow, so a keyword's clue, which every way of writing it holds, first picks the chunks to look at.
+Analysis is slow, so only chunks that hold a keyword's clue (a substring of all its spellings) are analysed.
 """
 
 import re
@@ -58,13 +58,13 @@ class SoughtText(msgspec.Struct, eq=False):
 
 
 def plain_bytes(text: str) -> bytes:
-    """One byte a character, in lower case, to look for clues in."""
+    """Return the text in lower case at one byte a character, to search for clues in."""
     plain: bytes = stringzilla.translate(text.encode("ascii", "replace"), _LOWER_AND_SPACED)
     return plain
 
 
 def highlighted_texts(keywords: Iterable[Keyword]) -> tuple[Text, ...]:
-    """What to ask the engine about, for `Highlighter.holding`."""
+    """Return the texts that the engine should report for each hit. `Highlighter.holding` takes its answer."""
     return tuple([text for keyword in islice(keywords, _MAX_KEYWORDS) for text in texts_of(keyword)])
 
 
@@ -78,7 +78,7 @@ class Highlighter:
         self._finders: dict[tuple[Text, ...], Finder] = {}
 
     def for_document(self, text: str, fields: Fields) -> "Finder":
-        """A word is stemmed only in its own document's languages."""
+        """Return a finder for a document, using only the stems of that document's languages."""
         texts = self._keyword_numbers
         if all(each.words[0].match != "language" for each in texts):
             return self.holding(texts)
@@ -88,7 +88,7 @@ class Highlighter:
         )
 
     def holding(self, texts: Iterable[Text]) -> "Finder":
-        """For a document that is known to hold no others."""
+        """Return a finder for a document that is known to hold none of the query's texts except these."""
         key = tuple(texts)
         if (finder := self._finders.get(key)) is None:
             finder = self._finders[key] = Finder(list(map(self._wanted, key)), self._budget)
@@ -110,7 +110,7 @@ class Finder:
         self._starts = _Starts(wanted, budget)
 
     def matches(self, text: str) -> list[Match]:
-        """In order and without overlaps. A phrase is marked only where all of it stands."""
+        """Return the matches in order and without overlaps. A phrase matches only as a whole."""
         if not self.wanted:
             return []
         plain = plain_bytes(text)
@@ -127,7 +127,7 @@ class Finder:
         return apart
 
     def likely_keywords(self, piece: str) -> set[int]:
-        """Those that a piece of text may hold, however it spells them."""
+        """Return the numbers of the keywords that a piece of text may hold, in any spelling."""
         self._budget.check()
         if piece.isascii():
             folded = piece.lower().encode()
@@ -140,7 +140,7 @@ class Finder:
     def is_between(
         self, wanted: SoughtText, text: str, plain: bytes, low: int, high: int
     ) -> tuple[bool, int]:
-        """Whether it starts between two offsets, and how many analyses found nothing."""
+        """Return whether `wanted` starts between two offsets, and how many analyses found nothing."""
         self._budget.check()
         clue, reach, failures = wanted.clues[0], 12 * len(wanted.words) + 20, 0
         while (at := stringzilla.find(plain, clue, low, high)) >= 0:
@@ -159,7 +159,6 @@ class Finder:
         return False, failures
 
     def _chunks(self, text: str, plain: bytes) -> set[tuple[int, int]]:
-        """The bounds of the chunks in which a match may start."""
         found, joined = set(), plain.translate(None, _JOINING)
         for clue in self._clues:
             self._budget.check()
@@ -199,7 +198,7 @@ class Finder:
 
 
 class _Starts(dict[str, list[tuple[SoughtText, int, int, int | None]]]):
-    """For a chunk, each text whose first word it holds, with that word's bounds and place among those in a row."""
+    """A cache from a chunk to the sought texts that start in it, each with its first word's bounds and position."""
 
     def __init__(self, wanted: list[SoughtText], budget: Budget) -> None:
         self._wanted, self._budget = wanted, budget
@@ -224,7 +223,7 @@ class _Starts(dict[str, list[tuple[SoughtText, int, int, int | None]]]):
 
 
 def _shortest_clues(wanted: list[SoughtText]) -> list[tuple[int, tuple[bytes, ...]]]:
-    """Each with its keyword. Where `polic` is looked for, `policies` need not be."""
+    """Return each keyword's number and clues, without redundant ones: `polic` already finds `policies`."""
     single = [(each.keyword, each.clues[0]) for each in wanted if len(each.clues) == 1 and each.clues[0]]
     return [
         (keyword, clues)
@@ -257,7 +256,7 @@ def _spans(chunk: str, is_lenient: bool) -> tuple[tuple[Span, ...], tuple[Span, 
 def _words_after(
     text: str, plain: bytes, start: int, end: int, place: int, is_lenient: bool
 ) -> Iterator[Span]:
-    """From a place in a chunk on, with offsets into the text."""
+    """Yield the words from position `place` in a chunk onwards, with offsets into the whole text."""
     while start < len(text):
         in_a_row = _spans(text[start:end], is_lenient)[0]
         for word, first, last in in_a_row[place : place + _MAX_PHRASE_WORDS]:
@@ -278,7 +277,7 @@ def _fits(word: Word, found: str) -> bool:
 
 @lru_cache(maxsize=2000)
 def _clue(word: Word) -> str:
-    """What every form of the word holds, once it is folded and its punctuation is taken out."""
+    """Return a substring that every form of the word holds, once folded and stripped of punctuation."""
     text = word.text
     if word.match == "pattern":
         text = pattern_prefix(text)
@@ -293,7 +292,7 @@ def _clue(word: Word) -> str:
 
 
 def as_highlights(text: str, matches: Iterable[Match]) -> list[dict[str, int]]:
-    """Offsets as JavaScript counts them, in UTF-16 units."""
+    """Return the matches' offsets and lengths in UTF-16 units, as JavaScript counts them."""
     if text.isascii() or _units(text) == len(text):
         return [{"offset": each.start, "length": each.end - each.start} for each in matches]
     return [
@@ -303,5 +302,5 @@ def as_highlights(text: str, matches: Iterable[Match]) -> list[dict[str, int]]:
 
 
 def _units(text: str) -> int:
-    # Less the byte order mark. Python finds "utf-16-le" more slowly.
+    # Subtract the byte-order mark. "utf-16-le" has none, but Python looks that codec up more slowly.
     return len(text.encode("utf-16")) // 2 - 1

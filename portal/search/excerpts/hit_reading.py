@@ -12,7 +12,7 @@ from portal.search.excerpts.highlighting import Finder, Highlighter, Match
 from portal.search.excerpts.passage_scores import Holders, ranked_passages
 from portal.search.interpreted import InterpretedSearch
 
-# In characters. Words that stand further apart than this are scattered.
+# Words that are more than this many characters apart count as scattered.
 _TOGETHER = 400
 
 
@@ -25,8 +25,8 @@ class HitReader:
         self._rarities = [each / sum(own) for each in own]
 
     def finders(self, hit: Hit) -> tuple[Finder, Finder]:
-        """For its title, and for the rest."""
-        # Without a text, the excerpt shows fields, also those that the index does not count as text.
+        """Return one finder for the hit's title and one for the rest of it."""
+        # A hit without text shows its fields as the excerpt, including those that the index does not count as text.
         if hit.held and hit.text:
             return self._highlighter.holding(hit.held.in_title), self._highlighter.holding(hit.held.elsewhere)
         finder = self._highlighter.for_document(hit.text, hit.fields)
@@ -55,19 +55,19 @@ class HitReader:
         )
 
     def is_by_meaning(self, hit: Hit) -> bool:
-        """Whether one of its passages is close enough in meaning to answer the query."""
+        """Return whether one of the hit's passages is close enough in meaning to answer the query."""
         return (
             self._scan is not None and max(self._scan.of_passages(hit.digest), default=0) >= self._scan.floor
         )
 
     def excerpt_of(self, text: str, finder: Finder, length: int) -> Excerpt:
-        """Of a text besides a document's own."""
+        """Return an excerpt of text other than a document's body, such as its fields or margins."""
         passages = passages_in(text)
         numbers = self._by_words(passages, finder) if len(passages) > 1 else [0]
         return excerpt(passages, numbers, finder, self._rarities, length)
 
     def is_scattered(self, hit: Hit) -> bool:
-        """Whether it is long, and holds the words only far apart, as a site map does."""
+        """Return whether the hit is long and holds the query's words only far apart, as a site map does."""
         passages, (in_title, in_text) = Passages(hit.text, hit.passages), self.finders(hit)
         if len(passages.text) < 3 * _TOGETHER or in_text.keyword_count < 2:
             return False

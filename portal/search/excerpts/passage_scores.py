@@ -25,7 +25,7 @@ _MAX_PASSAGES_FOLDED = 300
 
 
 class Holders:
-    """Which passages hold which keywords. Some are missed."""
+    """An index of which passages hold which keywords. It may miss some."""
 
     def __init__(self, passages: Passages, finder: Finder) -> None:
         self._passages, self._finder = passages, finder
@@ -33,7 +33,7 @@ class Holders:
         self._failures = dict.fromkeys(finder.wanted, 0)
         self.is_folded = False
         self.likely: dict[int, dict[int, int]] = {}
-        """For each keyword, how often its clue stands in each passage."""
+        """The number of times that each keyword's clue occurs in each passage."""
         for keyword, clues in finder.keyword_clues:
             self._count_clues(clues, self.likely.setdefault(keyword, {}))
 
@@ -56,7 +56,7 @@ class Holders:
         return {keyword for keyword in self.likely if next(self.of(keyword), None) is not None}
 
     def folded(self) -> "Holders":
-        """Looks again, for words that are not written in plain ASCII."""
+        """Search again in folded text, for words that are not written in plain ASCII, and return self."""
         self.is_folded, self.likely = True, {keyword: {} for keyword in self.likely}
         for number in range(min(len(self._passages), _MAX_PASSAGES_FOLDED) if self.likely else 0):
             piece = self._passages.text[slice(*self._passages.bounds(number))]
@@ -83,7 +83,7 @@ def passages_holding(passages: Passages, finder: Finder, keyword: int, most: int
 def ranked_passages(
     passages: Passages, finder: Finder, rarities: Sequence[float], cosines: Sequence[float] = ()
 ) -> Iterator[tuple[int, float]]:
-    """The number and score of each that matches at all. `rarities` are those of the keywords, and add up to 1."""
+    """Yield each matching passage's number and score, best first. The keywords' `rarities` add up to 1."""
     holders, is_found = Holders(passages, finder), False
     if cosines and not any(holders.likely.values()):
         holders.folded()
@@ -112,7 +112,6 @@ def ranked_passages(
 def _gains(
     passages: Passages, finder: Finder, holders: Holders, rarities: Sequence[float], scale: float
 ) -> dict[int, dict[int, float]]:
-    """For each keyword, what it adds to each passage's score."""
     gains: dict[int, dict[int, float]] = {}
     in_headings: dict[int, set[int]] = {NO_HEADING: set()}
     for keyword, counts in holders.likely.items():

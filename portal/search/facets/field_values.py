@@ -72,7 +72,7 @@ class FieldValues:
         ]
 
     def fields(self, search: InterpretedSearch) -> list[dict[str, Any]]:
-        """A field that holds several kinds of value is shown as text."""
+        """List the fields that the viewer can see. A field that holds several kinds of value is shown as text."""
         return [
             {
                 "name": f"@{name}",

@@ -15,7 +15,7 @@ from portal.search.request import GroupByRequest, field_of
 
 
 def group_query(request: GroupByRequest, search: InterpretedSearch) -> Query:
-    """Overrides replace the request's query. The token's filter is in the Viewer, out of their reach."""
+    """Return the query that a group counts. Overrides replace the request's query, never the token's filter."""
     q, aq, dq, cq = overrides = (
         request.query_override,
         request.advanced_query_override,
@@ -65,7 +65,7 @@ class ValueGroup:
 
 
 def value_filter(patterns: Sequence[str]) -> Callable[[str], bool]:
-    """Whether a value is listed, or fits a listed pattern with `*` or `?`. Case and accents are ignored."""
+    """Return a test for whether a value fits one of the patterns (with `*` and `?`), ignoring case and accents."""
     budget = current_budget()
     listed = {fold(value_key(pattern)) for pattern in patterns}
     compiled = []

@@ -11,7 +11,7 @@ from portal.query.words import fold, value_key
 def first_values(
     counts: Iterable[tuple[str, int]], criteria: str | None, limit: int
 ) -> list[tuple[str, int]]:
-    """By count unless the criteria name an alphabetical order, in either facet protocol's spelling."""
+    """Return the first `limit` values by count, or alphabetically if `criteria` says so in either protocol."""
     name = (criteria or "").lower()
     if not name.startswith("alpha"):
         return heapq.nsmallest(limit, counts, key=lambda pair: (-pair[1], value_key(pair[0])))

@@ -37,7 +37,7 @@ class Facets:
         self.selections = [facet.selection for facet in self._facets]
 
     def wanted(self, find_extent: FindExtent) -> CountRequests:
-        """A facet is counted without its own selection, so that its other values stay on offer."""
+        """Return the counts to ask for. A facet ignores its own selection, so that its other values stay on offer."""
         wanted, selections = CountRequests(), self.selections
         for place, facet in enumerate(self._each(self._facets)):
             facet.ask(

@@ -19,7 +19,7 @@ from portal.search.facets.protocol import Counted, CountRequests, FindExtent
 from portal.search.request import MAX_RANGES, FacetRequest, FacetValue, GroupByRequest, field_of
 
 _DATE_FORMAT = "%Y/%m/%d@%H:%M:%S"
-# Outside these, adding a step or a time zone would leave the calendar.
+# Adding a step or a time zone to a date outside these bounds would overflow `datetime`.
 _DATE_BOUNDS = (-30e12, 250e12)
 
 
@@ -46,7 +46,7 @@ def read_bucket(field: str, written: FacetValue, now: datetime) -> Bucket:
 def automatic_buckets(
     field: str, scale: Scale, extent: tuple[float, float], most: int, now: datetime
 ) -> list[Bucket]:
-    """At most `most` ranges of equal, round width that cover the extent."""
+    """Return at most `most` ranges of equal, round width that cover the extent."""
     most = min(most, MAX_RANGES)
     if not most:
         return []
@@ -72,23 +72,21 @@ def _number_bounds(low: float, high: float, most: int) -> list[Any]:
 def _date_bounds(low: float, high: float, most: int, now: datetime) -> list[Any]:
     low, high = (min(max(bound, _DATE_BOUNDS[0]), _DATE_BOUNDS[1]) for bound in (low, high))
 
-    def on_the_wall(bound: float) -> list[datetime]:
+    def local_times(bound: float) -> list[datetime]:
         moment = from_millis(bound)
+        local = moment.astimezone(now.tzinfo)
         # Midnight UTC may be a date without a time, which is that day everywhere.
-        return [
-            moment.astimezone(now.tzinfo),
-            *[moment.replace(tzinfo=now.tzinfo)] * (bound % DAY_MILLIS == 0),
-        ]
+        return [local, moment.replace(tzinfo=now.tzinfo)] if bound % DAY_MILLIS == 0 else [local]
 
-    midnight = min(on_the_wall(low)).replace(hour=0, minute=0, second=0, microsecond=0)
-    last = max(on_the_wall(high)).replace(hour=23, minute=59, second=59, microsecond=0)
+    midnight = min(local_times(low)).replace(hour=0, minute=0, second=0, microsecond=0)
+    last = max(local_times(high)).replace(hour=23, minute=59, second=59, microsecond=0)
     days = (last.date() - midnight.date()).days + 1
     starts = [midnight + timedelta(days=day) for day in range(0, days, -(-days // most))]
     return [bound.strftime(_DATE_FORMAT) for bound in (*starts, last)]
 
 
 class RangeFacet:
-    """Types `numericalRange` and `dateRange` of the `facets` protocol."""
+    """A `numericalRange` or `dateRange` facet of the `facets` protocol."""
 
     def __init__(self, request: FacetRequest, now: datetime) -> None:
         if len(request.current_values) > MAX_RANGES:
@@ -178,7 +176,7 @@ class RangeGroup:
         return {"field": self._field, "values": values, "globalComputedFieldResults": []}
 
     def _as_expression(self, bucket: Bucket) -> str:
-        """The client selects a range by sending this back after `==`, where both ends are included."""
+        """Write a range as `low..high`, both ends included. The client sends this back after `==` to select it."""
         low, high = bucket.range.low, bucket.range.high
         if bucket.range.scale == "number":
             return f"{facet_label('number', low)}..{facet_label('number', high)}"
@@ -190,7 +188,7 @@ class RangeGroup:
 
 
 def _caption(bucket: Bucket) -> str | None:
-    """Round numbers for people. An open end at zero is -5e-324, which the client would show as a date."""
+    """Return a number range's label as written. An open end at zero is -5e-324, which the client shows as a date."""
     if bucket.range.scale != "number":
         return None
     return f"{bucket.written.start}..{bucket.written.end}"

@@ -30,11 +30,11 @@ from portal.search.tiers import Tiers
 MAX_RELATED = 10
 # Only this many documents get points, and only above this share of the model's floor.
 _NEAREST, _LEAST_SHARE = 50, 0.6
-# What a whole unit of cosine adds to BM25. BM25 is not scaled, so a weak match by words counts for little.
+# A cosine of 1 adds this much to BM25. BM25 is not scaled, so a weak match by words counts for little.
 _POINTS = 140
-# So few words name what is wanted, and documents that hold them all stay first.
+# A query of at most this many words is a look-up, so documents that hold them all stay first.
 _LOOK_UP = 2
-# LP-721 is as close in meaning to LP-720 as to itself.
+# Meaning cannot tell codes apart: LP-721 is as close to LP-720 as to itself.
 _CODE = re.compile(r"\d{5}|[^\W\d_][-_/.]?\d|\d[-_/.:]\d|\w@\w|\w_\w")
 
 
@@ -85,7 +85,7 @@ class ByMeaning:
         return loosened, self._closeness(viewer, parsed, by_words, reading, scanning())
 
     def _start_scan(self, org: str, choice: ChosenModel, text: str) -> Callable[[], Scan] | None:
-        """Starts to encode the text. The function that it returns scans, which needs every core."""
+        """Start encoding the text in a thread. Return a function that runs the scan, which needs every core."""
         with current_budget().paused():
             model, vectors = self._models.load(choice.model), self._files.opened(org, choice.generation)
         if not text:
@@ -97,7 +97,7 @@ class ByMeaning:
             return model.encode_query(text)
 
         query = self._threads.submit(encode)
-        # Otherwise that thread would get the interpreter only once the work on the words is well under way.
+        # Wait, or the encoding thread would get the interpreter lock only well into the search by words.
         started.wait()
         return lambda: Scan(model, vectors, query.result())
 
@@ -105,7 +105,7 @@ class ByMeaning:
         self, viewer: Viewer, parsed: ParsedQuery, by_words: Query, reading: Reading, scan: Scan
     ) -> Closeness:
         typed, has_code, least = reading.typed, _has_code(reading), scan.floor * _LEAST_SHARE
-        # Meaning loosens nothing but the loose words.
+        # Related documents must still meet everything in the query except its loose words.
         stated = all_of([*typed.conditions, *typed.phrases, *typed.exclusions, *typed.groups])
         listed = parsed.narrowed(any_of([by_words, NOTHING if has_code else stated]))
         if not (
@@ -133,7 +133,7 @@ def _has_code(reading: Reading) -> bool:
 
 
 def _subject(reading: Reading) -> str:
-    """What the model is given: the loose words and the quoted ones. Empty where meaning would only do harm."""
+    """Return the text to give the model, or "" where search by meaning would only do harm."""
     terms, last = reading.typed.terms, reading.last
     if not reading.wanted or (_has_code(reading) and reading.keyword_count <= _LOOK_UP):
         return ""

@@ -13,29 +13,28 @@ from portal.engines.budget import current_budget
 from portal.query import spellings
 
 _LISTED = ("en", "de", "fr", "es", "pt", "it", "nl", "ru", "ar")
-# Further down, a list holds words that people type less often than they mistype others into them.
+# A word below this rank is more often a typo for another word than meant.
 _COMMON = 50_000
 
 
 def is_common_word(folded: str, languages: Iterable[str]) -> bool:
-    """In English or one of `languages`."""
+    """Return whether a word is common in English or in one of `languages`."""
     return any(folded in _common_words(code) for code in ("en", *languages) if code in _LISTED)
 
 
 def is_rare_word(folded: str) -> bool:
-    """An English word that is not common, or one that is made of two common ones, such as offsite."""
+    """Return whether a word is in the full English list, or joins two common words, as "offsite" does."""
     halves = ((folded[:cut], folded[cut:]) for cut in range(3, len(folded) - 2))
     return any(map(_common_words("en").issuperset, halves)) or f" {folded} " in _all_english_words()
 
 
 def other_spellings(word: str) -> tuple[str, ...]:
-    """The stems of a British word's American spellings, and the other way round."""
+    """Return the stems of a British word's American spellings, and the other way round."""
     return _british_and_american().get(spellings.root(word), ())
 
 
 @cache
 def _british_and_american() -> dict[str, tuple[str, ...]]:
-    """By stem."""
     found: dict[str, dict[str, None]] = {}
     with current_budget().paused():
         pairs = msgspec.json.decode(
@@ -59,7 +58,7 @@ def _common_words(code: str) -> frozenset[str]:
 
 @cache
 def _all_english_words() -> str:
-    """One string takes a tenth of a set's memory."""
+    """Return the words as one space-separated string, which takes a tenth of a set's memory."""
     with current_budget().paused():
         return f" {' '.join(_word_counts('en'))} "
 
@@ -70,7 +69,7 @@ def _word_counts(code: str) -> dict[str, int]:
 
 
 def _data(package: str, path: str) -> bytes:
-    """A library's data alone. Its own loader would keep far more in memory."""
+    """Read a package's data file directly. The package's own loader would keep far more in memory."""
     found = find_spec(package)
     assert found and found.origin
     return (Path(found.origin).parent / path).read_bytes()

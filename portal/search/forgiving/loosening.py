@@ -35,7 +35,7 @@ _MAX_ABSENT_TERMS = 12
 
 
 class Loosened(msgspec.Struct, frozen=True):
-    """What the words of `q` came to mean under `forgiving` or `prefix`."""
+    """The interpretation of `q` under `forgiving` or `prefix`."""
 
     tiers: Tiers
     relevance: Relevance
@@ -56,7 +56,7 @@ class Loosening:
         return self._read(self._parsed.request.q, unfinished=self._parsed.request.prefix)
 
     def loosened(self) -> tuple[Loosened, Reading]:
-        """With the reading that it settled on."""
+        """Return the loosened search and the reading that it settled on."""
         request, reading = self._parsed.request, self.first_reading
         matches, unknown = self._matches(reading.full), list[ContentTerm]()
         if not matches:
@@ -81,7 +81,7 @@ class Loosening:
         return Reading(text, typed, parsed.rules, findings or Findings(), unfinished=unfinished)
 
     def _with_more_spellings(self, reading: Reading) -> tuple[Reading, int, list[ContentTerm]]:
-        """Nothing matches. Try the last word as a prefix, numbers with spaces or zeros, and words without signs."""
+        """Retry a query without matches: the last word as a prefix, numbers spaced or padded, words without signs."""
         unknown = self._unknown(reading)
         last, is_unfinished = reading.last, reading.is_unfinished
         if last and not is_unfinished:
@@ -117,7 +117,7 @@ class Loosening:
             choices = typos.candidates(term, self._languages, close_words)
             alone = [one_keyword(Term(choice, 0, self._languages).spellings()) for _, choice in choices]
             counts = self._counts([*alone, *(all_of([each, *known]) for each in alone)])
-            # Of equally close words, the one that stands with the rest of the query.
+            # Among equally close words, prefer one that occurs together with the rest of the query.
             ranked = [
                 (edits, not counts[len(alone) + place], place)
                 for place, (edits, _) in enumerate(choices)
@@ -134,7 +134,7 @@ class Loosening:
     def _outcome(self, reading: Reading, matches: int, *, has_unknown: bool) -> Loosened:
         full, some = reading.full, None
         if reading.typed.exclusions and not reading.wanted and self._matches(reading.as_written):
-            # `-1603` alone is a quotation if anything holds it, not a wish for everything else.
+            # `-1603` alone is searched literally if any document holds it, rather than read as an exclusion.
             full = reading.as_written
         elif matches < FEW_MATCHES:
             for choice in reading.partial(with_pieces=has_unknown, is_last_resort=not matches):
@@ -143,12 +143,13 @@ class Loosening:
                     break
             some = some if some and found > matches else None
         is_short = reading.keyword_count <= _MAX_ABSENT_TERMS
+        has_words = any(map(str.isalnum, reading.text))
         relevance = Relevance(
             ranking=reading.ranking,
             highlighted=reading.highlighted_when_partial() if some else reading.highlighted,
             title_weight=title_weight(reading.keyword_count),
             heading_weight=HEADING_WEIGHT,
-            bonuses=((TitleIs(reading.text), EXACT_TITLE_POINTS),) * any(map(str.isalnum, reading.text)),
+            bonuses=((TitleIs(reading.text), EXACT_TITLE_POINTS),) if has_words else (),
         )
         if not some:
             return Loosened(Tiers({"full": full}), relevance, reading.is_unfinished)
@@ -170,7 +171,7 @@ class Loosening:
         return {name for name, count in zip(distinct, counts, strict=True) if count}
 
     def _matches(self, typed: Query) -> int:
-        """Under the request's own filters, but before any facet is chosen, so that facets' counts hold."""
+        """Count matches under the request's filters but not its facet selections, so that facet counts stay true."""
         return self._counts([self._parsed.narrowed(typed)])[0]
 
     def _counts(self, queries: Sequence[Query]) -> list[int]:
@@ -178,7 +179,7 @@ class Loosening:
 
 
 def with_prefix(parsed: ParsedQuery) -> Loosened:
-    """`prefix` without `forgiving`: the exact query, whose last word may also be a beginning."""
+    """Handle `prefix` without `forgiving`: search the exact query, but let its last word match as a prefix."""
     text, typed = parsed.request.q, parsed.read_q()
     chunk = text.split()[-1] if text and not text[-1].isspace() else ""
     term, whole = Term(chunk, 0, ()), keywords.term(chunk)

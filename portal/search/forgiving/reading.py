@@ -31,7 +31,7 @@ from portal.search.pipelines.model import Rule
 from portal.search.pipelines.rewriting import word_rules
 from portal.search.relevance import NEIGHBOUR_WEIGHT, STOP_WORD_WEIGHT
 
-# In all spellings together. OpenSearch allows 1,024 clauses in a query, and a word takes up to nine.
+# This counts all spellings together. OpenSearch allows 1,024 clauses in a query, and a word takes up to nine.
 _MAX_WORDS = 96
 _MAX_NEIGHBOURS = 24
 _SHORT_QUERY = 3
@@ -39,7 +39,7 @@ _JOINED_UP_TO = 8
 _PASSAGE = 12
 _TELEPHONE = re.compile(r"\+?\d(?:[ ().-]{0,3}\d){7,16}")
 
-# By the number of keywords: the weights of a word in any form, and of the form that was typed.
+# Each number of keywords maps to the weights of a word in any form and in the form that was typed.
 # A few words name what is wanted, while a question's inflections are only its grammar.
 _WEIGHTS = {1: (0.25, 1.0), 2: (0.5, 0.6), 3: (0.75, 0.3), 4: (0.85, 0.2)}
 _QUESTION_WEIGHTS = (1.0, 0.0)
@@ -54,7 +54,7 @@ _PIECE_WEIGHT = 0.2
 
 @dataclass(slots=True)
 class ContentTerm:
-    """A term that is no function word."""
+    """A term that is not a function word."""
 
     term: Term
     keyword: Keyword
@@ -85,8 +85,8 @@ class Reading:
         self.is_unfinished = unfinished and self.last is not None
         # In a long passage, quotation marks are the passage's own, and a partial match need not heed them.
         is_passage = len(typed.terms) > _PASSAGE
-        self._groups = typed.groups + typed.phrases * is_passage
-        self._conditions = typed.conditions + typed.phrases * (not is_passage)
+        self._groups = typed.groups + (typed.phrases if is_passage else [])
+        self._conditions = typed.conditions + ([] if is_passage else typed.phrases)
         self._terms = self._without_rules(rules) if rules else typed.terms
         self.wanted = self._wanted()
 
@@ -114,14 +114,14 @@ class Reading:
 
     @cached_property
     def as_written(self) -> Query:
-        """Left out where every document that holds the text matches its words anyway."""
+        """Return a query for the literal text, or NOTHING if the query for its words already covers that."""
         typed = self.typed
         if [each.term.text for each in self.wanted if not each.term.function_word_in] == [self.text.strip()]:
             return NOTHING
         return as_written(self.text, unfinished=self.is_unfinished, with_colons=typed.names_fields) or NOTHING
 
     def partial(self, *, with_pieces: bool, is_last_resort: bool) -> list[Query]:
-        """Queries for partial matches, the stricter first."""
+        """Return the queries for partial matches, the strictest first."""
         some, conditions = [_evidence(each) for each in self.wanted] + self._groups, self._conditions
         if is_last_resort and len(self.wanted) > 1:
             # A pasted message quotes values that are the person's own, as in: no such user "bob".
@@ -131,8 +131,8 @@ class Reading:
         if len(some) + len(conditions) < 2 or not some:
             return []
         some, kept = list(dict.fromkeys(some)), [*conditions, *self.typed.exclusions]
-        choices = [AtLeast(2, tuple(some))] * (3 < len(self.wanted) <= _JOINED_UP_TO) + [any_of(some)]
-        return [all_of([choice, *kept]) for choice in choices]
+        choices = [AtLeast(2, tuple(some))] if 3 < len(self.wanted) <= _JOINED_UP_TO else []
+        return [all_of([choice, *kept]) for choice in (*choices, any_of(some))]
 
     @cached_property
     def keyword_count(self) -> int:
@@ -210,13 +210,13 @@ class Reading:
 
     @cached_property
     def _possible_names(self) -> list[Text]:
-        """Among a few keywords, May is more often a month than a verb, and Will a person."""
+        """Return "may" and "will" in a short query, where they are more often a month and a name than verbs."""
         terms = self._terms if len(self._terms) <= _SHORT_QUERY + 1 else ()
         return [text for term in terms if term.folded in (["may"], ["will"]) and (text := term.as_parts)]
 
     @cached_property
     def _marks(self) -> list[Text]:
-        """Symbols and capitals are not always required, but a document that has them comes first."""
+        """Return the symbols and capitals that rank a document higher, even where they are not required."""
         found = []
         for term in self._terms[:_JOINED_UP_TO]:
             marks = [
@@ -227,7 +227,7 @@ class Reading:
                     if mark[0][0] == CAPITALS
                     else not term.bounds[0] <= mark[1] < term.bounds[1]
                 )
-                and (term.parts or _is_meaningful(term))
+                and (term.parts or _has_symbol(term))
             ]
             numbers = [join for join in term.chunk.joins if "." in join[0]]
             found += term.mark_texts([*marks, *numbers], unfinished=self._may_go_on(term))
@@ -239,7 +239,7 @@ class Reading:
         telling = [
             term
             for term in terms
-            if (not term.is_function_word if term.parts else _is_pictured(term) or not has_words)
+            if (not term.is_function_word if term.parts else _is_pictograph(term) or not has_words)
         ]
         joined = self._joined() if len(terms) <= _JOINED_UP_TO else {}
         found: dict[object, ContentTerm] = {}
@@ -252,7 +252,7 @@ class Reading:
                 found[key].times += 1
                 continue
             texts = term.spellings(unfinished=may_go_on)
-            texts += self._dialled.get(term, ())
+            texts += self._phone_spellings.get(term, ())
             texts += [text for typed, text in self._findings.more_spellings if typed == term.text]
             used = sum(len(text.words) for text in texts)
             for guess in chain(joined.get(term, ()), term.splits() if len(telling) <= _SHORT_QUERY else ()):
@@ -267,16 +267,13 @@ class Reading:
         return list(found.values())
 
     @cached_property
-    def _dialled(self) -> dict[Term, list[Text]]:
-        """For each group of digits in a telephone number, the other ways to write the whole number."""
+    def _phone_spellings(self) -> dict[Term, list[Text]]:
+        """Map each group of digits in a telephone number to the other ways of writing the whole number."""
         found: dict[Term, list[Text]] = {}
         for number in islice(_TELEPHONE.finditer(self.text), 2):
             phone, digits = read_phone(re.sub("^00", "+", number[0])), re.sub(r"\D", "", number[0])
-            forms = (
-                [*phone.groups, *zip(phone.spellings, strict=True)]
-                if phone
-                else [(digits,)] * (len(digits) > 8)
-            )
+            unspaced = [(digits,)] if len(digits) > 8 else []
+            forms = [*phone.groups, *zip(phone.spellings, strict=True)] if phone else unspaced
             texts = [Text(tuple(Word(group, "part") for group in form)) for form in forms]
             found |= {term: texts for term in self._terms if number.start() - 1 <= term.start < number.end()}
         return found
@@ -295,7 +292,7 @@ class Reading:
         return found
 
     def _idioms(self) -> Iterator[Text]:
-        """A word with a function word that someone took the trouble to type beside it alone, or with its particle."""
+        """Yield phrases of a word and a function word, where they are the whole query or the second is a particle."""
         for first, second in pairwise(self._terms):
             if first.parts and second.parts and first.is_function_word != second.is_function_word:
                 is_alone = len(self._terms) == 2 and first.folded[0] not in ("a", "an", "the")
@@ -329,7 +326,7 @@ class Reading:
         return self.is_unfinished and term is self.last
 
     def _without_rules(self, rules: Sequence[Rule]) -> list[Term]:
-        """A thesaurus term becomes a group of its synonyms, and a stop word is dropped."""
+        """Apply the pipeline's rules: drop stop words, and turn each thesaurus term into a group of synonyms."""
         stop_words, synonyms = word_rules(rules)
         terms, kept, place = self.typed.terms, [], 0
         exact = [keywords.term(term.text) or NOTHING for term in terms]
@@ -350,7 +347,7 @@ class Reading:
 
 
 def _evidence(wanted: ContentTerm) -> Query:
-    """A word is no reason to match a document in whose language it is a function word."""
+    """Return the term's query, without the documents in whose language the term is a function word."""
     languages = wanted.term.function_word_in
     return all_of([wanted.query, Not(WrittenIn(languages))]) if languages else wanted.query
 
@@ -359,10 +356,10 @@ def _is_code_group(term: Term) -> bool:
     return any(map(str.isdecimal, term.text)) or term.text.isupper()
 
 
-def _is_pictured(term: Term) -> bool:
+def _is_pictograph(term: Term) -> bool:
     return bool(term.chunk.marks) and unicodedata.category(term.chunk.marks[0][0][0]) == "So"
 
 
-def _is_meaningful(term: Term) -> bool:
-    """A symbol, unlike a dash or a full stop between words."""
+def _has_symbol(term: Term) -> bool:
+    """Return whether the term holds a symbol, as opposed to punctuation such as a dash or a full stop."""
     return any(unicodedata.category(each)[0] == "S" for each in term.text)

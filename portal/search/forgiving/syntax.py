@@ -15,7 +15,7 @@ from portal.query.spellings import CAPITALS
 from portal.query.tree import Query, Text, Word, all_of, any_of, one_keyword
 from portal.search.forgiving.terms import Term, as_written
 
-# Each stands for one character, so that positions in the text stay as they are.
+# Each replacement is one character long, so that offsets into the text do not change.
 _STRAIGHT_QUOTES = str.maketrans(dict.fromkeys("“”„‟«»＂", '"'))
 _IN_NUMBER = re.compile(r"(?<=\d),(?=\d{3}(?!\d))")
 _PLACEHOLDER = "\ue000"
@@ -96,7 +96,7 @@ class Splitter(TreeBuilder):
                 self._typed.terms.append(Term(chunk, found.start(), self._languages))
 
     def _exclusion(self, node: Any, start: int, end: int) -> Query | None:
-        """A document that holds `-rf` or `NOT NULL` itself is what the person was quoting, and stays."""
+        """Build an exclusion. It keeps documents that hold its literal text, such as `-rf` or `NOT NULL`."""
         source = self._text[start:end]
         excluded = self.build(node)
         if excluded is None:
@@ -113,7 +113,7 @@ class Splitter(TreeBuilder):
         return self._loose(token.replace(_PLACEHOLDER, ","), unfinished=is_last)
 
     def _negation(self, node: Any) -> Query | None:
-        """An unfinished word would exclude more than was meant."""
+        """Build a negation without prefix matching, which would exclude more than was meant."""
         before, self._unfinished = self._unfinished, False
         negated = super()._negation(node)
         self._unfinished = before
@@ -140,13 +140,13 @@ class Splitter(TreeBuilder):
         return keywords.term(chunk, self._options.wildcards)
 
     def _has_wildcards(self, text: str) -> bool:
-        # A question mark at the end is a question's.
+        # A question mark at the end is punctuation, not a wildcard.
         marks = self._options.wildcards
         return bool(marks and re.search(rf"\w\W?[{marks}]", text.rstrip("?")))
 
 
 def _conjuncts(node: Any) -> Iterator[Any]:
-    """Brackets around one thing are only punctuation."""
+    """Yield the top-level ANDed nodes, ignoring brackets around a single node."""
     if node.data in ("start", "all") or (node.data == "group" and len(node.children) == 1):
         for child in node.children:
             yield from _conjuncts(child)

@@ -50,7 +50,7 @@ class Term:
         self.folded = list(map(spellings.fold, self.parts))
         self.bounds = (chunk.parts[0][1], chunk.parts[-1][2]) if chunk.parts else (0, 0)
         self.signs = [mark for mark in chunk.marks if self._is_sign(mark)]
-        """The marks that make it another word: `.NET`, `@Override`, `__init__`."""
+        """The symbols that make the term a different word, as in `.NET`, `@Override` and `__init__`."""
 
     @property
     def ends_in_word(self) -> bool:
@@ -90,7 +90,7 @@ class Term:
 
     @property
     def exact(self) -> Text | None:
-        """As typed, unstemmed."""
+        """Return the term as it was typed, unstemmed."""
         found = words.split(self.text)[:_MAX_PHRASE_WORDS]
         if not found or not all(part[-1].isalnum() for part in self.parts):
             return self.as_parts
@@ -105,7 +105,7 @@ class Term:
 
     @property
     def pieces(self) -> list["Term"]:
-        """Its words, unless it is a code or an address, whose pieces mean nothing apart."""
+        """Return the term's separate words, or [] for a code or an address, whose pieces mean nothing apart."""
         if len(self.parts) < 2 or re.search(r"[\d@\\]|://", self.text):
             return []
         if any(map(spellings.is_unspaced, self.parts)):
@@ -125,7 +125,7 @@ class Term:
             found += self._forms([join])
         if len(self.parts) > 1 and not spellings.is_unspaced(self.parts[0]) and (exact := self.exact):
             # A document may have capitals, and so parts, where the person typed none.
-            found += [exact] * (len(exact.words) > 1)
+            found += [exact] if len(exact.words) > 1 else []
         return found + self.beginnings() if unfinished else found
 
     def beginnings(self) -> list[Text]:
@@ -134,7 +134,7 @@ class Term:
         return [phrase, *(Text((Word(spellings.fold(join), "beginning"),)) for join in self.whole_joins)]
 
     def splits(self) -> Iterator[Text]:
-        """`helpdesk` as `help desk`. Trying every cut needs no dictionary."""
+        """Yield the term as two words, such as `help desk` for `helpdesk`. Trying every cut needs no dictionary."""
         word = self.folded[0] if len(self.parts) == 1 else ""
         if word.isalpha() and len(word) <= _MAX_SPLIT_LENGTH:
             for cut in range(2, len(word) - 1):
@@ -145,7 +145,7 @@ class Term:
                     yield Text((Word(halves[0], "part"), Word(words.stem(halves[1]), "root")))
 
     def joined_with(self, others: Sequence["Term"], *, unfinished: bool) -> list[Text]:
-        """`help desk` as `helpdesk`."""
+        """Return the spellings of this term and `others` as one word, such as `helpdesk` for `help desk`."""
         terms = (self, *others)
         found = [term.as_one_word for term in terms]
         if (
@@ -161,13 +161,15 @@ class Term:
         word = "".join(filter(None, found))
         if word.isdecimal() and len(word) < 5:
             return []
-        return self._forms([word]) + [Text((Word(spellings.fold(word), "beginning"),))] * unfinished
+        return self._forms([word]) + (
+            [Text((Word(spellings.fold(word), "beginning"),))] if unfinished else []
+        )
 
     def mark_texts(self, marks: Sequence[Span], *, unfinished: bool = False) -> list[Text]:
         return [_part(mark, unfinished=unfinished and mark[2] == len(self.text)) for mark in marks]
 
     def digit_groupings(self) -> list[Text]:
-        """4155550134 as 415 555 0134, and in the other ways that people space a long number or code."""
+        """Return the ways in which people space a long number or code, such as 415 555 0134 for 4155550134."""
         code = spellings.fold(self.as_one_word or "")
         if not 5 <= len(code) <= 34 or sum(map(str.isdecimal, code)) * 2 < len(code):
             return []
@@ -175,14 +177,14 @@ class Term:
         if code.isdecimal() and len(code) <= 16:
             groupings.append(re.findall(r"\d{1,3}?(?=(?:\d{3})*$)", code))
             if len(code) >= 7:
-                # A country's code, one digit, then pairs.
+                # Try a country code, one digit, then pairs.
                 groupings += [[code[:cut], code[cut], *re.findall("..?", code[cut + 1 :])] for cut in (2, 3)]
                 groupings += sorted(_groupings(code), key=len)
         spaced = (re.findall(r"\d+|[^\d ]+", " ".join(groups)) for groups in groupings[:_MAX_GROUPINGS])
         return [Text(tuple(Word(each, "part") for each in parts)) for parts in spaced]
 
     def zero_paddings(self) -> list[Text]:
-        """ORA-942 as ORA-00942, and the other way round."""
+        """Return the term with more or fewer leading zeros, such as ORA-00942 for ORA-942."""
         *before, number = self.folded or [""]
         if not number.isdecimal() or not (before[-1].isalpha() if before else len(number) > 2):
             return []
@@ -199,7 +201,7 @@ class Term:
         return found
 
     def _without_affixes(self) -> Iterator[list[str]]:
-        """Without the v of a version, an elided article, a possessive or a Korean particle."""
+        """Yield the parts without a version's "v", an elided article, a possessive or a Korean particle."""
         parts, folded = self.parts, self.folded
         if len(parts) < 2:
             return
@@ -225,7 +227,7 @@ class Term:
 
 
 def as_written(text: str, *, unfinished: bool = False, with_colons: bool = False) -> Query | None:
-    """Matches what holds the text itself: its words in a row, and its signs."""
+    """Return a query for the literal text: its words in a row, and its signs."""
     terms = [Term(each, 0, ()) for each in text.split()[:_MAX_PHRASE_WORDS]]
     parts = [Word(part, "part") for term in terms for part in term.folded][:_MAX_PHRASE_WORDS]
     if not parts:

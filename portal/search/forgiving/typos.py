@@ -17,7 +17,7 @@ _MOST_PARTS_TRIED = 4
 
 
 def candidates(term: Term, languages: Sequence[str], close_words: CloseWords) -> list[tuple[int, str]]:
-    """Ways to write the term that may have been meant, the likeliest first, each with its number of edits."""
+    """Return the term's possible corrections, the likeliest first, each with its number of edits."""
     found = sorted(_corrections(term, languages, close_words))
     return [(edits, text) for (edits, *_), text in found[:_MOST_CANDIDATES]]
 
@@ -25,9 +25,8 @@ def candidates(term: Term, languages: Sequence[str], close_words: CloseWords) ->
 def _corrections(
     term: Term, languages: Sequence[str], close_words: CloseWords
 ) -> Iterator[tuple[tuple[int, bool, bool, int], str]]:
-    spans = [join for join in term.chunk.joins if join[1:] == term.bounds and join[0].isalnum()][:1] * (
-        len(term.parts) > 1
-    )
+    joins = [join for join in term.chunk.joins if join[1:] == term.bounds and join[0].isalnum()]
+    spans = joins[:1] if len(term.parts) > 1 else []
     spans += sorted(term.chunk.parts, key=lambda part: -len(part[0]))[:_MOST_PARTS_TRIED]
     for text, start, end in spans:
         word, written = spellings.fold(text), term.text[start:end]
@@ -55,7 +54,7 @@ def _is_likely(word: str, other: str, edits: int) -> bool:
 
 
 def _written_like(word: str, written: str) -> str:
-    """With the capitals, and where they still fit the hyphens, of what was typed."""
+    """Give `word` the capitals of what was typed, and its hyphens too if the lengths agree."""
     if not written.isalnum() and sum(map(str.isalnum, written)) == len(word):
         letters = iter(word)
         word = "".join(next(letters) if each.isalnum() else each for each in written)

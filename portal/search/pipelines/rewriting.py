@@ -11,7 +11,7 @@ Synonyms = dict[tuple[Query, ...], list[Query]]
 
 
 def rewrite(typed: Query, rules: Sequence[Rule]) -> Query:
-    """Synonyms first, because a thesaurus term may hold a stop word."""
+    """Apply synonyms, then drop stop words. The order matters because a thesaurus term may hold a stop word."""
     stop_words, synonyms = word_rules(rules)
     if synonyms:
         typed = _with_synonyms(typed, synonyms, max(map(len, synonyms)))

@@ -25,7 +25,7 @@ class Pipelines:
         self._clock = clock
 
     def all(self, org: str) -> dict[str, Pipeline]:
-        """By id, oldest first."""
+        """Return the organization's pipelines by id, oldest first."""
         return self._database.remember(("pipelines", org), lambda connection: _load(connection, org))
 
     def get(self, org: str, pipeline_id: str) -> Pipeline:
@@ -35,7 +35,7 @@ class Pipelines:
         pipeline_id = new_id()
         with self._database.write() as connection:
             definition = self._checked(pipeline, pipeline_id, _load(connection, actor.org))
-            # Routing goes by age, so two pipelines never share a moment.
+            # Routing prefers the oldest pipeline, so no two may have the same timestamp.
             latest = connection.scalars(
                 select(pipelines.c.created_at).order_by(pipelines.c.created_at.desc())
             ).first()
@@ -49,7 +49,7 @@ class Pipelines:
         return pipeline_id
 
     def change(self, actor: Actor, pipeline_id: str, edit: Callable[[Pipeline], Pipeline]) -> None:
-        """`edit` runs inside the transaction, so two administrators do not lose each other's rules."""
+        """Apply `edit` inside the transaction, so that two administrators do not lose each other's rules."""
         with self._database.write() as connection:
             known = _load(connection, actor.org)
             pipeline = edit(_with_id(known, pipeline_id))

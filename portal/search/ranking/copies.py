@@ -29,7 +29,7 @@ def with_copies(
 
 
 def copies_of(index: IndexReader, viewer: Viewer, hits: list[Hit]) -> dict[int, tuple[list[Hit], int]]:
-    """By each hit's copy key: the first of its other copies that the viewer may see, and their number."""
+    """Map each hit's copy key to the first few other copies that the viewer may see, and their total number."""
 
     def read(keys: tuple[int, ...], limit: int) -> tuple[list[Hit], int]:
         found = index.search(viewer, Plan(IsCopyOf(keys), limit=limit, most_text_bytes=0))

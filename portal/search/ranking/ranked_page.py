@@ -21,7 +21,7 @@ from portal.search.tiers import Tier
 @dataclass(frozen=True, slots=True)
 class RankedPage:
     found: Results
-    """Its hits carry the labels that `Tiers` reads."""
+    """The engine's results, whose hits carry the labels that `Tiers` reads."""
     sizes: Mapping[Tier, int]
     """The number of results in each tier after the full matches."""
 
@@ -76,7 +76,7 @@ def ranked_page(
 def _split_off(
     index: IndexReader, search: InterpretedSearch, plan: Plan, full: Query
 ) -> tuple[Query, Results]:
-    """Return a query for all that does not lead, and the full matches that do.
+    """Return a query for the remaining results, and the full matches that come before them.
 
     Where there are few full matches, one whose words are scattered competes by score instead.
     """

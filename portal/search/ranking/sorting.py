@@ -13,14 +13,15 @@ _CRITERION = re.compile(r"(date|field|@[\w.]+)\s*(ascending|descending)")
 
 
 def read_sort(request: SearchRequest, *, is_ranked: bool, is_boosted: bool) -> tuple[SortKey, ...]:
-    """With no keywords to rank by, relevance means newest first."""
+    """Return the request's sort keys. If there are no keywords to rank by, relevance means newest first."""
     criteria = request.sort_criteria.lower().split(",")
     if len(criteria) > MAX_SORT_KEYS:
         raise LimitExceeded(f"sortCriteria passes the limit of {MAX_SORT_KEYS} criteria. Use fewer.")
     keys = []
     for criterion in map(str.strip, criteria):
         if criterion in ("", "relevancy", "qre", "nosort"):
-            keys += [BY_SCORE] * (is_ranked or is_boosted) + [NEWEST_FIRST] * (not is_ranked)
+            keys += [BY_SCORE] if is_ranked or is_boosted else []
+            keys += [] if is_ranked else [NEWEST_FIRST]
         elif written := _CRITERION.fullmatch(criterion):
             field = field_of(request.sort_field if written[1] == "field" else written[1])
             if not field:

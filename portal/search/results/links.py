@@ -19,7 +19,7 @@ def page_url(base_url: str, source: str, document_id: str) -> str:
 
 
 def escaped(text: str) -> str:
-    """As `quote` with no safe characters. That goes through the bytes one by one, and this is four times as fast."""
+    """Percent-encode text like `quote(text, safe="")`, but four times as fast for ASCII."""
     if not text.isascii():
         return quote(text, safe="")
     plain, text = text.encode(), text.replace("%", "%25")
@@ -36,7 +36,7 @@ def share_path(document_id: str) -> str | None:
 
 
 def linked_id(document: Document, href: str) -> str:
-    """The id that a relative link names. Nothing is looked up, so a link says nothing about its target."""
+    """Return the id that a relative link names. Nothing is looked up, so a link reveals nothing about its target."""
     origin = found[0] if (found := _ORIGIN.match(document.id)) else ""
     own, target = document.id.removeprefix(origin), urlsplit(href).path
     if not target:
@@ -55,7 +55,7 @@ def linked_id(document: Document, href: str) -> str:
 
 
 def ids_meant_by(document_id: str) -> Iterator[str]:
-    """The likeliest first. A site's link to `leave/` or `leave.html` is to the file that the page is made from."""
+    """Yield the ids that a link may mean, likeliest first. `leave/` or `leave.html` may mean `leave.md`."""
     # A proxy that strips a path prefix also merges slashes.
     unmerged = re.sub(r"^(file|upload):/(?!/)", r"\1:///", document_id)
     unmerged = re.sub(r"^(\w+):/(?!/)", r"\1://", unmerged)

@@ -33,7 +33,7 @@ class PlacedExcerpt(NamedTuple):
     place: dict[str, Any]
     """The result's fields that name the excerpt's heading, page or slide."""
     passage_start: int | None = None
-    """Where its passage begins in the document's text, if the passage answers the query."""
+    """The offset of the excerpt's passage in the document's text, or None if the passage does not match."""
 
 
 class ResultWriter:
@@ -122,13 +122,13 @@ def _plain(value: Any) -> Any:
 
 
 def _place(hit: Hit) -> str:
-    """For a file, its path within the indexed folder means more to a reader than the server's own."""
+    """Return a file's path within the indexed folder, which means more to a reader than the server's path."""
     folder, name = hit.fields.get("folder"), hit.fields.get("filename")
     return hit.document_id if name is None else f"{folder}/{name}" if folder else str(name)
 
 
 def _link(hit: Hit) -> str:
-    """Clients put this into an href, so a document must not be able to make it a script."""
+    """Return the hit's first link that cannot run a script, since clients put it into an href."""
     for link in (hit.fields.get("clickableuri"), hit.fields.get("url"), hit.document_id):
         if isinstance(link, str) and _is_inert(link):
             return link

@@ -34,7 +34,7 @@ _MARKUP = str.maketrans("{}[]()", "      ")
 
 
 def complete(index: IndexReader, prepared: PreparedSearch, count: int) -> list[dict[str, object]]:
-    """Titles, headings and phrases that stand in the documents."""
+    """Return completions taken from the titles, headings and phrases in the viewer's documents."""
     typed = prepared.request.q.lstrip()
     if len(typed) > _MAX_TYPED_LENGTH:
         return []
@@ -103,7 +103,7 @@ def _label(text: str) -> str:
 
 
 def _phrases(hit: Hit, finder: Finder, typed: str) -> Iterator[str]:
-    """The typed words as a document goes on with them, up to a word that carries meaning."""
+    """Yield the typed words as the document continues them, up to a word that carries meaning."""
     passages = Passages(hit.text, hit.passages)
     # "How do I" may go on over more function words. "Sick" should not become "sick and submit".
     ends_in_function_word = " " in typed.strip() and typed.split()[-1].lower() in ENGLISH_FUNCTION_WORDS
@@ -134,7 +134,7 @@ def _as_searched(prepared: PreparedSearch, text: str) -> Query:
 
 
 def _distinct(texts: list[str], typed: str) -> list[str]:
-    """Of "battery" and "batteries", which find the same documents, keep the first."""
+    """Keep the first of the texts with the same stems, such as "battery" and "batteries". Drop the typed one."""
     by_stems: dict[tuple[str, ...], str] = {}
     for text in texts:
         if words.split(text) != words.split(typed):

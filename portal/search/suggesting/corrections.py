@@ -17,7 +17,7 @@ _LENGTHS = range(3, 31)
 
 
 def correct(index: IndexReader, search: InterpretedSearch) -> dict[str, Any] | None:
-    """A corrected query that finds something, in the form of Coveo's `queryCorrections`."""
+    """Return a corrected query that has results, in the form of Coveo's `queryCorrections`, or None."""
     q = search.request.q
     found, bounds = words.locate(q)
     # Field names and operators are not keywords, so they are left alone.
@@ -65,6 +65,6 @@ def _closest(index: IndexReader, search: InterpretedSearch, word: str) -> str | 
     ranked = sorted(close, key=lambda each: (OSA.distance(word, words.fold(each)), -close[each], each))[
         :_MAX_WORDS_CHECKED
     ]
-    # An exact query cannot find what is only a lenient word, such as a part of one.
+    # Skip words that only forgiving search can find, such as parts of longer words.
     unknown = _unknown(index, search, ranked)
     return next((each for each in ranked if each.isalpha() and each not in unknown), None)

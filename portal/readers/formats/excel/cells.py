@@ -1,4 +1,4 @@
-"""What a workbook's cells show."""
+"""Formats a workbook's cells as Excel shows them."""
 
 import math
 import re
@@ -10,7 +10,7 @@ from portal.readers.formats.excel.dates import date_text, is_duration, moment_of
 from portal.readers.formats.excel.format_codes import BUILT_IN, section_for
 from portal.readers.formats.excel.numbers import general, number_text
 
-# A longer one is the result of a division, which no one types.
+# A longer number is the result of a division, which no one would search for.
 _LONGEST_TYPED_NUMBER = 12
 _NUMBER = re.compile(r"\d+(?:\.\d+)?")
 
@@ -27,21 +27,20 @@ class Cells(NamedTuple):
 
 
 def plain_number(value: float, shown: str) -> list[str]:
-    """Nothing if it is shown so already."""
+    """Return a list of the number's unformatted spelling, or [] if it is too long or `shown` has it already."""
     plain = general(abs(value))
-    return [plain] * (
-        len(plain) <= _LONGEST_TYPED_NUMBER and plain not in _NUMBER.findall(shown.replace(",", ""))
-    )
+    is_useful = len(plain) <= _LONGEST_TYPED_NUMBER and plain not in _NUMBER.findall(shown.replace(",", ""))
+    return [plain] if is_useful else []
 
 
 def plain_moment(day: str, time: str, shown: str) -> list[str]:
-    """Those of the two that are shown in another way."""
-    return [each for each in (day, time * (":" in shown)) if each not in shown]
+    """Return the ISO day and time, each only if `shown` lacks it. The time counts only if `shown` has one."""
+    return [each for each in (day, time if ":" in shown else "") if each not in shown]
 
 
 class Formatter:
     def __init__(self, styles: Sequence[int], codes: Mapping[int, str], from_1904: bool) -> None:
-        """`styles` has each style's format, by its number. `codes` has the formats that the file defines."""
+        """Take each style's format number in `styles`, and the file's own format codes by number in `codes`."""
         self._codes = {
             style: codes.get(number, BUILT_IN.get(number, "")) for style, number in enumerate(styles)
         }
@@ -61,7 +60,7 @@ class Formatter:
         return self._shown[value, code]
 
     def date(self, written: str, style: int) -> str:
-        """Strict Open XML has dates in ISO 8601."""
+        """Format a date cell that is stored in ISO 8601, as Strict Open XML does."""
         try:
             moment = datetime.fromisoformat(
                 written if "-" in written[:5] else f"1899-12-30T{written.lstrip('T')}"

@@ -15,7 +15,7 @@ _FIRST_TRUE_DAY = 61
 
 
 def moment_of(days: float, from_1904: bool) -> datetime:
-    """Raises `OverflowError` for a number that is no date."""
+    """Convert an Excel serial number to a datetime. Raise `OverflowError` if it is out of range."""
     start = (1904, 1, 1) if from_1904 else (1899, 12, 30 if days >= _FIRST_TRUE_DAY else 31)
     return datetime(*start) + timedelta(milliseconds=round(days * 86_400_000))  # noqa: DTZ001
 

@@ -50,9 +50,9 @@ BUILT_IN = {
 
 class Token(NamedTuple):
     code: str
-    """In lower case, and empty for quoted text."""
+    """The token in lower case, or "" for literal text."""
     text: str
-    """What it shows where it means nothing else."""
+    """The text to show if the token is not a format code."""
 
 
 class Section(NamedTuple):
@@ -62,7 +62,7 @@ class Section(NamedTuple):
 
 
 def section_for(value: float, code: str) -> tuple[Section, bool]:
-    """And whether it lacks a sign of its own for a negative value."""
+    """Return the format's section for a value, and whether a negative value needs a minus sign added."""
     sections = _sections(code)
     if any(each.condition for each in sections):
         applying = (
@@ -82,7 +82,7 @@ def _sections(code: str) -> list[Section]:
             written.append([])
         else:
             written[-1].append(found[0])
-    # The last may be for cells that hold text.
+    # The last section may be for cells that hold text.
     if len(written) > 1 and "@" in written[-1]:
         written.pop()
     return list(map(_section, written))

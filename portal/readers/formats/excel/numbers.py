@@ -7,18 +7,18 @@ from fractions import Fraction
 from portal.readers.formats.excel.format_codes import Token
 
 _DIGITS = frozenset("0#?")
-# Wide enough for the largest number with the most decimals.
+# The precision is enough for the largest number with the most decimals.
 _ROUNDING = Context(prec=1200, rounding=ROUND_HALF_UP)
 
 
 def general(value: float) -> str:
-    """Excel keeps 15 digits. A longer whole number is an identifier, and is written out."""
+    """Format a number to Excel's 15 digits. A longer whole number is an identifier, so it gets no exponent."""
     shown = f"{value:.15g}"
     return f"{Decimal(shown):f}" if 1e15 <= abs(value) < 1e25 else shown
 
 
 def number_text(value: float, tokens: Sequence[Token]) -> str:
-    """Without a sign."""
+    """Format a non-negative number. The caller adds the sign."""
     codes = [each.code for each in tokens]
     places = [index for index, code in enumerate(codes) if code in _DIGITS]
     if not places:
@@ -64,7 +64,7 @@ def _fraction(value: float, below: str, has_whole: bool) -> str:
 
 
 def _whole(digits: str, tokens: Sequence[Token], is_grouped: bool) -> str:
-    """Fills the places from the right. The first takes all the digits that are left."""
+    """Fill the digit placeholders from the right. The leftmost one takes all the remaining digits."""
     places = [each.code for each in tokens if each.code in _DIGITS]
     digits = digits.zfill(len(places) - places.index("0") if "0" in places else 0)
     cells = list(digits)

@@ -23,9 +23,9 @@ from portal.readers.job import Job
 from portal.readers.properties import described, real_title
 from portal.readers.sniffing import COMPOUND_FILE
 
-# About a million cells. Applying formats in Python to many more would come near the time limit.
+# This is about a million cells. Applying formats in Python to many more would come near the time limit.
 _MAX_BYTES_FORMATTED = 40_000_000
-# Fonts, sizes, colours and fields in a printed header.
+# This matches the codes for fonts, sizes, colours and fields in a printed header.
 _HEADER_CODE = re.compile(r'&(?:"[^"]*"|\d+|K[0-9A-F]{6}|[A-Z])')
 _PRINTED_HEADER = re.compile(r"<(?:\w+:)?(?:odd|even|first)(?:Header|Footer)[^>]*>([^<]+)")
 
@@ -56,7 +56,7 @@ def read_xls(data: bytes, job: Job) -> Content:
 
 
 def _cells(data: bytes, kind: Literal["xls", "xlsx"], *first: Callable[[], Cells]) -> Cells:
-    """Other programs write workbooks that break the rules. A lenient library reads those, without most formats."""
+    """Read the cells with `first`. If the workbook is malformed, use a lenient library that ignores most formats."""
     outcomes: list[Cells | Exception] = []
     attempts: list[Callable[[], Cells]] = [*first, partial(_read_leniently, data, kind)]
     for attempt in attempts:

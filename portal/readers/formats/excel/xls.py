@@ -1,4 +1,4 @@
-"""The cells of a workbook from before 2007, back to Excel 2."""
+"""Reads the cells of a workbook from before 2007, back to Excel 2."""
 
 import io
 

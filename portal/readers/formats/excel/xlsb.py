@@ -8,7 +8,7 @@ from portal.readers.formats.office.ooxml import Package
 
 _ROW, _PACKED_NUMBER, _SHARED_CELL, _RICH_CELL = 0, 2, 7, 62
 _TRUTHS, _NUMBERS, _TEXTS = (4, 10), (5, 9), (6, 8)
-# The same cells without their column, which other programs write.
+# Other programs write these short cell records, which omit the column.
 _SHORT_CELLS, _SHORT_OFFSET = range(13, 19), 11
 _SHARED_STRING, _FORMAT, _STYLE, _CELL_STYLES = 19, 44, 47, 617
 _PROPERTIES, _SHEET, _PRINTED_HEADERS, _NOTE = 153, 156, 479, 637
@@ -24,7 +24,7 @@ def xlsb_cells(package: Package) -> Cells:
         if kind == _FORMAT:
             codes[_integer(body[:2])] = next(_strings(body[2:]))
         elif kind == _CELL_STYLES:
-            # Those before it are named styles, which cells do not refer to.
+            # The styles before this record are named styles, which cells do not refer to.
             styles.clear()
         elif kind == _STYLE:
             styles.append(_integer(body[2:4]))
@@ -67,7 +67,7 @@ def _shown(kind: int, body: bytes, strings: list[str], formatter: Formatter) -> 
 
 
 def _unpacked_number(packed: bytes) -> float:
-    """Two flags, then an integer or the upper end of a double."""
+    """Decode an RK number: two flag bits, then an integer or the upper bits of a double."""
     bits = int.from_bytes(packed, "little", signed=True)
     number: float = bits >> 2 if bits & 2 else struct.unpack("<d", struct.pack("<4xi", bits & ~3))[0]
     return number / 100 if bits & 1 else number
@@ -77,13 +77,13 @@ def _records(package: Package, parts: list[str]) -> Iterator[tuple[int, bytes]]:
     for part in parts:
         data, place = package.bytes_of(part), 0
         while place < len(data):
-            kind, place = _seven_bits_a_byte(data, place)
-            length, place = _seven_bits_a_byte(data, place)
+            kind, place = _read_varint(data, place)
+            length, place = _read_varint(data, place)
             yield kind, data[place : place + length]
             place += length
 
 
-def _seven_bits_a_byte(data: bytes, place: int) -> tuple[int, int]:
+def _read_varint(data: bytes, place: int) -> tuple[int, int]:
     value = 0
     for count, byte in enumerate(data[place : place + 4]):
         value |= (byte & 0x7F) << 7 * count

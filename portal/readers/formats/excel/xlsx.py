@@ -54,7 +54,7 @@ def xlsx_cells(package: Package) -> Cells:
 
 
 def _each(package: Package, part: str, name: str) -> Iterator[Element]:
-    """One at a time, since a large sheet's whole tree would not fit in memory."""
+    """Yield the elements called `name` one at a time, since a large sheet's tree would not fit in memory."""
     for _, node in iterparse(io.BytesIO(package.bytes_of(part))):
         if local(node.tag) == name:
             yield node
@@ -62,7 +62,7 @@ def _each(package: Package, part: str, name: str) -> Iterator[Element]:
 
 
 def _string(item: Element) -> str:
-    """Without the reading that stands above an East Asian word."""
+    """Return a string item's text, without the phonetic guide above East Asian words."""
     runs = (node for child in item if local(child.tag) != "rPh" for node in child.iter())
     return _unescaped("".join(node.text or "" for node in runs if local(node.tag) == "t"))
 

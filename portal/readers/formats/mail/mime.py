@@ -66,7 +66,7 @@ def _attachments_of(part: Content) -> list[str]:
 
 
 def best_body(choices: list[Content]) -> Content:
-    """The first, unless it is only a stub that points to another. The others' words are kept too."""
+    """Return the first body, or the longest other if the first is a stub. The rest go to its margins."""
     longest = max(choices, key=lambda each: len(each.text))
     is_stub = len(choices[0].text) * 2 < len(longest.text) or (
         len(choices[0].text) < 300 and "html" in choices[0].text.lower()
@@ -161,5 +161,5 @@ def _text(payload: bytes, charset: str | None, job: Job) -> str:
 
 
 def _mended(header: str) -> str:
-    """The parser leaves raw, unencoded bytes in a header as surrogates."""
+    """Decode a header's raw, unencoded bytes, which the parser leaves as surrogates."""
     return decode_text(header.encode(errors="surrogateescape"))

@@ -22,6 +22,6 @@ def _signed_content(data: bytes) -> bytes:
     wrapper = ContentInfo.load(data)
     if wrapper["content_type"].native != "signed_data":
         raise Encrypted("It is encrypted. Save a decrypted copy.")
-    # A signature that travels beside its text holds none.
+    # A detached signature holds no content.
     content = wrapper["content"]["encap_content_info"]["content"].native
     return content if isinstance(content, bytes) else b""

@@ -55,7 +55,7 @@ def read_tnef(data: bytes, job: Job) -> Content:
 
 
 def _items(data: bytes) -> list[dict[int, bytes]]:
-    """The message's values by their numbers, then each attachment's."""
+    """Return the message's values by id, followed by each attachment's."""
     items: list[dict[int, bytes]] = [{}]
     place = 6
     while place + 9 <= len(data):
@@ -72,7 +72,7 @@ def _items(data: bytes) -> list[dict[int, bytes]]:
 
 
 def _properties(data: bytes) -> Iterator[tuple[int, bytes]]:
-    """Unicode text comes as UTF-8. Raises `struct.error` if the list is cut short."""
+    """Yield each property's id and value, with Unicode text as UTF-8. Raise `struct.error` if truncated."""
     stream = io.BytesIO(data)
 
     def number() -> int:

@@ -23,7 +23,7 @@ def read_markdown(markdown: str) -> Content:
     bracketed = (each[1] for each in _BRACKETED.finditer(markdown) if each[2].lower() not in _ELEMENTS)
     markup, quoted = render_without_tags(markdown, _renderer().render)
     content = read_html(markup).with_margins(*bracketed, *quoted)
-    # A title that is no text stays, since it may hold a denial that was indented by mistake.
+    # A title that is not a string stays in the metadata, since it may hold a denial indented by mistake.
     title = without_tags(metadata.pop("title")) if isinstance(metadata.get("title"), str) else ""
     return replace(content, title=title or content.title, metadata=metadata).with_margins(content.title)
 

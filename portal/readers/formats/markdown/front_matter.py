@@ -11,7 +11,7 @@ import yaml
 from portal.readers.dates import date_readings
 
 _MAX_CHARACTERS = 50_000
-# Counted with aliases expanded.
+# Values are counted with aliases expanded.
 _MAX_VALUES = 1000
 _MAX_DEPTH = 6
 
@@ -22,14 +22,14 @@ _ENTRY = r"""["']?(\w[\w -]{0,100}?)["']?[ \t]*[:=](?!//)(?=[ \t]*(.{0,2000}(?:\
 _UNINDENTED_ENTRY = re.compile(rf"^{_ENTRY}", re.MULTILINE)
 _ANY_ENTRY = re.compile(rf"(?:^[ \t-]*+|[{{,][ \t]*+){_ENTRY}", re.MULTILINE)
 _FIELD_NAME = re.compile(r"(?=.*[^\W_]).{1,100}")
-# With its year in full, and not a version such as 2024.1.2.
+# A date needs a four-digit year, and must not be a version such as 2024.1.2.
 _MAY_BE_DATE = re.compile(r"(?!\d{4}\.).*\d{4}")
-# What Jekyll, Hugo and their like call the date of the last change.
+# Jekyll, Hugo and similar generators use these names for the date of the last change.
 _DATES_OF_CHANGE = ("updated", "lastmod", "last_modified_at", "last_updated", "modified")
 
 
 def split_front_matter(markdown: str) -> tuple[dict[str, Any], str]:
-    """Its values, and the text after it. A block that does not parse is read line by line, so no denial is lost."""
+    """Return the front matter and the remaining text. A broken block is read line by line, so no denial is lost."""
     if not (opening := _OPENING.match(markdown)):
         return {}, markdown
     closing = _CLOSING.search(markdown, opening.end())
@@ -48,13 +48,13 @@ def split_front_matter(markdown: str) -> tuple[dict[str, Any], str]:
     }
     if changed := next(filter(None, map(metadata.get, _DATES_OF_CHANGE)), None):
         metadata.setdefault("date", changed)
-    # Otherwise it may be prose under a horizontal rule, and stays in the text.
+    # Any other block may be prose under a horizontal rule, so it stays in the text.
     is_front_matter = parsed or _STARTS_WITH_KEY.match(block)
     return metadata, markdown[closing.end() :] if closing and is_front_matter else markdown
 
 
 def _parsed(block: str, fence: str, keys: list[str]) -> dict[str, Any] | None:
-    """None if it is broken or past a limit. Notes its keys, at any depth, in `keys`."""
+    """Parse the block and add its keys, at any depth, to `keys`. Return None if it is broken or past a limit."""
     if len(block) <= _MAX_CHARACTERS:
         with suppress(yaml.YAMLError, ValueError, RecursionError):
             # BaseLoader keeps values as they are written: 1.10 is not 1.1, and NO is not false.
@@ -66,7 +66,7 @@ def _parsed(block: str, fence: str, keys: list[str]) -> dict[str, Any] | None:
 
 
 def _plain(value: Any, keys: list[str], room: Iterator[int], depth: int) -> Any:
-    """Lists, mappings and text only. Raises `ValueError` past a limit."""
+    """Reduce a value to lists, mappings and strings. Raise `ValueError` past a limit."""
     if next(room, None) is None or depth > _MAX_DEPTH:
         raise ValueError
     if isinstance(value, list):
@@ -74,7 +74,7 @@ def _plain(value: Any, keys: list[str], room: Iterator[int], depth: int) -> Any:
     if not isinstance(value, dict):
         return (str(value).lower() if isinstance(value, bool) else str(value)).strip()
     keys.extend(value)
-    # YAML's merge key, <<, is no name for a field.
+    # YAML's merge key, <<, is not a valid field name.
     named = {key.lower() if _FIELD_NAME.fullmatch(key) else "other": each for key, each in value.items()}
     if len(named) < len(value):
         raise ValueError
@@ -91,7 +91,7 @@ def _line_value(text: str) -> str | list[str]:
 
 
 def _dated(value: Any) -> Any:
-    """In ISO 8601, if it is a date that can be read in only one way."""
+    """Convert an unambiguous date to ISO 8601, and return any other value unchanged."""
     if isinstance(value, str) and _MAY_BE_DATE.match(value):
         readings = set(map(str, date_readings(value).values()))
         return readings.pop() if len(readings) == 1 else value

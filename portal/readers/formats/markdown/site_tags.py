@@ -15,7 +15,7 @@ _CODE_OR_ELEMENT = re.compile(r"(<(code|pre)\b[^<>]*>.*?(?:</\2>|\Z))|(<[a-zA-Z]
 
 
 def render_without_tags(markdown: str, render: Callable[[str], str]) -> tuple[str, list[str]]:
-    """The HTML, and the words that the tags quote. In code a tag stays, and in a link it becomes the path it names.
+    """Return the HTML and the strings that the tags quote. A tag stays in code, and becomes its path in a link.
 
     Only the renderer knows what is code, so each tag passes through it as a plain word.
     """
@@ -51,6 +51,6 @@ def _quoted_in(tag: str) -> list[str]:
 
 
 def _path_in(tag: str) -> str:
-    """As in {% link docs/a.md %}, {{< ref "a.md" >}} or {{ "/a/" | relative_url }}. A variable names none."""
+    """Return the path in a tag such as {% link docs/a.md %} or {{< ref "a.md" >}}, or "" for a variable."""
     after_its_name = tag.strip("{}%<>- ").split()[1:2]
     return next(iter(_quoted_in(tag) or filter(_PATH.fullmatch, after_its_name)), "")

@@ -18,14 +18,14 @@ _IS_CONTAINER = 0xF
 _STREAMS_WITH_DRAWINGS = ("PowerPoint Document", "Pictures", "WordDocument", "Data", "0Table", "1Table")
 _SHAPE_PROPERTIES = re.compile(rb".[\0-\x07]\x0b\xf0..\0\0", re.DOTALL)
 _IS_LONG_VALUE, _NAME_BITS = 0x8000, 0x3FFF
-# WordArt, a picture's file name, and its description.
+# These properties hold WordArt, a picture's file name and its description.
 _SHAPE_TEXTS = (0x00C0, 0x0105, 0x0381)
 # Word keeps an East Asian word and the reading above it in a field.
 _WORD_WITH_READING = re.compile(r"\\o\\a[dlrc]\(\\s\\up \d+\(([^()]{1,200})\)[,;]([^()]{1,200})\)")
 
 
 def workbook_texts(compound: Compound) -> Iterator[str]:
-    """Text boxes, notes and their authors, printed headers, and the titles and names in charts."""
+    """Yield the text of text boxes, notes and their authors, printed headers, and chart titles and names."""
     records, place, before = compound.stream("Workbook"), 0, 0
     while place + 4 <= len(records):
         kind, length = struct.unpack_from("<HH", records, place)
@@ -38,7 +38,7 @@ def workbook_texts(compound: Compound) -> Iterator[str]:
 
 
 def deck_texts(compound: Compound) -> Iterator[str]:
-    """Comments, and the footers of single slides."""
+    """Yield the comments, and the footers of individual slides."""
     records, place, container_end = compound.stream("PowerPoint Document"), 0, 0
     while place + 8 <= len(records):
         version, kind, length = struct.unpack_from("<HHI", records, place)
@@ -57,7 +57,7 @@ def words_with_readings(compound: Compound) -> Iterator[str]:
 
 
 def drawing_texts(compound: Compound) -> Iterator[str]:
-    """What pasted charts say, WordArt, and the descriptions of pictures."""
+    """Yield the text of pasted charts, WordArt and picture descriptions."""
     streams = b"".join(compound.stream(name) for name in _STREAMS_WITH_DRAWINGS)
     yield from map(drawn_text, packed_metafiles(streams))
     for header in _SHAPE_PROPERTIES.finditer(streams):

@@ -88,7 +88,7 @@ def _encoding(summary: dict[int, Any]) -> str:
 
 
 def _in_own_code_page(text: str, summary: dict[int, Any]) -> str:
-    """Word 95 had no Unicode, and the library may take its bytes for Western ones."""
+    """Decode Word 95 text again in its own code page, since the library may have assumed a Western one."""
     with suppress(UnicodeError, LookupError):
         stored = b"".join(each.encode("latin-1" if each <= "\xff" else "cp1252") for each in text)
         return stored.decode(_encoding(summary))

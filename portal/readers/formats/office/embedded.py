@@ -13,7 +13,7 @@ from portal.readers.file_types import KINDS, extension_of
 from portal.readers.job import Job, with_members
 
 _DOCUMENT_STREAMS = ("WordDocument", "Workbook", "Book", "PowerPoint Document")
-# In [MS-PPT], the record of a compressed object.
+# This is the record of a compressed object in [MS-PPT].
 _SLIDE_OBJECT = (0x10, 0x1011)
 _PACKAGED = re.compile(rb"..([^\0]*)\0[^\0]*\0.{8}[^\0]*\0(.{4})", re.DOTALL)
 _RTF_OBJECT = re.compile(rb"\\objdata([\s0-9A-Fa-f]++)")
@@ -22,13 +22,13 @@ File = tuple[str, bytes]
 
 
 def with_embedded(content: Content, files: Iterable[File], job: Job) -> Content:
-    """Objects that are no documents, such as equations and sounds, are passed over."""
+    """Append the text of embedded files. Objects that are not documents, such as equations, are skipped."""
     unwrapped = (each for name, data in files for each in _unwrapped(name, data, job))
     return with_members(content, (("", job.file(name, data)) for name, data in unwrapped))
 
 
 def objects_in(compound: Compound, job: Job) -> list[File]:
-    """Of a Word, Excel or PowerPoint file from before 2007."""
+    """Return the files that are embedded in a Word, Excel or PowerPoint file from before 2007."""
     found, records = list(_wrapped(compound)), compound.stream("PowerPoint Document")
     place = 0
     while place + 8 <= len(records):
@@ -49,7 +49,7 @@ def objects_in_rtf(data: bytes) -> Iterator[File]:
         with suppress(ValueError):
             stream, fields = io.BytesIO(bytes.fromhex(b"".join(written[1].split()).decode())), []
             stream.seek(8)
-            # In [MS-OLEDS]: its class, two names, and its data, each after its length.
+            # [MS-OLEDS] stores the class, two names and the data, each preceded by its length.
             for _ in range(4):
                 fields.append(stream.read(int.from_bytes(stream.read(4), "little")))
             yield from _packaged(fields[3]) if fields[0] == b"Package\0" else [("an object", fields[3])]
@@ -78,7 +78,7 @@ def _wrapped(compound: Compound) -> Iterator[File]:
 
 
 def _packaged(data: bytes) -> Iterator[File]:
-    """A whole file, shown as an icon."""
+    """Yield the file in an OLE Package object, which Office shows as an icon, if Portal reads its type."""
     if packaged := _PACKAGED.match(data):
         name, size = packaged[1].decode("cp1252", "replace"), int.from_bytes(packaged[2], "little")
         if extension_of(name) in KINDS:

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from typing import NamedTuple
 
-# Metafiles may hold whole photographs, which are not worth unpacking without end.
+# Metafiles may hold whole photographs, so decompression is limited.
 _MAX_BYTES = 50_000_000
 _PACKED_PICTURE = re.compile(
     rb"(?:\x40\x3d\x1a|\x60\x21\x1b)\xf0.{52}\0\xfe|(?:\x50\x3d\x1a|\x70\x21\x1b)\xf0.{68}\0\xfe", re.DOTALL
@@ -31,7 +31,7 @@ class _Run(NamedTuple):
 
 
 def packed_metafiles(stream: bytes) -> Iterator[bytes]:
-    """Those in a stream of a Word or PowerPoint file from before 2007."""
+    """Yield the decompressed metafiles in a stream of a Word or PowerPoint file from before 2007."""
     left = _MAX_BYTES
     for header in _PACKED_PICTURE.finditer(stream):
         size = int.from_bytes(header[0][-6:-2], "little")
@@ -45,9 +45,9 @@ def packed_metafiles(stream: bytes) -> Iterator[bytes]:
 
 
 def drawn_text(picture: bytes) -> str:
-    """A line may be drawn in pieces, even letter by letter. Those that touch are one word."""
+    """Return a metafile's text. A line may be drawn in pieces, so pieces that touch are joined into one word."""
     pieces, last = [], None
-    # What stands before a damaged record still counts.
+    # Keep the text that comes before a damaged record.
     with suppress(struct.error):
         for run in _emf_runs(picture) if picture[40:44] == b" EMF" else _wmf_runs(picture):
             if last is None or run.y != last.y:
@@ -92,6 +92,6 @@ def _wmf_runs(picture: bytes) -> Iterable[_Run]:
 
 
 def _width(advances: bytes, count: int, form: str) -> int:
-    """Where a run does not say, it is negative, and nothing touches it."""
+    """Return a run's width, or -1 if it is not stated, so that no other run is joined to it."""
     layout = struct.Struct(f"<{count}{form}")
     return sum(layout.unpack_from(advances)) if len(advances) >= layout.size else -1

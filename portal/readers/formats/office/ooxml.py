@@ -19,7 +19,7 @@ from portal.readers.job import Job
 from portal.readers.sniffing import unpacked
 
 _MARKS = {"tab": " ", "ptab": " ", "br": " ", "cr": " ", "noBreakHyphen": "-"}
-# Text that was moved away, and the reading that stands above an East Asian word.
+# These elements hold text that was moved away, and the phonetic guide above an East Asian word.
 _PASSED_OVER = ("moveFrom", "rt")
 _DRAWINGS = ("chart", "chartEx", "diagramData", "chartUserShapes")
 
@@ -47,7 +47,7 @@ class Package:
         return sum(self._zip.getinfo(self._names[part]).file_size for part in self.parts(folder))
 
     def relations(self, part: str) -> dict[str, Relation]:
-        """By id, and only those to parts that exist."""
+        """Return a part's relationships by id, leaving out those whose target does not exist."""
         folder, name = posixpath.split(part)
         listing = posixpath.join(folder, "_rels", f"{name}.rels")
         found = {}
@@ -72,7 +72,7 @@ class Package:
         return {local(node.tag): node.text for part in parts for node in self.xml(part) if node.text}
 
     def drawn_lines(self, part: str) -> Iterator[str]:
-        """The words of the charts and SmartArt that a part shows."""
+        """Yield the text of the charts and SmartArt that a part shows."""
         for drawing in self.related(part, *_DRAWINGS):
             root = self.xml(drawing)
             yield from lines_in(root)
@@ -96,7 +96,7 @@ def local(tag: str) -> str:
 
 
 def attribute(node: Element | None, name: str) -> str:
-    """Prefers one with a namespace, as `r:id` to `id`."""
+    """Return an attribute by its local name, preferring one with a namespace, such as `r:id` over `id`."""
     named = sorted(
         (key, value) for key, value in (node.items() if node is not None else ()) if local(key) == name
     )
@@ -104,7 +104,7 @@ def attribute(node: Element | None, name: str) -> str:
 
 
 def paragraphs(root: Element) -> list[tuple[Element, str]]:
-    """In order. A text box's paragraphs follow the one that holds it."""
+    """Return each paragraph and its text, in order. A text box's paragraphs follow the one that holds the box."""
     found: list[tuple[Element, list[str]]] = []
 
     def walk(parent: Element, pieces: list[str]) -> None:
@@ -131,7 +131,7 @@ def lines_in(root: Element) -> list[str]:
 
 
 def descriptions(root: Element) -> Iterator[str]:
-    """Words kept in attributes: what pictures show, WordArt, and a form's choices."""
+    """Yield picture descriptions, WordArt, a form's choices and phonetic guides."""
     for node in root.iter():
         if text := node.get("descr") or node.get("string"):
             yield text

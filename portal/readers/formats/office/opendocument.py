@@ -92,7 +92,7 @@ def _lines(parent: Element) -> Iterator[str]:
 
 
 def _paragraph(paragraph: Element) -> list[str]:
-    """Its own text, then that of the notes and frames in it."""
+    """Return a paragraph's own text, then the text of the notes and frames in it."""
     inner: list[str] = []
 
     def text_of(parent: Element) -> str:

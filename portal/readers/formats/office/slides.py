@@ -52,7 +52,7 @@ def read_pptx(data: bytes, job: Job) -> Content:
 
 
 def _by_placeholder(root: Element) -> list[tuple[str, str]]:
-    """Each paragraph, after the kind of placeholder that it fills, if any."""
+    """Return each paragraph as its placeholder type ("" if it has none) and its text."""
     kinds = {
         paragraph: placeholder.get("type", "body")
         for shape in root.iterfind(".//{*}sp")

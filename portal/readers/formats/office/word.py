@@ -51,7 +51,7 @@ def _style_id(paragraph: Element) -> str:
 
 
 def read_office_xml(data: bytes, job: Job) -> Content:
-    """The single XML file that Word and Excel 2003 wrote, and that programs still export."""
+    """Read the single-file XML format of Word and Excel 2003, which programs still export."""
     root = fromstring(data)
     rows = [["".join(cell.itertext()) for cell in row] for row in root.iterfind(".//{*}Row")]
     job.columns.add_table(rows)

@@ -12,7 +12,7 @@ _COMBINING = dict(
     zip("¨´`ˆ˜¸ˇ˚˘˙˝", "\u0308\u0301\u0300\u0302\u0303\u0327\u030c\u030a\u0306\u0307\u030b", strict=True)
 )
 _HAS_LOOSE_ACCENT = re.compile(f"[{''.join(_COMBINING)}]").search
-# Hebrew, Arabic and their neighbours.
+# The range covers Hebrew, Arabic and neighbouring scripts.
 RIGHT_TO_LEFT = re.compile("[\u0590-\u08ff]")
 _ALEFS = "\u0622\u0623\u0625\u0627"
 _MAX_ACCENTS = 1000
@@ -32,14 +32,14 @@ def page_text(layer: pdfium.PdfTextPage) -> str:
     ]
     boxes = [layer.get_charbox(index) for index in range(len(characters))]
     printed = characters.copy()
-    _turn_words(characters, boxes, layer)
-    _turn_ligatures(characters, boxes)
+    _reverse_words(characters, boxes, layer)
+    _reverse_ligatures(characters, boxes)
     _place_accents(characters, boxes)
     return text if characters == printed else unicodedata.normalize("NFC", "".join(characters))
 
 
-def _turn_words(characters: list[str], boxes: list[Box], layer: pdfium.PdfTextPage) -> None:
-    """PDFium leaves some right-to-left words in the order in which they were printed, from the left."""
+def _reverse_words(characters: list[str], boxes: list[Box], layer: pdfium.PdfTextPage) -> None:
+    """Reverse the right-to-left words that PDFium leaves in printed order, from left to right."""
     for word in re.finditer(f"{RIGHT_TO_LEFT.pattern}{{2,}}", "".join(characters)):
         start, end = word.span()
         runs_rightwards = all(left[0] < right[0] for left, right in pairwise(boxes[start:end]))
@@ -47,8 +47,8 @@ def _turn_words(characters: list[str], boxes: list[Box], layer: pdfium.PdfTextPa
             characters[start:end], boxes[start:end] = characters[start:end][::-1], boxes[start:end][::-1]
 
 
-def _turn_ligatures(characters: list[str], boxes: list[Box]) -> None:
-    """PDFium reverses right-to-left text letter by letter, and so also the letters of one glyph, which share a box."""
+def _reverse_ligatures(characters: list[str], boxes: list[Box]) -> None:
+    """Restore the order of a right-to-left ligature's letters, which share a box and which PDFium reverses."""
     for _, group in groupby(range(len(characters)), key=boxes.__getitem__):
         places = list(group)
         letters = characters[places[0] : places[-1] + 1]
@@ -58,7 +58,7 @@ def _turn_ligatures(characters: list[str], boxes: list[Box]) -> None:
 
 
 def _place_accents(characters: list[str], boxes: list[Box]) -> None:
-    """Older programs print an accent as a character of its own, over its letter."""
+    """Combine each loose accent with the letter under it. Older programs print the two separately."""
     accents = [index for index, each in enumerate(characters) if each in _COMBINING][:_MAX_ACCENTS]
     for accent in accents:
         left, bottom, right, top = boxes[accent]
@@ -78,7 +78,7 @@ def _place_accents(characters: list[str], boxes: list[Box]) -> None:
             letter = min(under)[1]
             characters[letter] = characters[letter].replace("ı", "i") + _COMBINING[characters[accent]]
             characters[accent] = ""
-            # Stepping back to print it looks like the gap between two words.
+            # Moving back to print the accent looks like a gap between words, so remove that space.
             for beside in (accent - 1, accent + 1):
                 is_adjacent = abs(letter - accent) <= 2 and min(letter, accent) < beside < max(letter, accent)
                 if is_adjacent and characters[beside] == " ":

@@ -112,7 +112,7 @@ def _annotations(document: pdfium.PdfDocument, page: pdfium.PdfPage) -> Iterator
 
 
 def _chosen_labels(form: Any, field: Any) -> Iterator[str]:
-    """A list stores a code for what was chosen, and shows a label."""
+    """Yield the labels of a list field's selected options, since its value is only a code."""
     for option in range(raw.FPDFAnnot_GetOptionCount(form, field)):
         if raw.FPDFAnnot_IsOptionSelected(form, field, option):
             yield _wide_text(partial(raw.FPDFAnnot_GetOptionLabel, form, field, option))
@@ -141,7 +141,7 @@ def _with_scan(page: pdfium.PdfPage, layer: pdfium.PdfTextPage, text: str, job: 
     if not is_scan:
         return text
     recognised = recognise(partial(_drawn, page), job)
-    # More than a stamp is worth keeping exactly as it is written.
+    # Prefer the text layer to OCR if it holds more than a stamp, since it is exact.
     first, second = (text, recognised) if letters > _LONGEST_STAMP else (recognised, text)
     return Content(first).with_margins(second).searchable
 
@@ -156,7 +156,7 @@ def _area(bounds: tuple[float, float, float, float]) -> float:
 
 
 def _was_recognised(page: pdfium.PdfPage) -> bool:
-    """A scanner that recognises text lays it invisibly over the picture."""
+    """Return whether the page has invisible text, which a scanner's own OCR lays over the picture."""
     return any(
         each.type == raw.FPDF_PAGEOBJ_TEXT
         and raw.FPDFTextObj_GetTextRenderMode(each) == raw.FPDF_TEXTRENDERMODE_INVISIBLE
@@ -176,7 +176,7 @@ def _drawn(page: pdfium.PdfPage) -> Image:
 
 
 def _largest_print(layer: pdfium.PdfTextPage) -> str | None:
-    """The first words in the page's largest type, if they stand out from the rest."""
+    """Return the first words in the page's largest type, if they stand out from the rest."""
     letters: list[tuple[int, str]] = []
     size, matrix = 0, raw.FS_MATRIX()
     for index in range(min(layer.count_chars(), _CHARACTERS_MEASURED)):

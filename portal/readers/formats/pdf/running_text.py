@@ -20,7 +20,7 @@ _FEWEST_PAGES_WITH_CONTENTS = 5
 
 
 def running_text(pages: list[str]) -> Content:
-    """Whatever is taken out of the text, or respelt in it, goes to the margins."""
+    """Join the pages into running text. Whatever is removed or respelt goes to the margins."""
     lined = [
         [" ".join(words) for line in page.translate(_LIGATURES).splitlines() if (words := line.split())]
         for page in pages
@@ -42,7 +42,7 @@ def running_text(pages: list[str]) -> Content:
 
 
 def _drop_numbered_lines(pages: list[list[str]], edge: int) -> None:
-    """A first or last line whose number keeps step with the pages through most of the file."""
+    """Remove each page's first or last line if its number follows the page number through most of the file."""
     by_offset = defaultdict(set)
     for index, page in enumerate(pages):
         if len(page) > 1:
@@ -66,7 +66,7 @@ def _without_numbers(line: str) -> str:
 
 
 def _without_contents(page: list[str], page_count: int) -> list[str]:
-    """Dots that lead to a page number make a contents line. Those that lead to a price do not."""
+    """Remove table-of-contents lines, whose dots lead to a page number. Lines that lead to a price stay."""
     entries = [
         index
         for index, line in enumerate(page)
@@ -81,7 +81,7 @@ def _without_contents(page: list[str], page_count: int) -> list[str]:
 
 
 def _drop_repeated_lines(pages: list[list[str]], edge: int) -> None:
-    """A first or last line that most pages share. The first page keeps it."""
+    """Remove a first or last line that many pages share, except from the first page."""
     counts = Counter(page[edge] for page in pages if len(page) > 1)
     repeated = {line for line, count in counts.items() if count >= max(_REPEATS, len(pages) / 3)}
     for page in pages[1:]:
@@ -90,7 +90,7 @@ def _drop_repeated_lines(pages: list[list[str]], edge: int) -> None:
 
 
 def _mend_words(text: str, margins: list[str]) -> str:
-    """A hyphen stays where the rest of the text suggests a compound, such as "third-party"."""
+    """Rejoin words that a line break split. The hyphen stays in a likely compound, such as "third-party"."""
     lowered = text.lower()
     words = set(re.findall(r"\w+", lowered))
     compounds = set(re.findall(r"(?<!\w)(?=(\w+-\w+))", lowered))
@@ -102,6 +102,7 @@ def _mend_words(text: str, margins: list[str]) -> str:
         # A word that stands whole elsewhere in the text was surely only broken.
         if (start + end).lower() not in words:
             margins.append(start + end if keeps_hyphen else f"{start}-{end}")
-        return (f"{start}-{end}" if keeps_hyphen else start + end) + PAGE_END * (PAGE_END in broken[0])
+        word = f"{start}-{end}" if keeps_hyphen else start + end
+        return word + PAGE_END if PAGE_END in broken[0] else word
 
     return _BREAK.sub(mend, text)
