@@ -15,7 +15,7 @@ class PortalError(Exception):
         return self
 
     def details(self) -> dict[str, object]:
-        """Further fields for the JSON reply."""
+        """Return extra fields for the JSON reply."""
         return {}
 
 
@@ -97,7 +97,7 @@ class Unavailable(PortalError):
 
 
 class PasswordRefused(Unavailable):
-    """A directory or a share called Portal's own password wrong. Each further try counts towards a lock-out."""
+    """A directory or share rejected Portal's own password. Each further try counts towards a lock-out."""
 
     def __init__(self, message: str, *, may_be_locked: bool = False) -> None:
         """`may_be_locked` says that this server gives the same answer for a locked account."""

@@ -196,7 +196,7 @@ class Instance:
         self._in_background(self.encoder.run)
 
     def keep_closing_deleted_files(self) -> None:
-        """A deleted file takes disk space while it is open, and an idle process would never close it."""
+        """Close deleted files in the background: they take disk space for as long as an idle process holds them."""
 
         def follow(stop: threading.Event) -> None:
             while not stop.wait(_TIDY_SECONDS):

@@ -33,7 +33,7 @@ class Settings:
     trusted_proxies: tuple[str, ...] = ()
     allowed_origins: tuple[str, ...] = ()
     open_registration: bool | None = None
-    """None means on in the demo, and off elsewhere."""
+    """Whether OAuth clients may register themselves. None means on in the demo, and off elsewhere."""
     session_hours: int = 12
     page_token_seconds: int = 3600
     token_groups_grant_access: bool = True
@@ -98,7 +98,7 @@ class Settings:
 
     @property
     def place(self) -> str:
-        """Where the data is, for messages. Never the URL, which may hold a password."""
+        """The location of the data, for messages. It is never the URL, which may hold a password."""
         return "PostgreSQL" if self.database_url else str(self.data)
 
     @property
@@ -149,7 +149,7 @@ class Settings:
 
 
 def is_protected_url(url: str) -> bool:
-    """Whether what is sent there is encrypted, or stays on this machine."""
+    """Return whether traffic to the URL is encrypted or stays on this machine."""
     try:
         parts = urlsplit(url)
     except ValueError:

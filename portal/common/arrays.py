@@ -47,12 +47,12 @@ def write_arrays(path: Path, arrays: Iterable[tuple[str, Array]], about: Any) ->
 
 
 class ArrayFile:
-    """Raises `OSError` or `ValueError` when the file is missing or altered."""
+    """A mapped file of named arrays. Opening it raises `OSError` or `ValueError` if it is missing or altered."""
 
     def __init__(self, path: Path, checksum: int) -> None:
         with path.open("rb") as file:
             self._checked = os.fstat(file.fileno())
-            # Read, not mapped, so that checking does not make the whole file resident.
+            # Read the file instead of mapping it, so that checking does not make all of it resident.
             found = 0
             while chunk := file.read(1 << 20):
                 found = zlib.crc32(chunk, found)
@@ -67,7 +67,7 @@ class ArrayFile:
         self._ends: dict[str, memoryview] = {}
 
     def was_overwritten(self) -> bool:
-        """Since it was checked. Reading a mapped file that has shrunk would kill the process."""
+        """Return whether the file changed since it was checked. Reading a shrunken mapped file kills the process."""
         now = os.fstat(self._descriptor)
         return (now.st_size, now.st_mtime_ns) != (self._checked.st_size, self._checked.st_mtime_ns)
 
@@ -85,7 +85,7 @@ class ArrayFile:
         return Strings(self._data, self._directory[name][1], self[f"{name}.ends"])
 
     def read(self, name: str, number: int, most: int = 2**31 - 1) -> bytes:
-        """One string of a list. Read, not mapped, so that documents' texts do not pile up in a worker's memory."""
+        """Read one string of a list. It bypasses the mapping, so that texts do not pile up in a worker's memory."""
         ends = self._ends.get(name) or self._ends.setdefault(name, self[f"{name}.ends"].data)
         start = ends[number]
         return os.pread(
@@ -122,14 +122,14 @@ class Strings:
 
 
 class SortedStrings(Strings):
-    """Each string's first bytes are kept as a number too, so that most of a search runs in C."""
+    """Sorted strings. The first bytes of each are also kept as a number, so that most of a search runs in C."""
 
     def __init__(self, data: mmap.mmap, base: int, ends: Array, heads: Array) -> None:
         super().__init__(data, base, ends)
         self._heads = heads.data
 
     def between(self, low: bytes, high: bytes) -> range:
-        """The entries from `low` up to but not including `high`."""
+        """Return the indexes of the strings from `low` up to but not including `high`."""
         start = self._place(low)
         if start == len(self._heads) or self[start] >= high:
             return range(start, start)
@@ -162,15 +162,15 @@ def pack_sorted(name: str, texts: Iterable[str]) -> dict[str, Array]:
 
 
 def bounds(lengths: Iterable[int] | Array) -> Array:
-    """Item `i` of a concatenation is `[bounds[i] : bounds[i + 1]]`."""
+    """Return the offsets of items with these lengths: item `i` is `[bounds[i] : bounds[i + 1]]`."""
     counted = lengths if isinstance(lengths, np.ndarray) else np.fromiter(lengths, np.int64)
     return np.concatenate(([0], np.cumsum(counted, dtype=np.int64)))
 
 
 def gather(values: Array, ends: Array, items: Array) -> Array:
-    """The slices of `values` that belong to `items`, joined."""
+    """Return the slices of `values` that belong to `items`, concatenated."""
     joined = []
-    # In blocks, whose temporary arrays stay in the processor's cache.
+    # Blocks keep the temporary arrays in the processor's cache.
     for block in range(0, len(items), _BLOCK):
         own = items[block : block + _BLOCK].astype(np.intp, copy=False)
         starts = ends.take(own)
@@ -182,7 +182,6 @@ def gather(values: Array, ends: Array, items: Array) -> Array:
 
 
 def run_starts(ordered: Array) -> Array:
-    """Where each run of equal values begins."""
     is_start = np.empty(len(ordered), np.bool_)
     is_start[:1] = True
     np.not_equal(ordered[1:], ordered[:-1], out=is_start[1:])

@@ -43,7 +43,7 @@ class Channel:
 
 
 class Child(Channel):
-    """The parent's side. The module calls `connect_to_parent`, and finds `arguments` in `sys.argv[2:]`."""
+    """A child process, as its parent sees it. The module calls `connect_to_parent`; `arguments` are `sys.argv[2:]`."""
 
     def __init__(
         self, module: str, *arguments: float, environment: Mapping[str, str] = {}, is_quiet: bool = False
@@ -73,7 +73,7 @@ class Child(Channel):
         return self._process.poll() is not None
 
     def stop(self) -> None:
-        # With its group, which may include Tesseract. Once it has been waited for, its id may be another's.
+        # Kill the whole group, which may include Tesseract. Once the child is reaped, its id may be reused.
         if self._process.returncode is None:
             with suppress(ProcessLookupError, PermissionError):
                 os.killpg(self._process.pid, signal.SIGKILL)
@@ -82,13 +82,13 @@ class Child(Channel):
 
 
 def connect_to_parent() -> Channel:
-    """The child's side. From now on, its process group ends as soon as the parent does."""
+    """Return the child's channel to its parent, and end the child's process group as soon as the parent ends."""
     _end_when(lambda: os.getppid() != int(sys.argv[1]))
     return Channel(socket.socket(fileno=0))
 
 
 def limit_memory(most: int) -> None:
-    """Past that many bytes, Linux raises `MemoryError`. Other systems enforce no limit, so the child ends itself."""
+    """Limit this process to `most` bytes. Past that, Linux raises `MemoryError`; elsewhere the child ends itself."""
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
     # A system whose own limit is lower refuses this one.
     with suppress(ValueError, OSError):
@@ -98,9 +98,9 @@ def limit_memory(most: int) -> None:
 
 
 def peak_memory() -> int:
-    """In bytes."""
+    """Return this process's peak resident memory, in bytes."""
     if _IS_LINUX:
-        # Its `ru_maxrss` starts at the parent's.
+        # On Linux, a child's `ru_maxrss` starts at its parent's value.
         return int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) * 1024
     system: str = sys.platform
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if system == "darwin" else 1024)

@@ -34,10 +34,10 @@ def from_millis(millis: float) -> datetime:
 
 
 def is_whole_day(moment: datetime) -> bool:
-    """A date without a time is kept as midnight UTC."""
+    """Return whether the moment is midnight UTC, which is how a date without a time is stored."""
     return not (moment - EPOCH) % timedelta(days=1)
 
 
 def as_instant(moment: datetime) -> datetime:
-    """Tells a time that happens to be midnight UTC from a whole day, by less than anything shows."""
+    """Add a microsecond to a time that happens to be midnight UTC, so that it is not taken for a whole day."""
     return moment + timedelta(microseconds=1) if is_whole_day(moment) else moment

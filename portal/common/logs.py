@@ -29,7 +29,7 @@ class JsonLines(logging.Formatter):
 
 
 def log_as_json() -> None:
-    """Unless the program that embeds Portal has set logging up itself."""
+    """Log JSON lines to standard error, unless the program that embeds Portal has set up logging itself."""
     logger = logging.getLogger("portal")
     if not logger.hasHandlers():
         handler = logging.StreamHandler(sys.stderr)
@@ -40,6 +40,6 @@ def log_as_json() -> None:
 
 
 def _without_query_strings(record: logging.LogRecord) -> bool:
-    """The server of `flask run` logs whole URLs, which can hold tokens."""
+    """Remove query strings from a record: `flask run` logs whole URLs, which can hold tokens."""
     record.msg, record.args = _QUERY_STRING.sub("", record.getMessage()), ()
     return True

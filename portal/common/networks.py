@@ -20,7 +20,7 @@ def read_address(text: str) -> Address | None:
 
 @lru_cache(maxsize=4096)
 def read_network(text: str) -> Network:
-    """An address or a CIDR range. Raises `ValueError`."""
+    """Parse an address or a CIDR range, or raise `ValueError`."""
     network = ipaddress.ip_network(text.strip(), strict=False)
     if isinstance(network, ipaddress.IPv6Network) and (mapped := network.network_address.ipv4_mapped):
         return ipaddress.IPv4Network((mapped, network.prefixlen - 96))
@@ -38,7 +38,7 @@ def is_loopback(host: str) -> bool:
 
 
 def network_of(address: str) -> str:
-    """What a limit by address counts. One IPv6 customer holds a whole /64."""
+    """Return the key for limits by address: an IPv4 address itself, or the /64 that one IPv6 customer holds."""
     try:
         return str(ipaddress.IPv6Network((address, 64), strict=False))
     except ValueError:
@@ -46,7 +46,6 @@ def network_of(address: str) -> str:
 
 
 def contains_all(outer: Iterable[str], inner: Iterable[str]) -> bool:
-    """Whether each of the inner ranges lies within one of the outer."""
     wide = list(map(read_network, outer))
     return all(
         any(narrow.network_address in each and narrow.broadcast_address in each for each in wide)

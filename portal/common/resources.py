@@ -6,6 +6,6 @@ _PACKAGE = Path(__file__).parents[1]
 
 
 def shipped_folder(name: str) -> Path:
-    """A wheel holds the folder inside the package; a checkout holds it beside the package."""
+    """Return the folder, which is inside the package in a wheel and beside the package in a checkout."""
     inside = _PACKAGE / name
     return inside if inside.is_dir() else _PACKAGE.parent / name

@@ -13,7 +13,7 @@ _BATCH_BYTES = 1_000_000
 
 
 class Spool(Generic[T]):
-    """It can be read many times, and each reading gives new copies. No other user can open its file."""
+    """A list that can be iterated many times, giving new copies each time. No other user can open its file."""
 
     def __init__(self, items: Iterable[T] = ()) -> None:
         self._file: IO[bytes] | None = None

@@ -18,7 +18,7 @@ _PIECE = re.compile(r".{1,32000}\S{0,200}", re.DOTALL)
 
 
 class CostMeter(dict[str, int]):
-    """Adds up the cost of texts that are indexed together. Holds what each further use of a chunk costs."""
+    """Adds up the cost of texts that are indexed together. It maps each chunk to the cost of using it again."""
 
     total = 0
 
@@ -36,7 +36,7 @@ class CostMeter(dict[str, int]):
 
 
 def affordable_length(text: str) -> int:
-    """How much of its start one document may have indexed. That start is itself affordable whole."""
+    """Return how many leading characters fit one document's memory limit. Text cut there is never cut again."""
     if len(text) * _MOST_FOR_A_CHARACTER <= MAX_DOCUMENT_COST:
         return len(text)
     meter, length = CostMeter(), 0

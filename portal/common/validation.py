@@ -10,7 +10,7 @@ from portal.errors import InvalidInput
 T = TypeVar("T")
 Json = bytes | bytearray | msgspec.Raw | str
 
-# Text that is stored as it is. PostgreSQL cannot hold a NUL.
+# These types are for text that is stored unchanged. PostgreSQL cannot hold a NUL.
 Line = Annotated[str, msgspec.Meta(max_length=255, pattern=r"^[^\x00-\x1f]*$")]
 Paragraph = Annotated[str, msgspec.Meta(max_length=2000, pattern=r"^[^\x00]*$")]
 
@@ -57,7 +57,7 @@ def checked_slug(text: str, what: str) -> str:
 
 
 def printable(text: object) -> str:
-    """For logs and terminals, where a control character could forge a line or send a command."""
+    """Replace control characters with spaces, since they could forge a log line or send a terminal a command."""
     return _UNPRINTABLE.sub(" ", str(text))
 
 

@@ -22,7 +22,7 @@ class Budget:
         self._next_look = time.monotonic() + SECONDS
         self._paused_at: list[float] = []
         self.done: dict[Hashable, Any] = {}
-        """Work that a request's several reads can share."""
+        """Results that the reads of one request can share."""
 
     def check(self) -> None:
         # The wall clock is far cheaper to read, and processor time cannot run ahead of it.
@@ -39,7 +39,7 @@ class Budget:
 
     @contextmanager
     def paused(self) -> Iterator[None]:
-        """For work that the request did not cause, such as opening the index."""
+        """Stop counting time during work that the request did not cause, such as opening the index."""
         self.pause()
         try:
             yield
@@ -59,24 +59,24 @@ _shared: ContextVar[Budget | None] = ContextVar("budget", default=None)
 
 
 def current_budget() -> Budget:
-    """The request's, or a new one outside a request."""
+    """Return the request's budget, or a new one outside a request."""
     return _shared.get() or Budget()
 
 
 @contextmanager
 def one_budget() -> Iterator[None]:
-    """Parsing, matching, facets and excerpts in this block all draw on the same budget."""
+    """Make all parsing, matching, facets and excerpts in this block share one budget."""
     before = _shared.set(budget := Budget())
     try:
         yield
     finally:
         _shared.reset(before)
-        # That work refers to its budget, so its arrays would wait for the garbage collector.
+        # The shared results refer back to the budget, so their arrays would wait for the garbage collector.
         budget.done.clear()
 
 
 def _pause_for_full_collections(phase: str, about: dict[str, int]) -> None:
-    """One goes through the whole process's objects, in whichever request happens to set it off."""
+    """Pause the budget during a full garbage collection, which scans the whole process whoever sets it off."""
     if about["generation"] == 2 and (budget := _shared.get()):
         (budget.pause if phase == "start" else budget.resume)()
 

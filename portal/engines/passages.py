@@ -11,9 +11,9 @@ from collections.abc import Iterator
 
 from portal.engines.protocol import MAX_HIT_BYTES, Entry
 
-# These two are the readers' marks for the end of a page, and for the start of the margins.
+# File readers mark the end of a page and the start of the margin text with these characters.
 _PAGE_END, _MARGINS_START = "\f", "\x1e"
-# In characters. About 200 of a model's tokens.
+# Passage lengths are in characters. The usual one is about 200 of a model's tokens.
 _SHORTEST, _USUAL, _LONGEST = 400, 900, 1200
 # The best places to cut come first.
 _ENDINGS = ((".\n", "\n\n", "?\n", "!\n"), (". ", "? ", "! ", "。", "？", "।"), ("\n",), (" ",))
@@ -48,7 +48,7 @@ class Passages:
         return self.text[start:end].strip()
 
     def body_bounds(self, number: int) -> tuple[int, int]:
-        """Without its heading, unless it has nothing else."""
+        """Return a passage's bounds without its heading, unless the heading is all that it has."""
         (start, end), heading_end = self.bounds(number), self.heading_bounds(number)[1]
         return (heading_end + 1 if start < heading_end < end - 2 else start), end
 
@@ -62,7 +62,7 @@ def passages_in(text: str, headings: str = "") -> Passages:
 
 
 def packed_passages(text: str, headings: str) -> bytes:
-    """Each passage's start, and that of its heading. Most short documents need none."""
+    """Return the start of each passage and of its heading, packed. Most short documents get empty bytes."""
     if len(text) <= _LONGEST and not headings and _PAGE_END not in text:
         return b""
     text, numbers = text[:MAX_HIT_BYTES].partition(_MARGINS_START)[0], array("I")
@@ -77,13 +77,13 @@ def packed_passages(text: str, headings: str) -> bytes:
 
 
 def content_digest(entry: Entry) -> int:
-    """Equal for documents that a model would be given alike. It names their vectors."""
+    """Return a digest of the entry's input to the model. Its vectors are stored under this digest."""
     whole = f"{entry.fields['title']}\0{entry.headings}\0{entry.text[:MAX_HIT_BYTES]}"
     return int.from_bytes(hashlib.sha256(whole.encode()).digest()[:8], signed=True)
 
 
 def _sections(text: str, headings: str) -> Iterator[tuple[int, int, int]]:
-    """Each one's start, end and heading. Headings with nothing between them begin one section."""
+    """Yield each section's start, end and heading position. Consecutive headings begin a single section."""
     wanted, start, heading, heading_end = set(headings.splitlines()), 0, NO_HEADING, -1
     for line in _LINE.finditer(text) if wanted else ():
         if line[0] in wanted:

@@ -26,7 +26,7 @@ MAX_HIT_BYTES = 1_000_000
 NO_TEXT_REASON = "no_text_reason"
 # The field that says how much of a very large document is not searched.
 LEFT_OUT = "left_out"
-# Bookkeeping that plain keywords do not match: "html" should not find every web page.
+# Plain keywords do not match these bookkeeping fields: "html" should not find every web page.
 NOT_FREE_TEXT = frozenset(
     {
         LEFT_OUT,
@@ -60,10 +60,10 @@ class Entry(msgspec.Struct, frozen=True):
     fields: Fields
     permissions: Permissions
     headings: str = ""
-    """One a line. They are part of `text` too."""
+    """The headings, one on each line. They are part of `text` too."""
     requirements: Requirements = ()
     copy_key: int = 0
-    """Equal for documents that are copies of one another."""
+    """A key that is equal for documents that are copies of one another."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -75,11 +75,11 @@ class IndexState:
     indexed_revision: int
     revision: int
     changed_since: Callable[[int], Sequence[int]] = field(compare=False)
-    """Keys of the documents changed after a revision. Their indexed versions must not be shown."""
+    """Returns the keys of the documents changed after a revision. Their indexed versions must not be shown."""
 
 
 class SortKey(msgspec.Struct, frozen=True):
-    """By a field, or by score when `field` is None. Documents without the field come last."""
+    """A sort by a field, or by score when `field` is None. Documents without the field come last."""
 
     field: str | None
     descending: bool
@@ -89,14 +89,14 @@ BY_SCORE = SortKey(None, descending=True)
 
 
 class ValueCounts(msgspec.Struct, frozen=True):
-    """How many documents of `query` hold each value of a field."""
+    """A request for the number of documents matching `query` that hold each value of a field."""
 
     field: str
     query: Query
 
 
 class Extent(msgspec.Struct, frozen=True):
-    """The lowest and highest number or date of a field among the documents of `query`."""
+    """A request for the lowest and highest number or date of a field among the documents matching `query`."""
 
     field: str
     scale: Scale
@@ -106,40 +106,40 @@ class Extent(msgspec.Struct, frozen=True):
 class Plan(msgspec.Struct, frozen=True):
     query: Query = EVERYTHING
     ranking: tuple[tuple[Keyword, float], ...] = ()
-    """A document's score is the sum of each text's BM25 times its weight."""
+    """The keywords that rank, with their weights. A score is the sum of each keyword's BM25 times its weight."""
     sort: tuple[SortKey, ...] = (BY_SCORE,)
-    """Ties go to the lower document id, then the lower source."""
+    """The sort order. Ties go to the lower document id, then the lower source."""
     offset: int = 0
     limit: int = 10
     title_weight: float = 2.0
-    """A text's BM25 is this times that of the title, plus that of the rest."""
+    """The weight of a keyword's BM25 in the title, relative to its BM25 in the rest of the document."""
     heading_weight: float = 0.0
-    """For lenient words, this times their BM25 in headings is added, whatever the headings' length."""
+    """The weight of a lenient word's BM25 in headings, which ignores the length of the headings."""
     bonuses: tuple[tuple[Query, float], ...] = ()
-    """Added to the score of the hits that match."""
+    """Queries, each with the points that are added to the score of the hits that match it."""
     points: Mapping[int, float] = {}
-    """Added to the score of the hits with each `content_digest`. None is negative."""
+    """The points that are added to a hit's score, by its `content_digest`. They are never negative."""
     facets: tuple[ValueCounts, ...] = ()
     counts: tuple[Query, ...] = ()
     result_counts: tuple[Query, ...] = ()
-    """These are counted as the total is, with copies folded."""
+    """Queries that are counted in the same way as the total, so `folds_copies` applies to them."""
     folds_copies: bool = False
-    """Of the matches with one `copy_key`, only the first is a hit and counts towards the total."""
+    """Whether matches with the same `copy_key` become one hit, the first, and count once in the total."""
     extents: tuple[Extent, ...] = ()
     labels: Mapping[str, Query] = {}
-    """Each hit carries the labels whose queries it matches."""
+    """Queries by label. Each hit carries the labels of the queries that it matches."""
     highlighted: tuple[Text, ...] = ()
-    """Free texts to look for in each hit, which spares its excerpt a search for those that it lacks."""
+    """The free texts to look up for each hit, so that its excerpt need not search for those that it lacks."""
     most_text_bytes: int = MAX_HIT_BYTES
 
     @property
     def text_bytes(self) -> int:
-        """How much of each hit's text to return for its excerpt: less when the page is long."""
+        """The number of bytes of each hit's text to return for its excerpt. It is smaller when the page is long."""
         return min(self.most_text_bytes, 10_000_000 // max(self.limit, 1))
 
 
 class Held(msgspec.Struct, frozen=True):
-    """Which of `Plan.highlighted` a hit holds."""
+    """The texts of `Plan.highlighted` that a hit contains."""
 
     in_title: tuple[Text, ...]
     elsewhere: tuple[Text, ...]
@@ -149,16 +149,16 @@ class Hit(msgspec.Struct, frozen=True):
     key: int
     document_id: str
     text: str
-    """At most the first `Plan.text_bytes`."""
+    """The start of the document's text, up to `Plan.text_bytes`."""
     fields: Fields
     score: float
     digest: int
     copy_key: int
     passages: bytes
-    """For `passages.Passages`."""
+    """The packed passage boundaries that `passages.Passages` reads."""
     labels: tuple[str, ...] = ()
     held: Held | None = None
-    """None from an engine that cannot tell at little cost."""
+    """The highlighted texts that the hit contains, or None if the engine cannot tell cheaply."""
 
 
 class Results(msgspec.Struct, frozen=True):
@@ -175,26 +175,26 @@ class Results(msgspec.Struct, frozen=True):
 
 
 class Engine(Protocol):
-    """Reads raise `IndexDamaged`, `Unavailable` or `LimitExceeded`; they never fall back to no hits."""
+    """A search engine. A failed read raises `IndexDamaged`, `Unavailable` or `LimitExceeded`, never giving no hits."""
 
     def search(self, index: IndexState, viewer: Viewer, plan: Plan) -> Results: ...
 
     def visible_digests(
         self, index: IndexState, viewer: Viewer, query: Query, among: Sequence[int]
     ) -> set[int]:
-        """Those of at most 10,000 content digests that a matching document has."""
+        """Return the content digests in `among` (at most 10,000) that belong to a visible, matching document."""
 
     def fields(self, index: IndexState, viewer: Viewer) -> dict[str, set[Kind]]:
-        """Each field of the viewer's documents, with the kinds of value that it has there."""
+        """Return each field of the viewer's documents, with the kinds of value that it has there."""
 
     def spellings(self, index: IndexState, viewer: Viewer, word: str, distance: int) -> dict[str, int]:
-        """Lenient words within an edit distance of a folded word, with their numbers of documents."""
+        """Return the lenient words within an edit distance of a folded word, with their document counts."""
 
     def languages(self, index: IndexState, viewer: Viewer) -> tuple[str, ...]:
-        """Those of the viewer's documents besides English, in the order of `languages.CODES`."""
+        """Return the languages of the viewer's documents, except English, in the order of `languages.CODES`."""
 
     def check(self) -> None:
-        """Raises `Unavailable` if the engine is known to be unfit for Portal. An outage passes."""
+        """Raise `Unavailable` if the engine is known not to work with Portal. An outage does not raise."""
 
     def close_deleted_files(self) -> bool:
         """Stop using the files that another process has deleted, and return whether there were any."""
@@ -203,16 +203,16 @@ class Engine(Protocol):
         """Make an empty index, for `apply` to fill."""
 
     def revision(self, name: str) -> int:
-        """The revision that the index holds. Raises `IndexDamaged`."""
+        """Return the revision that the index holds, or raise `IndexDamaged`."""
 
     def apply(self, name: str, changes: Iterable[Entry | int], revision: int) -> dict[int, str]:
-        """Add or replace entries and remove bare keys, all searchable on return. One writer for each index.
+        """Add or replace entries and remove bare keys, all searchable on return. Only one writer may use an index.
 
-        An entry that the engine can never take is removed instead. Returns the causes for those, by key.
+        An entry that the engine can never accept is removed instead. Return the cause for each of those, by key.
         """
 
     def compact(self, name: str) -> Housekeeping:
-        """Do one short step of housekeeping, if any is due. One writer for each index."""
+        """Do one short step of housekeeping, if any is due. Only one writer may use an index."""
 
     def keep_only(self, family: str, name: str) -> None:
         """Delete the other indexes named `family.*`, and point the family's alias, if any, at this one."""

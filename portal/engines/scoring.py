@@ -9,7 +9,7 @@ B = 0.75
 
 @dataclass(frozen=True, slots=True)
 class CorpusStatistics:
-    """Whole numbers, so that they add up the same however the documents are split into segments."""
+    """Totals for BM25. They are integers, so they add up the same however documents are split into segments."""
 
     documents: int
     title_words: int
@@ -19,5 +19,5 @@ class CorpusStatistics:
         return math.log(1 + (self.documents - matching_documents + 0.5) / (matching_documents + 0.5))
 
     def slope(self, words: int) -> float:
-        """How much each word of a document's length adds to BM25's denominator."""
+        """Return how much each word of a document's length adds to BM25's denominator."""
         return K1 * B * self.documents / words if words else 0.0

@@ -1,4 +1,4 @@
-"""How every engine reads field values. Each value is indexed as what it is; fields have no type."""
+"""How every engine reads field values. Fields have no type, so each value is indexed under its own kind."""
 
 from collections.abc import Iterable
 from datetime import datetime
@@ -15,7 +15,7 @@ KIND_ORDER: tuple[Kind, ...] = ("number", "date", "text")
 
 
 def typed_values(value: Scalar | list[Scalar]) -> list[tuple[Kind, str | float]]:
-    """A field's distinct values. Of texts that differ only in case, the first is kept."""
+    """Return a field's distinct values with their kinds. If texts differ only in case, the first is kept."""
     if isinstance(value, str):
         return [("text", value)]
     distinct: dict[object, tuple[Kind, str | float]] = {}
@@ -28,7 +28,7 @@ def typed_values(value: Scalar | list[Scalar]) -> list[tuple[Kind, str | float]]
 
 
 def facet_label(scale: Scale, number: float) -> str:
-    """The text under which a number or date is counted, which `@field==` reads back."""
+    """Return the facet label of a number or date, in a form that `@field==` can parse."""
     if scale == "number":
         return str(int(number)) if number.is_integer() and abs(number) < 1e17 else repr(number)
     return from_millis(number).isoformat(timespec="milliseconds").replace("+00:00", "Z")
@@ -57,7 +57,7 @@ def _typed(value: Scalar) -> tuple[Kind, str | float]:
     if isinstance(value, datetime):
         return "date", float(to_millis(value))
     if isinstance(value, int) and abs(value) >= _LARGEST_EXACT_FLOAT:
-        # As floats, two long ids could become equal.
+        # Two long ids could become equal as floats.
         return "text", str(value)
     return "number", value + 0.0
 
@@ -69,6 +69,6 @@ def every_value(fields: Fields) -> list[tuple[str, Kind, str | float]]:
 
 
 def whole_days(value: Scalar | list[Scalar]) -> list[float]:
-    """The dates without a time among a field's values."""
+    """Return the field's dates that have no time, in epoch milliseconds."""
     listed = value if isinstance(value, list) else (value,)
     return [float(to_millis(each)) for each in listed if isinstance(each, datetime) and is_whole_day(each)]

@@ -12,7 +12,7 @@ from portal.query.languages import languages_of
 from portal.query.phones import phone_spellings
 
 _LANGUAGE_FIELDS = ("language", "lang", "syslanguage")
-# Less than a hit's text always holds, so that a highlighter comes to the same languages.
+# A hit's text is never cut shorter than this, so a highlighter detects the same languages.
 _SAMPLED = 2500
 _NOT_IN_TITLE_KEY = re.compile(r"[^\w+#]+")
 
@@ -21,7 +21,7 @@ class Zone(IntEnum):
     TITLE = 0
     TEXT = 1
     FIELD_ONLY = 2
-    # Only lenient words are taken from the rest, so that no filter comes to match more.
+    # The zones below yield only lenient words, so they never make a filter match more.
     LENIENT_TEXT = 3
     HEADING = 4
 
@@ -31,7 +31,7 @@ def zone_of(field: str) -> Zone:
 
 
 def lenient_runs(entry: Entry, values: list[tuple[str, Kind, str | float]]) -> Iterator[tuple[Zone, str]]:
-    """Headings, the digits of numbers, other ways to dial a telephone number, and the names of folders."""
+    """Yield the lenient-only runs: headings, numbers, other ways to dial a telephone number, and folder names."""
     for heading in entry.headings.splitlines():
         yield Zone.HEADING, heading
     for text in (entry.text, *[value for _, _, value in values if isinstance(value, str) and "+" in value]):

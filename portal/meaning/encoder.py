@@ -23,7 +23,7 @@ from portal.store.organizations import Organizations
 log = logging.getLogger(__name__)
 
 _CORES = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
-# A few seconds' work, which is all that a kill can lose.
+# A batch is a few seconds' work, which is all that is lost if the process is killed.
 _PASSAGES_IN_A_BATCH = 100 * _CORES
 _LONGEST_TITLE = 200
 _IDLE_SECONDS, _BUSY_SECONDS, _RETRY_SECONDS = 0.5, 0.1, 5
@@ -35,9 +35,9 @@ class Status:
     model: str = ""
     passages: int = 0
     cut_short: int = 0
-    """Documents of which only the first `MAX_PASSAGES` passages are encoded."""
+    """The number of documents of which only the first `MAX_PASSAGES` passages are encoded."""
     waiting: int = 0
-    """Documents that are new or changed, and are found only by their words so far."""
+    """The number of new or changed documents that are so far found only by their words."""
     problem: str = ""
 
 
@@ -50,7 +50,7 @@ class Encoder:
     files: VectorFiles
 
     def step(self, org: str) -> int:
-        """Encodes one batch, and returns how many documents it dealt with. Any process on any server may."""
+        """Encode one batch, and return its number of documents. Any process on any server may call this."""
         if (choice := self.store.enabled(org)) is None:
             return 0
         model = self.models.load(choice.model)
@@ -74,7 +74,7 @@ class Encoder:
             pass
 
     def run(self, stop: threading.Event) -> None:
-        """Follows the database until told to stop, outliving any failure."""
+        """Encode changes as they arrive until `stop` is set, retrying after any failure."""
         pause = 0.0
         while not stop.wait(pause):
             pause = _IDLE_SECONDS
@@ -112,7 +112,7 @@ class Encoder:
 
 
 def model_inputs(entry: Entry) -> Iterator[str]:
-    """Each passage after its document's title and its heading, which say what "it" is."""
+    """Yield each passage, preceded by the document's title and the passage's heading for context."""
     passages, title = (
         passages_in(entry.text, entry.headings),
         str(entry.fields["title"])[:_LONGEST_TITLE],
@@ -126,6 +126,6 @@ def _encoded(model: Model, text: str) -> bytes:
 
 
 def _lower_priority() -> None:
-    """Linux gives each thread a priority of its own."""
+    """Lower this thread's priority on Linux, where each thread has its own."""
     if sys.platform == "linux":
         os.setpriority(os.PRIO_PROCESS, threading.get_native_id(), 19)

@@ -38,7 +38,7 @@ class _Name(NamedTuple):
 
 
 class VectorFile:
-    """Raises `OSError` or `ValueError` when the file is missing or altered."""
+    """One mapped file of vectors. Opening it raises `OSError` or `ValueError` if it is missing or altered."""
 
     def __init__(self, path: Path) -> None:
         file = ArrayFile(path, _Name.of(path).checksum)
@@ -59,7 +59,7 @@ class Vectors:
         self._sorted = self.digests[self._order].data
 
     def passages_of(self, digest: int) -> slice:
-        """Empty for a document that is not encoded yet."""
+        """Return the rows of a document's passages, or an empty slice if it is not encoded yet."""
         place = bisect_left(self._sorted, digest)
         if place == len(self._sorted) or self._sorted[place] != digest:
             return slice(0)
@@ -73,7 +73,7 @@ class VectorFiles:
         self._updated: dict[str, tuple[str, int, list[_Name]]] = {}
 
     def opened(self, org: str, generation: str) -> Vectors:
-        """The oldest first."""
+        """Return the organization's vectors, with the oldest file first."""
         folder, (opened_at, vectors) = self._folder / org / generation, self._open.get(org) or (0, Vectors())
         while True:
             try:
@@ -103,7 +103,7 @@ class VectorFiles:
         return had_any
 
     def update(self, org: str, generation: str) -> None:
-        """Brings the files up to the database. Small ones are merged, so that there are few."""
+        """Bring the files up to date with the database, merging small ones so that there are few."""
         folder, stop = self._folder / org / generation, self._store.last_batch(org) + 1
         if self._updated.get(org) == (generation, stop, _names_in(folder)):
             return
@@ -125,7 +125,7 @@ class VectorFiles:
             self._updated[org] = (generation, stop, _names_in(folder))
 
     def _planned(self, org: str, kept: list[_Name], stop: int) -> list[tuple[int, int, int]]:
-        """The first batch, the end and the number of passages of each file that there should be."""
+        """Return the first batch, the end and the number of passages of each file that should exist."""
         planned: list[tuple[int, int, int]] = []
         by_first, first = {name.first: name for name in kept}, 0
         while first < stop:

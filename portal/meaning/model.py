@@ -36,7 +36,7 @@ def require_extra() -> None:
 
 
 def model_id(folder: Path) -> str:
-    """Differs whenever the vectors may."""
+    """Return a digest of the model's files and options, which changes whenever its passage vectors may."""
     options, whole = _options(folder), hashlib.sha256()
     for name in (WEIGHTS, TOKENIZER):
         with (folder / name).open("rb") as file:
@@ -46,7 +46,7 @@ def model_id(folder: Path) -> str:
 
 
 class Model:
-    """Threads may share one. Each call uses one core."""
+    """A loaded model. Threads may share it, and each call uses one core."""
 
     def __init__(self, folder: Path) -> None:
         require_extra()
@@ -71,7 +71,7 @@ class Model:
                 f"The model cannot be run ({str(error)[:150]}). Use a sentence encoder in ONNX, with its {TOKENIZER}."
             ) from None
         self.scale = _scale(self.dimensions) ** 2
-        """The product of two vectors over this is their cosine."""
+        """The divisor that turns the dot product of two vectors into their cosine."""
 
     def encode_query(self, text: str) -> NDArray[np.int8]:
         return self._encode(self.options.query_prefix + text)
@@ -80,7 +80,7 @@ class Model:
         return self._encode(self.options.passage_prefix + text)
 
     def _encode(self, text: str) -> NDArray[np.int8]:
-        """One text a call: in a batch, a quantised model's output would depend on the other texts."""
+        """Encode a single text. In a batch, a quantised model's output would depend on the other texts."""
         ids = np.array([self._tokenizer.encode(text).ids], np.int64)
         given = {"input_ids": ids, "attention_mask": np.ones_like(ids), "token_type_ids": np.zeros_like(ids)}
         output = np.atleast_2d(self._session.run(None, {name: given[name] for name in self._inputs})[0][0])

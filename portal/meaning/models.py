@@ -19,7 +19,7 @@ log = logging.getLogger(__name__)
 
 DEFAULT = "Xenova/all-MiniLM-L6-v2"
 _COMMIT = "751bff37182d3f1213fa05d7196b954e230abad9"
-# By its name here: its path in the repository, its size and its SHA-256.
+# Each local file name maps to the file's path in the repository, its size and its SHA-256.
 _FILES = {
     WEIGHTS: (
         "onnx/model_quantized.onnx",
@@ -35,7 +35,7 @@ _USUAL_WEIGHTS = ("**/model_quantized.onnx", "**/model.onnx", "**/*.onnx")
 _RETRY_SECONDS = 5
 
 Progress = Callable[[int, int], None]
-"""Is told how much is done, and of how much."""
+"""A callback that receives the amount done and the total."""
 
 
 class Models:
@@ -46,7 +46,7 @@ class Models:
         self._loading = threading.Lock()
 
     def install(self, wanted: str, progress: Progress) -> tuple[str, str]:
-        """By the default's name, or from a folder. Returns its id and its name."""
+        """Download the default model by name, or copy a model from a folder. Return its id and its name."""
         require_extra()
         self._folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         with FileLock(self._folder / "install.lock"), scratch_folder("tmp", self._folder) as scratch:
@@ -59,7 +59,7 @@ class Models:
             return self._copy(source := Path(wanted).expanduser().resolve(), scratch), source.name
 
     def load(self, installed: str) -> Model:
-        """Raises `Unavailable`, saying why. Its message has no path, so anyone may be shown it."""
+        """Return the model, or raise `Unavailable` with a cause that names no path and so may be shown to anyone."""
         with self._loading:
             if installed not in self._loaded:
                 retry_at, cause = self._failed.get(installed, (0, ""))
@@ -101,7 +101,7 @@ class Models:
 
 
 def _download(path: str, size: int, digest: str, target: Path, progress: Progress) -> None:
-    """Goes on from where an earlier try stopped."""
+    """Download one of the model's files, resuming where an earlier try stopped."""
     if target.exists() and _digest(target) == digest:
         return
     hub, partial = (
@@ -109,7 +109,7 @@ def _download(path: str, size: int, digest: str, target: Path, progress: Progres
         target.with_suffix(".part"),
     )
     have = partial.stat().st_size if partial.exists() else 0
-    # Every command would pay for this import.
+    # This is imported late, so that other commands start faster.
     import requests
 
     try:

@@ -29,7 +29,7 @@ class Scan:
     def nearest(
         self, count: int, least: float, visible: Callable[[Sequence[int]], set[int]]
     ) -> dict[int, float]:
-        """By digest, the best cosines among those that `visible` keeps. All that tie for the last place count."""
+        """Return the best `count` cosines by digest, among those that `visible` keeps, with all ties for last place."""
         found: dict[int, float] = {}
         asked: set[int] = set()
         for digests, cosines in self._batches(least):
@@ -45,13 +45,13 @@ class Scan:
         return found
 
     def of_passages(self, digest: int) -> list[float]:
-        """Empty for a document that is not encoded yet."""
+        """Return the cosine of each of a document's passages, or an empty list if it is not encoded yet."""
         if digest not in self._cosines:
             self._cosines[digest] = (self._products[self._vectors.passages_of(digest)] / self._scale).tolist()
         return self._cosines[digest]
 
     def _batches(self, least: float) -> Iterator[tuple[list[int], list[float]]]:
-        """Passages from the closest on, each with its document's digest. Most searches need only the first batch."""
+        """Yield the passages' digests and cosines in batches, closest first. Most searches need only one batch."""
         every, floor, above, size = self._products, least * self._scale, np.inf, _FIRST_BATCH
         # The sample decides how many are sorted at a time, and never what is found.
         sample = np.sort(every[::_SAMPLED])[::-1]
@@ -68,7 +68,7 @@ class Scan:
 
 
 def products(tables: Sequence[Array], vector: Array) -> Array:
-    """Of the tables' rows, with the processor's int8 vector instructions."""
+    """Return the dot product of the vector with each row of the tables, using int8 vector instructions."""
     import numkong
 
     found = np.empty(sum(map(len, tables)))

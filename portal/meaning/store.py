@@ -14,7 +14,7 @@ from portal.store.tables import meaning_progress as progress
 from portal.store.tables import vector_uses as uses
 
 MAX_PASSAGES = 500
-"""Of one document. It bounds the work that a huge file causes, at about 15 seconds of one core."""
+"""The most passages encoded for one document. It limits a huge file to about 15 seconds of one core."""
 
 
 class ChosenModel(NamedTuple):
@@ -48,7 +48,7 @@ class VectorStore:
         return choice if (choice := self.choice(org)) and choice.is_enabled else None
 
     def enable(self, actor: Actor, model: str, name: str) -> None:
-        """Another model's vectors are deleted in the same transaction, so two models never mix."""
+        """Turn on search by meaning. Another model's vectors are deleted in the same transaction, so none mix."""
         with self._database.write() as connection:
             own = models.c.org == actor.org
             same = update(models).where(own, models.c.model == model).values(is_enabled=True)
@@ -61,13 +61,13 @@ class VectorStore:
             self._audit.record(actor, "meaning enabled", name, connection)
 
     def disable(self, actor: Actor) -> None:
-        """The vectors stay, so that enabling it again is quick."""
+        """Turn off search by meaning. The vectors stay, so that enabling it again is quick."""
         with self._database.write() as connection:
             connection.execute(update(models).where(models.c.org == actor.org).values(is_enabled=False))
             self._audit.record(actor, "meaning disabled", "", connection)
 
     def encoded(self, org: str) -> tuple[int, int]:
-        """The number of passages, and of the documents that reach the limit."""
+        """Return the number of encoded passages, and the number of documents that reach `MAX_PASSAGES`."""
         cut_short = func.count().filter(vectors.c.passages >= MAX_PASSAGES)
         with self._database.read() as connection:
             counted = select(func.sum(vectors.c.passages), cut_short).where(vectors.c.org == org)
@@ -80,7 +80,6 @@ class VectorStore:
             return connection.execute(live).scalar_one()
 
     def changes(self, org: str) -> Iterator[Change]:
-        """The next ones to encode, in order."""
         with self._database.read() as connection:
             order = (documents.c.revision, documents.c.key)
             waiting = select(*order, documents.c.source).where(_is_waiting(connection, org)).order_by(*order)
@@ -105,7 +104,7 @@ class VectorStore:
         digests: Mapping[int, int | None],
         new: Mapping[int, Sequence[bytes]],
     ) -> None:
-        """`digests` are by document key, with None for a deleted one. `new` has vectors by digest."""
+        """Store a batch. `digests` maps document keys to digests (None if deleted); `new` maps digests to vectors."""
         with self._database.write(affects_lookups=False) as connection:
             if connection.scalar(select(models.c.series).where(models.c.org == org)) != generation:
                 return
@@ -136,14 +135,14 @@ class VectorStore:
             return connection.scalar(select(progress.c.batch).where(progress.c.org == org)) or 0
 
     def count(self, org: str, batches: range) -> int:
-        """Of passages."""
+        """Return the number of passages in the batches."""
         with self._database.read() as connection:
             return int(
                 connection.scalar(select(func.sum(vectors.c.passages)).where(_among(org, batches))) or 0
             )
 
     def read(self, org: str, generation: str, batches: range) -> list[tuple[int, int, bytes]]:
-        """Each digest, in order, with its number of passages and its vectors."""
+        """Return each digest in the batches, in order, with its number of passages and its vectors."""
         is_current = select(models.c.org).where(models.c.org == org, models.c.series == generation).exists()
         query = select(vectors.c.digest, vectors.c.passages, vectors.c.data).where(
             _among(org, batches), is_current

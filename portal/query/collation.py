@@ -23,7 +23,7 @@ _PLACED = str.maketrans({letter: f"{before}\U0010ffff" for letter, before in _MI
 
 
 def sort_key(value: str) -> str:
-    """Equal for values that differ only in letter case."""
+    """Return the key that a text sorts by. Values that differ only in letter case have the same key."""
     key = words.value_key(value)
     plain = (
         key if key.isascii() else spellings.FOLDING((words.normalize.__wrapped__(key),))[0].translate(_PLACED)

@@ -44,13 +44,13 @@ _UNSUPPORTED = {"~=": "fuzzy", "%=": "phonetic", "/=": "regular-expression"}
 @dataclass(frozen=True, slots=True)
 class Options:
     now: datetime
-    """In the time zone of dates that state none."""
+    """The current time, in the time zone that applies to dates that state none."""
     wildcards: str = ""
     """The characters that act as wildcards: none, `*` or `*?`."""
     syntax: bool = True
     lowercase_operators: bool = False
     quotes_lost: bool = False
-    """coveo-search-ui sends a space for each " in a facet value. Never set this for a filter that is enforced."""
+    """Whether a space in a value may stand for a ", as coveo-search-ui sends it. Never set it for enforced filters."""
 
 
 def parse_expression(text: str, options: Options) -> Query:
@@ -68,14 +68,14 @@ def parse_typed(text: str, options: Options) -> Query:
         if (parsed := parse_syntax(text, options)) is not None:
             return TreeBuilder(options, strict=False).build(parsed) or EVERYTHING
     except QuerySyntaxError:
-        # Half-typed syntax: its operators were never meant as words, unless they are all there is.
+        # The syntax is half typed. Drop its operators, which were not meant as words, unless nothing else is left.
         words_only = _OPERATOR.sub(lambda found: "" if found[1] else found[0], text)
         text = words_only if split(words_only) else text
     return keywords.plain(text, options.wildcards)
 
 
 def parse_syntax(typed: str, options: Options) -> Any:
-    """Lark's tree for a `TreeBuilder`, or None when the text holds only words. Raises `QuerySyntaxError`."""
+    """Return Lark's tree for a `TreeBuilder`, or None if the text holds only words. Raises `QuerySyntaxError`."""
     if not options.syntax:
         return None
     if options.lowercase_operators:
@@ -84,7 +84,7 @@ def parse_syntax(typed: str, options: Options) -> Any:
 
 
 class TreeBuilder:
-    """One method for each rule of the grammar. None stands for typed punctuation, which is skipped."""
+    """Builds a query, with one method for each grammar rule. None stands for typed punctuation, which is skipped."""
 
     def __init__(self, options: Options, *, strict: bool) -> None:
         self._options = options

@@ -10,7 +10,7 @@ _POSSESSIVE = re.compile(r"(?<=\w)['’]s\b", re.IGNORECASE)
 
 
 def term(text: str, wildcards: str = "") -> Text | None:
-    """A stemmed word. Punctuation joins its neighbours into a phrase; alone, it is nothing."""
+    """Parse a term into stemmed words. Punctuation joins words into a phrase; punctuation alone gives None."""
     found = _words(_POSSESSIVE.sub("", text), wildcards)
     stemmed = tuple(
         word if word.match == "pattern" else Word(words.stem(word.text), "stem") for word in found
@@ -29,7 +29,7 @@ def exact(text: str) -> Text | None:
 
 
 def plain(text: str, wildcards: str = "") -> Query:
-    """Every word and quoted phrase of `text`."""
+    """Return a query that requires every word and quoted phrase of `text`."""
     parts = (
         term(bare, wildcards) if bare else phrase(quoted, wildcards)
         for quoted, bare in _QUOTED_OR_TERM.findall(text)

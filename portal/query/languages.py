@@ -13,7 +13,7 @@ from whoosh.lang.stopwords import stoplists
 
 from portal.query import spellings, words
 
-# By code: Snowball's name for it, then its own.
+# Each code maps to Snowball's name for the language, then to its native names.
 _NAMES = {
     "de": "german deutsch",
     "fr": "french francais",
@@ -101,7 +101,7 @@ _HEBREW_PREFIXES = re.compile("ו?ש?[בכלמ]?ה?")
 
 
 def languages_of(text: str, stated: Sequence[object] = ()) -> tuple[str, ...]:
-    """Those that are stated, as in `de-CH` or `German`, and those that the text shows."""
+    """Return the languages that are stated, as in `de-CH` or `German`, and those detected in the text."""
     if not stated:
         return tuple(dict.fromkeys(_detected(text)))
     named = (_BY_NAME.get(spellings.fold(re.split("[-_ ]", str(each).lower())[0])) for each in stated)
@@ -114,7 +114,7 @@ def function_word_in(folded: str, languages: Iterable[str] = CODES) -> tuple[str
 
 
 def asked_stems(word: str, language: str) -> list[str]:
-    """What a query looks up. Accents matter to a stemmer, and either side may have left them out."""
+    """Return the stems that a query looks up, made with and without accents, since either side may omit them."""
     folded = spellings.fold(word)
     if language == "he":
         stems = [folded, re.sub("^ו?ה?(?=...)", "", folded)]
@@ -132,7 +132,7 @@ def asked_stems(word: str, language: str) -> list[str]:
 
 @lru_cache(maxsize=50_000)
 def indexed_stems(word: str, language: str) -> tuple[str, ...]:
-    """What a word can be found by. With no dictionary, a compound is cut at every place where it could be."""
+    """Return the stems to index a word under. There is no dictionary, so a compound is cut at every possible place."""
     if not word.isalpha() and not spellings.fold(word).isalpha():
         return ()
     pieces = [word]
@@ -157,7 +157,7 @@ def _detected(text: str) -> list[str]:
     )
     found = words.split(sample)
     clues = _ANY_CLUE.intersection(found)
-    # Against English text, a few foreign words count for nothing.
+    # A few foreign words in English text do not count.
     least = max(2, len(ENGLISH_FUNCTION_WORDS.intersection(found)) // 2 + 1)
     if sample.isascii() and 2 * len(clues) - len(clues & _WEAK_CLUES) < least:
         return []

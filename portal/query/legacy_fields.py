@@ -13,7 +13,7 @@ STANDARD_NAMES = {f"sys{name}": name for name in _STANDARD.split()}
 
 
 def spellings(field: str) -> tuple[str, ...]:
-    """A document may also have a field of its own under the legacy name."""
+    """Return the name as given, which a document may use itself, and the standard name if it is a legacy one."""
     return (field, STANDARD_NAMES[field]) if field in STANDARD_NAMES else (field,)
 
 

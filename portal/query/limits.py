@@ -15,7 +15,7 @@ def check_length(text: str, limit: int) -> None:
 
 
 def check_nesting(parsed: Tree[Token], nesting_rules: frozenset[str]) -> None:
-    # A loop, because the parsed text may be deeper than Python's stack.
+    # This does not recurse, because the parsed text may be deeper than Python's stack.
     pending = [(parsed, 0)]
     while pending:
         node, depth = pending.pop()

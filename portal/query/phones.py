@@ -6,16 +6,16 @@ from functools import lru_cache
 from itertools import islice
 from typing import NamedTuple
 
-# It starts with a literal, which makes it quick to look for in a long text.
+# The pattern starts with a literal, which makes it quick to look for in a long text.
 INTERNATIONAL = re.compile(r"\+[1-9](?:[ \xa0().-]{0,3}\d){7,15}")
 _MAX_IN_A_TEXT = 5000
 
 
 class Phone(NamedTuple):
     spellings: tuple[str, ...]
-    """Its digits as they are dialled from abroad and at home, without spaces."""
+    """The number's digits as they are dialled from abroad and at home, without spaces."""
     groups: tuple[tuple[str, ...], ...]
-    """As they are grouped at home."""
+    """The ways in which the digits are grouped in the number's own country."""
 
 
 @lru_cache(maxsize=10_000)
@@ -38,7 +38,7 @@ def read_phone(written: str) -> Phone | None:
 
 
 def phone_spellings(text: str) -> Iterator[str]:
-    """Of each number in the text that has a country code."""
+    """Yield the spellings of each telephone number in the text that has a country code."""
     for found in islice(INTERNATIONAL.finditer(text), _MAX_IN_A_TEXT):
         if phone := read_phone(found[0]):
             yield from phone.spellings

@@ -23,7 +23,7 @@ from portal.query.words import UNSPACED, Filters, WordTokenizer
 Span: TypeAlias = tuple[str, int, int]
 """Lower-case text with its accents, and where it starts and ends in the chunk."""
 
-# Starts the mark of a short word in capitals, so that IT is not "it".
+# This starts the mark of a short word in capitals, so that IT is not "it".
 CAPITALS = "^"
 APOSTROPHES = "'’ʼ‘`´′"
 HYPHENS = "-‐‑–\u200c"
@@ -59,7 +59,7 @@ _SYMBOL = regex.compile(
     rf"{_ASCII_SYMBOLS}|\p{{RI}}{{2}}|[[\p{{So}}\p{{Sc}}\p{{Sm}}\p{{Extended_Pictographic}}§¶]--\p{{ASCII}}]",
     regex.V1,
 )
-# True wherever `_LEADS` or `_TRAILS` matches, and far quicker to rule out.
+# This matches wherever `_LEADS` or `_TRAILS` does, and is far quicker when neither does.
 _MAY_HAVE_SIGNS = re.compile(r"[-+@#$:_.](?:(?<![A-Za-z0-9][-_])(?<!\.)|(?<=\.)[A-Za-z])").search
 _TRANSLITERATED = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue", "å": "aa", "ø": "oe", "œ": "oe", "æ": "ae"})
 
@@ -78,7 +78,7 @@ class Chunk(NamedTuple):
 
 
 class SpellingTokenizer(WordTokenizer):
-    """`analyse`, for Whoosh's query parser, which can use only the parts."""
+    """A tokenizer over `analyse` for Whoosh's query parser, which can use only the parts."""
 
     def spans(self, text: str) -> Iterable[tuple[str, int, int, int]]:
         return ((*part, place) for place, part in enumerate(analyse(text).parts))
@@ -88,7 +88,7 @@ STEMMED_PARTS = words.STEMMING.after(FOLDING.after(SpellingTokenizer()))
 
 
 def fold(text: str) -> str:
-    """Also evens out the letters and digits that Arabic and Persian writers interchange."""
+    """Remove accents, and unify the letters and digits that Arabic and Persian writers interchange."""
     return text if text.isascii() else _folded(text)
 
 
@@ -105,7 +105,7 @@ def analyse(chunk: str) -> Chunk:
 
 
 def analyse_once(chunk: str) -> Chunk:
-    """For indexing, which sees each distinct chunk once and would only flush the cache."""
+    """Analyse a chunk without the cache. Indexing sees each distinct chunk once, and would only flush it."""
     if plain := _PLAIN.fullmatch(chunk):
         return _chunk((((plain[1].lower(), plain.start(1), plain.end(1)),), (), ()))
     if is_ascii := chunk.isascii():
@@ -133,7 +133,7 @@ def analyse_once(chunk: str) -> Chunk:
     return _chunk((tuple(parts), tuple(dict.fromkeys(joins) if len(joins) > 1 else joins), tuple(marks)))
 
 
-# Several times faster than the constructor.
+# This is several times faster than the constructor.
 _chunk: Callable[[tuple[tuple[Span, ...], ...]], Chunk] = partial(tuple.__new__, Chunk)
 _remembered = lru_cache(maxsize=30_000)(analyse_once)
 
@@ -148,7 +148,7 @@ def _has_umlaut(word: str) -> bool:
 
 
 def _joins(chunk: str, parts: list[Span]) -> tuple[list[Span], list[Span]]:
-    """The words that the parts make up, and the joins."""
+    """Return the whole words that the parts make up, and the joins."""
     whole_words, joins = _touching(parts)
     start = 0
     runs = []
@@ -171,7 +171,7 @@ def _joins(chunk: str, parts: list[Span]) -> tuple[list[Span], list[Span]]:
 
 
 def _touching(parts: list[Span]) -> tuple[list[Span], list[Span]]:
-    """As `_joins`, for parts with nothing between them."""
+    """Return the whole words and the joins made of parts that have nothing between them."""
     whole_words: list[Span] = []
     joins: list[Span] = []
     start = 0
@@ -194,7 +194,7 @@ def _joined(spans: list[Span]) -> Span:
 
 
 def _may_join(written: str) -> bool:
-    """415-555-0134 is one number, but neither 2.1 nor 2-1 is 21, nor is 1/12/2026 the same as 11/2/2026."""
+    """Return whether the parts may be joined. 415-555-0134 may, but 2.1, 2-1 and 1/12/2026 would become ambiguous."""
     if len(written) > _MAX_JOIN_LENGTH or is_unspaced(written):
         return False
     digits = sum(map(str.isdecimal, written)) if written[0].isdecimal() else 0

@@ -20,20 +20,20 @@ LENIENT: frozenset[Match] = frozenset({"part", "root", "beginning", "language"})
 
 
 class _Node(msgspec.Struct, frozen=True, cache_hash=True):
-    """A search looks its nodes up hundreds of times, which is slow with dataclasses."""
+    """A query node. It caches its hash: a search looks nodes up hundreds of times, which is slow with dataclasses."""
 
 
 class Word(_Node, frozen=True):
-    """`text` is already in the form that `match` compares."""
+    """A word to match. `text` is already in the form that `match` compares."""
 
     text: str
     match: Match
 
 
 class Text(_Node, frozen=True):
-    """One word, or words in a row. Without `field`: in the title, the body or free-text metadata.
+    """A word or phrase. If `field` is None, it is matched in the title, the body and free-text metadata.
 
-    Lenient words mix with no others and take no field. A `language` word stands alone.
+    Lenient words cannot be mixed with other words or have a field. A `language` word must be the only word.
     """
 
     words: tuple[Word, ...]
@@ -58,13 +58,13 @@ class WrittenIn(_Node, frozen=True):
 
 
 class TitleIs(_Node, frozen=True):
-    """The whole title, whatever its case, accents, spaces and punctuation."""
+    """Matches the whole title, whatever its case, accents, spaces and punctuation."""
 
     title: str
 
 
 class Near(_Node, frozen=True):
-    """Both sides in one value, in either order, at most `distance` words apart (neighbours are 1)."""
+    """Matches both sides in one value, in either order, at most `distance` words apart (neighbours are 1)."""
 
     left: Text
     right: Text
@@ -97,11 +97,11 @@ class Range(_Node, frozen=True):
     low: float
     high: float
     days: tuple[float, float] | None = None
-    """Other bounds for dates without a time. Those are kept as midnight UTC, but mean the asker's midnight."""
+    """The bounds for dates without a time, which are stored as midnight UTC but mean midnight for the searcher."""
 
 
 class DocumentIs(_Node, frozen=True):
-    """The document id, with letter case."""
+    """Matches a document id, case-sensitively."""
 
     document_id: str
 
@@ -184,7 +184,7 @@ def texts_of(keyword: Keyword) -> tuple[Text, ...]:
 
 
 def keywords(query: Query) -> Iterator[Keyword]:
-    """The free text that the query asks for: what ranks results and is highlighted."""
+    """Yield the free text that the query asks for, which ranks results and is highlighted."""
     match query:
         case Text(field=None) | Spellings():
             yield query
@@ -205,7 +205,7 @@ def escape_pattern(text: str) -> str:
 
 
 def pattern_prefix(pattern: str) -> str:
-    """What every match starts with."""
+    """Return the literal text before the pattern's first wildcard."""
     prefix = []
     for escaped, wildcard, plain in _PATTERN_PART.findall(pattern):
         if wildcard:

@@ -32,7 +32,7 @@ _UNSUPPORTED = re.compile(
 
 
 def parse_filter(text: str, now: datetime) -> Query:
-    """Whatever is unclear raises `QueryError`; only a blank filter matches everything."""
+    """Parse a filter. Whatever is unclear raises `QueryError`; only a blank filter matches everything."""
     limits.check_length(text, limits.MAX_EXPRESSION_LENGTH)
     if not text.strip():
         return EVERYTHING

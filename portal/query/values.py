@@ -29,11 +29,11 @@ class Span:
     low: float
     high: float
     zone: tzinfo | None = None
-    """The one that a date was written in, unless that is UTC."""
+    """The time zone that a date was written in, or None for UTC."""
 
 
 def read_span(text: str, now: datetime) -> Span | None:
-    """A number or date, else None. `now` carries the time zone of dates that state none."""
+    """Parse a number or a date, or return None. `now` gives the time zone of dates that state none."""
     if _NUMBER.fullmatch(text):
         number = float(text)
         return Span("number", number, number) if math.isfinite(number) else None
@@ -59,7 +59,7 @@ def comparison(field: str, operator: str, span: Span) -> Range:
 
 
 def between(field: str, text: str, now: datetime) -> Range | None:
-    """`a..b`, where both ends are numbers or both are dates."""
+    """Parse `a..b`. Return None unless both ends are numbers or both are dates."""
     first, _, last = text.partition("..")
     start, end = read_span(first, now), read_span(last, now)
     if start and end and start.scale == end.scale:
@@ -68,13 +68,13 @@ def between(field: str, text: str, now: datetime) -> Range | None:
 
 
 def range_of(field: str, low: float, high: float, start: Span, end: Span) -> Range:
-    """`start` and `end` are the values that the bounds come from."""
+    """Build a range from `low` to `high`. `start` and `end` are the written values that those bounds come from."""
     if not (start.zone or end.zone):
         return Range(field, start.scale, low, high)
-    return Range(field, "date", low, high, (_on_the_wall(low, start), _on_the_wall(high, end)))
+    return Range(field, "date", low, high, (_wall_clock(low, start), _wall_clock(high, end)))
 
 
-def _on_the_wall(bound: float, span: Span) -> float:
+def _wall_clock(bound: float, span: Span) -> float:
     if not math.isfinite(bound) or span.zone is None:
         return bound
     try:
@@ -85,7 +85,7 @@ def _on_the_wall(bound: float, span: Span) -> float:
 
 
 def whole_value(field: str, text: str, now: datetime) -> Query:
-    """Fields have no declared type, so `5` asks for the text and for the number."""
+    """Match a whole value. Fields have no declared type, so `5` matches both the text and the number."""
     as_text = Equals(field, value_key(text))
     span = read_span(text, now)
     return any_of([as_text, comparison(field, "=", span)]) if span else as_text
@@ -118,5 +118,5 @@ def _date_span(start: datetime, length: timedelta) -> Span:
     zone = None if start.tzinfo == UTC else start.tzinfo
     if length == _MILLISECOND:
         return Span("date", low, low, zone)
-    # Wall-clock addition, so a day on which the clocks change has its real length.
+    # This adds wall-clock time, so a day on which the clocks change has its real length.
     return Span("date", low, (start + length - _EPOCH) // _MILLISECOND - 1, zone)

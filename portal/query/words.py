@@ -43,19 +43,19 @@ _stemmers = threading.local()
 
 
 def split(text: str) -> list[str]:
-    """The words of `text` in lower case, accents kept."""
+    """Return the words of `text` in lower case, with their accents."""
     if text.isascii():
         return text.encode().translate(_ASCII_TO_WORDS).decode().split()
     return list(map(normalize, _ANY_WORD.findall(text)))
 
 
 def split_with_wildcards(text: str, marks: str) -> list[str]:
-    """Like `split`, but any of `marks` after a word's first two characters is part of the word."""
+    """Split as `split` does, but keep any of `marks` that comes after a word's first two characters."""
     return list(map(normalize, _WORD_OR_PATTERN[marks].findall(text)))
 
 
 def locate(text: str) -> tuple[list[str], list[int]]:
-    """The words of `text` and their bounds: word `i` is `text[bounds[2 * i] : bounds[2 * i + 1]]`."""
+    """Return the words of `text` and their bounds: word `i` is `text[bounds[2 * i] : bounds[2 * i + 1]]`."""
     if text.isascii():
         pieces = _ASCII_WORD.split(text.lower())
         found = pieces[1::2]
@@ -71,13 +71,13 @@ def normalize(word: str) -> str:
 
 
 def snowball(word: str, language: str = "english") -> str:
-    """PyStemmer's, since Whoosh's own copies of these stemmers are many times slower."""
+    """Stem a word with PyStemmer, which is many times faster than Whoosh's copies of the Snowball stemmers."""
     stemmed: str = _stemmer(language).stemWord(word)
     return stemmed
 
 
 def stem_all(folded: list[str]) -> list[str]:
-    """`STEMMING`, in one call."""
+    """Stem many words in one call, with the same result as `STEMMING`."""
     stems: list[str] = _stemmer("english").stemWords(folded)
     return stems
 
@@ -91,7 +91,7 @@ def _stemmer(language: str) -> Any:
 
 
 class WordTokenizer(analysis.Tokenizer):  # type: ignore[misc]
-    """`split` and `locate`, for Whoosh. Portal calls those two directly, and filters each distinct word once."""
+    """A Whoosh tokenizer over `locate`. Portal itself calls `split` and `locate`, and filters each word only once."""
 
     def __call__(
         self, value: str, *, tokenize: bool = True, start_pos: int = 0, start_char: int = 0, **options: Any
@@ -104,7 +104,7 @@ class WordTokenizer(analysis.Tokenizer):  # type: ignore[misc]
             yield token
 
     def spans(self, text: str) -> Iterable[tuple[str, int, int, int]]:
-        """Each token with its bounds and its position."""
+        """Return each token with its bounds and its position."""
         found, bounds = locate(text)
         return zip(found, bounds[::2], bounds[1::2], range(len(found)), strict=False)
 
@@ -118,7 +118,7 @@ class AccentFilter(analysis.Filter):  # type: ignore[misc]
 
 
 class Filters:
-    """A row of Whoosh filters that can follow a tokenizer, or take words that are already apart."""
+    """A chain of Whoosh filters that can follow a tokenizer, or take words that are already split."""
 
     def __init__(self, *filters: Any) -> None:
         self.filters = filters
@@ -138,7 +138,7 @@ class Filters:
         return [token.text for token in stream]
 
     def beyond_ascii(self, found: list[str]) -> list[str]:
-        """For filters that leave ASCII as it is."""
+        """Filter only the words that are not ASCII. The filters must be ones that leave ASCII unchanged."""
         changed = iter(self(word for word in found if not word.isascii()))
         return [word if word.isascii() else next(changed) for word in found]
 
@@ -165,5 +165,5 @@ def stem(word: str) -> str:
 
 
 def value_key(value: str) -> str:
-    """Whole field values are equal when their keys are."""
+    """Return the key by which whole field values are compared. It ignores letter case."""
     return value.lower() if value.isascii() else unicodedata.normalize("NFC", value).lower()

@@ -36,7 +36,7 @@ class AuditEvent:
 
 
 class AuditLog:
-    """Never pass it a secret."""
+    """The audit log. Never pass it a secret."""
 
     def __init__(self, database: Database, log_buffer: LogBuffer, clock: Clock, retention_days: int) -> None:
         self._database = database
@@ -47,7 +47,7 @@ class AuditLog:
         log_buffer.regularly(self.forget_old)
 
     def record(self, actor: Actor, action: str, detail: str = "", within: Connection | None = None) -> None:
-        """Durably, for changes: `within` a transaction, the entry and the change stand or fall together."""
+        """Record a change durably. If `within` is a transaction, the entry commits or rolls back with it."""
         if within is not None:
             within.execute(_INSERT, self._row(actor, action, detail))
             return
@@ -55,11 +55,11 @@ class AuditLog:
             self.record(actor, action, detail, connection)
 
     def record_soon(self, actor: Actor, action: str, detail: str = "") -> None:
-        """In the background, for events as frequent as page views."""
+        """Record an event in the background. Use this for events as frequent as page views."""
         self._log_buffer.append(_INSERT, self._row(actor, action, detail))
 
     def record_refusal(self, actor: Actor, detail: str) -> None:
-        """Anyone can cause these, so repeats from one address within a minute are left out."""
+        """Record a refusal. Anyone can cause one, so repeats from one address within a minute are left out."""
         seen = self._recent_refusals.get((actor.org, actor.address, self._clock.millis() // 60_000), set)
         if (actor.name, detail) not in seen and len(seen) < _MAX_REFUSALS_A_MINUTE:
             seen.add((actor.name, detail))

@@ -17,7 +17,7 @@ class Backend(Protocol):
     engine: Engine
     driver_error: type[Exception]
     elsewhere: str
-    """How to choose another database, for messages."""
+    """The advice that error messages give on how to choose another database."""
 
     def begin_read(self, connection: Connection) -> None: ...
 
@@ -25,7 +25,7 @@ class Backend(Protocol):
         """Wait until no other transaction writes."""
 
     def version(self) -> int:
-        """Every request calls this, so it bypasses SQLAlchemy and its pool."""
+        """Return the write counter. Every request calls this, so it bypasses SQLAlchemy and its pool."""
 
     def exclusive(self, name: str) -> AbstractContextManager[object]: ...
 
@@ -38,6 +38,6 @@ class Backend(Protocol):
     def give_back_space(self) -> None: ...
 
     def describe(self, error: BaseException) -> str:
-        """The cause of a failure, fit to show to any caller."""
+        """Return the cause of a failure, in words that are safe to show to any caller."""
 
     def close(self) -> None: ...

@@ -19,7 +19,7 @@ _BYTES_AT_ONCE = 16_000_000
 
 
 def back_up(database: Database, target: Path) -> None:
-    """From one snapshot, so it is consistent while the server writes. The file appears whole or not at all."""
+    """Write a backup from one snapshot, so the server may keep writing. The file appears whole or not at all."""
     _check_replaceable(target, database)
     with scratch_folder(".portal-backup-", target.parent) as folder:
         path = Path(folder, "backup.db")
@@ -33,7 +33,7 @@ def back_up(database: Database, target: Path) -> None:
 
 
 def restore(database: Database, source: Path) -> None:
-    """Into a database without organizations, in one transaction. Indexes must be rebuilt afterwards."""
+    """Restore a backup into an empty database, in one transaction. Indexes must be rebuilt afterwards."""
     with scratch_folder("portal-restore-") as folder:
         # An older backup is migrated, which must not change the user's file.
         path = shutil.copyfile(source, Path(folder, "backup.db"))

@@ -48,14 +48,14 @@ class Database:
 
     @contextmanager
     def read(self) -> Iterator[Connection]:
-        """A consistent snapshot."""
+        """Open a connection that reads from one consistent snapshot."""
         with self._outages(), self._backend.engine.connect() as connection:
             self._backend.begin_read(connection)
             yield connection
 
     @contextmanager
     def write(self, *, affects_lookups: bool = True) -> Iterator[Connection]:
-        """A transaction that is on disk when the block ends. Writers run one at a time.
+        """Open a transaction that is on disk when the block ends. Writers run one at a time.
 
         Pass `affects_lookups=False` only for tables that `remember` never reads, such as logs.
         """
@@ -68,7 +68,7 @@ class Database:
         self.unpin()
 
     def remember(self, key: Hashable, load: Callable[[Connection], T]) -> T:
-        """The result of `load`, reused until any process writes. This is why revocation is immediate."""
+        """Return the result of `load`, cached until any process writes. This is why revocation is immediate."""
 
         def fresh() -> T:
             with self.read() as connection:
@@ -107,20 +107,20 @@ class Database:
             yield
 
     def upsert(self, table: Table) -> Upsert:
-        """An INSERT that has `on_conflict_do_update` and `on_conflict_do_nothing`."""
+        """Return an INSERT that has `on_conflict_do_update` and `on_conflict_do_nothing`."""
         return self._backend.upsert(table)
 
     def starts_with(self, column: ColumnElement[str], prefix: str) -> ColumnElement[bool]:
-        """With letter case, unlike LIKE, and able to use an index."""
+        """Return a prefix condition that, unlike LIKE, is case-sensitive and can use an index."""
         ordered = self._backend.in_byte_order(column)
         return (ordered >= prefix) & (ordered < prefix + "\U0010ffff")
 
     def continue_row_ids(self, connection: Connection) -> None:
-        """Call this after inserting rows with their ids."""
+        """Make new row ids follow the highest existing one. Call this after inserting rows with their ids."""
         self._backend.continue_row_ids(connection)
 
     def give_back_space(self) -> None:
-        """Returns to the disk what deleted rows took. What cannot be done now waits for the next call."""
+        """Free the disk space of deleted rows. What cannot be freed now waits for the next call."""
         with self._outages():
             self._backend.give_back_space()
 
@@ -147,6 +147,6 @@ class Database:
 
 
 def in_chunks(values: Sequence[T], size: int = 5000) -> Iterator[Sequence[T]]:
-    """Databases limit the number of parameters in one statement."""
+    """Yield the values in chunks, since databases limit the number of parameters in one statement."""
     for start in range(0, len(values), size):
         yield values[start : start + size]

@@ -23,7 +23,7 @@ _Entry = tuple[Executable, dict[str, Any]]
 
 
 class LogBuffer:
-    """A crash loses the last second of it. Nothing that grants or removes access may go through here."""
+    """A write buffer that loses its last second in a crash. Nothing that grants or removes access may use it."""
 
     def __init__(self, database: Database) -> None:
         self._database = database
@@ -36,7 +36,7 @@ class LogBuffer:
 
     def append(self, statement: Executable, row: dict[str, Any]) -> None:
         self._waiting.append((statement, row))
-        # Started on first use, so that it runs in the worker and not in the process that forked it.
+        # The thread starts on first use, so that it runs in the worker and not in the process that forked it.
         if self._thread is None or not self._thread.is_alive():
             with self._starting:
                 if self._thread is None or not self._thread.is_alive():

@@ -1,4 +1,4 @@
-"""Values that count only once."""
+"""Nonces, which let a value be used only once."""
 
 from sqlalchemy import Connection, delete
 
@@ -10,7 +10,7 @@ _SKEW_MILLIS = 600_000
 
 
 def spend(database: Database, connection: Connection, nonce: str, expires_at: int, now: int) -> bool:
-    """False if it was spent before."""
+    """Mark the nonce as used. Return False if it was used before."""
     connection.execute(delete(spent_nonces).where(spent_nonces.c.expires_at < now))
     spending = database.upsert(spent_nonces).values(nonce=nonce, expires_at=expires_at + _SKEW_MILLIS)
     return connection.scalar(spending.on_conflict_do_nothing().returning(spent_nonces.c.nonce)) is not None

@@ -35,7 +35,7 @@ class Organizations:
         raise NotFound(f"There is no organization {org!r}. Create it with `portal init --org ID`.")
 
     def choose(self, org: str | None) -> str:
-        """The named organization, or the only one."""
+        """Return the id of the named organization, or of the only one if none is named."""
         if org:
             return self.get(org).id
         known = sorted(self.all())

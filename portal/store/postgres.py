@@ -1,4 +1,4 @@
-"""PostgreSQL: for several machines. Locks are advisory locks, which a dead holder's connection lets go."""
+"""The PostgreSQL backend, for several machines. Its advisory locks are released when their holder dies."""
 
 import hashlib
 import threading
@@ -56,7 +56,7 @@ class Postgres:
         connection.exec_driver_sql("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ READ ONLY")
 
     def begin_write(self, connection: Connection) -> None:
-        # One writer at a time, as on SQLite, so that revisions commit in order.
+        # Writers run one at a time, as on SQLite, so that revisions commit in order.
         connection.exec_driver_sql(
             "SET TRANSACTION ISOLATION LEVEL READ COMMITTED; "
             f"SET LOCAL idle_in_transaction_session_timeout = '{3 * _SILENT_HOLDER_SECONDS}s'; "
@@ -65,7 +65,7 @@ class Postgres:
 
     def version(self) -> int:
         if watcher := self._watcher:
-            # The server may have restarted since, so one failure earns a new connection.
+            # The server may have restarted, so reconnect after one failure.
             with suppress(psycopg.OperationalError):
                 return _read_version(watcher)
         fresh = self._connect()
@@ -97,7 +97,7 @@ class Postgres:
                 connection.execute(select(func.setval(sequence, func.max(column))))
 
     def give_back_space(self) -> None:
-        """PostgreSQL's autovacuum sees to that."""
+        """Do nothing, since PostgreSQL's autovacuum reclaims the space."""
 
     def describe(self, error: BaseException) -> str:
         return getattr(getattr(error, "diag", None), "message_primary", None) or connection_cause(error)
@@ -113,7 +113,7 @@ class Postgres:
 
 
 def _parsed(url: str) -> URL:
-    """The parser's error, or a host that holds an @, would show part of the password."""
+    """Parse the URL. The parser's own error, or a host with an @ in it, would reveal part of the password."""
     with suppress(ArgumentError, ValueError):
         if "@" not in ((parsed := make_url(url)).host or ""):
             return parsed

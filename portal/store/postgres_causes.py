@@ -8,7 +8,7 @@ import re
 
 _URL = "PORTAL_DATABASE_URL"
 
-# One error may tell of several attempts, with and without TLS or on several hosts. The most telling comes first.
+# One error may cover several attempts, with and without TLS or on several hosts. The most specific cause is first.
 _CAUSES = {
     r"database .* does not exist": f"PostgreSQL has no such database: create it, or correct its name in {_URL}",
     r"role .* does not exist": f"PostgreSQL has no such role: create it, or correct the user in {_URL}",

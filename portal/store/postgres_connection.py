@@ -13,7 +13,7 @@ _PATIENCE_SECONDS = 2
 
 
 class WatchfulConnection(psycopg.Connection[Any]):
-    """A statement may rightly take long, so there is no deadline. We ask whether the server still answers."""
+    """A connection that checks whether a silent server still answers. It has no deadline: statements may be slow."""
 
     _arguments: dict[str, Any]
 
@@ -27,7 +27,7 @@ class WatchfulConnection(psycopg.Connection[Any]):
         return super().wait(self._watched(gen), *args, **kwargs)
 
     def _watched(self, steps: Generator[Any, Any, T]) -> Generator[Any, Any, T]:
-        """psycopg resumes this several times a second, saying whether the socket is ready."""
+        """Run `steps`, checking the server when it is silent. psycopg resumes this several times a second."""
         heard = time.monotonic()
         try:
             wanted = next(steps)

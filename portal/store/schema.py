@@ -25,7 +25,7 @@ def is_current(connection: Connection) -> bool:
 
 
 def upgrade(connection: Connection) -> None:
-    """An empty database gets today's tables at once. A test checks that the migrations arrive at the same."""
+    """Migrate the database, or create the tables if it is empty. A test checks that both give the same schema."""
     if inspect(connection).has_table("alembic_version"):
         migrate(connection)
         return

@@ -30,7 +30,7 @@ class Sqlite:
 
     def __init__(self, path: Path) -> None:
         self._path = path
-        # Not touch(): closing any descriptor of the file would drop this process's SQLite locks on it.
+        # Never touch an existing file: closing any descriptor of it would drop this process's SQLite locks on it.
         if not path.exists():
             path.touch(mode=0o600)
         self.engine = create_engine(
@@ -65,10 +65,10 @@ class Sqlite:
         return column
 
     def continue_row_ids(self, connection: Connection) -> None:
-        """SQLite goes on from the highest by itself."""
+        """Do nothing, since SQLite continues from the highest id by itself."""
 
     def give_back_space(self) -> None:
-        """A file shrinks when its log is emptied. One from an older release must be rewritten once before it can."""
+        """Empty the write-ahead log, which shrinks the file. A file from an older release needs one VACUUM first."""
         with closing(sqlite3.connect(self._path, timeout=_TIDYING_WAIT_SECONDS)) as connection:
             _configure(connection, None)
             free, pages = connection.execute(
@@ -91,7 +91,7 @@ class Sqlite:
 
 
 def _configure(connection: sqlite3.Connection, _record: object) -> None:
-    # It can be chosen only before the first page is written.
+    # auto_vacuum can be chosen only before the first page is written.
     if connection.execute("PRAGMA page_count").fetchone() == (0,):
         connection.execute(_SHRINK_AT_EACH_COMMIT)
     for pragma in _PRAGMAS:

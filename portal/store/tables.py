@@ -26,7 +26,7 @@ def _org(*, primary_key: bool = False) -> Column[str]:
     return Column("org", Text, ForeignKey("organizations.id"), primary_key=primary_key, nullable=False)
 
 
-# One row. `version` rises with every write that a cached look-up could depend on.
+# This table has one row. `version` rises with every write that a cached look-up could depend on.
 state = Table("state", metadata, Column("version", BigInteger, nullable=False))
 
 secrets = Table(
@@ -64,7 +64,7 @@ users = Table(
     # Credentials issued for the user before this time stay dead when the user is enabled again.
     Column("revoked_at", BigInteger, nullable=False),
     Column("sso_subject", Text),
-    # Rises whenever the user's access ends, so that a sign-in already under way cannot outlast that.
+    # This rises whenever the user's access ends, so that a sign-in already under way cannot outlast that.
     Column("revision", BigInteger, nullable=False, server_default="0"),
     # Whether their latest single sign-on came with the groups claim.
     Column("sso_sent_groups", Boolean),
@@ -108,7 +108,7 @@ identity_links = Table(
     Column("holder", Text, primary_key=True),
     Column("held", Text, primary_key=True),
     Column("kind", Text, primary_key=True),
-    # With every column, or SQLite prefers to scan the primary key.
+    # The index covers every column, or SQLite would prefer to scan the primary key.
     Index("ix_identity_links_held", "org", "held", "kind", "holder"),
 )
 
@@ -313,7 +313,7 @@ failures = Table(
     Column("cause", Text, nullable=False),
 )
 
-# What the latest run over `inputs` did not apply.
+# The permissions that the latest run over `inputs` did not apply.
 permission_reports = Table(
     "permission_reports",
     metadata,
@@ -328,7 +328,7 @@ permission_reports = Table(
     Column("ends_with", JSON, nullable=False),
 )
 
-# A directory, or a source that the server keeps in step.
+# Each row is a directory or a source that the server keeps in sync.
 syncs = Table(
     "syncs",
     metadata,
@@ -337,11 +337,11 @@ syncs = Table(
     Column("name", Text, primary_key=True),
     Column("definition", JSON, nullable=False),
     Column("password", Text, nullable=False),
-    # For a source with an age limit, when its documents are hidden unless a sync succeeds first.
+    # A source with an age limit has its documents hidden from this time, unless a sync succeeds first.
     Column("hidden_from", BigInteger),
 )
 
-# Apart from `syncs`, since it changes often and no request depends on it.
+# This is separate from `syncs`, since it changes often and no request depends on it.
 sync_states = Table(
     "sync_states",
     metadata,
@@ -367,7 +367,7 @@ directory_accounts = Table(
     Column("key", Text, primary_key=True),
     Column("email", Text, nullable=False),
     Column("traits", JSON, nullable=False),
-    # The directory made the user, where otherwise it found one with that address.
+    # Whether the directory created the user, rather than finding one with that address.
     Column("made_user", Boolean, nullable=False),
     Column("is_disabled", Boolean, nullable=False),
     # The directory, and not an administrator, disabled the user, so it may enable them again.
@@ -393,11 +393,11 @@ meaning_models = Table(
     Column("model", Text, nullable=False),
     Column("name", Text, nullable=False),
     Column("is_enabled", Boolean, nullable=False),
-    # Names the vectors. It is new whenever they start afresh.
+    # A random name for the set of vectors. It changes whenever encoding starts afresh.
     Column("series", Text, nullable=False),
 )
 
-# Documents up to this revision and key are encoded. Apart from `meaning_models`, since it changes often.
+# Documents up to this revision and key are encoded. This changes often, so it is not in `meaning_models`.
 meaning_progress = Table(
     "meaning_progress",
     metadata,

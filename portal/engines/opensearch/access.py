@@ -55,9 +55,9 @@ return doc['model'].size() > 0;
 
 def as_source(permissions: Permissions, requirements: Requirements = ()) -> Json:
     models = [without_empty_levels(each) for each in (permissions, *requirements)]
-    # Each model must allow, so any one's names rule out most viewers. The last is a file's own.
+    # Every model must allow, so the names in any one rule out most viewers. The last is the file's own.
     sets = [each for level in models[-1] for each in level]
-    allow = {name for each in sets for name in (*_names(each.allowed), *[_PUBLIC] * each.public)}
+    allow = {name for each in sets for name in (*_names(each.allowed), *([_PUBLIC] if each.public else []))}
     if len(models) == 1 and len(sets) == 1:
         return {"shape": "one set", "allow": allow, "deny": _names(sets[0].denied)}
     entries = [f"{number:04x}{entry}" for number, levels in enumerate(models) for entry in _entries(levels)]
@@ -70,7 +70,7 @@ def _entries(levels: Permissions) -> Iterator[str]:
             entries = [
                 *(f"a{name}" for name in _names(each.allowed)),
                 *(f"d{name}" for name in _names(each.denied)),
-                *["p"] * each.public,
+                *(["p"] if each.public else []),
                 "z",
             ]
             yield from (f"{number:06x}{place:06x}{entry}" for entry in entries)

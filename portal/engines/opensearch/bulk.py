@@ -1,4 +1,4 @@
-"""Sends writes in bulk, and tells what OpenSearch will not take from what it cannot take just now."""
+"""Sends writes in bulk, and tells permanent refusals from temporary ones."""
 
 import re
 import time
@@ -10,7 +10,7 @@ from portal.engines.opensearch.client import Client, Json, Refused, failure
 from portal.errors import Unavailable
 
 _ATTEMPTS = 6
-# An error that is about the document itself. One from an ingest pipeline has the status 500.
+# These statuses blame the document itself. An error from an ingest pipeline has the status 500.
 _ABOUT_THE_DOCUMENT = (400, 413, 500)
 # Memory limits answer 429 even to a request that could never fit. A circuit breaker counts each byte twice.
 _MEMORY_LIMITS = {
@@ -30,7 +30,7 @@ def write_all(client: Client, alias: str, actions: Iterable[bytes]) -> None:
 
 
 def write(client: Client, alias: str, actions: Mapping[int, bytes]) -> dict[int, str]:
-    """Retries what can be retried. Returns the causes for the actions that were refused, under their keys."""
+    """Write the actions, retrying temporary failures. Return the cause for each refused action, by key."""
     refused = {}
     for attempt in range(_ATTEMPTS):
         time.sleep(0.1 * (2**attempt - 1))
@@ -49,7 +49,7 @@ def write(client: Client, alias: str, actions: Mapping[int, bytes]) -> dict[int,
 
 
 def _errors(client: Client, alias: str, actions: Mapping[int, bytes]) -> dict[int, tuple[int, Json | str]]:
-    """Halves a request that is refused as a whole, until the actions at fault stand alone."""
+    """Send the actions and return their errors. A request refused as a whole is halved to find those at fault."""
     size = sum(map(len, actions.values()))
     try:
         outcomes = client.bulk(alias, b"".join(actions.values()))

@@ -66,7 +66,7 @@ class Client:
             retry_on_timeout=len(settings.opensearch_url) > 1,
             pool_maxsize=16,
         ).transport
-        # It logs each failure with a traceback. Ours are logged once, where they are answered.
+        # opensearch-py logs each failure with a traceback. Portal logs it once, where it is handled.
         logging.getLogger("opensearch").setLevel(logging.ERROR)
 
     def call(
@@ -81,7 +81,7 @@ class Client:
         return self._send(method, path, body and msgspec.json.encode(body), parameters, seconds)
 
     def search(self, index: str, bodies: Sequence[Json], preference: str | None = None) -> list[Json]:
-        """Several searches in one round trip."""
+        """Run several searches in one round trip."""
         header = {"allow_partial_search_results": False} | ({"preference": preference} if preference else {})
         lines = [line for body in bodies for line in (header, body | {"timeout": f"{_SEARCH_SECONDS}s"})]
         reply = self._send(
@@ -100,7 +100,7 @@ class Client:
         return replies
 
     def bulk(self, alias: str, actions: bytes) -> list[Json]:
-        """The outcome of each action."""
+        """Send a bulk request, and return the outcome of each action."""
         # Without require_alias, writing to an index that someone deleted would create an empty one.
         reply = self._send(
             "POST", f"/{alias}/_bulk", actions, {"require_alias": "true"}, _WRITE_SECONDS, _NDJSON

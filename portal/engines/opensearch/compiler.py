@@ -23,17 +23,17 @@ _MAX_BEGINNINGS_SCORED = 8
 _MAX_BEGINNINGS_IN_PHRASE = 12
 
 Expand = Callable[[Word, bool], Sequence[str]]
-"""Given a pattern or a beginning, and whether it is for a field: the viewer's words that fit, commonest first."""
+"""A function that lists the viewer's words for a pattern or prefix, commonest first. The flag means in a field."""
 
 
 class Compiler:
-    """OpenSearch expands a wildcard within a phrase under a cap that hidden words count towards, so we do it."""
+    """A query compiler. It expands wildcards in phrases itself, since hidden words count towards OpenSearch's cap."""
 
     def __init__(self, expand: Expand) -> None:
         self._expand = expand
 
     def matching(self, query: Query) -> Json:
-        """For filter context."""
+        """Compile a query for OpenSearch's filter context."""
         match query:
             case Text(words, field):
                 return self._lenient([query]) if query.is_lenient else self._text(words, field)
@@ -81,7 +81,7 @@ class Compiler:
                 assert_never(query)
 
     def counting(self, keyword: Keyword, zone: str) -> Json | None:
-        """A query whose score is how often the keyword occurs in the zone."""
+        """Return a query whose score is how often the keyword occurs in the zone."""
         texts = [text for text in tree.texts_of(keyword) if text.is_lenient or zone in layout.ZONES]
         each = [self._counting(text, zone) for text in texts]
         return None if not each else each[0] if len(each) == 1 else {"dis_max": {"queries": each}}
@@ -109,7 +109,7 @@ class Compiler:
         return {"dis_max": {"queries": [commonest, {"constant_score": {"filter": _beginning(word, zone)}}]}}
 
     def _lenient(self, texts: Sequence[Text]) -> Json:
-        """Headings are part of the text, so they are not searched again."""
+        """Match any of the lenient texts. Headings are part of the text zone, so they are not searched again."""
         listed, others = defaultdict(list), []
         for text, zone in product(texts, layout.ZONES):
             (word, *more) = text.words
@@ -174,7 +174,7 @@ class Compiler:
         return spans[0] if len(spans) == 1 else _in_order(spans, 0)
 
     def _any_of(self, clauses: Sequence[Query]) -> Json:
-        """A list of values becomes one clause, since OpenSearch allows 1,024 in a query."""
+        """Match any of the clauses. Values of one field share a clause, since OpenSearch allows 1,024 in a query."""
         listed, others = defaultdict(list), []
         for clause in clauses:
             match clause:
@@ -190,7 +190,7 @@ class Compiler:
 
 
 def _indexed_form(word: Word) -> str | None:
-    """The form in which the word is one term, if there is one."""
+    """Return the indexed form in which the word is a single term, or None."""
     if word.match == "beginning":
         return f"beginning{len(word.text)}" if 0 < len(word.text) <= layout.INDEXED_BEGINNINGS else None
     return None if word.match == "pattern" else word.match

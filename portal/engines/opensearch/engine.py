@@ -60,7 +60,7 @@ class OpenSearchEngine:
         return found
 
     def spellings(self, index: IndexState, viewer: Viewer, word: str, distance: int) -> dict[str, int]:
-        # Not a fuzzy query: it keeps only the closest terms of the whole index, hidden ones included.
+        # A fuzzy query would keep only the closest terms of the whole index, hidden ones included.
         expression = _maybe_within(word, distance)
         among = [{"regexp": {f"{zone}_part": expression}} for zone in layout.ZONES]
         found = (
@@ -102,7 +102,7 @@ class OpenSearchEngine:
         return left_out
 
     def compact(self, name: str) -> Housekeeping:
-        """OpenSearch merges by itself."""
+        """Do nothing, since OpenSearch merges segments by itself."""
         return "none"
 
     def keep_only(self, family: str, name: str) -> None:
@@ -143,7 +143,7 @@ class OpenSearchEngine:
 
 
 def _maybe_within(word: str, distance: int) -> str:
-    """A regular expression for every word within the distance, and some more.
+    """Return a regular expression that matches every word within the edit distance, and some others.
 
     The word is cut into one piece more than there are edits, with a letter between the pieces, so that even
     a swap spoils only one. One piece is then whole, near its place.
@@ -165,7 +165,7 @@ def _state(index: IndexState) -> tuple[str, int, int]:
 
 
 def _any_key(keys: Sequence[int]) -> list[Json]:
-    """A large import has long runs of keys, which become ranges."""
+    """Return clauses that match the keys. Long runs of keys, as in a large import, become ranges."""
     ordered = np.sort(np.array(keys, np.int64))
     bounds = [0, *(np.flatnonzero(np.diff(ordered) > 1) + 1).tolist(), len(ordered)]
     ranges: list[Json] = []

@@ -37,7 +37,7 @@ MAX_LENIENT_CHUNKS = 300_000
 # Raise this when the layout or the analysis of words changes. Older indexes are then rebuilt.
 FORMAT = "4"
 
-# Keeps words that have no position from forming a phrase. It is longer than any symbol.
+# This token keeps words that have no position from forming a phrase. It is longer than any symbol.
 _FILLER = "||||"
 _ZONE_NAMES = {Zone.TITLE: "title", Zone.TEXT: "text", Zone.LENIENT_TEXT: "text", Zone.HEADING: "heading"}
 
@@ -115,7 +115,6 @@ def index_definition(shards: int, replicas: int) -> Json:
 
 
 def for_writing(index: str) -> str:
-    """The alias that writes go through."""
     return f"{index}.write"
 
 
@@ -129,7 +128,7 @@ def column(name: str, field: str) -> str:
 
 
 def token(word: str) -> str:
-    """A word as the whitespace analyser will keep it: in one piece, and under its limit of 255."""
+    """Return the word in a form that the whitespace analyser keeps whole: no spaces, and under 255 characters."""
     return (
         word
         if word.isalnum() and len(word) <= _LONGEST_TOKEN
@@ -138,7 +137,7 @@ def token(word: str) -> str:
 
 
 def value_term(kind: Kind, value: str | float) -> str:
-    """Sorts as Portal does: numbers, then dates, then text."""
+    """Return a term for the value that sorts in Portal's order: numbers, then dates, then text."""
     if isinstance(value, str):
         return f"{KIND_ORDER.index(kind)}{_shortened(value, _LONGEST_VALUE)}"
     (bits,) = struct.unpack(">Q", struct.pack(">d", value))
@@ -254,7 +253,7 @@ def as_hit(source: Json, score: float, text_bytes: int, labels: tuple[str, ...])
 
 
 def _spellings(runs: Iterable[list[str]]) -> list[str]:
-    """Each distinct word as `folded` or, when it has accents, `folded|exact`."""
+    """Return each distinct word as `folded` or, when it has accents, `folded|exact`."""
     forms = ((_FORMS["folded"](word), _FORMS["exact"](word)) for word in set().union(*runs))
     return [folded if folded == exact else f"{folded}|{exact}" for folded, exact in forms]
 

@@ -25,35 +25,35 @@ class Markers:
         self._ids: BoundedCache[list[str]] = BoundedCache(10_000)
 
     def search(self, index: str, revision: int, bodies: Sequence[Json]) -> list[Json]:
-        """The replies, from copies that hold `revision`. Raises `IndexDamaged` when there are none."""
+        """Return replies from shard copies that hold `revision`. Raise `IndexDamaged` if there are no such copies."""
         proving = [_with_proof(body, revision) for body in bodies]
         for preference in (None, "_primary"):
             if _are_proven(replies := self._client.search(index, proving, preference)):
                 return replies
-        # A rebuild is costly, so first rule out what passes by itself.
+        # A rebuild is costly, so first rule out a temporary lag.
         self._settle(index)
         if _are_proven(replies := self._client.search(index, proving, "_primary")):
             return replies
         raise IndexDamaged
 
     def revision(self, index: str) -> int:
-        """The revision that every shard holds."""
+        """Return the revision that every shard holds."""
         revision = self._settle(index)
         self.search(index, revision, [{"query": {"match_none": {}}, "size": 0}])
         return revision
 
     def advance(self, index: str, revision: int) -> None:
-        """Call this once every change up to `revision` is written. They are searchable on return."""
+        """Record that every change up to `revision` has been written, and make those changes searchable."""
         ids, alias = self._ids.get(index, lambda: self._one_id_for_each_shard(index)), for_writing(index)
         marker = {"shard_revision": revision}
         bulk.write_all(self._client, alias, (bulk.action(each, marker, revision) for each in ids))
-        # Under `fields`, because an index stores only the names that it was created with.
+        # The format goes under `fields`, because an index stores only the names that it was created with.
         whole = {"revision": revision, "fields": FORMAT}
         bulk.write_all(self._client, alias, [bulk.action(_REVISION_ID, whole, revision)])
         self._refresh(index)
 
     def _settle(self, index: str) -> int:
-        """Returns the index's revision. The refresh waits for a replica that is becoming the primary."""
+        """Refresh the index and return its revision. The refresh waits for a replica that is becoming the primary."""
         self._refresh(index)
         (found,) = self._client.call("POST", f"/{for_writing(index)}/_mget", {"ids": [_REVISION_ID]})["docs"]
         if "error" in found:
@@ -80,7 +80,7 @@ class Markers:
 
 
 def _with_proof(body: Json, revision: int) -> Json:
-    """A marker has no other field, so it adds to no aggregation. `post_filter` takes it out of the hits."""
+    """Make a search count up-to-date markers too. They have no other field, so they affect no other aggregation."""
     marker = {"range": {"shard_revision": {"gte": revision}}}
     return body | {
         "query": {"bool": {"should": [body["query"], {"constant_score": {"filter": marker}}]}},

@@ -19,7 +19,7 @@ _BM25 = "params.weight * _score / (_score + params.base + params.slope * doc[par
 _DISTINCT_COPY_KEYS = {
     "scripted_metric": {
         "init_script": "state.keys = new HashSet()",
-        # A shard's marker has none.
+        # A shard's marker has no copy key.
         "map_script": "if (doc['copy'].size() > 0) { state.keys.add(doc['copy'].value) }",
         "combine_script": "return new ArrayList(state.keys)",
         "reduce_script": "def keys = new HashSet(); for (each in states) { if (each != null) { keys.addAll(each) } } "
@@ -29,7 +29,6 @@ _DISTINCT_COPY_KEYS = {
 
 
 def corpus_statistics(view: View) -> tuple[CorpusStatistics, tuple[str, ...]]:
-    """Of the viewer's documents, with their languages."""
     sums = {zone: {"sum": {"field": f"{zone}_length"}} for zone in layout.ZONES}
     (reply,) = view.run([view.counting(EVERYTHING, languages=values_aggregation("languages"), **sums)])
     found = reply["aggregations"]
@@ -117,8 +116,9 @@ def _bm25_clauses(
     zones = [
         ("title", plan.title_weight, base, corpus.slope(corpus.title_words), "title_length"),
         ("text", 1.0, base, corpus.slope(corpus.text_words), "text_length"),
-        *[("heading", plan.heading_weight, scoring.K1, 0.0, "text_length")] * bool(plan.heading_weight),
     ]
+    if plan.heading_weight:
+        zones.append(("heading", plan.heading_weight, scoring.K1, 0.0, "text_length"))
     clauses = []
     for text, weight in plan.ranking:
         is_held = (rarity := rarities[text]) < corpus.rarity(0)
@@ -134,7 +134,7 @@ def _bm25_clauses(
 
 
 def _bonus_clauses(view: View, plan: Plan) -> list[Json]:
-    """OpenSearch has no negative scores, so a penalty lifts all other documents instead."""
+    """Return clauses that add points. OpenSearch has no negative scores, so a penalty lifts all other documents."""
     by_points = defaultdict(list)
     for digest, points in plan.points.items():
         by_points[points].append(digest)

@@ -12,7 +12,7 @@ _SECONDS = 3
 
 
 def check_versions(client: Client) -> None:
-    """An outage is no reason to refuse: Portal must start without OpenSearch, and take revocations."""
+    """Refuse a broken version. An outage passes: Portal must start, and accept revocations, without OpenSearch."""
     if broken := sorted(filter(is_broken, _versions(client))):
         raise Unavailable(f"OpenSearch {broken[0]} cannot be used. {BROKEN_VERSIONS}")
 
@@ -22,7 +22,7 @@ def is_broken(version: str) -> bool:
 
 
 def _versions(client: Client) -> set[str]:
-    """Of every node, since any of them may run a search. A narrow role may only ask the node that answers."""
+    """Return every node's version, since any may run a search. A restricted role gets only the answering node's."""
     try:
         nodes = client.call("GET", "/_nodes", seconds=_SECONDS, filter_path="nodes.*.version")
         return {node["version"] for node in nodes["nodes"].values()}

@@ -38,7 +38,7 @@ class View:
         return self._markers.search(self._index, self._revision, bodies)
 
     def every_value(self, column: str, query: Query, first: Json) -> Iterator[tuple[str, int]]:
-        """Exact counts, given the result of `values_aggregation`, which is usually complete."""
+        """Yield each value with its exact count. `first`, the result of `values_aggregation`, usually has them all."""
         if not first["sum_other_doc_count"]:
             yield from ((bucket["key"], bucket["doc_count"]) for bucket in first["buckets"])
             return
@@ -56,7 +56,7 @@ class View:
     def words_like(
         self, expression: str, among: Json | None = None, column: str = "free_words"
     ) -> dict[str, int] | None:
-        """The viewer's words whose folded form fits a regular expression, or None when there are too many."""
+        """Count the viewer's words whose folded form fits a regular expression. Return None if there are too many."""
         terms = {
             "field": column,
             "include": rf"{expression}(\|.*)?",

@@ -12,13 +12,13 @@ _BULK_BYTES = 8_000_000
 def apply_changes(
     client: Client, alias: str, changes: Iterable[Entry | int], revision: int
 ) -> dict[int, str]:
-    """A removal writes an empty document, which no viewer matches and no slower, older indexer can overwrite."""
+    """Write changes. A removal leaves an empty document, which matches no viewer and blocks older, slower writes."""
     left_out: dict[int, str] = {}
     for actions in _batches(changes, revision):
         if refused := bulk.write(client, alias, actions):
             # A refused document must not stay visible in its old form.
             bulk.write_all(client, alias, (bulk.action(str(key), {}, revision) for key in refused))
-            # That also showed that the index takes writes, so a second refusal is about the document.
+            # That write showed that the index accepts writes, so a second refusal is the document's fault.
             left_out |= bulk.write(client, alias, {key: actions[key] for key in refused})
     return {key: f"OpenSearch refused it: {cause}" for key, cause in left_out.items()}
 

@@ -53,7 +53,7 @@ class OutOfMemory(OSError):
 
 
 class Builder(Child):
-    """Writes one segment."""
+    """A child process that writes one segment."""
 
     def __init__(self) -> None:
         super().__init__(__name__, environment=_without_avx512())
@@ -65,19 +65,19 @@ class Builder(Child):
         merged: Sequence[Survivors] = (),
         memory: int | None = None,
     ) -> None:
-        """`entries` come from `pack`."""
+        """Send the job to the child. `entries` must come from `pack`."""
         job = {
             "path": str(path),
             "entries": list(map(msgspec.Raw, entries)),
             "merged": merged,
             "memory": memory,
         }
-        # `finish` tells of a child that has died.
+        # If the child has died, `finish` reports it.
         with suppress(ConnectionError):
             self.send(msgspec.msgpack.encode(job))
 
     def finish(self) -> tuple[int, int]:
-        """Waits for the segment's checksum and the memory that it took. Raises `OSError` if it was not written."""
+        """Wait, then return the segment's checksum and the memory used. Raise `OSError` if it was not written."""
         try:
             outcome = msgspec.msgpack.decode(self.receive(), type=_Outcome)
         except ConnectionError:
@@ -92,7 +92,7 @@ class Builder(Child):
 
 
 def _without_avx512() -> dict[str, str]:
-    """NumPy's AVX-512 sort took six times as long as its AVX2 one on an AMD EPYC."""
+    """Return variables that turn off NumPy's AVX-512, whose sort took six times as long as AVX2's on an AMD EPYC."""
     found = np.show_config(mode="dicts")["SIMD Extensions"].get("found", ())
     names = " ".join(name for name in found if name.startswith(("AVX512", "X86_V4")))
     return (

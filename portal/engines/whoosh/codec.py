@@ -29,10 +29,10 @@ INDEX_NAME = "MAIN"
 
 
 class ArraySegment(base.Segment):  # type: ignore[misc]
-    """A segment's line in Whoosh's table of contents, which pickles it."""
+    """A segment's entry in Whoosh's table of contents, which pickles it."""
 
     cost = 0
-    """The memory that writing it took, estimated if it is small. Earlier releases did not note it."""
+    """The memory that writing the segment took, estimated for a small one. It is 0 from earlier releases."""
 
     def __init__(self, size: int, cost: int = 0) -> None:
         super().__init__(INDEX_NAME)
@@ -61,7 +61,7 @@ class ArraySegment(base.Segment):  # type: ignore[misc]
         return ArrayCodec()
 
     def doc_count_all(self) -> int:
-        """Only Whoosh's writer asks a segment this, and it does so before it changes anything."""
+        """Refuse Whoosh's writer, which is the only caller and calls this before it changes anything."""
         raise ReadOnlyError(READ_ONLY)
 
     def doc_count(self) -> int:
@@ -72,7 +72,7 @@ class ArraySegment(base.Segment):  # type: ignore[misc]
 
 
 class ArrayCodec(base.Codec):  # type: ignore[misc]
-    """The reading half. Segments are written whole by `write_segment`, not posting by posting."""
+    """A read-only codec. Segments are written whole by `write_segment`, not posting by posting."""
 
     def terms_reader(self, storage: Any, segment: ArraySegment) -> "_Terms":
         self._segment = segment.open(Path(storage.folder))
@@ -147,7 +147,6 @@ class _Terms(base.TermsReader):  # type: ignore[misc]
         )
 
     def _postings(self, fieldname: str, text: bytes) -> tuple[list[int], list[list[int]]]:
-        """The documents, and the positions in each."""
         positions, documents = self._occurrences(fieldname, text)
         if not len(positions):
             raise TermNotFound(f"{fieldname}:{text!r}")
@@ -163,7 +162,7 @@ class _Terms(base.TermsReader):  # type: ignore[misc]
 
 class _Matcher(ListMatcher):  # type: ignore[misc]
     def supports_block_quality(self) -> bool:
-        """Whoosh's own takes the whole list for one block, and skips it once any hit is good enough."""
+        """Return False, or Whoosh treats the whole list as one block and skips it once any hit is good enough."""
         return False
 
     def replace(self, minquality: float = 0) -> Any:

@@ -37,7 +37,7 @@ class ColumnsWriter:
         values.append(value)
 
     def note_day(self, field: str, is_whole_day: bool) -> None:
-        """For each date that is added."""
+        """Record whether a date has no time. Call this once for each date that is added."""
         self._days[field].append(is_whole_day)
 
     @property
@@ -69,7 +69,7 @@ class ColumnsWriter:
 
 
 class Column:
-    """Values are named by their ordinal: their place in the column's order."""
+    """A field's values of one kind. A value is identified by its ordinal: its index in the column's order."""
 
     def __init__(self, file: ArrayFile, field: str, kind: Kind, segment_size: int) -> None:
         name = f"{kind}:{field}"
@@ -121,7 +121,7 @@ class Column:
         return gather(self._holders, self._holder_ends, np.array(ordinals, np.int64))
 
     def counts(self, matching: Mask, matches: Array) -> Iterator[tuple[str, int]]:
-        """Each value that the matches hold, and how many of them do. `matches` lists `matching`."""
+        """Return each value of the matches with its count. `matching` is their mask and `matches` their numbers."""
         counted = np.bincount(self.ordinals_of(matching, matches))
         present = counted.nonzero()[0]
         label = self._labels.__getitem__ if self._distinct <= _FEW_VALUES else self.label
@@ -134,7 +134,7 @@ class Column:
         return ordinals
 
     def sort_ranks(self, matches: Array, budget: Budget, *, descending: bool) -> Array:
-        """The rank that each match sorts by, or -1. Of several values, the one that comes first."""
+        """Return each match's sort rank, or -1 if it has no value. A match with several uses the first to sort."""
         with budget.paused():
             ranks = self._order[0]
         if self._one_each:

@@ -25,7 +25,7 @@ class Commit(list[ArraySegment]):
         self.checksum = self.current_checksum()
 
     def current_checksum(self) -> int:
-        """Whoosh checks nothing here, and one flipped bit would bring a deleted document back."""
+        """Compute a checksum. Whoosh has none here, and one flipped bit would bring a deleted document back."""
         checksum = zlib.crc32(str(self.revision).encode())
         for listed in self:
             checksum = zlib.crc32(listed.filename.encode() + listed.alive().tobytes(), checksum)
@@ -33,7 +33,7 @@ class Commit(list[ArraySegment]):
 
 
 def read_commit(folder: Path) -> Commit:
-    """Raises almost anything when the file is missing or altered, as unpickling does."""
+    """Read the latest commit. A missing or altered file can raise almost any exception, since it is unpickled."""
     commit: Commit = TOC.read(FileStorage(str(folder)), INDEX_NAME).segments
     if commit.format != FORMAT:
         raise ValueError("it was written in another format")

@@ -18,7 +18,7 @@ class Digests:
         self.of, self._order, self._sorted = file[name], file[f"{name}.order"], file[f"{name}.sorted"]
 
     def find(self, digests: Sequence[int]) -> tuple[Array, Array]:
-        """The documents that have one of the digests, and the place of each one's among them."""
+        """Return the documents that have one of the digests, and for each the index of its digest in `digests`."""
         wanted = np.array(digests, np.int64)
         first = self._sorted.searchsorted(wanted)
         counts = self._sorted.searchsorted(wanted, "right") - first

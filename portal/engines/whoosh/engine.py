@@ -38,7 +38,7 @@ from portal.query.tree import Query
 from portal.query.words import value_key
 
 _OPEN_ATTEMPTS = 5
-# It is lower than any index's generation.
+# This is lower than any index's generation.
 _OUTDATED = -1
 
 
@@ -47,7 +47,7 @@ class _Snapshot:
     generation: int
     indexed_revision: int
     hidden_through: int
-    """Documents changed up to this revision, but not yet indexed, are no longer alive."""
+    """The revision up to which documents that changed, but are not indexed yet, have been hidden."""
     segments: list[LiveSegment]
 
 
@@ -57,7 +57,7 @@ class WhooshEngine:
         self._visibility = Visibility()
         self._snapshots: dict[str, _Snapshot] = {}
         self._open_segments: WeakValueDictionary[Path, Segment] = WeakValueDictionary()
-        # Keeps the writer's segments open between commits, which saves checking them again.
+        # The writer's segments stay open between commits, which saves checking them again.
         self._last_written: dict[str, Segment] = {}
         self._mergers: dict[str, Merger] = {}
         self._refreshing = threading.Lock()
@@ -99,7 +99,7 @@ class WhooshEngine:
         return tuple(code for bit, code in enumerate(CODES) if bits >> bit & 1) if bits else ()
 
     def check(self) -> None:
-        """It is installed with Portal, in the one version that fits."""
+        """Do nothing, since the right version of Whoosh is installed with Portal."""
 
     def close_deleted_files(self) -> bool:
         with self._refreshing:
@@ -140,7 +140,7 @@ class WhooshEngine:
         return self._mergers.setdefault(name, Merger(self._folder / name))
 
     def _views(self, snapshot: _Snapshot, viewer: Viewer) -> list[SegmentView]:
-        """A forgiving search reads several times, and a view remembers what it has matched."""
+        """Return the viewer's views, which cache their matches and are shared by all the reads of a request."""
         budget, key = current_budget(), (snapshot, viewer.digest)
         if key not in budget.done:
             budget.done[key] = self._visibility.views(snapshot.segments, viewer, budget)

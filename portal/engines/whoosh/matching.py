@@ -20,7 +20,7 @@ _REMEMBERED_POSTINGS = 400
 
 
 class Matcher:
-    """Lives for one request. It knows no permissions: callers intersect its masks with the viewer's."""
+    """Matches queries during one request. It ignores permissions: callers intersect its masks with the viewer's."""
 
     def __init__(self, segment: Segment, budget: Budget) -> None:
         self.segment = segment
@@ -29,7 +29,7 @@ class Matcher:
         self._conjuncts: dict[Query, Mask] = {}
 
     def within(self, visible: Mask, query: Query) -> Mask:
-        """The visible documents that match. A search and its facets share most of their clauses."""
+        """Return the visible documents that match. Clauses are cached, since a search and its facets share most."""
         for clause in tree.conjuncts(query):
             self.budget.check()
             mask = self._conjuncts.get(clause)

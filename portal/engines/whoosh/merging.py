@@ -19,9 +19,9 @@ from portal.engines.whoosh.writer import MAX_SEGMENT_COST, MAX_SEGMENT_DOCUMENTS
 log = logging.getLogger(__name__)
 
 _MERGE_FACTOR = 4
-# The least memory that writing a segment takes, for each byte of its file.
+# Writing a segment takes at least this many bytes of memory for each byte of its file.
 _COST_OF_A_BYTE = 3
-# About a tenth of a second's work.
+# Merging this much takes about a tenth of a second.
 QUICK_BYTES = 1_500_000
 _PAUSE_AFTER_FAILURE_SECONDS = 60
 _DELETED_SHARE_WORTH_REWRITING = 0.1
@@ -35,7 +35,7 @@ class _Running:
 
 
 class Merger:
-    """For one index. Only the holder of its lock calls it."""
+    """Merges the segments of one index. Only the holder of the index's lock may call it."""
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
@@ -98,7 +98,7 @@ class Merger:
 
 
 def _live_share(listed: ArraySegment, segment: Segment) -> float:
-    """By words, since one deleted document may be most of a segment."""
+    """Return the share of a segment that is not deleted. It counts words, since one document may be most of it."""
     if not listed.deleted_count():
         return 1
     words = segment.words.title_lengths + segment.words.text_lengths + 1
@@ -120,7 +120,7 @@ def _due(
     costs: Mapping[str, int],
     live: Mapping[str, float],
 ) -> list[list[ArraySegment]]:
-    """Several small segments of like size, two that are half full, and one with much deleted, in that order."""
+    """Return the merges that are due: small segments of like size, two half-full ones, then any with much deleted."""
 
     def how_many_fit(listed: ArraySegment) -> int:
         return min(
@@ -138,7 +138,8 @@ def _due(
         for _, alike in sorted(tiers.items())
         if len(alike) >= _MERGE_FACTOR
     ]
-    due += [halves[:2]] * (len(halves) >= 2)
+    if len(halves) >= 2:
+        due.append(halves[:2])
     merging = [listed for chosen in due for listed in chosen]
     return due + [
         [listed]

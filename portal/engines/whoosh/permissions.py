@@ -59,7 +59,7 @@ class PermissionsWriter:
         }
 
     def _combinations(self) -> dict[str, Array]:
-        """The models that must all allow. Documents of one folder share its model, which is evaluated once."""
+        """Return the sets of models that must all allow. A folder's documents share its model, evaluated once."""
         if all(len(numbers) == 1 for numbers in self._combination_numbers):
             return {}
         return {

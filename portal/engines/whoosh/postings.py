@@ -46,9 +46,9 @@ def in_text(counts: Counts) -> Counts:
 
 
 def summed(documents: Array, counts: Array, size: int) -> Postings:
-    """Of documents in any order, and with repeats."""
+    """Add up the counts of each document. `documents` may be in any order and may repeat."""
     if len(documents) * 32 < size:
-        # Of 16 bits, that is a radix sort.
+        # NumPy uses a radix sort for a stable sort of 16-bit numbers.
         order = documents.argsort(kind="stable")
         return summed_in_order(documents.take(order), counts.take(order))
     totals = np.zeros(size, np.int64)
@@ -65,7 +65,7 @@ def summed_in_order(documents: Array, counts: Array) -> Postings:
 
 
 def greatest(several: Sequence[Postings], size: int) -> Postings:
-    """Each document with its highest count in each zone."""
+    """Merge postings, keeping each document's highest count in each zone."""
     present = sorted((each for each in several if len(each.documents)), key=lambda each: -len(each.documents))
     if len(present) < 2:
         return present[0] if present else NO_POSTINGS
@@ -80,14 +80,14 @@ def greatest(several: Sequence[Postings], size: int) -> Postings:
 
 
 def table_arrays(name: str, keys: Array, documents: Array, counts: Array, key_count: int) -> dict[str, Array]:
-    """Postings for every key, from occurrences in any order."""
+    """Build the postings of every key from occurrences in any order."""
     # Sorting all three as one number is several times faster than an argsort.
     rows = np.left_shift(keys, DOCUMENT_BITS, dtype=np.int64)
     rows |= documents
     rows <<= 16
     rows |= counts
     rows.sort()
-    # In blocks, whose temporary arrays stay in the processor's cache. None parts a key's document.
+    # Blocks keep temporary arrays in the processor's cache. No cut splits the rows of one key and document.
     cuts = rows.searchsorted(rows[_BLOCK::_BLOCK] >> 16 << 16)
     lengths, pairs, totals = np.zeros(key_count, np.int64), [], []
     for block in np.split(rows, cuts):

@@ -22,7 +22,7 @@ _PostingsByText: TypeAlias = list[tuple[Text, memoryview, memoryview]]
 
 
 def top_hits(views: list[SegmentView], plan: Plan) -> tuple[list[Hit], dict[Keyword, float]]:
-    """With each keyword's rarity."""
+    """Return the requested page of hits, and each keyword's rarity (IDF)."""
     if not plan.limit or not views:
         return [], {}
     wanted, (all_scores, rarities) = plan.offset + plan.limit, scores_of(views, plan)
@@ -52,7 +52,7 @@ def top_hits(views: list[SegmentView], plan: Plan) -> tuple[list[Hit], dict[Keyw
 
 
 def _best(views: list[SegmentView], plan: Plan, all_scores: list[Array], wanted: int) -> list[_Candidate]:
-    """In order. The first `wanted` are the best of all."""
+    """Return each segment's best matches, merged in order. The first `wanted` are the best overall."""
     candidates = [
         (view, *candidate)
         for view, scores in zip(views, all_scores, strict=True)
@@ -61,7 +61,7 @@ def _best(views: list[SegmentView], plan: Plan, all_scores: list[Array], wanted:
     if len(views) > 1 and plan.sort == (BY_SCORE,):
         candidates.sort(key=lambda candidate: (candidate[3], candidate[0].segment.ids[candidate[1]]))
     elif len(views) > 1:
-        # Stable sorts, from the last criterion to the first.
+        # The sorts are stable, so they run from the last criterion to the first.
         candidates.sort(key=lambda candidate: candidate[0].segment.ids[candidate[1]])
         for place, key in reversed(list(enumerate(plan.sort))):
             each = views[0].matcher.budget.each(candidates)
@@ -91,7 +91,7 @@ def _held(postings: _PostingsByText, document: int) -> Held:
 def _best_in_segment(
     view: SegmentView, plan: Plan, scores: Array, wanted: int
 ) -> list[tuple[int, float, tuple[Any, ...]]]:
-    """Document number, score and rank under each sort key, best first. Low ranks come first."""
+    """Return the best matches in order, as document number, score and rank under each sort key. Low ranks win."""
     _, matches = view.find(plan.query)
     if not len(matches):
         return []
@@ -103,7 +103,7 @@ def _best_in_segment(
 
 
 def _contenders(ranks: list[Array], wanted: int) -> Array:
-    """Ascending places that include the best `wanted`, found without a full sort."""
+    """Return ascending indexes that include the best `wanted` matches, without a full sort."""
     first = ranks[0]
     if len(first) <= max(wanted, 64):
         return np.arange(len(first))
@@ -130,7 +130,7 @@ def _ranks(view: SegmentView, key: SortKey, matches: Array, scores: Array) -> Ar
 
 
 def _comparable(view: SegmentView, key: SortKey, rank: Any) -> Any:
-    """Ranks mean something only within a segment; this is the value behind one."""
+    """Return the value behind a rank, since ranks can be compared only within one segment."""
     if key.field is None:
         return -rank if key.descending else rank
     if rank == _MISSING:

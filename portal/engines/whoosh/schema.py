@@ -8,14 +8,14 @@ from whoosh.filedb.filestore import ReadOnlyError
 from portal.query import spellings, words
 
 CONTENT = "content"
-"""The title, the body and free-text fields."""
+"""The field that covers the title, the body and the free-text fields."""
 LENIENT_CONTENT = "spellings"
 
 READ_ONLY = "Only Portal writes this index, from its database. Use `portal index` or the Push API."
 
 
 class Schema(fields.Schema):  # type: ignore[misc]
-    """Whoosh cleans a schema before it commits, so one that was read from disk can refuse there."""
+    """A schema that, once read from disk, blocks Whoosh's writer by raising in `clean`, which precedes a commit."""
 
     is_from_disk = False
 

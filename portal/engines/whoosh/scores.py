@@ -18,7 +18,7 @@ _POSTINGS_AT_ONCE = 200_000
 
 
 def scores_of(views: list[SegmentView], plan: Plan) -> tuple[list[Array], dict[Keyword, float]]:
-    """For each segment, a score for each of its matches; and each keyword's rarity."""
+    """Return the scores of each segment's matches, and each keyword's rarity (IDF)."""
     corpus = CorpusStatistics(
         sum([view.statistics.documents for view in views]),
         sum([view.statistics.title_words for view in views]),
@@ -50,7 +50,7 @@ def scores_of(views: list[SegmentView], plan: Plan) -> tuple[list[Array], dict[K
 def _batches(
     views: list[SegmentView], plan: Plan
 ) -> Iterator[tuple[list[tuple[Keyword, float]], list[list[Postings]]]]:
-    """Keywords with their weights, and each keyword's postings in each segment."""
+    """Yield batches of keywords with their weights, and each keyword's postings in each segment."""
     weights, postings, size = [], [], 0
     for keyword, weight in plan.ranking:
         found = [view.matcher.postings(keyword) for view in views]
@@ -94,7 +94,7 @@ class _Joined:
         gained = plan.title_weight * title + text
         if plan.heading_weight:
             gained += plan.heading_weight * _SATURATED_HEADINGS.take(in_headings(counts))
-        # One keyword after another, so that a sum is the same however documents are split into segments.
+        # Add one keyword at a time, so that a sum is the same however documents are split into segments.
         start = 0
         for rarity, end in zip(rarities, kept.searchsorted(self._ends).tolist(), strict=True):
             if end - start == len(matches):

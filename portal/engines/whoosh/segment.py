@@ -26,7 +26,7 @@ def _tie_breaker(entry: Entry) -> str:
 
 
 def write_segment(path: Path, entries: Iterable[Entry]) -> int:
-    """Returns the file's checksum."""
+    """Write the entries as a segment, and return the file's checksum."""
     ordered = sorted(entries, key=_tie_breaker)
     assert len(ordered) <= 1 << DOCUMENT_BITS
     words, columns, permissions = WordsWriter(), ColumnsWriter(), PermissionsWriter()
@@ -47,7 +47,7 @@ def write_segment(path: Path, entries: Iterable[Entry]) -> int:
     )
 
     def arrays() -> Iterator[tuple[str, Array]]:
-        """A few at a time, so that those that were written leave memory."""
+        """Yield the arrays a few at a time, so that those already written can be freed."""
         yield "keys", np.array([entry.key for entry in ordered], np.int64)
         yield "languages", languages
         yield "titles", np.array([title_digest(str(entry.fields["title"])) for entry in ordered], np.int64)

@@ -14,7 +14,7 @@ from portal.engines.whoosh.segment import Segment
 from portal.query.tree import Query
 
 _CACHE_BYTES = 48 * 1024 * 1024
-# More than an entry takes, so that the masks of small segments that are long gone do not pile up.
+# This overstates an entry's size, so that the masks of small, long-deleted segments do not pile up.
 _ENTRY_OVERHEAD_BYTES = 2048
 
 
@@ -53,7 +53,7 @@ class SegmentView:
         return self.matcher.within(self.visible, query)
 
     def find(self, query: Query) -> tuple[Mask, Array]:
-        """The visible matches, as a mask and as ascending document numbers."""
+        """Return the visible matches, as a mask and as ascending document numbers."""
         found = self._found.get(query)
         if found is None:
             mask = self.matching(query)

@@ -20,7 +20,7 @@ _NONE = np.empty(0, np.int64)
 _FEW_WORDS = 6
 _COSTLY_POSTINGS = 4000
 
-# What a short prefix matches is slow to add up, and the same for every viewer.
+# The postings of a short prefix are slow to add up, and the same for every viewer.
 _prefixes: BoundedCache[Postings] = BoundedCache(48 * 2**20, lambda found: 4 * len(found.documents) + 1000)
 
 
@@ -57,7 +57,7 @@ class Layer:
         return self.word_postings.of(numbers)
 
     def occurrences(self, phrase: tuple[Word, ...], budget: Budget) -> Array:
-        """The ascending positions at which the words begin."""
+        """Return the ascending positions at which the phrase begins."""
         each = []
         for place, word in enumerate(phrase):
             if not len(numbers := self._numbers(word, budget)):
@@ -104,7 +104,7 @@ class Layer:
 
     def _is_among(self, tokens: Array, numbers: range | Array) -> Array:
         if isinstance(numbers, range):
-            # Lower numbers wrap round.
+            # Tokens are unsigned, so those below the range wrap round to large numbers.
             return tokens - numbers.start < len(numbers)
         if len(numbers) > _FEW_WORDS:
             return mask_of(len(self.vocabulary), numbers).take(tokens)
@@ -130,7 +130,7 @@ class Layer:
             folded = words.fold(word.text)
             number = self.vocabulary.find(text if folded == word.text else folded.encode() + b"\0" + text)
             return _NONE if number is None else range(number, number + 1)
-        # No cap on the number of words: a cap would let hidden documents push visible words out.
+        # The number of words has no cap, since a cap would let hidden documents push visible words out.
         prefix = word.text if word.match == "beginning" else pattern_prefix(word.text)
         candidates = self._between(prefix.encode(), prefix.encode() + b"\xff")
         if word.match == "beginning" or word.text == f"{prefix}*":
@@ -166,7 +166,7 @@ class WordsReader:
         self._size = size
 
     def postings(self, text: Text, budget: Budget) -> Postings:
-        """For free text, not for text in a field."""
+        """Return the postings of free text. `text.field` must be None."""
         word, layer = text.words[0], self.layer_of(text)
         if word.match == "language":
             stem = self._language_stems.find(word.text.encode())
@@ -179,7 +179,7 @@ class WordsReader:
         return summed_in_order(self.run_documents.take(runs), self.run_counts.take(runs))
 
     def not_covered(self, texts: tuple[Text, ...]) -> tuple[Text, ...]:
-        """Without a root whose every word has a beginning that is asked for too, as on most keystrokes."""
+        """Drop a leading root if another text is a prefix of all its words, as on most keystrokes."""
         first = texts[0].words
         if len(first) == 1 and first[0].match == "root":
             for text in texts:
@@ -210,7 +210,7 @@ class WordsReader:
         return self.run_documents.take(np.concatenate(either))
 
     def occurrences(self, text: Text, budget: Budget) -> tuple[Array, Array]:
-        """The ascending positions at which the text begins, and their runs."""
+        """Return the ascending positions at which the text begins, and their runs."""
         layer = self.layer_of(text)
         if not len(positions := layer.occurrences(text.words, budget)):
             return _NONE, _NONE

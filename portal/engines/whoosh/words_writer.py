@@ -19,7 +19,7 @@ from portal.query.languages import CODES, indexed_stems
 
 BODY = ""  # No field has this name.
 
-# Ends each run. No chunk or word is empty, so it sorts first and gets the number 0.
+# The gap ends each run. No chunk or word is empty, so it sorts first and gets the number 0.
 _GAP = ""
 _COUNTS = {Zone.TITLE: IN_TITLE, Zone.HEADING: IN_HEADING, Zone.FIELD_ONLY: 0}
 ZONE_COUNTS = np.array([_COUNTS.get(zone, IN_TEXT) for zone in Zone], np.uint16)
@@ -33,7 +33,7 @@ class WordsWriter:
         self._runs = array("q")
 
     def add(self, document: int, field: str, zone: Zone, text: str) -> None:
-        """Documents must come in ascending order."""
+        """Add a run of text. Documents must come in ascending order."""
         found = text.split()
         found.append(_GAP)
         self._chunks.fromlist(list(map(self._chunk_numbers.__getitem__, found)))
@@ -44,7 +44,7 @@ class WordsWriter:
         return list(self._field_numbers)
 
     def arrays(self, languages: Array) -> Iterator[tuple[str, Array]]:
-        """`languages` has one bit for each of a document's languages."""
+        """Yield the arrays with their names. `languages` has one bit for each of a document's languages."""
         documents, fields, zones, lengths = np.frombuffer(self._runs, np.int64).reshape(-1, 4).T
         stream, distinct = np.frombuffer(self._chunks, np.uint32), list(self._chunk_numbers)
         chunk_zones = np.concatenate(
@@ -82,7 +82,7 @@ class _Runs:
         self.counts = counts
 
     def of_each(self, lengths: Array) -> tuple[Array, Array]:
-        """The document and the count of each item, given how many each run has."""
+        """Return the document and the count of each item, given the number of items in each run."""
         return np.repeat(self.documents, lengths), np.repeat(self.counts, lengths)
 
 
@@ -122,7 +122,7 @@ class _Layer:
         self.arrays: dict[str, Array] = {}
 
     def analyse(self, words_of: Callable[[list[str]], tuple[_Lists, _Lists]], folding: words.Filters) -> None:
-        """`words_of` gives each chunk's words that stand in a row, and others that have no position."""
+        """Build the layer's arrays. `words_of` gives each chunk's words in order, and those that have no position."""
         name = self._name
         is_used = np.zeros(len(self._distinct), np.bool_)
         is_used[self._chunks] = True
@@ -155,7 +155,7 @@ class _Layer:
         self._add_stems()
 
     def _sort_words(self, found: list[str], folding: words.Filters) -> tuple[Array, list[str]]:
-        """Each word's place in the vocabulary, and the vocabulary."""
+        """Return each word's index in the sorted vocabulary, and the vocabulary."""
         keys = found.copy()
         foreign = [number for number, word in enumerate(found) if not word.isascii()]
         for number, folded in zip(foreign, folding(found[number] for number in foreign), strict=True):
@@ -172,7 +172,7 @@ class _Layer:
         return ranks, keys
 
     def language_arrays(self, languages: Array) -> dict[str, Array]:
-        """Postings of the stems that words have in their own document's languages."""
+        """Return the postings of the stems that words have in their own document's languages."""
         numbers: defaultdict[str, int] = defaultdict(count().__next__)
         keys, rows = [np.empty(0, np.int64)], [np.empty(0, np.int64)]
         held, documents, counts = self._postings
@@ -200,7 +200,7 @@ class _Layer:
         }
 
     def letter_arrays(self) -> dict[str, Array]:
-        """Each word's length and set of letters, which rule out nearly all words as a typo's correction."""
+        """Return each word's length and set of letters, which rule out nearly all words as a typo's correction."""
         lengths = np.fromiter(map(len, self._folded), np.int64, len(self._folded))
         # Each word is followed by a separator, which sets no bit.
         codes = np.frombuffer("\0".join([*self._folded, ""]).encode("utf-32-le"), np.uint32)
@@ -232,14 +232,14 @@ class _Layer:
 
     def _add_stems(self) -> None:
         word_stems = words.stem_all(self._folded)
-        # They are nearly in order already, which a set would undo.
+        # The stems are nearly in order already, which a set would undo.
         stems = sorted(dict.fromkeys(word_stems))
         numbers = np.fromiter(
             map(dict(zip(stems, count())).__getitem__, word_stems), np.uint32, len(word_stems)
         )
         name, (held, documents, counts) = f"{self._name}.stems", self._postings
         word_counts = np.bincount(numbers[1:], minlength=len(stems))
-        # A stem of one word is answered by that word's postings.
+        # A stem that only one word has uses that word's postings.
         rows = (word_counts > 1).take(numbers).take(held).nonzero()[0]
         held, documents, counts = held.take(rows), documents.take(rows), counts.take(rows)
         self.arrays |= {
@@ -252,7 +252,7 @@ class _Layer:
 
 
 def _numbered(lists: Sequence[Sequence[str]], numbers: dict[str, int]) -> tuple[Array, Array]:
-    """The lists as numbers, end to end, and where each ends."""
+    """Return the words of all the lists as one array of numbers, and the bounds of each list."""
     return np.fromiter(map(numbers.__getitem__, chain.from_iterable(lists)), np.uint32), bounds(
         map(len, lists)
     )

@@ -20,15 +20,15 @@ from portal.engines.whoosh.segment import Segment, write_segment
 # Postings number documents in 16 bits.
 MAX_SEGMENT_DOCUMENTS = 65_000
 MAX_SEGMENT_BYTES = 64_000_000
-# In bytes of memory. A segment of prose stays under it, but one of logs may not.
+# This limit is in bytes of memory. A segment of prose stays under it, but one of logs may not.
 MAX_SEGMENT_COST = 900_000_000
-# What a field's value costs beyond its words.
+# Each value of a field costs this many bytes beyond its words.
 _EACH_VALUE = 230
-# They are not cut into parts, so they cost far less than they look.
+# These fields are not cut into parts, so they cost far less than their text suggests.
 _IDS = ("permanentid", "uri")
 _BUILDERS = min(os.cpu_count() or 1, 2)
 
-# As shares of a full segment. Each segment adds a little to every search, so small batches stay whole.
+# These are shares of a full segment. Each segment slows every search a little, so small batches stay whole.
 _WORTH_A_PROCESS = 0.1
 _WORTH_SPLITTING = 0.5
 
@@ -85,8 +85,8 @@ class _Writing:
                 listed.checksum = write_segment(self._folder / listed.filename, map(unpack, part))
 
     def start(self, shares: list[list[bytes]], memory: int | None = None) -> None:
-        """A segment for each share. One that does not fit into `memory` becomes several."""
-        # All at once, since a process takes a while before it can read its share.
+        """Start writing a segment for each share. A share that does not fit into `memory` becomes several."""
+        # Start all the processes at once, since each takes a while before it can read its share.
         builders = [self._children.enter_context(Builder()) for _ in shares]
         for builder, entries in zip(builders, shares, strict=True):
             self.wait(leaving=_BUILDERS - 1)
@@ -108,7 +108,7 @@ class _Writing:
 
 
 def _batches(entries: Iterable[Entry]) -> Iterator[tuple[list[bytes], float]]:
-    """As much as the builders take at once, and how many segments it would fill."""
+    """Yield batches as large as the builders take at once, each with the number of segments that it would fill."""
     batch, fullness = list[bytes](), 0.0
     for entry in map(pack, entries):
         room = _room_for(entry)
@@ -132,7 +132,7 @@ def _room_for(entry: bytes) -> float:
 
 
 def _affordable_parts(entries: list[bytes]) -> Iterator[tuple[list[bytes], int]]:
-    """Each with its estimated cost."""
+    """Split the entries into parts that fit the memory limit, and yield each with its estimated cost."""
     part, meter, cost = list[bytes](), CostMeter(), 0
     for entry in entries:
         _measure(meter, unpack(entry))
