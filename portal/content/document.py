@@ -36,7 +36,7 @@ _CONTROL = re.compile("[\x00-\x1f\ud800-\udfff]")
 
 
 class Original(msgspec.Struct, frozen=True):
-    """The file that a document was read from. Its bytes are stored too, unless it is a kept source's."""
+    """The file that a document was read from. Its bytes are stored too, though a kept source may store no copy."""
 
     name: str
     size: int
@@ -48,16 +48,16 @@ class Original(msgspec.Struct, frozen=True):
 
 
 class Document(msgspec.Struct, frozen=True, omit_defaults=True):
-    """Stored as MessagePack by field name: add fields with defaults, and never rename one."""
+    """A document. It is stored as MessagePack by field name, so give new fields defaults and never rename one."""
 
     id: str
     title: str
     text: str
     permissions: Permissions
-    # Any, because msgspec cannot describe "text or date"; MessagePack itself tells them apart.
+    # The type is Any because msgspec cannot describe "text or date". MessagePack itself tells them apart.
     fields: dict[str, Any] = {}
     html: str = ""
-    """What the preview shows in place of `text`. Not yet sanitised."""
+    """The markup that the preview shows in place of `text`. It is not yet sanitised."""
     parent_id: str | None = None
     original: Original | None = None
     requirements: Requirements = ()
@@ -77,7 +77,7 @@ class Document(msgspec.Struct, frozen=True, omit_defaults=True):
             fields["download"] = self.original.name
         kept = affordable_length(self.text)
         if kept < len(self.text) and LEFT_OUT not in fields:
-            # An earlier release stored it, so no run has said this yet.
+            # An earlier release stored this document, so no run has reported the cut yet.
             fields[LEFT_OUT] = describe_cut(kept, len(self.text))
             log.warning("%s, in the source %s: %s", self.id, source, fields[LEFT_OUT])
         return Entry(
@@ -92,7 +92,7 @@ class Document(msgspec.Struct, frozen=True, omit_defaults=True):
         )
 
     def _copy_key(self, source: str) -> int:
-        """A file's name is no part of its content. A record's title is, unless its text is long."""
+        """Return the hash that duplicates share. It includes the title only for a short record that has no file."""
         if not self.text or (self.original and LEFT_OUT in self.fields):
             content = self.original.digest if self.original else f"{source}${self.id}".encode()
         else:
@@ -118,13 +118,13 @@ class Incoming:
     document: Document
     original: bytes | None = None
     stamp: str | None = None
-    """What a folder run notes about the file, to recognise it as unchanged next time."""
+    """The stamp by which the next folder run recognises the file as unchanged."""
     follows_source: bool = False
-    """It stated no permissions, and is public only for as long as its source is shared."""
+    """Whether the document stated no permissions, and so is public only while its source is shared."""
     notes: tuple[str, ...] = ()
-    """What its reader has to say, such as which encoding it guessed."""
+    """The file reader's remarks, such as which encoding it guessed."""
     unused: tuple[tuple[str, str], ...] = ()
-    """Its file's columns that name known people or groups."""
+    """The file's columns that name known people or groups but are not read as permissions."""
 
 
 def checked_id(document_id: str) -> str:
@@ -137,7 +137,6 @@ def checked_id(document_id: str) -> str:
 
 
 def tidy_title(*candidates: str | None) -> str:
-    """The first candidate that is not blank, on one line."""
     titles = (" ".join(candidate[: 2 * MAX_TITLE_LENGTH].split()) for candidate in candidates if candidate)
     return next(filter(None, titles), "")[:MAX_TITLE_LENGTH]
 
@@ -148,7 +147,7 @@ decode_header = msgspec.msgpack.Decoder(Header).decode
 
 
 def _headings_in(markup: str) -> str:
-    """One a line. They are taken from the preview, so that documents stored earlier have them too."""
+    """Return the headings, one per line. They come from the preview, so documents stored earlier have them too."""
     if not markup:
         return ""
     found = (" ".join(html.unescape(_TAG.sub("", each)).split()) for each in _heading_markups(markup))

@@ -23,7 +23,7 @@ _DATE = re.compile(r"\d{4}([-/])\d\d\1\d\d(?:[T @]\d\d:\d\d[\d:.]*(?:Z|[+-]\d\d:
 
 @lru_cache(maxsize=4096)
 def field_name(written: str) -> str:
-    """The name as queries spell it: `Unit Price` becomes `unit_price`."""
+    """Return the name as queries spell it: `Unit Price` becomes `unit_price`."""
     name = re.sub(r"[^\w.]+", "_", written.lower()).strip("_.")
     if not name or len(name) > 200:
         raise InvalidInput(f"{written[:40]!r} cannot name a field. Use up to 200 letters, digits and _.")
@@ -31,7 +31,7 @@ def field_name(written: str) -> str:
 
 
 def read_fields(metadata: Mapping[str, Any]) -> Fields:
-    """Nested objects get dotted names. Blank values are left out; ISO 8601 text becomes a date."""
+    """Flatten metadata into fields with dotted names. Blank values are left out, and ISO 8601 text becomes a date."""
     fields: dict[str, Any] = {}
     characters = 0
     for values, (name, value, is_listed) in enumerate(_flattened(metadata, "", depth=0, is_listed=False), 1):
@@ -55,7 +55,7 @@ def read_fields(metadata: Mapping[str, Any]) -> Fields:
 
 
 def read_date(text: str) -> datetime | None:
-    """A year-first date. One without a zone is in UTC."""
+    """Parse a year-first date, or return None. A date without a time zone is taken as UTC."""
     if not _DATE.fullmatch(text):
         return None
     try:

@@ -19,11 +19,11 @@ class Unread(Problem):
 
 
 class Note(Problem):
-    """Worth saying, though nothing was left out."""
+    """A remark about input from which nothing was left out."""
 
 
 class Advice(Note):
-    """About a source's settings. A kept source shows it with its status."""
+    """A note about a source's settings. A kept source shows it with its status."""
 
 
 class OutOfStep(Problem):
@@ -40,6 +40,6 @@ class UnclearPermissions(Problem):
 @dataclass(frozen=True, slots=True)
 class NotApplied(Note):
     sample: str = ""
-    """The id of a document that it is about."""
+    """The id of one document that the report is about."""
     ends_with: tuple[Identity, ...] = ()
-    """It no longer holds once one of these is known."""
+    """The identities that make the report obsolete as soon as one of them is known."""

@@ -35,9 +35,9 @@ class FileOptions:
     reading: Options = field(default_factory=Options)
     ordinary_columns: tuple[str, ...] = ()
     known: Callable[[], KnownNames] | None = None
-    """For noticing permissions inside a file. None where a program states the whole file's permissions itself."""
+    """Loads the known names, to detect permissions inside a file. It is None when a program states the permissions."""
     stores_copies: bool = True
-    """False for a kept source, whose downloads are read from where the files are."""
+    """Whether to store a copy of each file. Without one, a kept source reads downloads from the original place."""
     reads_offline: bool = False
     link_base: str = ""
 
@@ -60,7 +60,7 @@ class FileOptions:
         try:
             reading = Options(languages=usable_languages(settings.ocr_languages))
         except InvalidInput as error:
-            # The sender cannot mend the server's settings.
+            # The sender cannot fix the server's settings, so the error is only logged.
             log.error("Scans are not recognised. %s", error)
             reading = Options()
         return cls(reading, known=known)
@@ -87,7 +87,7 @@ def read_file(extension: str, data: bytes, options: FileOptions) -> tuple[Conten
 
 
 def with_left_out(content: Content, findings: Findings) -> Content:
-    """Has the result and the run say so, if part of the text is not searched."""
+    """Add a note to the findings and a field to the content if part of the text will not be searched."""
     if not findings.left_out:
         return content
     findings.notes.append(f"{findings.left_out} Split it to have the rest found.")
@@ -111,7 +111,7 @@ def check_front_matter(content: Content) -> None:
 
 
 def unused_in(content: Content, findings: Findings, options: FileOptions) -> tuple[tuple[str, str], ...]:
-    """For a file that is one document."""
+    """Return the columns or keys that may be unapplied permissions, in a file that becomes one document."""
     if options.known is None:
         return ()
     stray = own_key_in(content.text) if findings.read_as == "txt" else None

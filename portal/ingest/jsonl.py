@@ -46,7 +46,7 @@ _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _DATE_OR_NUMBER = re.compile(
     rf"(?P<date>(?:\d\d?([./-])\d\d?\2\d{{4}}|\d\d?/\d\d?/\d\d|\d{{4}}([./-])\d\d?\3\d\d?"
     rf"|(?:[a-z]+,? )?(?:{_MONTH} \d\d?(?:st|nd|rd|th)?,?|\d\d?[ .-]+{_MONTH})[ -]\d{{4}})(?:,?[ T]\d.{{0,30}})?)"
-    # With a zero in front it is a code.
+    # A number with a leading zero is a code.
     r"|[-$€£]? ?(?!0\d)(?:\d{1,15}|\d{1,3}(?:[,. ]\d{3})+)(?:[.,]\d+)?(?: ?[%€])?",
     re.IGNORECASE,
 )
@@ -60,7 +60,7 @@ def is_jsonl(path: Path) -> bool:
 def read_paths(
     paths: Sequence[Path], permissions: Permissions | None, options: TableOptions, unapplied: Unapplied
 ) -> Iterator[Incoming | Problem]:
-    """The documents in JSONL files."""
+    """Return the documents and problems in JSONL files, narrowed by the permissions files above each."""
     narrowings = [narrowing(path, unapplied) for path in paths]
     return (
         narrow(each) if isinstance(each, Incoming) else each
@@ -115,7 +115,7 @@ def read_jsonl(
 def _read(
     place: str, line: str, defaults: Permissions | None, options: TableOptions
 ) -> tuple[Incoming, dict[str, Any]] | Problem:
-    """The document, and the keys that became its fields."""
+    """Return the line's document, and the metadata that became its fields."""
     ordinary = options.mapped.get("ordinary", ())
     try:
         record = parse_json(_as_utf8(line), "The line")
@@ -140,7 +140,7 @@ def _read(
 
 
 def _map_keys(record: dict[str, Any], options: TableOptions) -> None:
-    """A mapped key adds to Portal's own, as a table's column does."""
+    """Merge the keys that flags map to a permission into Portal's own key for it, as is done for a table's columns."""
     for role in LIST_KEYS:
         if headers := set(map(spelling, options.mapped.get(role, ()))):
             values = [record.pop(key) for key in list(record) if spelling(key) in {*headers, spelling(role)}]
@@ -155,7 +155,7 @@ def _map_keys(record: dict[str, Any], options: TableOptions) -> None:
 def _unclear_permissions(
     place: str, line: str, record: Any, ordinary: Collection[str]
 ) -> UnclearPermissions | None:
-    """If a refused line's permissions are at fault, whatever else is."""
+    """Return a problem if a refused line's permissions are invalid, whatever else is wrong with the line."""
     pairs = record.items() if isinstance(record, dict) else ()
     ids = [str(value) for key, value in pairs if key.lower() == "documentid" and value is not None]
     if ids and ids[0].isprintable():
@@ -200,7 +200,7 @@ def _drops_denial(
 
 
 def _stays_text(fields: Fields, mentioned: set[str]) -> Iterator[str]:
-    """Once for each field of a file."""
+    """Yield a note, once per field and file, for each value that looks like a date or number but stays text."""
     for name, value in fields.items():
         text = value[0] if isinstance(value, list) else value
         if (

@@ -64,7 +64,7 @@ def read_record(
     ordinary: Collection[str] = (),
     options: FileOptions = _AS_STATED,
 ) -> Incoming:
-    """`by_people` has names read as people write them, where a program's are exact."""
+    """Turn a record into a document. `by_people` reads names as people write them; otherwise they are exact."""
     if not isinstance(record, dict):
         raise InvalidInput('A document must be a JSON object, such as {"documentId": "a", "data": "text"}.')
     own, access, metadata = _sort_keys(record, ordinary)
@@ -103,7 +103,7 @@ def read_record(
 
 
 def check_permissions(record: dict[str, Any], ordinary: Collection[str]) -> None:
-    """For a record that people wrote: raises if its permissions are in doubt, apart from any other fault."""
+    """Raise if the permissions of a record that people wrote are invalid. Other faults are ignored."""
     _permissions(_sort_keys(record, ordinary)[1], PUBLIC, by_people=True)
 
 
@@ -112,7 +112,7 @@ def metadata_of(record: dict[str, Any], ordinary: Collection[str]) -> dict[str, 
 
 
 def _text_content(extension: str, data: str) -> tuple[Content, Findings]:
-    """Stored whole, since there is no file to go back to. `Document.as_entry` cuts what is indexed."""
+    """Parse `data` and keep all of it, since there is no file to reread. `Document.as_entry` cuts what is indexed."""
     content, findings = _parsed(extension, data), Findings()
     if (kept := affordable_length(content.searchable)) < (whole := len(content.searchable)):
         findings.left_out = describe_cut(kept, whole)

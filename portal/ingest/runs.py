@@ -48,7 +48,7 @@ class Services:
 
 
 class Run:
-    """Can be repeated, and then says only what is new."""
+    """A run over a source's folders and records. When it is repeated, it displays only new problems."""
 
     def __init__(self, services: Services, folders: FolderSync, imported: Sequence[Path] = ()) -> None:
         self.folders = folders
@@ -68,7 +68,7 @@ class Run:
     def go(
         self, display: Display, records: Iterable[Incoming | Problem] = (), unapplied: Unapplied | None = None
     ) -> Tally:
-        """`unapplied` is what the reading of `records` writes to."""
+        """Sync the folders, store `records` and index both. `unapplied` is the one used to read `records`."""
         services, folders, org = self._services, self.folders, self.folders.org
         said_before, self.said, tally = self.said, {}, Tally()
         unapplied = unapplied or services.new_unapplied(org, folders.flags, folders.options.ordinary_columns)
@@ -94,7 +94,7 @@ class Run:
                 return tally
 
     def _record_failures(self) -> None:
-        """The console shows what fails under these paths now, and no longer what failed before."""
+        """Replace the failures recorded for these paths with the current ones."""
         if self.problems != self._recorded:
             self._recorded = self.problems
             self._services.failures.forget(self.folders.org, self.folders.source, self._is_own_place())
@@ -112,7 +112,7 @@ class Run:
 
 
 class Rehearsal:
-    """What a run would say, found without storing anything."""
+    """A dry run, which collects what a run would report and stores nothing."""
 
     def __init__(
         self,

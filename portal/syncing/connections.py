@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from portal.ingest.smb.channel import Channel
     from portal.people.directories.ldap_client import LdapClient
 
-# The name in svc, CORP\svc, svc@corp.example and CN=svc,DC=corp.
+# This matches the account name in svc, CORP\svc, svc@corp.example and CN=svc,DC=corp.
 _ACCOUNT_NAME = re.compile(r"(?:[^\\=]*[\\=])?([^@,]*)")
 # A server that does not say whether the password is wrong or the account is locked gets one try in this time.
 _UNCLEAR_REFUSAL_SECONDS = 3600
@@ -56,7 +56,7 @@ class Connections:
 
     @contextmanager
     def _trying(self, sync: Sync) -> Iterator[None]:
-        """One at a time on any server, or six sources that start together would each try a wrong password."""
+        """Allow one sign-in per account at a time, so that syncs that start together try a wrong password once."""
         with self._database.exclusive(f"account.{hashed(_account_name(sync))[:16]}"):
             self._refuse_if_refused(sync)
             try:
@@ -81,7 +81,7 @@ class Connections:
             raise _with_remedy(sync, refusal)
 
     def _sharing(self, sync: Sync) -> list[Sync]:
-        """Those with the same account and password, in any organization."""
+        """Return every sync that uses the same account and password, in any organization."""
         return [
             each
             for each in self._syncs.all()

@@ -17,7 +17,7 @@ _UNITS = {"d": 86400, "h": 3600, "m": 60, "s": 1}
 
 class Unix(msgspec.Struct, frozen=True, tag="unix"):
     every: int
-    """In seconds."""
+    """The interval between syncs, in seconds."""
     email_domain: str
 
     @property
@@ -31,10 +31,10 @@ class Ldap(msgspec.Struct, frozen=True, tag="ldap"):
     base_dn: str
     bind_dn: str
     authority: str = ""
-    """The certificate itself, since other servers may lack its file."""
+    """The CA certificate's text. A path would not do, since other servers may lack the file."""
     email_domain: str = ""
     rid_base: int | None = None
-    """Where Unix ids are computed from SIDs, what is added to an account's RID."""
+    """The number that is added to an account's RID to get its Unix id, if ids are computed from SIDs."""
 
 
 class KeptSource(msgspec.Struct, frozen=True, tag="source"):
@@ -81,7 +81,7 @@ class Sync:
 
     @property
     def username(self) -> str:
-        """Of the account that Portal signs in with, if any."""
+        """Return the user name that Portal signs in with, or "" if it needs none."""
         if isinstance(self.definition, Ldap):
             return self.definition.bind_dn
         return self.definition.username if isinstance(self.definition, KeptSource) else ""

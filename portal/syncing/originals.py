@@ -30,7 +30,7 @@ class Originals:
         self._syncs, self._connections, self._outside = syncs, connections, outside
 
     def read(self, org: str, source: str, document_id: str, original: Original) -> Iterator[bytes]:
-        """No byte is given out until all of them are known to be the ones that were indexed."""
+        """Return the file's bytes in chunks, after checking that all of them match what was indexed."""
         if (sync := self._syncs.find(org, "source", source)) is None:
             raise Conflict(_CHANGED)
         server = urlsplit(sync.definition.place).netloc or sync.definition.place
@@ -62,7 +62,7 @@ class Originals:
 
 
 def _copy(tree: Tree, location: str, size: int, into: IO[bytes]) -> bytes | None:
-    """The digest of what was copied, or None if the file is no longer to be had."""
+    """Copy the file and return its digest, or None if the file is no longer available."""
     if not f"{location}/".startswith(f"{tree.root.removesuffix('/')}/"):
         return None
     digest = hashlib.sha256()

@@ -15,7 +15,7 @@ _STORE_SECONDS = 2
 
 
 class StoredProgress:
-    """Also passes everything on to a display, if someone is watching."""
+    """A display that stores a sync's progress, and passes everything on to `watched` if that is given."""
 
     def __init__(self, syncs: Syncs, sync: Sync, watched: Display | None) -> None:
         self._syncs, self._sync, self._watched = syncs, sync, watched

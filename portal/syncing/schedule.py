@@ -22,7 +22,7 @@ _LONGEST_LOCAL_PAUSE_SECONDS = 10
 
 
 class Schedule:
-    """Every server runs one. A sync's lock makes them take turns, and the later one finds nothing due."""
+    """The sync scheduler that every server runs. A sync's lock makes servers take turns, so it runs only once."""
 
     def __init__(self, syncer: Syncer, clock: Clock) -> None:
         self._syncer, self._syncs, self._clock = syncer, syncer.syncs, clock
@@ -92,7 +92,7 @@ class Schedule:
 
 
 def _next_turn_at(sync: Sync, state: State) -> int:
-    """After a failure, the pause is as long as the sync has been failing, so it doubles up to its limit."""
+    """Return when the sync is next due. After each failure the pause doubles, up to a limit."""
     scheduled_at = state.started_at + sync.definition.every * 1000
     if not state.error:
         return scheduled_at

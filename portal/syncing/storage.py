@@ -22,25 +22,24 @@ _GRACE_MILLIS = 15_000
 
 @dataclass(frozen=True, slots=True)
 class State:
-    """Times are 0 for never."""
+    """The state of a sync. Times are in milliseconds, and 0 means never."""
 
     requested_at: int = 0
     started_at: int = 0
     finished_at: int = 0
     succeeded_at: int = 0
-    """Access is at least as new as this."""
+    """The start time of the last successful sync. Permissions are at least this fresh."""
     progress: str = ""
     error: str = ""
     refusal: str = ""
     """Why a server refused its password, which is not tried again."""
     refusal_ends_at: int = 0
-    """When the password may be tried again after all."""
+    """When the refused password may be tried again, or 0 for never."""
     failing_since: int = 0
-    """When the first sync failed, of those that have failed in a row."""
 
     @property
     def is_running(self) -> bool:
-        """Or was, when its process was killed."""
+        """Return whether the sync is running, or was running when its process was killed."""
         return self.started_at > self.finished_at
 
     @property
@@ -54,7 +53,7 @@ class Trouble:
     name: str
     since: int
     is_overdue: bool
-    """No sync has failed, but none has started either, as when no server runs or the database is locked."""
+    """Whether a due sync has not started, as when no server runs or the database is locked."""
 
 
 class Syncs:
@@ -65,7 +64,7 @@ class Syncs:
         self._clock = clock
 
     def all(self, org: str | None = None, kind: Kind | None = None) -> list[Sync]:
-        """Directories first."""
+        """Return the matching syncs, directories first."""
         found = self._database.remember("syncs", _load)
         return [each for each in found if org in (None, each.org) and kind in (None, each.kind)]
 
@@ -79,7 +78,7 @@ class Syncs:
         raise NotFound(f"There is no {what} {name[:70]!r}. `portal {kind} list` shows them.")
 
     def save(self, actor: Actor, sync: Sync) -> None:
-        """Replaces one of the same name, and asks for a sync."""
+        """Save the definition in place of any with the same name, and request a sync."""
         key = {"org": sync.org, "kind": sync.kind, "name": sync.name}
         values = {"definition": msgspec.to_builtins(sync.definition), "password": sync.password}
         state = msgspec.to_builtins(State(requested_at=self._clock.millis()))
@@ -122,7 +121,7 @@ class Syncs:
 
     def note_start(self, sync: Sync) -> int:
         state = self.state(sync)
-        # Later than what it follows, even if this server's clock is behind another's.
+        # The start must follow the last finish and request, even if this server's clock is behind another's.
         now = max(self._clock.millis(), state.finished_at + 1, state.requested_at)
         self._note(sync, started_at=now, progress="Looking")
         self._change_marker(sync).unlink(missing_ok=True)
@@ -171,7 +170,7 @@ class Syncs:
         return found
 
     def stale_sources(self, org: str) -> list[str]:
-        """Those past their age limit. Asked for each search, so it holds even while nothing syncs."""
+        """Return the sources past their age limit. Each search calls this, so it holds even while nothing syncs."""
 
         def load(connection: Connection) -> list[tuple[str, int]]:
             limited = select(syncs.c.name, syncs.c.hidden_from).where(
@@ -218,7 +217,7 @@ def _update(connection: Connection, sync: Sync, **values: Any) -> None:
 
 
 def _set_deadlines(connection: Connection, org: str) -> None:
-    """Access to a source is as old as its own last success, or its directory's."""
+    """Set when each source is hidden, counting from its own last success or its directory's, whichever is older."""
     for sync in _load(connection):
         if sync.org == org and isinstance(source := sync.definition, KeptSource):
             states = [_state(connection, org, "source", sync.name)]

@@ -32,7 +32,7 @@ from portal.syncing.storage import Syncs
 
 _ASK_SECONDS = 2
 _MAX_ADVICE_SHOWN = 5
-# Reading goes on for this many times as long as looking took, before another look may interrupt it.
+# Reading continues for this many times the survey's duration before a new survey may interrupt it.
 _READING_SHARE = 3
 
 
@@ -63,7 +63,7 @@ class Syncer:
         is_confirmed: bool = False,
         only_if: Callable[[Sync], bool] = lambda _: True,
     ) -> Synced | None:
-        """None if it was removed, or no longer needed, by the time its turn came. A failure is noted, then raised."""
+        """Run the sync, or return None if it was removed or is no longer needed. A failure is stored, then raised."""
         with self._turn(sync):
             latest = self.syncs.find(sync.org, sync.kind, sync.name)
             if latest is None or not only_if(latest):
@@ -85,7 +85,7 @@ class Syncer:
             self.library.put(sync.org, sync.name, [])
         self.syncs.save(actor, sync)
         if before and isinstance(source, KeptSource) and before.definition.place != source.place:
-            # Nothing would keep the old place's documents in step.
+            # Remove the old location's documents, since nothing would keep them up to date.
             with self._turn(sync):
                 old = [
                     each
@@ -148,7 +148,7 @@ class Syncer:
                 whole.removed + tally.removed,
             )
             if (latest := self.syncs.find(sync.org, "source", sync.name)) is None:
-                # It was deleted meanwhile, and the last files that were read brought it back.
+                # The source was deleted meanwhile, and storing the last files may have created it again.
                 if sync.name in self.sources.all(sync.org):
                     self.sources.delete(Actor(sync.org, f"source {sync.name}"), sync.name)
                 return Synced("It was removed.")
@@ -236,7 +236,7 @@ def _cause_of(error: BaseException) -> str:
 
 
 class _Turn:
-    """One look at a source, and the reading after it. Hours of reading must not hold up the next look."""
+    """One survey of a source and the reading after it. Long reading is cut short when the next survey is due."""
 
     def __init__(self, syncs: Syncs, sync: Sync) -> None:
         self._syncs, self._sync = syncs, sync

@@ -1,1 +1,1 @@
-"""Brings the index up to the database."""
+"""Keeps the index up to date with the database."""

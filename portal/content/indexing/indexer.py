@@ -25,7 +25,7 @@ _MERGE_POLL_SECONDS = 0.1
 _TIDY_SECONDS = 15
 
 Track: TypeAlias = Callable[[Iterator[Entry | int], int], Iterable[Entry | int]]
-"""Wraps the changes, given their number, to show progress."""
+"""A function that takes the changes and their count, and wraps them to show progress."""
 
 
 def _untracked(changes: Iterator[Entry | int], _count: int) -> Iterable[Entry | int]:
@@ -33,10 +33,7 @@ def _untracked(changes: Iterator[Entry | int], _count: int) -> Iterable[Entry | 
 
 
 class Indexer:
-    """Any process may index; each organization's lock makes them take turns.
-
-    Every step is safe to repeat after a crash.
-    """
+    """Updates indexes from any process, under one lock per organization. Every step is safe to repeat after a crash."""
 
     def __init__(
         self,
@@ -53,7 +50,7 @@ class Indexer:
         self._engine = engine
 
     def taking_turns(self, org: str) -> AbstractContextManager[None]:
-        """No one else indexes for this organization meanwhile, on any machine."""
+        """Return the lock that lets one process at a time, on any machine, index for this organization."""
         return self._database.exclusive(f"indexer.{org}")
 
     def catch_up(self, org: str, track: Track = _untracked) -> None:
@@ -63,7 +60,7 @@ class Indexer:
             if organization.index_name is None or not self._is_sound(organization.index_name, organization):
                 self._rebuild(org, track)
             elif organization.indexed_revision < organization.revision:
-                # Not from the index's own revision: after a crash, that would lose the news of what was left out.
+                # Starting at the index's own revision would, after a crash, lose the record of documents left out.
                 self._fill(org, organization.index_name, organization.indexed_revision, track)
 
     def rebuild(self, org: str, track: Track = _untracked) -> None:
@@ -72,7 +69,7 @@ class Indexer:
             self._rebuild(org, track)
 
     def compact(self, org: str) -> bool:
-        """Says whether more may be left to do."""
+        """Do one step of index compaction, and return whether more may be left."""
         with self.taking_turns(org):
             name = self._organizations.get(org).index_name
             housekeeping = self._engine.compact(name) if name else "none"
@@ -108,7 +105,7 @@ class Indexer:
         except IndexDamaged as error:
             log.warning("Rebuilding the index of %s: %r", organization.id, error.__cause__)
             return False
-        # Outside these bounds, one of the two was put back from an older copy.
+        # A revision outside these bounds means that the index or the database was restored from an older copy.
         in_step = organization.indexed_revision <= revision <= organization.revision
         return in_step and not organization.index_damaged
 

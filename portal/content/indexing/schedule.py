@@ -19,7 +19,7 @@ _HEAD_START_SECONDS = 0.25
 
 
 class IndexSchedule:
-    """Quick turns run one after another. One that takes longer goes on in its thread, beside the next."""
+    """Runs indexing turns one after another. A slow turn continues in its own thread while the next starts."""
 
     def __init__(self, organizations: Organizations, take_turn: Callable[[str], bool]) -> None:
         """`take_turn` indexes for one organization, and says whether housekeeping may be left."""
@@ -41,7 +41,7 @@ class IndexSchedule:
             turn.join()
 
     def _start_turns(self, stop: threading.Event) -> bool:
-        """Says whether any was started. Whoever has waited longest goes first."""
+        """Start the turns that are due, longest waiting first, and return whether any started."""
         started = False
         known = self._organizations.all()
         for org in sorted(known, key=lambda org: self._next_turn_at.get(org, 0)):

@@ -16,7 +16,7 @@ log = logging.getLogger(__name__)
 
 MAX_KEPT = 1000
 
-# Marks the documents that are stored but not searchable. Their `place` is their whole id.
+# This prefix marks documents that are stored but not searchable. Their `place` is their whole id.
 _LEFT_OUT = "Left out of search, with any earlier version. "
 _IS_LEFT_OUT = failures.c.cause.startswith(_LEFT_OUT)
 _REMEDY = "Change the document, or raise the limit and run `portal reindex`."
@@ -50,7 +50,7 @@ class Failures:
             _keep_newest(connection, org, ~_IS_LEFT_OUT)
 
     def forget(self, org: str, source: str, is_mended: Callable[[str], bool]) -> None:
-        """`is_mended` is asked about each failure's place."""
+        """Delete the source's failures for whose place `is_mended` returns True."""
         own = (failures.c.org == org) & (failures.c.source == source) & ~_IS_LEFT_OUT
         with self._database.read() as connection:
             rows = connection.execute(select(failures.c.id, failures.c.place).where(own))
@@ -66,7 +66,7 @@ class Failures:
     def record_indexing(
         self, connection: Connection, org: str, after: int, causes: Mapping[int, str]
     ) -> None:
-        """The changes since the revision `after` were indexed, except the documents whose keys have a cause."""
+        """Record why the documents in `causes` were not indexed, and clear the others changed since `after`."""
         changed = select(documents.c.key).where(
             documents.c.org == org,
             documents.c.source == failures.c.source,
@@ -97,7 +97,7 @@ def as_recorded(place: str) -> str:
 
 
 def _keep_newest(connection: Connection, org: str, kind: ColumnElement[bool]) -> None:
-    """Each kind has room of its own, so that refused pushes do not crowd out what is missing from search."""
+    """Keep only the newest failures of one kind, so that refused pushes do not crowd out indexing failures."""
     chosen = (failures.c.org == org) & kind
     newest = select(failures.c.id).where(chosen).order_by(failures.c.id.desc()).limit(MAX_KEPT)
     connection.execute(delete(failures).where(chosen, failures.c.id.not_in(newest)))

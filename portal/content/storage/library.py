@@ -25,11 +25,11 @@ class SourceCounts:
     slug: str
     documents: int
     pending: int
-    """Changes that are stored but not yet indexed."""
+    """The number of changes that are stored but not yet indexed."""
 
 
 class Library:
-    """Nothing here checks permissions. Viewers read through `portal.search`."""
+    """The document store. It checks no permissions, so viewers must read through `portal.search`."""
 
     def __init__(self, database: Database, clock: Clock) -> None:
         self._database = database
@@ -37,7 +37,7 @@ class Library:
 
     @contextmanager
     def revising(self, org: str, source: str) -> Iterator[Revision]:
-        """One transaction. The source is created on first use, as a secured one."""
+        """Open a transaction on the source. The source is created on first use, as a secured one."""
         checked_slug(source, "a source")
         with self._database.write() as connection:
             first_use = {
@@ -57,7 +57,7 @@ class Library:
             yield Revision(self._database, connection, org, source, raised.scalar_one(), self._clock.millis())
 
     def taking_turns(self, org: str, source: str) -> AbstractContextManager[None]:
-        """For a run of several transactions that must not interleave with another, on any machine."""
+        """Return the lock that keeps runs of several transactions on a source from interleaving, on any machine."""
         return self._database.exclusive(f"source.{org}.{source}")
 
     def put(
@@ -88,7 +88,7 @@ class Library:
             return revision.remove(document_ids)
 
     def stamps(self, org: str, source: str, id_prefix: str, *, holding: str = "") -> dict[str, str]:
-        """The stamps of the documents whose ids start so, and that have a stamp that holds this text."""
+        """Return the stamps that contain `holding`, by document id, for the ids that start with `id_prefix`."""
         return dict(self.each_stamp(org, source, id_prefix, holding=holding))
 
     def each_stamp(
@@ -104,14 +104,14 @@ class Library:
             yield from map(tuple, connection.execute(query.execution_options(yield_per=1000)))
 
     def original(self, key: int, revision: int) -> Iterator[bytes]:
-        """The document's file in chunks, from one snapshot. Nothing if it has changed since `revision`."""
+        """Yield the document's file in chunks from one snapshot, or nothing if it has changed since `revision`."""
         unchanged = select(documents.c.key).where(documents.c.key == key, documents.c.revision <= revision)
         with self._database.read() as connection:
             if connection.scalar(unchanged) is not None:
                 yield from read_blob(connection, original_blob(key))
 
     def find(self, org: str, document_id: str) -> dict[str, Document]:
-        """The documents with this id, by source."""
+        """Return the documents with this id, by source."""
         query = select(documents.c.source, documents.c.content).where(
             documents.c.org == org,
             documents.c.source.in_(select(sources.c.slug).where(sources.c.org == org)),
@@ -122,7 +122,7 @@ class Library:
             return {source: stored.decode(content) for source, content in connection.execute(query)}
 
     def document(self, org: str, source: str, document_id: str, stamp_start: str) -> Document | None:
-        """None unless its stamp still starts so."""
+        """Return the document, or None if its stamp no longer starts with `stamp_start`."""
         query = select(documents.c.content, documents.c.stamp).where(
             documents.c.org == org, documents.c.source == source, documents.c.document_id == document_id
         )
@@ -131,7 +131,7 @@ class Library:
         return stored.decode(row.content) if row and (row.stamp or "").startswith(stamp_start) else None
 
     def permission_sets(self, org: str, source: str) -> list[tuple[Header, int]]:
-        """For each distinct set of permissions, one document and the number that have it."""
+        """Return one sample document and the document count for each distinct set of permissions."""
         own = (documents.c.org == org) & (documents.c.source == source)
         found: dict[object, tuple[Header, int]] = {}
         with self._database.read() as connection, _contents(connection, own) as rows:
@@ -157,7 +157,7 @@ class Library:
             return [SourceCounts(*row) for row in connection.execute(query)]
 
     def as_of(self, key: int, revision: int) -> Document | None:
-        """The document, unless it has changed since `revision`."""
+        """Return the document, or None if it has changed since `revision`."""
         query = select(documents.c.content).where(documents.c.key == key, documents.c.revision <= revision)
         with self._database.read() as connection:
             content = connection.execute(query).scalar()
@@ -170,7 +170,7 @@ class Library:
 
     @contextmanager
     def changes(self, org: str, after: int) -> Iterator[tuple[int, int, Iterator[Entry | int]]]:
-        """From one snapshot: the latest revision, the number of changes since `after`, and the changes."""
+        """Yield the latest revision, the number of changes since `after`, and the changes, all from one snapshot."""
         pending = (documents.c.org == org) & (documents.c.revision > after)
         with self._database.read() as connection:
             latest = connection.execute(select(organizations.c.revision).where(organizations.c.id == org))
@@ -188,7 +188,7 @@ class Library:
 def _contents(
     connection: Connection, chosen: ColumnElement[bool]
 ) -> Iterator[Iterator[tuple[int, str, bytes | None]]]:
-    """Each document's key, source and content. Large ones are fetched singly, so that fifty are never held at once."""
+    """Yield each document's key, source and content. Large documents are fetched one by one to bound memory."""
     size = func.length(documents.c.content)
     if_small = case((size <= _LARGEST_FETCHED_WITH_OTHERS, documents.c.content))
     query = select(documents.c.key, documents.c.source, size, if_small).where(chosen)

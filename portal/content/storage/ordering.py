@@ -4,5 +4,5 @@ MAX_ORDERING_ID = 2**63 - 1
 
 
 def newest(now: int, latest: int) -> int:
-    """The id for a write that states none. It beats even an id from a clock that runs ahead of ours."""
+    """Return the ordering id for a write that states none. It beats even an id from a clock that is ahead of ours."""
     return now if latest <= now else min(latest + 1, MAX_ORDERING_ID)

@@ -18,7 +18,7 @@ class PermissionReports:
         self._database, self._roster = database, roster
 
     def replace(self, org: str, source: str, inputs: Iterable[str], found: Sequence[NotApplied]) -> None:
-        """Replaces the reports of the last run over the same inputs. Call it once the documents are stored."""
+        """Replace the reports of the last run over the same inputs. Call this after the documents are stored."""
         run = {"org": org, "source": source, "inputs": hashed(printable("\n".join(sorted(inputs))))}
         earlier = [reports.c[name] == value for name, value in run.items()]
         with self._database.read() as connection:
@@ -38,7 +38,7 @@ class PermissionReports:
                 )
 
     def standing(self, org: str) -> dict[str, list[NotApplied]]:
-        """By source. A report lapses when its name becomes known, or its sample is replaced or deleted."""
+        """Return the current reports by source. One lapses once its name is known or its sample document changes."""
         is_unchanged = select(documents.c.key).where(
             documents.c.org == org,
             documents.c.source == reports.c.source,

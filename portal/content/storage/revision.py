@@ -70,7 +70,8 @@ class Revision:
                 tally.unchanged += 1
                 touched.append({"row": row.key, **notes})
                 # The file is the same, but whether a copy of it is stored may have changed.
-                restamped += [each] * (row.stamp != each.stamp)
+                if row.stamp != each.stamp:
+                    restamped.append(each)
                 continue
             if row and row.fingerprint:
                 tally.updated += 1
@@ -86,7 +87,7 @@ class Revision:
     def remove(
         self, document_ids: Sequence[str], ordering_id: int | None = None, *, with_children: bool = False
     ) -> int:
-        """Even an unknown id leaves an empty row, so that a late, older write cannot bring it in."""
+        """Delete documents and return how many. Even an unknown id leaves a tombstone, which blocks older writes."""
         removed = 0
         if with_children:
             roots = frozenset(document_ids)
@@ -120,7 +121,7 @@ class Revision:
         return self.remove(self._live_ids(documents.c.ordering_id < ordering_id), ordering_id)
 
     def remove_all(self) -> int:
-        """Also forgets every ordering id, as a source of the same name starts afresh."""
+        """Delete every document and forget every ordering id, so that a new source of the same name starts afresh."""
         removed = self.remove(self._live_ids())
         self.connection.execute(update(documents).where(self._in_source).values(ordering_id=0))
         self.connection.execute(delete(deletion_marks).where(self._marks_in_source))
@@ -197,7 +198,7 @@ class Revision:
 
     def _with_descendants(self, roots: Sequence[str]) -> list[str]:
         found = dict.fromkeys(roots)
-        # One query a prefix: joined by OR, SQLite would walk the whole source.
+        # Each prefix gets its own query. If they were joined by OR, SQLite would scan the whole source.
         for prefix in (prefix for root in roots for prefix in _child_prefixes(root)):
             found |= dict.fromkeys(
                 self._live_ids(self._database.starts_with(documents.c.document_id, prefix))
@@ -250,7 +251,7 @@ def _child_prefixes(root: str) -> tuple[str, ...]:
 
 
 def _ancestors(document_id: str) -> Iterator[str]:
-    """Every id that this one is a child of by its spelling."""
+    """Yield every prefix of the id that counts as one of its ancestors."""
     yield _EVERYTHING
     for position, character in enumerate(document_id):
         if character in _SEPARATORS:

@@ -35,7 +35,7 @@ class Source:
 
     @property
     def is_shared(self) -> bool:
-        """In a shared source, a pushed document that states no permissions is public."""
+        """Return whether a pushed document that states no permissions is public."""
         return self.visibility == "SHARED"
 
     def as_json(self) -> dict[str, Any]:
@@ -106,7 +106,7 @@ class Sources:
             revision.connection.execute(
                 delete(sources).where(sources.c.org == actor.org, sources.c.slug == slug)
             )
-            # Or the next sync would bring it back.
+            # Delete the sync too, or its next run would bring the source back.
             for table in (syncs, sync_states):
                 kept = (table.c.org == actor.org) & (table.c.kind == "source") & (table.c.name == slug)
                 revision.connection.execute(delete(table).where(kept))

@@ -1,4 +1,4 @@
-"""Access lists in which the first entry that names the reader decides, as levels."""
+"""Converts ACLs to permission levels. In these ACLs, the first entry that applies to the user decides."""
 
 from collections.abc import Iterable
 from itertools import groupby
@@ -10,11 +10,11 @@ from portal.access.permissions import Permissions, PermissionSet, Requirements
 
 
 class OwnAccess(NamedTuple):
-    """What one file's or folder's ACL comes to."""
+    """The access that one file's or folder's ACL grants."""
 
     required: Requirements
     unknown: tuple[str, ...]
-    """Those whom it allows, but whom the directory cannot place."""
+    """The ids that the ACL allows but the directory cannot resolve."""
 
 
 def open_to_all(directory: str) -> Permissions:
@@ -22,7 +22,7 @@ def open_to_all(directory: str) -> Permissions:
 
 
 def first_decides(entries: Iterable[tuple[Identity, bool]], everyone: Identity) -> Permissions:
-    """An entry is whom it names, and whether it lets them read. Denials and the grants after them are a level."""
+    """Convert (identity, allows) entries to levels. Each run of denials and the grants after it form one level."""
     deciding: dict[Identity, bool] = {}
     for named, allows in entries:
         deciding.setdefault(named, allows)

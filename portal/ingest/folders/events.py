@@ -20,7 +20,7 @@ _OCTAL_ESCAPE = re.compile(rb"\\([0-7]{3})")
 
 
 class FolderEvents:
-    """`changed` is first set once the watch has begun, since nothing before that was seen."""
+    """Watches folders and sets `changed`. It is also set when the watch starts, as earlier changes were not seen."""
 
     def __init__(self, paths: list[Path], data_folder: Path) -> None:
         self.changed = threading.Event()

@@ -36,10 +36,10 @@ class Intake:
     source: str
     options: FileOptions
     outcomes: dict[str, Outcome] = field(default_factory=dict)
-    """By path, of the indexed files that lack text, have scans or have unused columns."""
+    """The outcomes, by path, of the indexed files that lack text, have scans or have unused columns."""
     private_keys: set[str] = field(default_factory=set)
     _refused: dict[str, tuple[str, InvalidInput, bool]] = field(default_factory=dict)
-    """By path: the content stamp, the refusal, and whether the name is indexed. Watching does not try it again."""
+    """Each refused file's content stamp, error and whether its name is indexed. It is not retried until it changes."""
 
     @property
     def without_recognition(self) -> FileOptions:
@@ -48,19 +48,19 @@ class Intake:
     def read(
         self, due: list[Due], tally: Tally, report: OnProblem, track: Track, goes_on: Callable[[], bool]
     ) -> None:
-        """Scans are only noticed."""
+        """Read and store the due files. Scans are detected, but their OCR is left to `recognise`."""
         untried = self.untried(due, report)
         files = read_files(takewhile(lambda _: goes_on(), untried), self.without_recognition, MAX_FILES_AHEAD)
         self._store(track(files, len(untried)), untried, tally, report)
 
     def recognise(self, due: list[Due], report: OnProblem, track: Track) -> None:
-        """As many as one turn has room for."""
+        """Run OCR on as many of the due files as fit in one turn."""
         end = time.monotonic() + _TURN_SECONDS
         started = takewhile(lambda _: time.monotonic() < end, due)
         self._store(track(read_files(started, self.options, PROCESSES), len(due)), due, Tally(), report)
 
     def untried(self, due: list[Due], report: OnProblem) -> list[Due]:
-        """Reports the others again."""
+        """Return the files that have not been refused in their current state, and report the others again."""
         untried = []
         for each in due:
             refused = self._refused.get(each.file.location)

@@ -20,7 +20,7 @@ def checked_link_base(url: str) -> str:
 
 
 def link_for(base: str, path: str) -> str:
-    """`path` is relative to the folder that was indexed."""
+    """Return the URL for `path`, which is relative to the folder that was indexed."""
     if _WITHOUT_EXTENSION not in base:
         return f"{base}{'' if base.endswith(('/', '=')) else '/'}{quote(path)}"
     folder, slash, name = path.rpartition("/")

@@ -24,7 +24,7 @@ _IDS_SHOWN = 5
 
 class LocalTree:
     def __init__(self, path: Path, listed: Listed | None = None) -> None:
-        """With `listed`, the files' own permissions decide."""
+        """Open a local path. If `listed` is given, the files' own permissions decide who may read them."""
         if listed:
             require_linux()
         self.named: Path | None = path
@@ -71,7 +71,7 @@ class LocalTree:
             return data if _status(os.fstat(file.fileno())) == status else None
 
     def look_ahead(self, files: Sequence[str], folders: Sequence[str]) -> None:
-        """A local disk has no round trips to save."""
+        """Do nothing, since a local disk has no round trips to save."""
 
     def rules(self, location: str, status: Status) -> Rules:
         mark = f"{status.mode:o}.{status.uid}.{status.gid}"
@@ -99,7 +99,7 @@ class LocalTree:
         )
 
     def advice_on_link(self, location: str, status: Status) -> None:
-        """A link's target is found in its own place, or was not asked for."""
+        """Return no advice: a link's target is either indexed in its own place or was not asked for."""
 
     def advice(self) -> list[str]:
         if not (unknown := self._unknown_grants):
@@ -130,7 +130,7 @@ def require_linux() -> None:
 
 
 def _has_samba_acl(location: str) -> bool:
-    """It is in security.NTACL, unless Samba was told to use another namespace."""
+    """Return whether Samba stores a Windows ACL for the file, in security.NTACL or in another namespace."""
     try:
         return any(name.endswith(".NTACL") for name in os.listxattr(location, follow_symlinks=False))
     except OSError as error:
@@ -140,13 +140,13 @@ def _has_samba_acl(location: str) -> bool:
 
 
 def access_lists(location: str) -> tuple[bytes, bytes]:
-    """POSIX's, and on a file system without those, NFS's."""
+    """Return the POSIX ACL and the NFS ACL. The latter is read only on a file system without POSIX ACLs."""
     posix = _attribute(location, _POSIX_LIST)
     return (posix, b"") if posix is not None else (b"", _attribute(location, _NFS_LIST) or b"")
 
 
 def _attribute(location: str, name: str) -> bytes | None:
-    """None if the file system has no such attribute."""
+    """Return an extended attribute, b"" if it is not set, or None if the file system does not support it."""
     try:
         return os.getxattr(location, name, follow_symlinks=False)
     except OSError as error:

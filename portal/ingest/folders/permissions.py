@@ -37,7 +37,7 @@ class _Stated(msgspec.Struct, forbid_unknown_fields=True):
 def narrowed(
     inherited: Permissions | None, tree: Tree, folder: str, names: Collection[str] | None
 ) -> Permissions | None:
-    """The permissions inside `folder`, or None while nothing says who may see it. `names` are None if not listed."""
+    """Return the permissions inside `folder`, or None if none are stated. `names` is its listing, if there is one."""
     # The file is asked for by name, since a file server can leave what Portal may not read out of a listing.
     stated = _read(tree, location_of(folder, FILE_NAME))
     for name in names or ():
@@ -92,7 +92,7 @@ def _read(tree: Tree, location: str) -> _Stated | None:
 
 
 def _is_meant_as_one(tree: Tree, folder: str, name: str) -> bool:
-    """By its name, or because it has a like name and starts with the keys of one."""
+    """Return whether the file seems meant as a permissions file, by its name or by a similar name and its keys."""
     if not _MAY_BE_ONE.search(name) or name.startswith("._"):
         return False
     location = location_of(folder, name)

@@ -12,7 +12,7 @@ from portal.readers.file_types import extension_of
 
 @dataclass(slots=True)
 class SyncPlan:
-    """Every key is a document's id."""
+    """The changes that a sync will make, by document id."""
 
     to_remove: list[str] = field(default_factory=list)
     to_restamp: dict[str, tuple[Access, Stamp]] = field(default_factory=dict)
@@ -22,13 +22,13 @@ class SyncPlan:
     to_keep: list[str] = field(default_factory=list)
     """The files whose stored text is current."""
     to_hide: list[str] = field(default_factory=list)
-    """The documents that were not found, but may only be out of sight."""
+    """The documents that were not found, but whose files may only be inaccessible."""
 
 
 def plan_sync(
     files: Mapping[str, File], hidden: set[str], stored: Mapping[str, Stamp], options: FileOptions
 ) -> SyncPlan:
-    """`hidden` has the ids of the folders and files whose permissions the survey could not learn."""
+    """Return the changes to make. `hidden` holds the ids of the folders and files whose permissions are unknown."""
     plan, gone = SyncPlan(), list[str]()
     for document_id in (each for each in stored if each not in files):
         (plan.to_hide if _is_under(document_id, hidden) else gone).append(document_id)
@@ -45,7 +45,7 @@ def plan_sync(
         if not stamp.holds_for(file, options):
             plan.to_read[document_id] = None
         elif stamp.outcome.link_base != options.link_base and not stamp.outcome.failure:
-            # Only its address changes, so it takes over its own text.
+            # Only the document's URL changes, so its stored text is reused.
             plan.to_read[document_id] = document_id
         else:
             plan.to_keep.append(document_id)
@@ -58,7 +58,7 @@ def _access_until_read(file: File, stamp: Stamp, options: FileOptions) -> tuple[
         return file.access, Stamp.of(file, stamp.outcome.stored_under(options))
     if file.rules.required is None or stamp.under(file.access) == stamp:
         return file.access, stamp.under(file.access)._replace(link=file.tree.link)
-    # The file's new permissions are for its new content, which may have lost a secret.
+    # Hide the old text: it may hold a secret that was removed before the permissions were widened.
     return HIDDEN, stamp.under(HIDDEN)._replace(outcome=Outcome(has_no_text=True))
 
 

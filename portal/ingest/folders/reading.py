@@ -34,7 +34,7 @@ _OFFLINE = "It is offline, and reading it would recall it from its archive."
 
 
 class Moved(NamedTuple):
-    """The document that a file probably was, at the place where it no longer is."""
+    """The stored document that a file probably had before it was moved."""
 
     document_id: str
     stamp: Stamp
@@ -44,7 +44,7 @@ class Moved(NamedTuple):
 class Due(NamedTuple):
     file: File
     stored: Outcome | None
-    """Of the version that is indexed, if one is."""
+    """The outcome of the version that is indexed, if there is one."""
     moved: Moved | None = None
 
 
@@ -52,13 +52,13 @@ class Due(NamedTuple):
 class Read:
     file: File
     incoming: Incoming | None
-    """After most refusals, a document with only the file's name."""
+    """The document to store. After most refusals it holds only the file's name."""
     outcome: Outcome
     refusal: InvalidInput | None = None
 
 
 def read_files(due: Iterable[Due], options: FileOptions, most_ahead: int = MAX_FILES_AHEAD) -> Iterator[Read]:
-    """In order. Reading runs ahead, so that one slow file does not idle the other cores."""
+    """Yield the results in order. Reading runs ahead, so that one slow file does not idle the other cores."""
     ahead: deque[tuple[int, Future[Read]]] = deque()
     threads = ThreadPoolExecutor(PROCESSES)
     try:
@@ -94,7 +94,7 @@ def _read_or_explain(file: File, moved: Moved | None, options: FileOptions) -> R
             return _reused(file, earlier, moved.stamp.outcome, data, options)
         return _read(file, data, options)
     except OSError as error:
-        # Whoever keeps it from Portal may mean to keep its name from others.
+        # Hide the name too: a file that Portal may not read could have a confidential name.
         return Read(file, None, Outcome(), Interrupted(f"{error.strerror}. Make it readable."))
     except (HasOwnPermissions, PrivateKey) as error:
         return Read(file, None, Outcome(), error)
@@ -106,7 +106,7 @@ def _read_or_explain(file: File, moved: Moved | None, options: FileOptions) -> R
             edition=edition_for(file),
         )
         by_name = Content("", metadata=without_text(str(error)))
-        # No one has looked inside any other, so it is not handed out.
+        # Only an encrypted file is offered for download. The content of other unreadable files was never checked.
         original = data if isinstance(error, Encrypted) else None
         with suppress(InvalidInput):
             return _new(file, by_name, Findings(), original, outcome, options, error)
@@ -178,7 +178,7 @@ def _placed(
     options: FileOptions,
     notes: tuple[str, ...] = (),
 ) -> Incoming:
-    """Adds all that depends on where the file is."""
+    """Add the id, permissions, stamp and fields that depend on the file's location."""
     name = _as_text(file.name, options)
     fields = document.fields | {"filename": name, "size": file.status.size}
     if file.folder:
@@ -207,7 +207,7 @@ def _as_text(name: str, options: FileOptions) -> str:
 
 
 def _bytes_of(file: File) -> bytes | None:
-    """None if it has changed since the survey."""
+    """Return the file's bytes, or None if it has changed since the survey."""
     if file.status.size > MAX_DOCUMENT_BYTES:
         raise TooLarge("The file passes the limit of 100 MB. Split it.")
     return file.tree.read(file.location, file.status, file.rules)

@@ -13,7 +13,7 @@ from portal.ingest.permissions.unapplied import Unapplied
 
 
 def narrowing(path: Path, unapplied: Unapplied) -> Callable[[Incoming], Incoming]:
-    """Naming a file is no way round the permissions files above it."""
+    """Return a function that narrows a document's permissions by the permissions files above `path`."""
     stated = stated_above(LocalTree(path))
     for place, own in stated.items():
         unapplied.note_written((own,), place)

@@ -7,7 +7,7 @@ from fnmatch import translate
 
 
 class Selection:
-    """A pattern with a / is for the path from the named folder, and any other for a file's or a folder's name."""
+    """Include and exclude patterns. One with a / matches the path from the named folder; any other matches a name."""
 
     def __init__(self, include: Sequence[str] = (), exclude: Sequence[str] = ()) -> None:
         self._include = {pattern: _compiled(pattern) for pattern in include}
@@ -16,7 +16,6 @@ class Selection:
 
     @property
     def unused(self) -> list[str]:
-        """The flags whose pattern has matched nothing so far."""
         flags = (("--include", self._include), ("--exclude", self._exclude))
         return [f"{flag} {each!r}" for flag, patterns in flags for each in patterns if each not in self._used]
 
@@ -31,7 +30,7 @@ class Selection:
         return not self._include or self._matches(self._include, relative)
 
     def _matches(self, patterns: dict[str, tuple[bool, re.Pattern[str]]], relative: str) -> bool:
-        """What matches a folder matches everything in it."""
+        """Return whether a pattern matches the path or any folder above it."""
         if not patterns:
             return False
         names = unicodedata.normalize("NFC", relative).split("/")
@@ -49,6 +48,6 @@ def _compiled(pattern: str) -> tuple[bool, re.Pattern[str]]:
     pattern = unicodedata.normalize("NFC", pattern.replace("\\", "/")).removesuffix("/**").rstrip("/")
     is_path = "/" in pattern
     pattern = pattern.removeprefix("./").lstrip("/")
-    # As it stands too, for a folder called "Drafts [old]".
+    # The pattern also matches literally, for a folder with a name like "Drafts [old]".
     choices = (translate(pattern), translate(pattern.replace("**/", "")), re.escape(pattern) + r"\Z")
     return is_path, re.compile("|".join(choices), re.IGNORECASE)

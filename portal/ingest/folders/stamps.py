@@ -23,7 +23,7 @@ class Outcome(msgspec.Struct, frozen=True, omit_defaults=True):
     encoding: str | None = None
     """The --encoding that it was read with, if that mattered."""
     languages: str | None = None
-    """Those that its scans were recognised in, if it has any."""
+    """The OCR languages that were used, "" if OCR has not run, or None if the file has no scans."""
     ordinary: tuple[str, ...] = ()
     has_no_text: bool = False
     failure: str = ""
@@ -32,11 +32,10 @@ class Outcome(msgspec.Struct, frozen=True, omit_defaults=True):
     was_offline: bool = False
     link_base: str = ""
     unused: tuple[tuple[str, str], ...] = ()
-    """Its columns that name known people or groups."""
+    """The columns that name known people or groups but are not read as permissions."""
     known: str = ""
-    """The digest of the known names, if it has a header that would hide it once its values are among them."""
+    """The digest of the known names, if a header looks like a permission. A new name may then hide the file."""
     edition: int = 0
-    """Of the reader that read it."""
 
     @property
     def is_notable(self) -> bool:
@@ -80,7 +79,7 @@ class Stamp(NamedTuple):
         return Stamp(self.content, _digest(access), self.link, self.outcome)
 
     def has_content_of(self, file: File) -> bool:
-        """The change time also moves when a copy keeps the size and the modification time, but so it does for chmod."""
+        """Return whether the content is unchanged. A new change time counts, unless new permissions explain it."""
         if self.content == (now := content_stamp(file)):
             return True
         (*before, _, mark_before), (*after, _, mark_after) = (
@@ -91,9 +90,9 @@ class Stamp(NamedTuple):
         return before == after and (mark_before != mark_after or file.status.is_offline)
 
     def holds_for(self, file: File, options: FileOptions) -> bool:
-        """Whether the file need not be read again."""
+        """Return whether the stored text is current, so that the file need not be read again."""
         outcome = self.outcome
-        # Recognising an archive of scans takes days, which a better reader is not worth.
+        # OCR of an archive of scans takes days, so a better reader is no reason to repeat it.
         is_recognised = bool(outcome.languages) and not outcome.has_no_text
         is_read_well = is_recognised or outcome.edition >= edition_for(file)
         is_current = is_read_well and outcome.holds_under(options) and not outcome.was_offline
@@ -101,11 +100,11 @@ class Stamp(NamedTuple):
 
     @property
     def file_key(self) -> str:
-        """Stays the same when the file is moved: the readers' version, its size, modification time and number."""
+        """Return the part that survives a move: the readers' version, and the size, modification time and inode."""
         return self.content.rsplit(":", 2)[0]
 
     def is_untouched(self, file: File) -> bool:
-        """As a file is when only a folder above it was renamed. Some servers give every file the number 0."""
+        """Return whether the file itself is untouched, as when a folder above it is renamed. Inode 0 proves nothing."""
         return bool(file.status.inode) and self.content == content_stamp(file)
 
     def __str__(self) -> str:

@@ -24,7 +24,7 @@ DISCARDED = "recycle bin or snapshot"
 EXCLUDED = "excluded"
 
 _LINK, _HIDDEN_FILE = "link", "hidden"
-# The Finder's files in every folder are larger.
+# The limit skips the .DS_Store files that the Finder leaves in every folder, which are larger.
 _MAX_STRAY_BYTES = 4000
 _MOUNT_IS_DOWN = (errno.ESTALE, errno.EHOSTDOWN, errno.EHOSTUNREACH, errno.ENOTCONN, errno.ETIMEDOUT)
 _SYSTEM_FILE = re.compile(r"desktop\.ini|thumbs\.db|icon\r|~.*\.tmp", re.IGNORECASE)
@@ -43,7 +43,7 @@ class File:
     tree: Tree
     location: str
     folder: str
-    """Relative to the path that was named."""
+    """The file's folder, relative to the path that was named."""
     status: Status
     rules: Rules
     access: Access
@@ -61,16 +61,15 @@ class File:
 class Survey:
     exists: bool = True
     files: dict[str, File] = field(default_factory=dict)
-    """By document id."""
     hidden: list[str] = field(default_factory=list)
     """Folders and files whose permissions cannot be known."""
     problems: list[Problem] = field(default_factory=list)
     skipped: dict[str, str] = field(default_factory=dict)
-    """Why, by path: a kind of file, or another reason. A folder that was not entered counts as one."""
+    """The reason or file type of each skipped path. A folder that was not entered has one entry."""
     stated: dict[str, Permissions] = field(default_factory=dict)
-    """By the path of each permissions file, the permissions in its folder."""
+    """The permissions in force in each folder that has a permissions file, by that file's path."""
     stray_keys: dict[str, str] = field(default_factory=dict)
-    """By path, a permissions file's key that a hidden file holds."""
+    """The permission key found in each hidden file that has one, by path."""
 
     def hide(self, hidden: str, error: OSError | InvalidInput, place: str | None = None) -> None:
         if isinstance(error, OSError) and error.errno in _MOUNT_IS_DOWN:
@@ -89,12 +88,12 @@ def survey(
     selection: Selection,
     indexed: Container[str] = (),
 ) -> Survey:
-    """The root is a file or a folder. Files whose ids are `indexed` need no look at their first bytes."""
+    """List the files at or under the tree's root. Files whose ids are in `indexed` are not sampled for their type."""
     return _Walk(tree, data_folder, selection, indexed).survey(flags)
 
 
 def stated_above(tree: Tree) -> dict[str, Level]:
-    """By its path, the permission set of each permissions file above a table or a JSONL file."""
+    """Return the permission set of each permissions file above a table or a JSONL file, by path."""
     stated = {}
     for parent in tree.above():
         place = location_of(parent, FILE_NAME)
@@ -110,7 +109,7 @@ def has_readable_start(tree: Tree, location: str) -> bool:
     try:
         return is_readable(extension_of(location), lambda: start_of(tree, location, SAMPLE_BYTES))
     except OSError:
-        # Reading it will name the cause.
+        # Treat the file as readable, so that the attempt to read it reports the cause.
         return True
 
 
@@ -122,7 +121,7 @@ class _Walk:
     def survey(self, flags: Permissions | None) -> Survey:
         tree, found, root = self._tree, self._found, self._tree.root
         permissions = open_to_all(tree.directory) if flags is None and tree.directory else flags
-        # Naming a subfolder, a file or a link is no way round the permissions above it.
+        # The permissions above the root apply even when a subfolder, a file or a link is named directly.
         for parent in tree.above():
             permissions = self._inside(parent, _names_in(tree, parent), permissions)
         try:
@@ -141,7 +140,7 @@ class _Walk:
     def _visit_root(self, status: Status, permissions: Permissions | None, required: Requirements) -> None:
         root, selection, is_folder = self._tree.root, self._selection, stat.S_ISDIR(status.mode)
         above, _, name = root.rpartition("/")
-        # A shell's * names these too.
+        # Check the root's name too, since a shell's * also expands to files that should be skipped.
         if reason := _reason_by_name(name, is_folder):
             self._found.skipped[root] = reason
         elif selection.excludes(name) or not (is_folder or selection.includes(name)):
@@ -156,7 +155,7 @@ class _Walk:
     def _visit(
         self, folder: str, relative: str, inherited: Permissions | None, required: Requirements
     ) -> list[tuple[str, str, Permissions | None, Requirements]]:
-        """Returns its subfolders."""
+        """Add the folder's files to the survey, and return its subfolders."""
         try:
             entries = self._tree.entries(folder)
             required = tuple(dict.fromkeys(required + self._tree.to_enter(folder)))

@@ -1,15 +1,15 @@
-"""A path that leads through a symbolic link can lead elsewhere tomorrow, so its documents remember it."""
+"""Records the symbolic link through which a document was found, since the link's target can change."""
 
 import os
 from contextlib import suppress
 from pathlib import Path
 
-# Ends a stamp. No URI holds a tab.
+# This separates a stamp from the link at its end. No URI holds a tab.
 VIA = "\tvia "
 
 
 def as_named(path: Path) -> Path:
-    """Absolute, with its links left in, including those that the shell followed into the working folder."""
+    """Return the absolute path with links unresolved, including those that the shell followed to the working folder."""
     if not path.is_absolute():
         shell_folder = Path(os.environ.get("PWD", "."))
         with suppress(OSError):
@@ -25,7 +25,7 @@ def as_named(path: Path) -> Path:
 
 
 def link_uri(path: Path) -> str:
-    """The path as it was named, or nothing if it leads through no link."""
+    """Return the URI of the path as it was named, or "" if it leads through no link."""
     named = as_named(path)
     return "" if named == path.resolve() else named.as_uri()
 

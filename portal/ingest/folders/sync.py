@@ -53,11 +53,11 @@ class FolderSync:
     selection: Selection = field(default_factory=Selection)
     options: FileOptions = field(default_factory=FileOptions)
     directory: Callable[[], Listed] | None = None
-    """Has local files' own permissions decide, in this directory's identities."""
+    """Loads the directory's identities. If it is set, local files' own permissions decide who may read them."""
     on_settled: Callable[[], None] = lambda: None
-    """Called once removals and permissions are in step for every path."""
+    """A callback for when removals and permissions are up to date for every path."""
     goes_on: Callable[[], bool] = lambda: True
-    """Asked before each file is read. Those left over are read by the next run."""
+    """A check before each file is read. Once it returns False, the remaining files wait for the next run."""
     skipped: dict[str, str] = field(default_factory=dict, init=False)
     """Why the latest run did not read each of these paths."""
 
@@ -79,7 +79,7 @@ class FolderSync:
         self._surveys: list[Survey] = []
 
     def trees(self) -> list[Tree]:
-        """Afresh, since a link may lead elsewhere by now."""
+        """Return a new tree for each path, since a link's target may have changed."""
         listed = self.directory() if self.directory else None
         return [LocalTree(each, listed) if isinstance(each, Path) else each for each in self.paths]
 
@@ -89,22 +89,22 @@ class FolderSync:
 
     @property
     def unrecognised(self) -> list[str]:
-        """The files with scans that have not been through recognition."""
+        """Return the files with scans that have not been through OCR."""
         return [path for path, outcome in self._intake.outcomes.items() if outcome.languages == ""]
 
     def run(self, tally: Tally, report: OnProblem, track: Track) -> None:
-        """Leaves scans to `recognise`, so that everything else is searchable first."""
+        """Sync every path. Scans are left to `recognise`, so that everything else is searchable first."""
         if self.paths:
             # Runs take turns, or a slow one could write back permissions that a later one took away.
             with self.library.taking_turns(self.org, self.source):
                 self._update(tally, report, track)
 
     def recognise(self, tally: Tally, report: OnProblem, track: Track) -> bool:
-        """One turn at the scans. False if none was left."""
+        """Run one turn of OCR. Return False if no scans are left or the run must stop."""
         if not self._scans or not self.goes_on():
             return False
         with self.library.taking_turns(self.org, self.source):
-            # Time has passed, and another run may have come between.
+            # Survey again, since the files may have changed or another run may have come between.
             self._update(since := Tally(), report, lambda found, _: iter(found))
             tally.added += since.added
             tally.removed += since.removed
@@ -113,7 +113,7 @@ class FolderSync:
         return True
 
     def rehearse(self, report: OnProblem, *, opens_files: bool) -> int:
-        """Stores nothing, and reports what a run would say about permissions. Returns the number of files."""
+        """Report what a run would say about permissions, without storing anything. Return the number of files."""
         self.skipped, self._surveys, due = {}, [], []
         for tree in self.trees():
             try:
@@ -141,7 +141,7 @@ class FolderSync:
         return len({each for found in self._surveys for each in found.files})
 
     def note_unapplied(self, unapplied: Unapplied) -> None:
-        """From the latest run or rehearsal."""
+        """Pass the permissions and unused columns of the latest run or rehearsal to `unapplied`."""
         for found in self._surveys:
             for place, permissions in found.stated.items():
                 unapplied.note_written(permissions, place)
@@ -192,7 +192,7 @@ class FolderSync:
 
     def _drop_former_targets(self, named: Path, tally: Tally, report: OnProblem) -> None:
         """Remove what this path, or one above or below it, led to before one of its links was changed."""
-        # The path may have been a plain folder then.
+        # The path may have been a plain folder when it was last indexed.
         former = [] if named == named.resolve() else list(self._known(named.as_uri()))
         by_link = defaultdict(list)
         for document_id, stamp in self.library.stamps(self.org, self.source, "file:", holding=VIA).items():
@@ -202,7 +202,7 @@ class FolderSync:
             if path.is_relative_to(named) or named.is_relative_to(path):
                 target = _id_prefix(path.resolve().as_uri())
                 former += [each for each in document_ids if not f"{each}/".startswith(target)]
-        # With the link itself gone, nothing says that it leads elsewhere.
+        # If the link itself is gone, its target may only be unmounted, so the documents stay.
         if former and named == named.resolve() and not named.exists() and not self.allow_empty:
             report(Problem(str(named), _looks_unmounted(False, len(former))))
         elif former:
@@ -251,7 +251,7 @@ class FolderSync:
         return plan_sync(found.files, hidden, known, self.options)
 
     def _why_nothing_is_removed(self, found: Survey, gone: int) -> str | None:
-        """A place that looks empty is more often unmounted than emptied."""
+        """Return why nothing may be removed, or None. An empty folder is more often unmounted than emptied."""
         # A share that shows its recycle bin, or files that were excluded, is mounted.
         signs = {DISCARDED} if self.selection.includes_nothing else {DISCARDED, EXCLUDED}
         looks_empty = not found.files and signs.isdisjoint(found.skipped.values())
@@ -280,7 +280,7 @@ class FolderSync:
         )
 
     def _recall(self, file: File, outcome: Outcome, report: OnProblem) -> bool:
-        """Takes note of an unchanged file. True if its scans will be read."""
+        """Note an unchanged file's outcome, and return whether its scans will be read."""
         if outcome.is_notable:
             self._intake.outcomes[file.location] = outcome
             if not is_left_offline(file, self.options):
@@ -290,7 +290,7 @@ class FolderSync:
         return self._awaits_recognition(outcome) and file.location in self._unchanged_scans
 
     def _known(self, own_id: str) -> dict[str, Stamp]:
-        """The documents that a survey of the root with this id is answerable for. Pushed ones have no stamp."""
+        """Return the stamps of the documents that a survey of this root covers. Pushed documents have no stamp."""
         prefix = _id_prefix(own_id)
 
         def is_surveyed(document_id: str) -> bool:

@@ -18,24 +18,24 @@ class Status(NamedTuple):
     size: int
     modified: int
     changed: int
-    """Moves with the content and with the permissions. Both times are in nanoseconds."""
+    """The time of the last change to the content or the permissions. Both times are in nanoseconds."""
     inode: int
-    """Tells the file from another that took its name."""
+    """The number that distinguishes the file from another that took its name."""
     uid: int = 0
     gid: int = 0
     is_offline: bool = False
-    """Reading it would recall it from tape or a cloud."""
+    """Whether reading the file would recall it from tape or cloud storage."""
     is_mount_point: bool = False
-    """It is a Windows volume that is mounted in a folder, or a junction, which looks the same."""
+    """Whether this is a Windows volume mounted in a folder, or a junction, which looks the same."""
 
 
 class Rules(NamedTuple):
     """One file's own permissions."""
 
     required: Requirements | None
-    """None without a directory to read them in."""
+    """The requirements for reading the file, or None if there is no directory to resolve its ACL."""
     mark: str
-    """Differs whenever they were changed in any way."""
+    """A fingerprint that changes whenever the permissions do."""
 
 
 class Tree(Protocol):
@@ -51,7 +51,7 @@ class Tree(Protocol):
     def location(self, uri: str) -> str: ...
 
     def above(self) -> Iterable[str]:
-        """The folders whose permissions files count for the root, from the top."""
+        """Return the folders whose permissions files apply to the root, outermost first."""
 
     def status(self, location: str) -> Status: ...
 
@@ -60,27 +60,27 @@ class Tree(Protocol):
     def names(self, folder: str) -> list[str]: ...
 
     def chunks(self, location: str, size: int) -> Iterator[bytes]:
-        """The file's first `size` bytes."""
+        """Yield the file's first `size` bytes."""
 
     def read(self, location: str, status: Status, rules: Rules) -> bytes | None:
-        """None if it is no longer the file that was surveyed."""
+        """Return the file's bytes, or None if it is no longer the file that was surveyed."""
 
     def look_ahead(self, files: Sequence[str], folders: Sequence[str]) -> None:
-        """Says that `rules` and `to_enter` will be asked about these, so that they can be fetched together."""
+        """Prefetch in one batch what `rules` and `to_enter` will need for these files and folders."""
 
     def rules(self, location: str, status: Status) -> Rules:
-        """Raises `InvalidInput` for permissions that are not understood."""
+        """Return the file's own permissions. Raise `InvalidInput` if they are not understood."""
 
     def to_enter(self, folder: str) -> Requirements:
-        """What a folder asks of those who would open anything in it."""
+        """Return the requirements for opening anything in the folder."""
 
     def to_reach_root(self) -> Requirements:
-        """Every walk asks this first."""
+        """Return the requirements for reaching the root. Every walk calls this first."""
 
     def advice_on_link(self, location: str, status: Status) -> str | None: ...
 
     def advice(self) -> list[str]:
-        """What the operator should know about the permissions that the latest walk met."""
+        """Return advice for the operator on the permissions that the latest walk found."""
 
 
 def start_of(tree: Tree, location: str, size: int) -> bytes:

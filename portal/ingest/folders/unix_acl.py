@@ -13,7 +13,7 @@ READ, SEARCH = 4, 1
 HOW_TO_MAP = "if ids are computed from SIDs, add the directory again with --rid-base"
 
 _OWNER, _USER, _OWNING_GROUP, _GROUP, _MASK, _OTHERS = 1, 2, 4, 8, 16, 32
-# From RFC 7530.
+# These values are from RFC 7530.
 _NFS_RIGHTS = {READ: 0x1, SEARCH: 0x20}
 _NFS_ALLOW, _NFS_DENY, _NFS_INHERIT_ONLY, _NFS_IS_GROUP = 0, 1, 0x8, 0x40
 
@@ -49,7 +49,7 @@ class UnixAcls:
         return OwnAccess((first_decides(named, keyed(directory, EVERYONE)),), tuple(dict.fromkeys(unknown)))
 
     def _is_placed(self, key: str) -> bool:
-        """Whether it is known whose the id is. Root's group and system accounts are no person's."""
+        """Return whether the id's holder is known. Root's group and system accounts are known to be no person's."""
         is_system = key == "gid 0" or (key.startswith("uid ") and is_system_uid(int(key[4:])))
         return is_system or key == EVERYONE or key in self._listed.keys
 

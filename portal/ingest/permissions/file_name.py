@@ -15,13 +15,13 @@ _HOLDS_KEY = re.compile(rf"""\b({OWN_KEY})["']?\s*[:=>]""", re.IGNORECASE)
 
 
 def own_key_in(text: str) -> str | None:
-    """One of a permissions file's keys, in a short text of any format."""
+    """Return a permissions file's key if one occurs in a short text of any format."""
     found = _HOLDS_KEY.search(text) if len(text) < MAX_BYTES_SEARCHED else None
     return found[1] if found else None
 
 
 def resembles_file_name(name: str) -> bool:
-    """Also a copy, a typo or another extension. "Portal permissions.txt" is taken for a document about them."""
+    """Match the permissions file's name, or a copy, typo or other extension of it, but not "Portal permissions.txt"."""
     if not _MAY_RESEMBLE.search(name):
         return False
     name = name.lower().strip(". _")

@@ -13,11 +13,11 @@ _OF_DOCUMENTS = frozenset({"documentid", "id", "title", "body", "data", "text", 
 
 
 class HasOwnPermissions(InvalidInput):
-    """Its file must be hidden, with any earlier version."""
+    """Raised for a file that states its own permissions. The file and any earlier version must be hidden."""
 
 
 def check_inner_permissions(findings: Findings, known: KnownNames, ordinary: Collection[str]) -> None:
-    """`ordinary` are the headers that were declared to be no permissions."""
+    """Raise `HasOwnPermissions` if the file states permissions. Headers in `ordinary` are exempt."""
     if name := next(
         (each for each in findings.members if resembles_file_name(each.rpartition("/")[2])), None
     ):
@@ -38,7 +38,7 @@ def _evidence(findings: Findings, known: KnownNames) -> Iterator[str]:
     for path, values in findings.columns:
         yield from (key for key in path if likeness(key) == Likeness.OWN_KEY and FORM not in path)
         if spelling(path[-1]) == "public" and any(map(says_no, values)):
-            # It is Portal's key beside Portal's other keys. A list of events has such a column too.
+            # `public` counts only beside Portal's other keys, since a list of events may have such a column too.
             beside = {spelling(other[-1]) for other, _ in findings.columns if other[:-1] == path[:-1]}
             if len(beside & _OF_DOCUMENTS) > 1:
                 yield path[-1]

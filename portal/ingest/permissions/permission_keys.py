@@ -16,7 +16,7 @@ LIST_KEYS = ("allow_users", "allow_groups", "deny_users", "deny_groups")
 KEYS = ("public", *LIST_KEYS)
 
 _BY_LETTERS = {key.replace("_", ""): key for key in (*KEYS, "permissions")}
-# No list of words can be complete, so this one does not grow. What it misses is reported by the names in it.
+# No word list can be complete, so do not extend this one. A missed column is reported if it holds known names.
 _RULE = r"(dis|not)?allow(ed|s)?|den(y|ys|ied|ies|ial|ials)|(block|forbid|ban|permit|grant)(ed|den|ned|ted)?"
 _RULE += r"|(exclud|restrict|authori[sz]|revok)(e|ed)?|hid(e|den)|visible|shared"
 _WHO = r"(user|usr|group|grp|role|team|member|email|principal|reader|viewer)s?|people|list"
@@ -51,7 +51,7 @@ class Likeness(IntEnum):
 
 @lru_cache(maxsize=4096)
 def spelling(written: str) -> str:
-    """A name without its case, spacing and punctuation."""
+    """Return the name without its case, spacing and punctuation."""
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", written).lower())
 
 
@@ -61,7 +61,7 @@ def words_of(written: str) -> list[str]:
 
 @lru_cache(maxsize=4096)
 def permission_key(written: str) -> str | None:
-    """The key that a name spells, in any case or spacing. A near miss raises: a lost denial is a leak."""
+    """Return the key that a name spells, in any case or spacing. A near miss raises, since a lost denial is a leak."""
     letters = spelling(written)
     if letters in _BY_LETTERS:
         return _BY_LETTERS[letters]
@@ -75,7 +75,7 @@ def permission_key(written: str) -> str | None:
 
 @lru_cache(maxsize=4096)
 def likeness(header: str, parent: str = "") -> Likeness:
-    """`parent` is the key that it stands under, if any."""
+    """Return how much the header resembles a permission. `parent` is the key that it is nested under, if any."""
     letters, words = spelling(header[:200]), words_of(header[:200])
     if _BY_LETTERS.get(letters) in LIST_KEYS:
         return Likeness.OWN_KEY
@@ -120,7 +120,7 @@ def _probably_meant(letters: str) -> str | None:
 def read_short_permissions(
     stated: Mapping[str, Any], defaults: Permissions | None, *, by_people: bool
 ) -> Permissions | None:
-    """One permission set. With nothing stated, `defaults`; with only denials, `defaults` narrowed by them."""
+    """Return the stated permission set, or else `defaults` narrowed by any denials that are stated."""
     names = {key: _names(key, stated.get(key), by_people) for key in LIST_KEYS}
     public = stated.get("public")
     permissions = (written_set if by_people else single_set)(public=_is_true(public), **names)

@@ -24,7 +24,7 @@ _USED = frozenset(
 ) | {"folder", "filename", "title", "description", "keywords"}
 _PLACES_SHOWN = 3
 _COUNTED_AT_ONCE = 10_000
-# Of denied names, and again of allowed ones.
+# The limit applies to denied names and to allowed names separately.
 _MAX_NAMES = 20_000
 
 
@@ -34,14 +34,14 @@ class _Case:
     detail: str = ""
     documents: int = 0
     places: dict[str, str] = field(default_factory=dict)
-    """The first in each file."""
+    """The first place in each file, by file."""
 
     def report(self, text: str, ends_with: Iterable[Identity] = ()) -> NotApplied:
         first, *others = self.places.values()
         more = len(others) - _PLACES_SHOWN + 1
         also = f" It is also in {', '.join(others[: _PLACES_SHOWN - 1])}" if others else ""
-        also += f" and {more:,} more files." if more > 0 else "." * bool(others)
-        counted = f"{self.documents:,} document{'s' * (self.documents != 1)}"
+        also += f" and {more:,} more files." if more > 0 else "." if others else ""
+        counted = f"{self.documents:,} document{'' if self.documents == 1 else 's'}"
         return NotApplied(
             first, f"Warning: {text.replace('{documents}', counted, 1)}{also}", self.sample, tuple(ends_with)
         )
@@ -66,7 +66,7 @@ class Unapplied:
         return self._load_known()
 
     def note_written(self, permissions: Permissions | None, place: str, file: str = "") -> None:
-        """Call it before `note_document`. Each set keeps the first place that it is noted with."""
+        """Note where each permission set was first written. Call this before `note_document`."""
         for level in permissions or ():
             for each in level:
                 names = each.allowed + each.denied
@@ -88,7 +88,7 @@ class Unapplied:
     def note_columns(
         self, found: Iterable[tuple[str, str]], place: str, sample: str, rows: int | None = None
     ) -> None:
-        """`found` is from `naming_columns`. `rows` is None for a file that is one document."""
+        """Note the columns that `naming_columns` found. `rows` is None for a file that is one document."""
         for header, detail in found:
             if spelling(header) not in self._ordinary:
                 case = self._columns.setdefault((header, rows is None), _Case(sample, detail))
@@ -99,7 +99,7 @@ class Unapplied:
         self._others.append(NotApplied(place, f"Warning: {_stray(key)}"))
 
     def reports(self) -> list[NotApplied]:
-        """Denials come first. What passes the limit is counted in a last report."""
+        """Return the reports, with denials before grants. A last report counts those beyond the limit."""
         self._add_up_names()
         names = sorted(self._names.items(), key=lambda each: (not each[0].is_denied, -each[1].documents))
         columns = sorted(self._columns.items(), key=lambda each: (each[0][1], -each[1].documents))
@@ -108,13 +108,13 @@ class Unapplied:
         unused = [case.report(_about_column(*kind, case.detail)) for kind, case in columns[:MAX_REPORTS]]
         found = [*self._others[:MAX_REPORTS], *named[:denied], *unused, *named[denied:]]
         if (more := len(names) + len(columns) + len(self._others) - len(found)) > 0:
-            counted = f"{'over ' * self._has_more_names}{more:,}"
+            counted = f"over {more:,}" if self._has_more_names else f"{more:,}"
             text = f"Warning: {counted} more names and columns were not applied. `portal access` lists the names."
             found.append(NotApplied(found[-1].place, text, found[-1].sample, found[-1].ends_with))
         return found
 
     def _add_up_names(self) -> None:
-        """Then forgets the rows' permissions, since a million rows may each have their own."""
+        """Count the unknown names, then forget the rows' permissions, since a million rows may each have their own."""
         used = {each for permissions in self._counts for level in permissions for each in level}
         unknown = {each: list(self._known.unknown_in(each)) for each in used if each in self._written}
         for permissions, count in self._counts.items():
@@ -147,7 +147,7 @@ class Unapplied:
 def naming_columns(
     columns: Iterable[tuple[KeyPath, Collection[str]]], known: KnownNames
 ) -> Iterator[tuple[str, str]]:
-    """The outermost header of each unused column that names someone, and how it does."""
+    """Yield the outermost header of each unused column that names someone, with a description of that name."""
     named = set()
     for path, values in columns:
         keys = [key for key in path if key and not key.startswith(TABLE)]

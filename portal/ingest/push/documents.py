@@ -89,7 +89,7 @@ class PushedDocuments:
             revision.remove_older_than(ordering_id)
 
     def apply_batch(self, org: str, source: str, file_id: str, ordering_id: int | None) -> None:
-        """Additions, then deletions, so that a document named in both ends up deleted."""
+        """Apply a batch's additions and then its deletions, so that a document named in both ends up deleted."""
         batch = parse_batch(self._containers.read(org, file_id), _Batch)
         records, problems = batch.add_or_update or [], []
 

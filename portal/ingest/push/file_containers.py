@@ -27,7 +27,7 @@ class FileContainers:
         self._clock = clock
 
     def create(self, org: str) -> tuple[str, int]:
-        """The new container's id, and when it expires."""
+        """Create a container, and return its id and expiry time."""
         file_id, now = str(uuid.uuid4()), self._clock.millis()
         with self._database.write(affects_lookups=False) as connection:
             connection.execute(
@@ -47,7 +47,7 @@ class FileContainers:
                 delete_blobs(connection, [_blob(file_id)])
 
     def upload(self, org: str, file_id: str, stream: IO[bytes]) -> None:
-        # Spooled first, so that a slow sender does not hold the database's write lock.
+        # Spool the upload first, so that a slow sender does not hold the database's write lock.
         with tempfile.TemporaryFile() as spool:
             while chunk := stream.read(CHUNK_BYTES):
                 spool.write(chunk)

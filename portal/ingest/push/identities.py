@@ -47,13 +47,13 @@ class PushedIdentities:
         self._clock = clock
 
     def apply(self, org: str, provider: str, batch: IdentityBatch, ordering_id: int | None) -> None:
-        """All or nothing."""
+        """Apply the batch in one transaction."""
         with self._identity_links.changing(org) as connection:
             for kind, bodies in (("member", batch.members), ("alias", batch.mappings)):
                 for body in bodies or ():
                     self._put(connection, org, provider, body, kind, ordering_id)
             for body in batch.deleted or ():
-                # Without a type, the name may be either.
+                # A name without a type may be a user or a group.
                 for subject in {body.identity.read(provider, "user"), body.identity.read(provider, "group")}:
                     self._takes_effect(connection, org, provider, subject, ordering_id, disabled=True)
 
@@ -127,7 +127,7 @@ class PushedIdentities:
 
 
 def _cutoff_row(provider: str) -> Identity:
-    """A row without a name keeps the latest delete-older-than, for identities that arrive after it."""
+    """Return the key of the row that keeps the latest delete-older-than cutoff, for identities that arrive after it."""
     return Identity(identity.prefix("group", provider))
 
 
@@ -136,7 +136,7 @@ def _state(connection: Connection, org: str, subject: Identity) -> Row[Any] | No
 
 
 def _declared(body: IdentityBody, subject: Identity, provider: str, route_kind: str) -> dict[str, list[Link]]:
-    """By kind, the links that replace the subject's earlier ones. A kind that is absent stays as it is."""
+    """Return the links that replace the subject's earlier ones, by kind. A kind that is absent stays as it is."""
     is_group = identity.parts(subject).kind == "group"
     if body.members and not is_group:
         raise InvalidInput(f"{body.identity.name!r} has members, so its type must be GROUP or VIRTUAL_GROUP.")

@@ -11,7 +11,7 @@ from portal.errors import TooLarge
 
 T = TypeVar("T", bound=msgspec.Struct)
 
-# 100 MB in base64, and room for metadata.
+# This allows 100 MB in base64, with room for metadata.
 MAX_RECORD_BYTES = 140 * 1024 * 1024
 MAX_BATCH_ENTRIES = 500_000
 _MAX_STRUCTURE_BYTES = 16 * 1024 * 1024
@@ -30,7 +30,7 @@ def parse_record(text: Json) -> dict[str, Any]:
 
 
 def parse_batch(batch: bytearray, shape: type[T]) -> T:
-    """`shape` is a struct of lists. A first pass counts their entries without keeping the content."""
+    """Decode a batch into `shape`, a struct of lists. A first pass counts the entries without keeping them."""
     if batch.startswith(BOM_UTF8):
         del batch[: len(BOM_UTF8)]
     numbers = count(1)

@@ -1,1 +1,1 @@
-"""Folders on SMB shares. What imports `channel` needs the extra `shares`."""
+"""Folders on SMB shares. The modules that import `channel` need the extra `shares`."""

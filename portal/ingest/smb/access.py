@@ -25,7 +25,7 @@ class ShareAccess:
         self._let_in = self._files_narrowed = 0
 
     def begin(self) -> Permissions:
-        """Starts a look at the share. Returns what the share itself requires."""
+        """Start a walk of the share, and return the permissions of the share itself."""
         allowed = set()
         for name in self._audience:
             for sid in self._accounts.sids_named(name, "--share-audience"):

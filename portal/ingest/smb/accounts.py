@@ -18,9 +18,9 @@ _FOR_NO_ONE = re.compile(r"s-1-(0-0|3-[01]|5-(1|3|4|6|7|9|13|14|17|18|19|20|80-.
 
 class Members(NamedTuple):
     keys: tuple[str, ...] = ()
-    """Of the directory's accounts and groups."""
+    """The keys of the directory's accounts and groups."""
     unknown: tuple[str, ...] = ()
-    """The SIDs in it that may stand for anyone."""
+    """The member SIDs that could not be resolved, and so may stand for anyone."""
 
 
 class ServerAccounts:
@@ -64,7 +64,7 @@ class ServerAccounts:
         )
 
     def _members_of(self, sid: str, holders: tuple[str, ...] = ()) -> Members:
-        """`holders` are the server's groups that led here."""
+        """Resolve a SID to its members. `holders` are the server's groups through which it was reached."""
         if sid in FOR_EVERYONE:
             return Members((EVERYONE,))
         if _FOR_NO_ONE.fullmatch(sid):
@@ -73,7 +73,7 @@ class ServerAccounts:
             if sid in self.listed.keys:
                 return Members((sid,))
             if sid.rpartition("-")[0] in self.listed.domains:
-                # A deleted account, or a group that the bind account cannot see. Its members have its SID.
+                # This is a deleted account, or a group that the bind account cannot see. Its members hold its SID.
                 return Members((sid, UNVERIFIED))
         members = self._stated[sid] if sid in self._stated else self._ask_server(sid)
         # A server resolves its local groups and then the BUILTIN ones, once. It may or may not nest them further.

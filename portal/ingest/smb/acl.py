@@ -20,7 +20,7 @@ _ALLOW, _DENY, _CENTRAL_POLICY = 0, 1, 0x13
 _INHERIT_ONLY = 0x8
 # GENERIC_ALL with GENERIC_READ or GENERIC_EXECUTE. Servers differ on these, so they count only in a denial.
 _GENERIC = {READ: 0x90000000, TRAVERSE: 0x30000000}
-# What Samba turns into r, w or x.
+# These are the rights that Samba maps to r, w or x.
 _POSIX_RIGHTS = 0xF000017F
 _DOMAIN_USERS = "-513"
 _WORLD, _OWNER_RIGHTS = "s-1-1-0", "s-1-3-4"
@@ -47,7 +47,8 @@ class WindowsAcls:
         except struct.error:
             raise InvalidInput("Its access list is damaged. Set it again.") from None
         # Samba always lets a folder's owner pass, and elsewhere an owner can give themselves that right.
-        deciding, unknown = [(owner, True)] * (right == TRAVERSE and self._is_user(owner)), list[str]()
+        deciding = [(owner, True)] if right == TRAVERSE and self._is_user(owner) else []
+        unknown: list[str] = []
         for sid, allows, *_ in (each for each in entries if each.has_right):
             stands_for = self._accounts.members_of(owner if sid == _OWNER_RIGHTS else sid)
             if stands_for.unknown and not allows:
@@ -69,8 +70,9 @@ class WindowsAcls:
         )
 
     def _as_posix(self, entries: list[_Entry], owner: str) -> Iterator[tuple[str, bool]]:
-        """Samba copies an ACL to a POSIX ACL, which the kernel checks too. There a user's own entry outranks
-        their groups' entries, and any entry outranks the one for Everyone.
+        """Yield the entries of Samba's POSIX copy of the ACL, which the kernel checks too.
+
+        There a user's own entry outranks their groups' entries, and any entry outranks the one for Everyone.
         """
         granted = {each.sid for each in entries if each.allows and each.has_right}
         denied = {each.sid for each in entries if not each.allows and each.has_right}
@@ -92,7 +94,7 @@ class WindowsAcls:
             *(([sid], is_open) for sid in sorted(limited) if self._is_user(sid)),
             (granted_keys, True),
             (self._keys(without_right), False),
-            ([EVERYONE] * is_open, True),
+            ([EVERYONE] if is_open else [], True),
         ]
         return ((key, allows) for keys, allows in verdicts for key in keys)
 
@@ -145,7 +147,8 @@ def _effective_entries(descriptor: bytes, place: int) -> Iterator[tuple[int, int
 
 
 def _has_narrower_copy(entries: list[_Entry]) -> bool:
-    """Samba makes no POSIX copy of a list with a denial after a grant. One all about this right is exact."""
+    """Return whether Samba's POSIX copy of the ACL may allow less than the ACL does."""
+    # Samba makes no copy if a denial follows a grant. The copy is exact if every entry covers this right.
     allows = [each.allows for each in entries]
     return allows == sorted(allows) and any(
         not each.has_right or each.sid == _OWNER_RIGHTS for each in entries

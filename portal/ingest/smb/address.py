@@ -20,7 +20,7 @@ class ShareAddress(NamedTuple):
 
     @classmethod
     def parse(cls, written: str, *, is_stored: bool = False) -> "ShareAddress":
-        """Also in Windows' form, with backslashes. Only in a URL as it was typed is %20 a space."""
+        """Parse an smb:// URL or a Windows UNC path. Escapes such as %20 are decoded only in a URL that was typed."""
         server, *names = written.replace("\\", "/").partition("//")[2].split("/")
         is_url = not is_stored and not written.startswith("\\")
         names = [unquote(name) if is_url else name for name in names if name]

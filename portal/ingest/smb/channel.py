@@ -48,7 +48,7 @@ class Request(NamedTuple):
 class Reply(NamedTuple):
     status: int
     message: bytes
-    """With its header, since offsets in a reply count from there."""
+    """The whole message including its header, since offsets in a reply count from there."""
 
 
 _NO_REPLY = Reply(TIMED_OUT, b"")
@@ -62,7 +62,7 @@ class _Connection(Connection):  # type: ignore[misc]
         self.arrived: SimpleQueue[tuple[int, Reply] | None] = SimpleQueue()
 
     def receive(self, request: Any, wait: bool = True, timeout: float | None = None, **_: Any) -> Any:
-        """A frozen server must not hold a sync for ever."""
+        """Wait for a reply with a timeout, so that a frozen server cannot block a sync for ever."""
         return super().receive(request, wait, timeout or TIMEOUT_SECONDS, resolve_symlinks=False)
 
     def _process_message_thread(self) -> None:
@@ -129,7 +129,7 @@ class Channel:
         return Unavailable(f"The connection to {self.host} broke. Check that it is up.")
 
     def connect_to(self, share: str) -> int:
-        """The share's number in this session."""
+        """Connect to the share, and return its tree id."""
         tree = TreeConnect(self._session, rf"\\{self.host}\{share}")
         try:
             tree.connect()
@@ -144,7 +144,7 @@ class Channel:
         return int(tree.tree_connect_id)
 
     def exchange(self, share: int, compounds: Sequence[Sequence[Request]]) -> list[list[Reply]]:
-        """The requests of one compound are about one file. One that is not answered in time gets `TIMED_OUT`."""
+        """Send the compounds, each about one file, and return their replies. A late reply becomes `TIMED_OUT`."""
         numbers: list[range] = []
         replies: dict[int, Reply] = {}
         waiting: set[int] = set()
@@ -165,7 +165,7 @@ class Channel:
         return [[replies.get(number, _NO_REPLY) for number in sent] for sent in numbers]
 
     def tell(self, share: int, request: Request) -> None:
-        """Does not wait for the reply."""
+        """Send a request, and do not wait for the reply unless the server's credits have run out."""
         if not self._send(share, [request]):
             self.exchange(share, [[request]])
 
@@ -186,7 +186,7 @@ class Channel:
             raise Unavailable(f"{self.host} {cause}.") from None
 
     def _send(self, share: int, compound: Sequence[Request]) -> range | None:
-        """The requests' numbers, or None while the server's credits do not allow that many."""
+        """Send a compound and return its message ids, or None if the server has granted too few credits."""
         connection, session = self._connection, self._session
         with connection.sequence_lock:
             window = connection.sequence_window

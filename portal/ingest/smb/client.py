@@ -33,7 +33,7 @@ _ERRNOS = {
 
 
 class SmbClient:
-    """Paths are from the share's top, with / between their names."""
+    """A client for one share. Paths are relative to the share's root, and are separated by /."""
 
     def __init__(self, channel: Channel, share: str) -> None:
         self._channel, self._name = channel, share
@@ -65,7 +65,7 @@ class SmbClient:
         return listed, answer.status == NtStatus.STATUS_OBJECT_NAME_NOT_FOUND
 
     def descriptors(self, paths: Sequence[str]) -> list[bytes | OSError]:
-        """Their security descriptors, asked for all at once."""
+        """Return the security descriptor or the error of each path, fetched in one batch."""
         then = (messages.query_descriptor(JUST_OPENED), messages.close(JUST_OPENED))
         compounds = [(messages.create(path, READ_CONTROL), *then) for path in paths]
         found: list[bytes | OSError] = []
@@ -77,7 +77,7 @@ class SmbClient:
         return found
 
     def read(self, path: str, size: int) -> tuple[bytes, bytes]:
-        """Up to `size` bytes, and the descriptor that they had once they were read."""
+        """Return up to `size` bytes of the file, and its security descriptor as it was after the read."""
         with self._opened(path, READ_DATA | READ_CONTROL) as (created,):
             data = b"".join(self._chunks(created, size))
             (queried,) = self._ask(messages.query_descriptor(messages.file_in(created)))
@@ -88,7 +88,7 @@ class SmbClient:
             yield from self._chunks(created, size)
 
     def dfs_target(self, path: str) -> str | None:
-        """Where the path leads, if it is or lies in a DFS link. Only this server is asked."""
+        """Return the path's target if it is a DFS link or lies under one. Only this server is asked."""
         asked = "\\".join(("", self._channel.host, self._name, *path.split("/")))
         if self._services is None:
             return None
@@ -145,7 +145,7 @@ class SmbClient:
         return reply
 
     def _fault(self, status: int) -> OSError:
-        """No list can say which statuses mean that the share is gone, so the share itself is asked."""
+        """Return the `OSError` for a status. After an unfamiliar status, probe the share and raise if it is gone."""
         if number := _ERRNOS.get(status):
             return OSError(number, os.strerror(number))
         top, _ = self._ask(messages.create("", READ_ATTRIBUTES), messages.close(JUST_OPENED))

@@ -9,7 +9,7 @@ from portal.ingest.smb.channel import Reply, Request
 READ_DATA, WRITE_DATA, READ_ATTRIBUTES, READ_CONTROL = 0x1, 0x2, 0x80, 0x20000
 REPLY_BYTES = 65536
 JUST_OPENED = b"\xff" * 16
-"""In a compound, stands for the file that its first request opens."""
+"""The file id that refers, within a compound, to the file that its first request opens."""
 
 _IMPERSONATION, _SHARE_ALL, _OPEN_EXISTING = 2, 0x7, 1
 _IS_FOLDER, _IS_REPARSE_POINT = 0x10, 0x400
@@ -77,13 +77,13 @@ def status_in(created: Reply) -> Status:
 
 
 def buffer_in(reply: Reply) -> bytes:
-    """Of a query or a read."""
+    """Return the data in the reply to a query or a read."""
     offset, length = struct.unpack_from("<2xHI", reply.message, 64)
     return reply.message[offset : offset + length]
 
 
 def output_in(reply: Reply) -> bytes:
-    """Of a query for a referral."""
+    """Return the data in the reply to a DFS referral query."""
     offset, length = struct.unpack_from("<2I", reply.message, 96)
     return reply.message[offset : offset + length]
 

@@ -27,7 +27,7 @@ class Samr:
         self._server, self._domain = cache(self._connect), cache(self._open_domain)
 
     def members(self, sid: str) -> list[str] | None:
-        """None if the server does not know the group, or will not say. One of its own users has no members."""
+        """Return the SIDs in a group, [] for a local user, or None if the server does not know or will not say."""
         domain, _, rid = sid.rpartition("-")
         try:
             handle = self._domain(domain)
@@ -58,7 +58,6 @@ class Samr:
         return self._call(_OPEN_DOMAIN, server + struct.pack("<2I", _TO_LOOK_UP_ACCOUNTS, packed[1]) + packed)
 
     def _call(self, operation: int, arguments: bytes) -> bytes:
-        """The result, without the status that ends it."""
         request = struct.pack("<I2xH", len(arguments), operation) + arguments
         result = self._transact(_REQUEST, request, _RESPONSE)
         if result[-4:] != bytes(4):
@@ -89,7 +88,7 @@ class Samr:
 
 
 def _sids_in(result: bytes) -> list[str]:
-    """A count, an array of that many pointers, then each SID after its own length."""
+    """Parse the SIDs in a result: a count, an array of that many pointers, then each SID after its length."""
     (count,) = struct.unpack_from("<I", result)
     sids, place = [], 12 + 4 * count
     for _ in range(count):

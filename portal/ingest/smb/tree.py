@@ -27,7 +27,7 @@ class ShareTree:
     named: Path | None = None
 
     def __init__(self, address: ShareAddress, client: SmbClient, access: ShareAccess | None = None) -> None:
-        """Without `access`, the files' own permissions are not read."""
+        """Open a folder on a share. The files' own permissions are read only if `access` is given."""
         self.root, self.directory = str(address), access.directory if access else None
         self._address, self._client, self._access = address, client, access
         self._descriptors: dict[str, bytes | OSError] = {}
@@ -79,7 +79,7 @@ class ShareTree:
             self._descriptors.update(zip(wanted, found, strict=True))
 
     def rules(self, location: str, status: Status) -> Rules:
-        # Asked for every time: no server promises to move a file's times with its permissions.
+        # Fetch the ACL every time, since no server promises to update a file's times when its permissions change.
         if not self._access:
             return Rules(None, "")
         descriptor = self._descriptor(location)

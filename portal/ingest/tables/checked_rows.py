@@ -29,7 +29,7 @@ class CheckedRows:
         return bool(self._database.execute("SELECT 1 FROM ids WHERE id = ?", [document_id]).fetchone())
 
     def claim(self, document_id: str, place: str) -> tuple[int, str]:
-        """How often the id has now been claimed, and where that first happened."""
+        """Claim an id. Return how often it has now been claimed, and where that first happened."""
         uses, first = self._database.execute(
             "INSERT INTO ids VALUES (?, 1, ?) ON CONFLICT DO UPDATE SET uses = uses + 1 RETURNING uses, place",
             [document_id, os.fsencode(place)],
@@ -46,8 +46,6 @@ class CheckedRows:
 
 
 class Documents:
-    """Those of one table."""
-
     def __init__(self, rows: CheckedRows, start: int) -> None:
         self.run, self._start, self._stop = rows, start, rows.count
 

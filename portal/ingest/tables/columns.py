@@ -30,7 +30,7 @@ class Column:
     field: str = ""
     kind: str = "text"
     is_ordinary: bool = False
-    """Declared to be no permission, whatever its name."""
+    """Whether the column was declared not to be a permission, whatever its name."""
     stays_text: bool = False
 
     @property
@@ -39,7 +39,7 @@ class Column:
 
 
 def recognised(cells: list[Any], options: TableOptions) -> int:
-    """How many different headers among the cells are usual ones, or named by a flag."""
+    """Count the different headers among the cells that are usual ones or are named by a flag."""
     names = {spelling(cell) for cell in cells if isinstance(cell, str) and len(cell) < 200}
     return len(names & _KNOWN.union(*(map(spelling, headers) for headers in options.mapped.values())))
 
@@ -70,7 +70,7 @@ def read_columns(grid: Grid, header: Row, options: TableOptions) -> list[Column]
 
 
 def columns_in_doubt(grid: Grid, header: Row, options: TableOptions) -> tuple[list[Column], list[Column]]:
-    """For a table that was refused: its columns, and those that may hold permissions which were not read."""
+    """Return a refused table's columns, and those of them that may hold permissions which were not read."""
     columns, unnamed = _headed(grid, header)
     try:
         _assign_roles({spelling(column.header): column for column in columns}, options)
@@ -81,7 +81,7 @@ def columns_in_doubt(grid: Grid, header: Row, options: TableOptions) -> tuple[li
 
 
 def _headed(grid: Grid, header: Row) -> tuple[list[Column], list[Column]]:
-    """The columns that hold anything, and those of them that have no header."""
+    """Return the columns that hold anything, and those of them that have no header."""
     columns, unnamed = [], []
     empty = {index for index, cell in enumerate(header.cells) if not spelling(as_text(cell))}
     for row in grid.rows:
@@ -102,7 +102,7 @@ def _headed(grid: Grid, header: Row) -> tuple[list[Column], list[Column]]:
 
 
 def _counts_rows(grid: Grid, index: int) -> bool:
-    """Data frames are saved with their row numbers in a first column that has no header."""
+    """Return whether this is a first column of row numbers, which data frames are saved with."""
     return index == 0 and all(as_text(row.cells[0]).isdigit() for row in grid.rows)
 
 

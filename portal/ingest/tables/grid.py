@@ -15,7 +15,7 @@ _KEPT_AS_TEXT = re.compile(r'="([^"]*)"')
 class Row(NamedTuple):
     number: int
     cells: list[Any]
-    """None where blank."""
+    """The cell values, with None for a blank cell."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,10 +29,10 @@ class Computed:
 class Grid:
     name: str
     rows: Spool[Row] = field(default_factory=Spool)
-    """Without the blank ones."""
+    """The rows that are not blank."""
     unit: str = "line"
     header: list[Any] | None = None
-    """Given by formats that name their columns. Otherwise it is one of the rows."""
+    """The column names, if the format states them. Otherwise the header is one of the rows."""
     encoding: str | None = None
     encoding_is_guessed: bool = False
     delimiter: str | None = None

@@ -25,7 +25,7 @@ def check_size(name: str, height: int, width: int) -> None:
 
 
 def take_header(grid: Grid, options: TableOptions) -> Row:
-    """Removes the header, and what stands above it, from the grid's rows."""
+    """Return the header, and remove it and the rows above it from the grid."""
     if grid.header is not None:
         return Row(1, grid.header)
     if options.header_row:
@@ -66,7 +66,7 @@ def _check_rows_above(grid: Grid, above: list[Row], header: Row) -> None:
 
 
 def line_up(grid: Grid, header: Row, columns: list[Column], options: TableOptions) -> Iterator[Row]:
-    """The rows, each with the header's width. With permissions, a row that may have shifted is refused."""
+    """Yield each row at the header's width. If there are permission columns, refuse a row that may have shifted."""
     width = len(header.cells)
     is_strict = any(column.is_permission for column in columns) and not options.uneven_rows
     for row in grid.rows:

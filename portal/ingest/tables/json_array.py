@@ -46,7 +46,7 @@ def _items(name: str, text: str) -> tuple[Spool[Any], dict[str, Any]]:
         raise InvalidInput(f"{name} cannot be read: {error}.") from None
     if isinstance(parsed, Spool):
         return parsed, {}
-    # An export such as {"count": 2, "items": [...]}, unless the wrapper might hold permissions.
+    # Accept an export such as {"count": 2, "items": [...]}, unless the wrapper might hold permissions.
     if isinstance(parsed, dict):
         nested = [value for value in parsed.values() if isinstance(value, Spool | dict)]
         if len(nested) == 1 and isinstance(nested[0], Spool) and not any(map(likeness, parsed)):
@@ -55,7 +55,7 @@ def _items(name: str, text: str) -> tuple[Spool[Any], dict[str, Any]]:
 
 
 class _SpoolingDecoder(json.JSONDecoder):
-    """An array at the top, or in an object at the top, becomes a `Spool`."""
+    """A JSON decoder that puts a top-level array, or an array in a top-level object, into a `Spool`."""
 
     def __init__(self) -> None:
         super().__init__(object_pairs_hook=_without_repeats)

@@ -44,14 +44,14 @@ _BOOLEAN = _Kind(
 
 
 class _Fit:
-    """Whether every text in a column is of one kind."""
+    """Tracks whether every text in a column can be read as one kind of value."""
 
     def __init__(self, column: Column, kind: _Kind) -> None:
         self.column, self.kind = column, kind
         self.styles = set(kind.styles)
-        """Those that fit every text."""
+        """The styles that fit every text so far."""
         self.readings: dict[str, dict[str, object]] = {}
-        """Of texts on which the styles agree and differ alike, only the first is kept."""
+        """The value of sample texts under each style. One text is kept for each way in which styles agree or differ."""
         self.misfit: str | None = None
         self._shapes: set[Hashable] = set()
 
@@ -67,7 +67,7 @@ class _Fit:
 
 
 class _Survey:
-    """What a column's cells may be, so far."""
+    """Tracks the kinds of value that a column may still hold."""
 
     def __init__(self, column: Column) -> None:
         words = words_of(column.header)
@@ -113,7 +113,6 @@ class _Survey:
 
 
 def typed_rows(grid: Grid, rows: Spool[Row], columns: list[Column], options: TableOptions) -> Iterator[Row]:
-    """With typed values in the field columns."""
     surveys = [_Survey(column) for column in columns if column.role == "field"]
     for row in rows:
         for survey in surveys:
@@ -130,7 +129,7 @@ def typed_rows(grid: Grid, rows: Spool[Row], columns: list[Column], options: Tab
 
 
 def _style(grid: Grid, fit: _Fit, fits: list[_Fit], options: TableOptions) -> str:
-    """Settled by a flag, else by the column's other cells, else by the table's other columns."""
+    """Return the column's number or date style. A flag decides, else its other cells, else the other columns."""
     stated = {"number": options.decimal, "date": options.date_order}.get(fit.kind.name)
     if stated in fit.styles:
         return str(stated)
@@ -150,7 +149,7 @@ def _style(grid: Grid, fit: _Fit, fits: list[_Fit], options: TableOptions) -> st
     unsettled = (text for text, read in fit.readings.items() if len({read[each] for each in styles}) > 1)
     if (text := next(unsettled, None)) is None:
         return min(styles)
-    # Where commas part the cells, and in JSON, a point is the decimal mark. Dotted dates put the day first.
+    # In comma-separated files and in JSON, a point is the decimal mark. Dotted dates put the day first.
     if fit.kind is _NUMBER and "." in text and (grid.delimiter == "," or grid.header is not None):
         grid.notes.append(f"{quoted(text)} was read with a decimal point. If not, add --decimal comma.")
         return "."

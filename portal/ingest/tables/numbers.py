@@ -21,7 +21,7 @@ _BY_DECIMAL_MARK = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 
 
 def number_readings(text: str) -> dict[str, object]:
-    """The value under each decimal mark that fits. Leading zeros and very long digits are codes."""
+    """Return the value under each decimal mark that fits. Codes with leading zeros or very many digits have none."""
     if len(text) > 40:
         return {}
     text = _CURRENCY.sub(r"\1", text.translate(_PLAIN))

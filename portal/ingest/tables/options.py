@@ -1,4 +1,4 @@
-"""What the person importing has settled about a table."""
+"""The options for importing a table."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field

@@ -1,4 +1,4 @@
-"""A row without an id gets a new one when it is edited, so its old copy has to go."""
+"""Removes the old copies of rows without ids, which get a new derived id whenever they are edited."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -16,7 +16,7 @@ _REMOVED_AT_ONCE = 100_000
 def outdated_rows(
     library: Library, org: str, source: str, tables: Sequence[Table]
 ) -> tuple[Spool[str], list[str]]:
-    """The ids that these files no longer hold, and notes on rows without ids that other files left."""
+    """Return the ids that these files no longer hold, and notes on rows without ids that other files left."""
     if not tables:
         return Spool(), []
     # A link may have been a plain file before.

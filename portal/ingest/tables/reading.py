@@ -37,9 +37,9 @@ _READERS = {".csv": read_delimited, ".tsv": read_delimited, ".xlsx": read_workbo
 class Table:
     name: str
     replaces: str
-    """How the stamps start of the stored rows without ids that this table answers for."""
+    """The stamp prefix of the stored rows without ids that this table replaces."""
     file: str
-    """How the stamps start of all the rows of its file."""
+    """The stamp prefix that all rows from the table's file share."""
     link: str
     encoding: str | None
     delimiter: str | None
@@ -60,7 +60,7 @@ def read_tables(
 ) -> list[Table]:
     run = _Run(defaults, options, unapplied or Unapplied())
     tables, refusals = [], []
-    # After a refusal the others are still read, for the permissions that they leave in doubt.
+    # After one table is refused the others are still read, to find their rows with unclear permissions.
     for path in {path.resolve(): path for path in paths}.values():
         try:
             tables += run.read(path)
@@ -138,7 +138,7 @@ class _Run:
         return tables
 
     def _without_prose(self, grids: list[Grid]) -> list[Grid]:
-        """A workbook often has a sheet of instructions beside its tables."""
+        """Drop the sheets that have no known header, such as instructions, unless no sheet has one."""
         kept, prose = [], []
         for grid in grids:
             has_header = any(recognised(row.cells, self._options) for row in islice(grid.rows, ROWS_SEARCHED))

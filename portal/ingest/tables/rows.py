@@ -43,7 +43,7 @@ def read_row(grid: Grid, row: Row, columns: list[Column], defaults: Permissions 
         **{key: fields.pop(key) for key in _PUSH_KEYS if key in fields},
         **stated_permissions(grid, row, columns),
     }
-    # Fields go around the record, where a column declared ordinary would be taken for a permission.
+    # Add the fields afterwards, since `read_record` would take a column declared ordinary for a permission.
     incoming = read_record(record, defaults, by_people=True)
     document = replace(incoming.document, fields=incoming.document.fields | read_fields(fields))
     return replace_in_dataclass(incoming, document=document)
@@ -56,6 +56,6 @@ def _text(column: Column, cell: Any) -> str:
 
 
 def _derived_id(title: str, body: str, fields: dict[str, Any]) -> str:
-    """Leaves out permissions, position and file name, so that a change to those replaces the document."""
+    """Hash a row's content into an id. The id survives a change of permissions, position or file name."""
     content = msgspec.json.encode([title, body, fields], order="sorted")
     return DERIVED_ID_PREFIX + hashlib.sha256(content).hexdigest()[:24]

@@ -10,7 +10,7 @@ _HALF_PAIR = re.compile("[\ud800-\udfff]")
 
 
 def decode_into(grid: Grid, data: bytes, stated: str | None) -> str:
-    """A byte-order mark outranks `stated`."""
+    """Decode the bytes and record the encoding in `grid`. A byte-order mark outranks `stated`."""
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InvalidInput(f"{grid.name} is a workbook, not text. Save it as .xlsx or as CSV.")
     known = marked_encoding(data) or stated
@@ -38,7 +38,7 @@ def decode_into(grid: Grid, data: bytes, stated: str | None) -> str:
 
 
 def _is_mostly_utf8(data: bytes) -> bool:
-    """Then it is a damaged or mixed file, which any code page would garble."""
+    """Return whether the data is mostly UTF-8, and so is a damaged or mixed file that any code page would garble."""
     valid = data.decode(errors="ignore")
     accents = len(valid) - len(valid.encode("ascii", errors="ignore"))
     return accents >= len(data) - len(valid.encode())

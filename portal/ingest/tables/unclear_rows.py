@@ -1,4 +1,4 @@
-"""A refused table stores nothing. But a row whose permissions are in doubt may hold a new denial."""
+"""Hides the stored copies of a refused table's rows whose permissions are unclear, since they may hold a new denial."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -19,7 +19,7 @@ from portal.ingest.tables.rows import DERIVED_ID_PREFIX
 class UnclearRows:
     ids: Spool[str] = field(default_factory=Spool)
     stamps: list[str] = field(default_factory=list)
-    """How the stamps start of stored rows without ids, none of which can be told from the row in doubt."""
+    """The stamp prefixes of files without ids. All their rows are hidden, as the unclear one cannot be identified."""
 
     def note(self, grid: Grid, header: Row, options: TableOptions, stamp: str) -> None:
         columns, doubted = columns_in_doubt(grid, header, options)
@@ -31,7 +31,7 @@ class UnclearRows:
             self.ids.append("/".join(as_text(row.cells[column.index]) for column in id_columns))
 
     def hide(self, library: Library, org: str, source: str) -> int:
-        """Returns how many earlier rows this hid."""
+        """Hide the stored versions of the unclear rows, and return how many were hidden."""
         stored = library.each_stamp(org, source, DERIVED_ID_PREFIX) if self.stamps else ()
         without_ids = Spool(each for each in stored if each[1].startswith(tuple(self.stamps)))
         if not (self.ids or without_ids) or not any(each.slug == source for each in library.counts(org)):

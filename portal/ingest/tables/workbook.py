@@ -57,7 +57,7 @@ def read_workbook(name: str, data: bytes, options: TableOptions) -> list[Grid]:
 
 
 def _unpacked(name: str, data: bytes) -> io.BytesIO:
-    """A copy without compression, so that no part can grow past the size it declares."""
+    """Return an uncompressed copy of the archive, so that no part can grow past the size it declares."""
     copy = io.BytesIO()
     with zipfile.ZipFile(io.BytesIO(data)) as packed, zipfile.ZipFile(copy, "w") as plain:
         if sum(part.file_size for part in packed.infolist()) > MAX_DOCUMENT_BYTES:
@@ -71,7 +71,7 @@ def _unpacked(name: str, data: bytes) -> io.BytesIO:
 def _chosen_sheets(
     name: str, parts: zipfile.ZipFile, options: TableOptions
 ) -> tuple[dict[str, str], list[str]]:
-    """The part that holds each sheet to read, and notes on the sheets left out."""
+    """Return the archive part of each sheet to read, and notes on the sheets left out."""
     links = ElementTree.fromstring(parts.read("xl/_rels/workbook.xml.rels"))
     targets = {link.attrib["Id"]: link.attrib["Target"] for link in links}
     sheets = ElementTree.fromstring(parts.read("xl/workbook.xml")).findall("{*}sheets/{*}sheet")
@@ -96,7 +96,7 @@ class _Layout:
     height: int = 0
     width: int = 0
     computed: Counter[int] = field(default_factory=Counter)
-    """For each row, one bit for each column."""
+    """A bit mask of the computed columns in each row."""
     merged: list[tuple[int, int, int, int]] = field(default_factory=list)
     shared: Counter[str] = field(default_factory=Counter)
     """How many cells repeat each shared text, by its number."""
@@ -146,7 +146,7 @@ class _Layout:
 
 
 def _check_growth(name: str, parts: zipfile.ZipFile, layouts: list[_Layout]) -> None:
-    """A workbook stores a repeated text once, which is a second kind of compression."""
+    """Refuse a workbook that is too large once its shared strings, which are stored only once, are expanded."""
     check_size(
         name, sum(layout.height for layout in layouts), max((each.width for each in layouts), default=0)
     )
@@ -184,7 +184,7 @@ def _rows(sheet: "CalamineSheet", layout: _Layout) -> Iterator[Row]:
             for column in (each for each in range(layout.width) if bits >> each & 1):
                 cells[column] = Computed(cells[column])
         is_filled = filled(cells)
-        # A cell merged downwards speaks for each of its rows, and it may be a denial.
+        # A cell merged downwards applies to each of its rows, and it may be a denial.
         merging = {left: merge for left, merge in merging.items() if merge[0] >= number}
         for left, (_, cell) in merging.items():
             cells[left] = cell
