@@ -6,7 +6,8 @@ ASSISTANTS := tests/assistants
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 PYTEST := $(BIN)/pytest -n auto --dist worksteal
 # Older scripts have no linter.
-LINTED_SCRIPTS := static/document-page.js $(ASSISTANTS)/typescript_client.js
+LINTED_SCRIPTS := static/document-page.js static/sign-in.js static/search/pictures.js static/search/return-trip.js \
+	$(ASSISTANTS)/typescript_client.js
 
 # Tests and benchmarks start Portal many times, and each start would compile it again.
 unexport PYTHONDONTWRITEBYTECODE

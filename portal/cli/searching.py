@@ -4,6 +4,7 @@ import os
 import textwrap
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -74,9 +75,7 @@ def search(
         note = f" (partial match{absent})" if result["isPartialMatch"] else related
         click.echo(click.style(printable(result["title"]), bold=True) + printable(note))
         click.secho(printable(f"  {result['uri']}"), dim=True)
-        units = (unit for unit in ("Page", "Slide") if f"excerpt{unit}" in result)
-        place = "".join(f"{unit} {result[f'excerpt{unit}']}: " for unit in units)
-        place += f"{section}: " if (section := result["excerptSection"]) else ""
+        place = "".join(f"{part}: " for part in _place_of(result))
         click.echo(textwrap.indent(textwrap.fill(printable(place + result["excerpt"]), 96), "  ") + "\n")
     who = email or "an anonymous caller (use --as EMAIL to search as someone)"
     partial = (
@@ -85,6 +84,19 @@ def search(
         else ""
     )
     click.echo(f"{found['totalCount']:,} found for {who}.{partial}")
+
+
+def _place_of(result: dict[str, Any]) -> list[str]:
+    parts = [
+        *(result.get(f"excerpt{name}") for name in ("Attachment", "Sheet")),
+        *(
+            f"{unit} {number}"
+            for unit in ("Page", "Slide", "Row")
+            if (number := result.get(f"excerpt{unit}"))
+        ),
+        "Comment" if "excerptIsComment" in result else result["excerptSection"],
+    ]
+    return list(dict.fromkeys(filter(None, parts)))
 
 
 def _encode_a_short_backlog(portal: Instance, org: str) -> None:

@@ -97,7 +97,7 @@ def add_directory(
         raise InvalidInput(
             "Give --email-domain a domain such as example.com, so that each account has an address."
         )
-    if unix and not (url or base_dn or bind_dn or password_stdin or ca_file or rid_base):
+    if unix and not (url or base_dn or bind_dn or password_stdin or ca_file or rid_base is not None):
         added = Sync(org, name, Unix(seconds, domain))
     elif url and base_dn and bind_dn and not unix:
         authority = _authority(ca_file) if ca_file else ""

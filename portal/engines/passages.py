@@ -10,9 +10,8 @@ from bisect import bisect_right
 from collections.abc import Iterator
 
 from portal.engines.protocol import MAX_HIT_BYTES, Entry
+from portal.shape.marks import ATTACHMENT, CELL, MARGINS_START, PAGE_END, PART, SHEET, has_marks, readable
 
-# File readers mark the end of a page and the start of the margin text with these characters.
-_PAGE_END, _MARGINS_START = "\f", "\x1e"
 # Passage lengths are in characters. The usual one is about 200 of a model's tokens.
 _SHORTEST, _USUAL, _LONGEST = 400, 900, 1200
 # The best places to cut come first.
@@ -26,7 +25,8 @@ class Passages:
 
     def __init__(self, text: str, packed: bytes) -> None:
         """`text` may be only the start of the text that `packed` was made from."""
-        self.text, _, self.margins = text.partition(_MARGINS_START)
+        self.text, _, self.margins = text.partition(MARGINS_START)
+        self.has_marks = has_marks(self.text)
         numbers = memoryview(packed).cast("I").tolist() or [0, NO_HEADING]
         self.heading_starts = numbers[1::2]
         self.starts = numbers[::2]
@@ -53,8 +53,10 @@ class Passages:
         return (heading_end + 1 if start < heading_end < end - 2 else start), end
 
     def body(self, number: int) -> str:
+        """Return a passage's text without its heading. Each value of a table follows its column's label."""
         start, end = self.body_bounds(number)
-        return self.text[start:end].strip()
+        body = self.text[start:end]
+        return readable(self.text, start, end) if self.has_marks and has_marks(body) else body.strip()
 
 
 def passages_in(text: str, headings: str = "") -> Passages:
@@ -63,12 +65,12 @@ def passages_in(text: str, headings: str = "") -> Passages:
 
 def packed_passages(text: str, headings: str) -> bytes:
     """Return the start of each passage and of its heading, packed. Most short documents get empty bytes."""
-    if len(text) <= _LONGEST and not headings and _PAGE_END not in text:
+    if len(text) <= _LONGEST and not headings and PAGE_END not in text and PART not in text:
         return b""
-    text, numbers = text[:MAX_HIT_BYTES].partition(_MARGINS_START)[0], array("I")
+    text, numbers = text[:MAX_HIT_BYTES].partition(MARGINS_START)[0], array("I")
     for start, end, heading in _sections(text, headings):
         while start < end:
-            page_end = text.find(_PAGE_END, start, min(end, start + _LONGEST)) + 1
+            page_end = text.find(PAGE_END, start, min(end, start + _LONGEST)) + 1
             cut = page_end or (end if end - start <= _LONGEST else _cut_after(text, start))
             if not text[start:cut].isspace() or not numbers:
                 numbers.extend((start, heading))
@@ -85,9 +87,9 @@ def content_digest(entry: Entry) -> int:
 def _sections(text: str, headings: str) -> Iterator[tuple[int, int, int]]:
     """Yield each section's start, end and heading position. Consecutive headings begin a single section."""
     wanted, start, heading, heading_end = set(headings.splitlines()), 0, NO_HEADING, -1
-    for line in _LINE.finditer(text) if wanted else ():
-        if line[0] in wanted:
-            if line.start() > heading_end + 2 or line.start() - start > _SHORTEST:
+    for line in _LINE.finditer(text) if wanted or PART in text else ():
+        if (is_part := line[0].startswith((ATTACHMENT, SHEET))) or line[0] in wanted:
+            if is_part or line.start() > heading_end + 2 or line.start() - start > _SHORTEST:
                 yield start, line.start(), heading
                 start = line.start()
             heading, heading_end = line.span()
@@ -96,6 +98,9 @@ def _sections(text: str, headings: str) -> Iterator[tuple[int, int, int]]:
 
 def _cut_after(text: str, start: int) -> int:
     low, high = start + _SHORTEST, start + _USUAL
+    # A row of a table stays whole if it can.
+    if CELL in text[low:high] and (row_end := text.rfind("\n", low, start + _LONGEST)) >= 0:
+        return row_end + 1
     for endings in _ENDINGS:
         if cuts := [at + len(each) for each in endings if (at := text.rfind(each, low, high)) >= 0]:
             return max(cuts)

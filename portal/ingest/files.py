@@ -1,5 +1,6 @@
 """Turns a file's bytes into what a document holds, whichever way the file came in."""
 
+import dataclasses
 import logging
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -40,6 +41,10 @@ class FileOptions:
     """Whether to store a copy of each file. Without one, a kept source reads downloads from the original place."""
     reads_offline: bool = False
     link_base: str = ""
+
+    @property
+    def without_ocr(self) -> "FileOptions":
+        return dataclasses.replace(self, reading=replace(self.reading, languages=""))
 
     @classmethod
     def for_folders(

@@ -79,7 +79,7 @@ def read_record(
         check_front_matter(content)
     else:
         content, findings = read_file(extension, file, options)
-    title = tidy_title(_text(own, "title"), content.title, document_id)
+    title = tidy_title(_text(own, "title"), content.title, content.first_heading, document_id)
     if content.title and content.title != title:
         content = replace(content, title=title).with_margins(content.title)
     fields = read_fields(metadata)

@@ -96,4 +96,5 @@ class Throttle:
 
 def _throttled(millis: int) -> Throttled:
     seconds = millis // 1000 + 1
-    return Throttled(f"Too many failed sign-ins. Try again in {-(-seconds // 60)} minutes.", seconds)
+    wait = f"{-(-seconds // 60)} minutes" if seconds > 60 else "a minute"
+    return Throttled(f"Too many failed sign-ins. Try again in {wait}.", seconds)

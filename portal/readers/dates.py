@@ -26,6 +26,10 @@ _TIME = re.compile(
     re.IGNORECASE,
 )
 _NUMERIC = re.compile(r"(\d{4}|\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d?)", re.ASCII)
+_IN_A_NAME = re.compile(
+    r"(?<![0-9])(?:(?:19|20)\d{6}|\d{4}([-.])\d\d\1\d\d|\d\d?([-.])\d\d?\2\d{4}"
+    r"|\d\d?(?:st|nd|rd|th|\.)?[- ][^\W\d]{3,10}[- ]\d{4}|[^\W\d]{3,10}[- ]\d\d?,?[- ]\d{4})(?![0-9])"
+)
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 _DAY_FIRST = re.compile(r"(\d\d?)(?:st|nd|rd|th|er|\.)?[- /](?:de )?(\w{3,})\.?,?[- /](?:de )?(\d{4}|\d\d)")
 _MONTH_FIRST = re.compile(r"(\w{3,})\.?[- ](\d\d?)(?:st|nd|rd|th)?,?[- ](\d{4})")
@@ -48,6 +52,15 @@ def date_readings(text: str) -> dict[str, object]:
             moment = datetime.fromisoformat(f"{year}-{month:0>2}-{day:0>2}T{clock}")
             readings[order] = moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
     return readings
+
+
+def date_in_name(name: str) -> datetime | None:
+    """Return the date in a file's name, if there is exactly one and it can be read in only one way."""
+    readings: set[object] = set()
+    for found in _IN_A_NAME.finditer(name.replace("_", "-")):
+        readings.update(day_number_readings(found[0]).values())
+    date = readings.pop() if len(readings) == 1 else None
+    return date if isinstance(date, datetime) and 1970 <= date.year < 2100 else None
 
 
 def day_number_readings(text: str) -> dict[str, object]:

@@ -9,16 +9,17 @@ from msgspec.structs import replace
 
 from portal.common.text_cost import affordable_length, describe_cut
 from portal.errors import InvalidInput, TooLarge
-from portal.readers.content import MARGINS_START, Content, Options, Result
+from portal.readers.content import Content, Options, Result
 from portal.readers.file_types import KINDS, MAY_BE_TEXT
 from portal.readers.formats.delimited import read_delimited
-from portal.readers.formats.html import declared_encoding, read_html
+from portal.readers.formats.html.page import declared_encoding, read_html
 from portal.readers.formats.markdown.document import read_markdown
 from portal.readers.formats.plain import read_plain
 from portal.readers.job import MAX_NESTING, Job
 from portal.readers.private_keys import holds_private_key, without_private_keys
 from portal.readers.refusals import Damaged, Encrypted, PrivateKey
 from portal.readers.sniffing import binary_kind, looks_like_mail, unlocked
+from portal.shape.marks import MARGINS_START
 
 # Each kind's module and function. They are imported late, so that only reader processes load their libraries.
 _READERS = {

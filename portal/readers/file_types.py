@@ -84,8 +84,8 @@ def file_type(extension: str, read_as: str) -> str:
     return extension if is_telling else read_as
 
 
-def may_be_readable(extension: str) -> bool:
-    return extension in KINDS or extension not in _NOT_PROSE
+def is_picture(name: str) -> bool:
+    return KINDS.get(extension_of(name)) == "image"
 
 
 def is_readable(extension: str, first_bytes: Callable[[], bytes]) -> bool:

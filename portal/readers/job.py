@@ -1,15 +1,13 @@
 """Holds the state of reading one file, whose attachments and members share its limits."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, field
-
-from msgspec.structs import replace
 
 from portal.errors import InvalidInput
 from portal.readers.columns import Columns
 from portal.readers.compound import Compound
-from portal.readers.content import MAX_BYTES, PAGE_END, Content, Findings, Options
+from portal.readers.content import MAX_BYTES, Content, Findings, Options
 from portal.readers.encoding import decode
 from portal.readers.file_types import extension_of, is_readable
 from portal.readers.refusals import Damaged, OverBudget, PrivateKey
@@ -103,16 +101,3 @@ class Job:
             yield
         finally:
             self._inside.pop()
-
-
-def with_members(whole: Content, members: Iterable[tuple[str, Content]]) -> Content:
-    """Append each member's name and text. Its page breaks are dropped, since they are not the file's pages."""
-    texts, margins = [whole.text], []
-    for name, member in members:
-        title = member.title if member.title != name else None
-        texts.append("\n".join(filter(None, (name, title, member.text.replace(PAGE_END, "\n").strip()))))
-        margins += [member.margins, str(member.metadata.get("author", ""))]
-    if len(texts) == 1:
-        return whole
-    # The preview falls back on the text, since the markup shows only the first part.
-    return replace(whole, text="\n\n".join(filter(None, texts)), html="").with_margins(*margins)

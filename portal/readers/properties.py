@@ -6,6 +6,8 @@ from contextlib import suppress
 from datetime import UTC, datetime
 from typing import Any
 
+from msgspec.structs import replace
+
 from portal.readers.content import Content
 
 # A title made only of these words, and of numbers, was left by a program or a scanner.
@@ -38,6 +40,7 @@ _JUNK_AUTHOR = re.compile(
     r"unknown|anonymous|admin(istrator)?|owner|author|(microsoft office |windows )?user|python-docx|openpyxl",
     re.IGNORECASE,
 )
+_OPENING_BLOCK = re.compile(r"<(p|h\d)>(?!<img)(?:(?!<br>).)*?</\1>", re.DOTALL)
 LONGEST_HEADING = 200
 
 
@@ -47,19 +50,26 @@ def real_title(stated: str | None) -> str | None:
     return None if is_placeholder or _JUNK_TITLE.fullmatch(title) else title
 
 
-def described(
-    text: str, stated: Mapping[str, str], shown: str | None = None, heading: str | None = None
-) -> Content:
-    """Build content from text and Dublin Core properties. `shown` beats the stated title, often a template's."""
-    titles = (real_title(each) for each in (shown, stated.get("title"), heading))
+def described(content: Content, stated: Mapping[str, str], shown: str | None = None) -> Content:
+    """Add a title and Dublin Core properties. `shown` is a title on the page, which beats the stated one.
+
+    Without either, an opening heading is the title, unless it only starts the first of several sections.
+    """
+    first_line = content.text[: LONGEST_HEADING + 1].partition("\n")[0]
+    opening = _OPENING_BLOCK.match(content.html)
+    heading = first_line if opening and opening[1] != "p" else None
+    is_section = opening is not None and content.html.count(f"<{opening[1]}>") > 1
+    titles = (real_title(each) for each in (shown, stated.get("title"), None if is_section else heading))
     title = next((each for each in titles if each and len(each) <= LONGEST_HEADING), None)
-    if title and text.startswith(f"{title}\n"):
-        text = text[len(title) + 1 :]
+    if title == first_line and "\n" in content.text:
+        html = content.html[opening.end() :] if opening else content.html
+        content = replace(content, text=content.text[len(first_line) + 1 :], html=html)
     date = None
     with suppress(ValueError):
         date = datetime.fromisoformat(stated.get("modified") or stated.get("created") or "")
     others = (real_title(stated.get(name)) for name in ("subject", "keywords", "description"))
-    content = Content(text, title, properties(stated.get("creator"), date))
+    metadata = properties(stated.get("creator"), date)
+    content = replace(content, title=title, metadata=metadata, first_heading=real_title(heading))
     return content.with_margins(real_title(stated.get("title")), *others)
 
 

@@ -18,6 +18,7 @@ from portal.search.interpreted import InterpretedSearch
 from portal.search.ranking.ranked_page import plan_for, ranked_page
 from portal.search.request import Name, Wire
 from portal.search.results.writer import ResultWriter
+from portal.shape.marks import place_at
 
 _LEAST_DOCUMENTS_READ = 8
 # How much a document's own score counts beside its passage's.
@@ -75,7 +76,7 @@ def best_passages(
         chosen = [
             Passage(
                 number,
-                passages.heading(number),
+                _heading(passages, number),
                 passages.body(number)
                 or "\n".join(field_lines(hit.fields))[:2000]
                 or str(hit.fields["title"]),
@@ -85,6 +86,17 @@ def best_passages(
         ]
         retrieved.append(Retrieved(hit, chosen))
     return retrieved
+
+
+def _heading(passages: Passages, number: int) -> str:
+    """Name the passage's attachment, sheet and first row too, if it has them."""
+    heading = passages.heading(number)
+    if not passages.has_marks:
+        return heading
+    place = place_at(passages.text, passages.body_bounds(number)[0])
+    own = None if heading in (place.attachment, place.sheet) else heading
+    row = f"from row {place.row}" if place.row else "comments" if place.is_comment else None
+    return ", ".join(filter(None, (place.attachment, place.sheet, own, row)))
 
 
 def retrieve(index: IndexReader, search: InterpretedSearch, count: int) -> dict[str, Any]:

@@ -6,7 +6,7 @@ import { createSuggestions } from "./suggestions.js";
 
 const TYPING_PAUSE_MS = 160;
 
-export function createBox(controller, client, exampleQueries) {
+export function createBox(controller, client, exampleQueries, hasSession) {
   let timer = null;
 
   function cancelTyping() {
@@ -74,7 +74,7 @@ export function createBox(controller, client, exampleQueries) {
     onblur: onBlur,
   });
   const suggestions = createSuggestions(input, client, submit);
-  const help = createHelp();
+  const help = createHelp(hasSession);
   const clear = button(
     {
       class: "button quiet icon-only search-clear",

@@ -31,10 +31,11 @@ function styled(html, colorScheme) {
   page.body.className = "document";
   const [light, dark] = ["light", "dark"].map((name) => colorScheme.includes(name));
   if (!(light && dark)) page.documentElement.dataset.theme = dark ? "dark" : "light";
-  for (const image of page.querySelectorAll('img:not([src^="data:"])'))
+  for (const image of page.querySelectorAll('img:not([src^="data:"], [data-link]:not([src]))'))
     image.replaceWith(image.alt);
   for (const link of page.querySelectorAll("a[href]")) {
     const address = link.getAttribute("href");
+    if (address.startsWith("#")) continue;
     // A relative link points into the document's own site, which is not this one.
     if (address.startsWith("/") || !isOpenable(address)) link.removeAttribute("href");
     else Object.assign(link, { target: "_blank", rel: "noopener noreferrer" });

@@ -14,7 +14,7 @@ const SYNTAX = [
 ];
 
 /** A short guide to the query syntax and the keys, and the button that opens it. */
-export function createHelp() {
+export function createHelp(hasSession) {
   const key = (name) => el("kbd", {}, name);
   const close = button(
     { class: "button quiet icon-only", "aria-label": "Close the tips" },
@@ -37,7 +37,8 @@ export function createHelp() {
       "p",
       { class: "muted" },
       [key("/"), " search, ", key("↑"), " ", key("↓"), " move through suggestions and results, "],
-      [key("Enter"), " preview, ", key("Esc"), " close"],
+      [key("Enter"), hasSession ? " open a result. " : " preview a result. "],
+      ["In a preview: ", key("N"), " next match, ", key("P"), " previous match, ", key("Esc"), " close."],
     ),
   );
   const opener = button(

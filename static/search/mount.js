@@ -38,7 +38,7 @@ export function mount(element, config) {
     element.dispatchEvent(new CustomEvent(`portal:${name}`, { detail }));
 
   const analytics = createAnalytics(config.analytics === false ? () => {} : client.report);
-  const box = createBox(controller, client, config.exampleQueries ?? []);
+  const box = createBox(controller, client, config.exampleQueries ?? [], config.hasSession);
   const advice = createAdvice(controller, box.searchFor);
   const tabs = createTabs(controller);
   const toolbar = createToolbar(controller);
@@ -80,7 +80,9 @@ export function mount(element, config) {
     if (focused && !focused.isConnected && !focusedIn(root)) main.focus({ preventScroll: true });
   }
 
+  let shownUrl = null;
   function loading(state) {
+    shownUrl = location.href;
     redraw(() => [box, toolbar, chips].forEach((part) => part.render(state)));
     results.showLoading();
     analytics.postpone();
@@ -114,7 +116,10 @@ export function mount(element, config) {
   }
 
   const listeners = new AbortController();
-  window.addEventListener("popstate", showUrl, { signal: listeners.signal });
+  function onHistory() {
+    if (!preview.handleHistory() || location.href !== shownUrl) showUrl();
+  }
+  window.addEventListener("popstate", onHistory, { signal: listeners.signal });
   window.addEventListener("pagehide", analytics.settle, { signal: listeners.signal });
   listenToKeys(box.input, results.titles, listeners.signal);
   const outermost = config.usePageStyles ? root : isolated(root);

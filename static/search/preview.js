@@ -4,6 +4,7 @@ import { button, el, fill } from "./dom.js";
 import { downloadAction } from "./download.js";
 import { formatNumber, titleOf } from "./format.js";
 import { icon } from "./icons.js";
+import { loadPictures } from "./pictures.js";
 import { blankState, failure, skeleton } from "./placeholders.js";
 import { previewRequest } from "./request.js";
 import { factsOf } from "./results.js";
@@ -16,10 +17,29 @@ const iconButton = (name, label, onclick) =>
     icon(name),
   );
 
+const withKey = (control, key) =>
+  Object.assign(control, { title: `${control.title} (${key})`, ariaKeyShortcuts: key });
+
 function scrollTo(element) {
   // Not scrollIntoView, which would also scroll the page behind the panel.
   const frameWindow = element.ownerDocument.defaultView;
   frameWindow.scrollBy(0, element.getBoundingClientRect().top - frameWindow.innerHeight / 3);
+}
+
+function focusOn(element) {
+  element.tabIndex = -1;
+  element.focus({ preventScroll: true });
+}
+
+function followLinkWithin(event) {
+  const address = event.target.closest("a")?.getAttribute("href");
+  if (!address?.startsWith("#")) return;
+  event.preventDefault();
+  const page = event.currentTarget;
+  const name = address.slice(1);
+  const target = page.getElementById(name) ?? page.getElementsByName(name)[0] ?? page.body;
+  scrollTo(target);
+  focusOn(target);
 }
 
 /** Scrolls to the passage that matched, and returns the controls that step through the matches. */
@@ -28,6 +48,7 @@ function matchStepper(page) {
   const passage = stops.findIndex((each) => each.id === "passage");
   const marks = stops.filter((each) => each.id !== "passage");
   if (passage >= 0) scrollTo(stops[passage]);
+  focusOn(stops[Math.max(passage, 0)] ?? page.body);
   if (marks.length === 0) return [];
   const position = el("span", { "aria-live": "polite" });
   let current = Math.min(Math.max(passage, 0), marks.length - 1);
@@ -39,10 +60,16 @@ function matchStepper(page) {
     position.textContent = `Match ${formatNumber(current + 1)} of ${formatNumber(marks.length)}`;
   }
   step(0);
+  page.addEventListener("keydown", (event) => {
+    const by = { n: 1, p: -1 }[event.key.toLowerCase()];
+    if (!by || event.ctrlKey || event.metaKey || event.altKey) return;
+    step(by);
+    focusOn(marks[current]);
+  });
   return [
     position,
-    iconButton("up", "Previous match", () => step(-1)),
-    iconButton("down", "Next match", () => step(1)),
+    withKey(iconButton("up", "Previous match", () => step(-1)), "P"),
+    withKey(iconButton("down", "Next match", () => step(1)), "N"),
   ];
 }
 
@@ -62,6 +89,8 @@ function originalLink({ clickUri, downloadUri }, onOpen) {
 
 export function createPreview(client) {
   let loading = null;
+  // The preview has a history entry of its own, so that Back closes it.
+  let entry = "none";
   const close = () => element.close();
   const heading = el("div", { class: "result-text" });
   const content = el("div", { class: "preview-content" });
@@ -77,6 +106,10 @@ export function createPreview(client) {
         if (element.open) return; // The event is queued, and another result was opened first.
         loading?.abort();
         fill(content);
+        if (entry === "current" && history.state?.portalPreview) {
+          entry = "leaving";
+          history.back();
+        }
       },
     },
     el("div", { class: "preview-header" }, heading, closeButton),
@@ -84,12 +117,14 @@ export function createPreview(client) {
     footer,
   );
 
-  function showDocument(html, title) {
+  function showDocument(html, result, signal) {
     const { colorScheme } = getComputedStyle(element);
-    const frame = documentFrame(html, `Content of ${title}`, colorScheme, (page) => {
+    const frame = documentFrame(html, `Content of ${titleOf(result)}`, colorScheme, (page) => {
       content.querySelector(".skeleton")?.remove();
       // Keys pressed inside a frame do not reach the dialog.
       page.addEventListener("keydown", (event) => event.key === "Escape" && close());
+      page.addEventListener("click", followLinkWithin);
+      loadPictures(page, client, result.uniqueId, signal);
       footer
         .querySelector(".preview-address")
         .after(...matchStepper(page));
@@ -108,7 +143,7 @@ export function createPreview(client) {
     fill(content, skeleton());
     try {
       const html = await client.html(previewRequest(state, result), signal);
-      if (!signal.aborted) showDocument(html, titleOf(result));
+      if (!signal.aborted) showDocument(html, result, signal);
     } catch (error) {
       if (signal.aborted) return;
       fill(
@@ -135,10 +170,26 @@ export function createPreview(client) {
       downloadAction(client, result, "button", onUse),
     );
     element.showModal();
+    if (entry === "none") enterHistory();
     // Loading comes first because it renews an expired token, which the report then uses.
     await load(result, state);
     onUse("preview");
   }
 
-  return { element, open, close };
+  function enterHistory() {
+    history.pushState({ ...history.state, portalPreview: true }, "");
+    entry = "current";
+  }
+
+  /** Handles a step through the history, and returns whether it concerned only the preview. */
+  function handleHistory() {
+    const wasLeaving = entry === "leaving";
+    const hadEntry = entry !== "none";
+    entry = "none";
+    if (wasLeaving && element.open) enterHistory();
+    else close();
+    return hadEntry;
+  }
+
+  return { element, open, close, handleHistory };
 }

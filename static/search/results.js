@@ -27,11 +27,20 @@ function iconFor(raw) {
   return icon(ICONS_BY_KIND.find(([pattern]) => pattern.test(kind))?.[1] ?? "document");
 }
 
+/** The file's name, with its type if the name does not end in it. */
+function fileOf({ filename, download, filetype }) {
+  const [name] = valuesOf(filename ?? download);
+  const [type = ""] = valuesOf(filetype);
+  if (!name) return type.toUpperCase();
+  return !type || name.toLowerCase().endsWith(`.${type}`) ? name : `${name} (${type.toUpperCase()})`;
+}
+
 /** One line that says where a result comes from, who wrote it and when. */
 export function factsOf({ raw = {} }) {
   const facts = [
     valuesOf(raw.source).map(sourceLabel).join(", "),
     valuesOf(raw.objecttype).join(", ") || valuesOf(raw.folder).at(-1),
+    fileOf(raw),
     valuesOf(raw.author).join(", "),
     formatDate(raw.date),
     formatPrice(raw.price),
@@ -43,8 +52,18 @@ export function factsOf({ raw = {} }) {
   );
 }
 
-function placeOf({ excerptPage: page, excerptSlide: slide, excerptSection: section }) {
-  const place = [page ? `Page ${page}` : slide && `Slide ${slide}`, section].filter(Boolean).join(" · ");
+function placeOf(result) {
+  const { excerptPage: page, excerptSlide: slide, excerptRow: row, excerptSection: section } = result;
+  const { excerptAttachment: attachment, excerptSheet: sheet } = result;
+  const place = [
+    attachment && `In ${attachment}`,
+    sheet,
+    page ? `Page ${page}` : slide && `Slide ${slide}`,
+    row && `Row ${row}`,
+    result.excerptIsComment ? "Comment" : section !== attachment && section !== sheet && section,
+  ]
+    .filter(Boolean)
+    .join(" · ");
   return place && el("span", { class: "result-place" }, place);
 }
 

@@ -2,10 +2,8 @@
 
 import time
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from itertools import takewhile
-
-import msgspec
 
 from portal.content.document import Incoming
 from portal.content.problems import Note, Problem, Unread
@@ -14,7 +12,7 @@ from portal.content.storage.revision import Tally
 from portal.engines.protocol import NO_TEXT_REASON
 from portal.errors import InvalidInput
 from portal.ingest.files import FileOptions
-from portal.ingest.folders.reading import MAX_FILES_AHEAD, Due, Read, read_files
+from portal.ingest.folders.reading import MAX_FILES_AHEAD, NOT_READ, Due, Read, read_files
 from portal.ingest.folders.stamps import Outcome, content_stamp
 from portal.ingest.folders.survey import File
 from portal.ingest.permissions.inner_permissions import HasOwnPermissions
@@ -41,16 +39,12 @@ class Intake:
     _refused: dict[str, tuple[str, InvalidInput, bool]] = field(default_factory=dict)
     """Each refused file's content stamp, error and whether its name is indexed. It is not retried until it changes."""
 
-    @property
-    def without_recognition(self) -> FileOptions:
-        return replace(self.options, reading=msgspec.structs.replace(self.options.reading, languages=""))
-
     def read(
         self, due: list[Due], tally: Tally, report: OnProblem, track: Track, goes_on: Callable[[], bool]
     ) -> None:
         """Read and store the due files. Scans are detected, but their OCR is left to `recognise`."""
         untried = self.untried(due, report)
-        files = read_files(takewhile(lambda _: goes_on(), untried), self.without_recognition, MAX_FILES_AHEAD)
+        files = read_files(takewhile(lambda _: goes_on(), untried), self.options.without_ocr, MAX_FILES_AHEAD)
         self._store(track(files, len(untried)), untried, tally, report)
 
     def recognise(self, due: list[Due], report: OnProblem, track: Track) -> None:
@@ -93,9 +87,11 @@ class Intake:
     def _settle(self, read: Read, stored: Outcome | None, tally: Tally, report: OnProblem) -> Incoming | None:
         file, incoming, refusal = read.file, read.incoming, read.refusal
         if refusal is None and incoming:
-            is_waiting = read.outcome.languages == "" or read.outcome.was_offline
-            reason = incoming.document.fields.get(NO_TEXT_REASON) if not is_waiting else None
-            for note in (*incoming.notes, *([f"{reason} It is found by its name."] if reason else [])):
+            is_expected = read.outcome.languages == "" or read.outcome.was_offline
+            reason = incoming.document.fields.get(NO_TEXT_REASON) if not is_expected else None
+            # The run's summary counts the kinds of file that are never read.
+            is_news = reason and reason != NOT_READ
+            for note in (*incoming.notes, *([f"{reason} It is found by its name."] if is_news else [])):
                 report(Note(file.location, note))
         elif refusal:
             if stored and isinstance(refusal, HasOwnPermissions | PrivateKey):

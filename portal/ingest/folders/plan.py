@@ -43,7 +43,10 @@ def plan_sync(
             continue
         _, stamp = wanted[document_id] = _access_until_read(file, stored[document_id], options)
         if not stamp.holds_for(file, options):
-            plan.to_read[document_id] = None
+            keeps_scans = stamp.outcome.is_recognised and stamp.has_content_of(file)
+            plan.to_read[document_id] = (
+                document_id if keeps_scans and stamp.outcome.holds_under(options) else None
+            )
         elif stamp.outcome.link_base != options.link_base and not stamp.outcome.failure:
             # Only the document's URL changes, so its stored text is reused.
             plan.to_read[document_id] = document_id

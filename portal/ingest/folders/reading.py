@@ -18,18 +18,23 @@ from portal.errors import InvalidInput, TooLarge
 from portal.ingest.files import FileOptions, read_file, unused_in, without_text
 from portal.ingest.folders.link_base import link_for
 from portal.ingest.folders.stamps import Outcome, Stamp, edition_for, is_left_offline
-from portal.ingest.folders.survey import File
+from portal.ingest.folders.survey import File, has_readable_start
 from portal.ingest.permissions.inner_permissions import HasOwnPermissions
 from portal.ingest.permissions.permission_keys import likeness
 from portal.readers.content import Content, Findings
+from portal.readers.dates import date_in_name
 from portal.readers.encoding import decode_name
-from portal.readers.file_types import extension_of, file_type, title_of
+from portal.readers.file_types import KINDS, extension_of, file_type, title_of
 from portal.readers.processes.pool import PROCESSES
+from portal.readers.properties import real_title
 from portal.readers.refusals import Encrypted, Interrupted, PrivateKey
+from portal.shape.marks import PAGE_END
 
 MAX_FILES_AHEAD = 200
 
 _LATEST_SECOND = 2**37
+NOT_READ = "Portal does not read this kind of file."
+_RECOGNISED = "Text from pictures"
 _OFFLINE = "It is offline, and reading it would recall it from its archive."
 
 
@@ -76,13 +81,13 @@ def _read_or_explain(file: File, moved: Moved | None, options: FileOptions) -> R
     data = None
     try:
         earlier = moved.load() if moved else None
-        if moved and earlier and moved.stamp.is_untouched(file) and not options.stores_copies:
+        is_current = moved is not None and moved.stamp.outcome.edition >= edition_for(file)
+        if moved and earlier and is_current and moved.stamp.is_untouched(file) and not options.stores_copies:
             return _reused(file, earlier, moved.stamp.outcome, None, options)
         if is_left_offline(file, options):
-            outcome = Outcome(has_no_text=True, was_offline=True)
-            return _new(
-                file, Content("", metadata=without_text(_OFFLINE)), Findings(), None, outcome, options
-            )
+            return _by_name(file, _OFFLINE, Outcome(has_no_text=True, was_offline=True), options)
+        if not has_readable_start(file.tree, file.location):
+            return _by_name(file, NOT_READ, Outcome(has_no_text=True, edition=edition_for(file)), options)
         if (data := _bytes_of(file)) is None:
             return Read(file, None, Outcome(), Interrupted("It changed during the run. Index it again."))
         if (
@@ -91,7 +96,10 @@ def _read_or_explain(file: File, moved: Moved | None, options: FileOptions) -> R
             and earlier.original
             and earlier.original == Original.of(earlier.original.name, data)
         ):
-            return _reused(file, earlier, moved.stamp.outcome, data, options)
+            if is_current:
+                return _reused(file, earlier, moved.stamp.outcome, data, options)
+            if moved.stamp.outcome.is_recognised:
+                return _read_without_ocr(file, data, earlier, moved.stamp.outcome, options)
         return _read(file, data, options)
     except OSError as error:
         # Hide the name too: a file that Portal may not read could have a confidential name.
@@ -111,6 +119,27 @@ def _read_or_explain(file: File, moved: Moved | None, options: FileOptions) -> R
         with suppress(InvalidInput):
             return _new(file, by_name, Findings(), original, outcome, options, error)
         return Read(file, None, Outcome(), error)
+
+
+def _by_name(file: File, reason: str, outcome: Outcome, options: FileOptions) -> Read:
+    return _new(file, Content("", metadata=without_text(reason)), Findings(), None, outcome, options)
+
+
+def _read_without_ocr(
+    file: File, data: bytes, earlier: Document, stored: Outcome, options: FileOptions
+) -> Read:
+    """Give a file to a newer reader, and keep the words that were recognised in its scans."""
+    stored = replace(stored, edition=edition_for(file))
+    # A scanned page's words must stay on their page.
+    if PAGE_END in earlier.text and KINDS.get(extension_of(file.location)) in ("pdf", "image", None):
+        return _reused(file, earlier, stored, data, options)
+    content, findings = read_file(extension_of(file.location), data, options.without_ocr)
+    recognised = content.with_margins(earlier.text).margins.removeprefix(content.margins).strip()
+    metadata = {name: value for name, value in content.metadata.items() if name != NO_TEXT_REASON}
+    content = replace(
+        content.with_members([(_RECOGNISED, Content(recognised))] if recognised else []), metadata=metadata
+    )
+    return _new(file, content, findings, data, stored, options)
 
 
 def _read(file: File, data: bytes, options: FileOptions) -> Read:
@@ -143,15 +172,11 @@ def _new(
     if not _is_utf8(file.name) and not options.reading.encoding:
         notes += (f"Its name is not UTF-8, and was read as {name!r}. If that is wrong, add --encoding.",)
     fields = read_fields(content.metadata)
-    if not isinstance(fields.get("date"), datetime):
-        fields |= {
-            "date": datetime.fromtimestamp(min(max(file.status.modified // 10**9, 0), _LATEST_SECOND), UTC)
-        }
     if kind := file_type(extension_of(name), findings.read_as):
         fields |= {"filetype": kind}
     document = Document(
         id=file.id,
-        title=tidy_title(content.title),
+        title=tidy_title(content.title or (None if _is_telling(name) else content.first_heading)),
         text=content.searchable,
         permissions=(),
         fields=dict(fields),
@@ -166,6 +191,8 @@ def _reused(
 ) -> Read:
     is_own_title = earlier.title != tidy_title(title_of(earlier.fields["filename"]))
     fields = {name: value for name, value in earlier.fields.items() if name != "folder"}
+    if fields.get("date") in (_modified(file), date_in_name(fields["filename"])):
+        fields.pop("date", None)
     document = replace(earlier, title=earlier.title if is_own_title else "", fields=fields)
     return Read(file, _placed(document, file, data, outcome, options), outcome)
 
@@ -181,6 +208,8 @@ def _placed(
     """Add the id, permissions, stamp and fields that depend on the file's location."""
     name = _as_text(file.name, options)
     fields = document.fields | {"filename": name, "size": file.status.size}
+    if not isinstance(fields.get("date"), datetime):
+        fields["date"] = date_in_name(name) or _modified(file)
     if file.folder:
         fields["folder"] = "/".join(_as_text(each, options) for each in file.folder.split("/"))
     if outcome.link_base:
@@ -200,6 +229,14 @@ def _placed(
     )
     stamp = Stamp.of(file, replace(outcome.stored_under(options), link_base=options.link_base))
     return Incoming(document, data if options.stores_copies else None, str(stamp), notes=notes)
+
+
+def _modified(file: File) -> datetime:
+    return datetime.fromtimestamp(min(max(file.status.modified // 10**9, 0), _LATEST_SECOND), UTC)
+
+
+def _is_telling(name: str) -> bool:
+    return bool(real_title(stem := title_of(name))) and stem.lower() not in ("readme", "index", "_index")
 
 
 def _as_text(name: str, options: FileOptions) -> str:

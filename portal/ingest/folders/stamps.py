@@ -9,12 +9,17 @@ import msgspec
 from portal.ingest.files import FileOptions
 from portal.ingest.folders.survey import Access, File
 from portal.ingest.folders.symlinks import split_link, with_link
-from portal.readers.file_types import extension_of
+from portal.readers.dates import date_in_name
+from portal.readers.file_types import KINDS, extension_of
 
 # Raise this to have every file read again, and every scan recognised again.
 _READERS_VERSION = 2
 # Raise an extension's number when its reader improves, to have only those files read again.
-_EDITIONS = dict.fromkeys(("md", "markdown", "pdf", "eml", "mbox", "msg", "zip"), 1)
+_EDITIONS = dict.fromkeys((each for each, kind in KINDS.items() if kind not in ("txt", "image")), 2) | {
+    "mbox": 2
+}
+# The first edition that takes a date from a file's name.
+_DATED_BY_NAME = 2
 
 
 class Outcome(msgspec.Struct, frozen=True, omit_defaults=True):
@@ -40,6 +45,11 @@ class Outcome(msgspec.Struct, frozen=True, omit_defaults=True):
     @property
     def is_notable(self) -> bool:
         return self.has_no_text or self.languages is not None or bool(self.unused)
+
+    @property
+    def is_recognised(self) -> bool:
+        """Whether the stored text has words from OCR. OCR of an archive takes days, so it is never repeated."""
+        return bool(self.languages) and not self.has_no_text
 
     def holds_under(self, options: FileOptions) -> bool:
         is_same_encoding = self.encoding in (None, options.reading.encoding)
@@ -92,10 +102,9 @@ class Stamp(NamedTuple):
     def holds_for(self, file: File, options: FileOptions) -> bool:
         """Return whether the stored text is current, so that the file need not be read again."""
         outcome = self.outcome
-        # OCR of an archive of scans takes days, so a better reader is no reason to repeat it.
-        is_recognised = bool(outcome.languages) and not outcome.has_no_text
-        is_read_well = is_recognised or outcome.edition >= edition_for(file)
-        is_current = is_read_well and outcome.holds_under(options) and not outcome.was_offline
+        is_current = (
+            outcome.edition >= edition_for(file) and outcome.holds_under(options) and not outcome.was_offline
+        )
         return self.has_content_of(file) and (is_current or is_left_offline(file, options))
 
     @property
@@ -117,7 +126,9 @@ def is_left_offline(file: File, options: FileOptions) -> bool:
 
 
 def edition_for(file: File) -> int:
-    return _EDITIONS.get(extension_of(file.location), 0)
+    # A file without an extension may be of any kind.
+    extension = extension_of(file.location) or "mbox"
+    return _EDITIONS.get(extension) or (_DATED_BY_NAME if date_in_name(file.name) else 0)
 
 
 def content_stamp(file: File) -> str:

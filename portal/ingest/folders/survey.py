@@ -3,7 +3,6 @@
 import errno
 import re
 import stat
-from collections.abc import Container
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -16,7 +15,7 @@ from portal.ingest.folders.permissions import NO_ONE, narrowed
 from portal.ingest.folders.selection import Selection
 from portal.ingest.folders.tree import Rules, Status, Tree, location_of, start_of
 from portal.ingest.permissions.file_name import FILE_NAME, own_key_in, resembles_file_name
-from portal.readers.file_types import SAMPLE_BYTES, extension_of, is_discarded, is_readable, may_be_readable
+from portal.readers.file_types import SAMPLE_BYTES, extension_of, is_discarded, is_readable
 
 # Hidden files, and the lock files that Office keeps beside an open document.
 IGNORED_PREFIXES = (".", "~$")
@@ -81,15 +80,9 @@ class Survey:
         )
 
 
-def survey(
-    tree: Tree,
-    flags: Permissions | None,
-    data_folder: str,
-    selection: Selection,
-    indexed: Container[str] = (),
-) -> Survey:
-    """List the files at or under the tree's root. Files whose ids are in `indexed` are not sampled for their type."""
-    return _Walk(tree, data_folder, selection, indexed).survey(flags)
+def survey(tree: Tree, flags: Permissions | None, data_folder: str, selection: Selection) -> Survey:
+    """List the tree's files. Its root may be a file or a folder."""
+    return _Walk(tree, data_folder, selection).survey(flags)
 
 
 def stated_above(tree: Tree) -> dict[str, Level]:
@@ -114,8 +107,8 @@ def has_readable_start(tree: Tree, location: str) -> bool:
 
 
 class _Walk:
-    def __init__(self, tree: Tree, data_folder: str, selection: Selection, indexed: Container[str]) -> None:
-        self._tree, self._data_folder, self._selection, self._indexed = tree, data_folder, selection, indexed
+    def __init__(self, tree: Tree, data_folder: str, selection: Selection) -> None:
+        self._tree, self._data_folder, self._selection = tree, data_folder, selection
         self._found = Survey()
 
     def survey(self, flags: Permissions | None) -> Survey:
@@ -219,18 +212,7 @@ class _Walk:
         if stat.S_ISLNK(mode):
             # A target inside the tree is found in its own place, under its own permissions.
             return _LINK
-        if not stat.S_ISREG(mode):
-            return None if is_folder else "special file"
-        if self._tree.uri(location) in self._indexed:
-            return None
-        # A look at an offline file's first bytes would recall all of it.
-        if (
-            may_be_readable(extension_of(name))
-            if status.is_offline
-            else has_readable_start(self._tree, location)
-        ):
-            return None
-        return extension_of(name) or "no extension"
+        return None if is_folder or stat.S_ISREG(mode) else "special file"
 
     def _inside(
         self, folder: str, names: list[str] | None, inherited: Permissions | None

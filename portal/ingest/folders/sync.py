@@ -134,7 +134,7 @@ class FolderSync:
                     self._intake.outcomes[file.location] = stamp.outcome
                 else:
                     due.append(Due(file, None))
-        for read in read_files(due, self._intake.without_recognition):
+        for read in read_files(due, self.options.without_ocr):
             self._intake.outcomes[read.file.location] = read.outcome
             if isinstance(read.refusal, HasOwnPermissions):
                 report(Problem(read.file.location, str(read.refusal)))
@@ -211,16 +211,14 @@ class FolderSync:
     def _settle_access(self, tree: Tree, tally: Tally, report: OnProblem) -> dict[str, Due]:
         """Commit removals and new permissions before any slow reading, and return the files to read."""
         known = self._known(tree.uri(tree.root))
-        found = survey(tree, self.flags, str(self.data_folder), self.selection, known)
+        found = survey(tree, self.flags, str(self.data_folder), self.selection)
         self.skipped |= found.skipped
         self._surveys.append(found)
         plan = self._plan(tree, found, known)
         refusal = self._why_nothing_is_removed(found, len(plan.to_remove))
         if refusal and EXCLUDED in found.skipped.values():
             # After a mistyped --include the documents stay, so they still have to follow their permissions.
-            plan = self._plan(
-                tree, survey(tree, self.flags, str(self.data_folder), Selection(), known), known
-            )
+            plan = self._plan(tree, survey(tree, self.flags, str(self.data_folder), Selection()), known)
         self._apply(replace(plan, to_remove=[]) if refusal else plan, tally)
         for problem in found.problems:
             report(problem)

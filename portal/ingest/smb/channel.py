@@ -198,8 +198,8 @@ class Channel:
         packet = b""
         for number, (command, body) in zip(numbers, compound, strict=True):
             body += bytes(-len(body) % 8)
-            flags = _IS_RELATED * (number != numbers[0]) | _IS_SIGNED * (not session.encrypt_data)
-            to_next = (64 + len(body)) * (number != numbers[-1])
+            flags = (0 if number == numbers[0] else _IS_RELATED) | (0 if session.encrypt_data else _IS_SIGNED)
+            to_next = 0 if number == numbers[-1] else 64 + len(body)
             fields = (connection.supports_multi_credit, 0, command, credits, flags, to_next, number, 0, share)
             message = _HEADER.pack(b"\xfeSMB", 64, *fields, session.session_id, b"") + body
             if not session.encrypt_data:

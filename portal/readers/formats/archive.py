@@ -7,7 +7,7 @@ from zipfile import ZipFile, ZipInfo
 from portal.readers.content import Content
 from portal.readers.encoding import decode_name
 from portal.readers.file_types import is_discarded
-from portal.readers.job import Job, with_members
+from portal.readers.job import Job
 from portal.readers.private_keys import holds_private_key
 from portal.readers.refusals import Encrypted
 from portal.readers.sniffing import unpacked
@@ -35,7 +35,7 @@ def read_zip(data: bytes, job: Job) -> Content:
                 job.findings.has_private_key |= holds_private_key(read().decode("latin-1"))
         else:
             members.append((name, job.file(name, read)))
-    return with_members(Content(""), members)
+    return Content("").with_members(members)
 
 
 def _name(member: ZipInfo, job: Job) -> str:

@@ -10,6 +10,7 @@ from itertools import islice
 
 from portal.readers.content import Content
 from portal.readers.job import Job
+from portal.shape.tables import sheet_text
 
 _DECLARATION = re.compile(r'"?sep=(.)"?[,;\t ]*(?=\n)', re.IGNORECASE)
 # StringIO would copy the text, at four bytes a character.
@@ -22,7 +23,7 @@ def read_delimited(text: str, job: Job) -> Content:
     job.findings.keys += header_cells(text)
     try:
         job.columns.add_table([cell.strip() for cell in row] for row in _rows(text))
-        return Content("\n".join(filter(None, map(row_text, _rows(text)))))
+        return Content(sheet_text("", enumerate(([cell.strip() for cell in row] for row in _rows(text)), 1)))
     except csv.Error:
         # The words can be searched even where the cells cannot be told apart.
         return Content(text)
@@ -76,5 +77,8 @@ def lines_of(text: str) -> Iterator[str]:
 
 
 def row_text(cells: Iterable[object]) -> str:
-    texts = (f"{cell:.15g}" if isinstance(cell, float) else " ".join(str(cell).split()) for cell in cells)
-    return " · ".join(filter(None, texts))
+    return " · ".join(filter(None, map(cell_text, cells)))
+
+
+def cell_text(cell: object) -> str:
+    return f"{cell:.15g}" if isinstance(cell, float) else " ".join(str(cell).split())

@@ -7,9 +7,10 @@ from functools import partial
 from PIL import Image, ImageOps
 
 from portal.errors import TooLarge
-from portal.readers.content import PAGE_END, Content
+from portal.readers.content import Content
 from portal.readers.job import Job
 from portal.readers.ocr.tesseract import MAX_PIXELS, recognise
+from portal.shape.marks import PAGE_END
 
 _LARGEST = 150_000_000
 _SHORTEST_SIDE = 16

@@ -1,18 +1,14 @@
-"""Reads RTF and EPUB through anydoc. Only its local conversion is called, never its hosted recognition."""
+"""Reads RTF and EPUB."""
 
 import io
 import re
-from collections.abc import Iterable, Iterator
-from contextlib import suppress
 from xml.etree.ElementTree import fromstring
 from zipfile import ZipFile
 
-import anydoc
-
 from portal.readers.content import Content
-from portal.readers.formats.delimited import row_text
 from portal.readers.formats.office.embedded import objects_in_rtf, with_embedded
 from portal.readers.formats.office.ooxml import local
+from portal.readers.formats.office.structure import structured, structured_if_possible
 from portal.readers.job import Job
 from portal.readers.properties import described
 from portal.readers.refusals import Encrypted
@@ -34,10 +30,12 @@ def read_rtf(data: bytes, job: Job) -> Content:
     data = _RTF_DELETED.sub(b"", _RTF_STRAY_STAR.sub(b"", data))
     code_page = b"".join(_RTF_CODE_PAGE.findall(data[:200]))
     stated = {
-        name.decode().replace("author", "creator"): _text(b"{\\rtf1\\ansi%s %s}" % (code_page, value), "rtf")
+        name.decode().replace("author", "creator"): structured(
+            b"{\\rtf1\\ansi%s %s}" % (code_page, value), "rtf"
+        ).text
         for name, value in _RTF_PROPERTY.findall(data[:1_000_000])
     }
-    content = with_embedded(described(_text(data, "rtf"), stated), objects_in_rtf(data), job)
+    content = with_embedded(described(structured(data, "rtf"), stated), objects_in_rtf(data), job)
     # Headers, footers and comments are read as ordinary text once their control words are removed.
     unmarked, count = _RTF_MARGIN.subn(rb"\\par", data)
     return content.with_margins(second_reading(unmarked, largest=len(unmarked))) if count else content
@@ -50,38 +48,9 @@ def read_epub(data: bytes, job: Job) -> Content:
     listing = next((name for name in book.namelist() if name.endswith(".opf")), None)
     about = fromstring(unpacked(book, listing)).iterfind("{*}metadata/*") if listing else ()
     stated = {local(node.tag): node.text for node in reversed(list(about)) if node.text}
-    return described(_text(data, "epub"), stated | {"created": stated.get("date", "")})
+    return described(structured(data, "epub"), stated | {"created": stated.get("date", "")})
 
 
 def second_reading(data: bytes, largest: int = _MAX_BYTES_READ_TWICE) -> str:
-    with suppress(anydoc.ConvertError):
-        if len(data) <= largest:
-            return _text(data, None)
-    return ""
-
-
-def _text(data: bytes, kind: "anydoc.Format | None") -> str:
-    document = anydoc.to_document(data, kind)
-    blocks = [*document.blocks, *(block for note in document.notes for block in note.blocks)]
-    return "\n".join(filter(None, (" ".join(line.split()) for line in _lines(blocks))))
-
-
-def _lines(blocks: Iterable[anydoc.Block]) -> Iterator[str]:
-    for block in blocks:
-        yield block.text or _inline(block.content)
-        yield from _lines(block.blocks or ())
-        for item in block.list.items if block.list else ():
-            yield from _lines(item.blocks)
-        for row in block.table.grid if block.table else ():
-            yield row_text(" ".join(_lines(cell.blocks)) for slot in row if (cell := slot.cell))
-
-
-def _inline(pieces: Iterable[anydoc.Inline] | None) -> str:
-    return "".join(
-        " "
-        if each.kind == "line_break"
-        else f" {each.alt} "
-        if each.alt
-        else each.text or _inline(each.content)
-        for each in pieces or ()
-    )
+    content = structured_if_possible(data) if len(data) <= largest else None
+    return content.searchable if content else ""

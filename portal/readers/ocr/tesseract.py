@@ -15,10 +15,11 @@ from statistics import fmean
 from PIL import Image
 
 from portal.errors import InvalidInput
-from portal.readers.content import MARGINS_START, Content
+from portal.readers.content import Content
 from portal.readers.job import Job
 from portal.readers.ocr.table_lines import without_rules
 from portal.readers.refusals import Interrupted
+from portal.shape.marks import MARGINS_START
 
 PAGE_SECONDS = 100
 # This is an A3 page at 300 dots an inch.

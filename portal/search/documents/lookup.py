@@ -4,38 +4,55 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from itertools import chain
-from typing import Any
+from typing import Any, NamedTuple
 
 from msgspec.structs import replace
 
 from portal.content.document import Document, Original, split_unique_id
+from portal.content.document import unique_id as unique_id_of
 from portal.content.storage.library import Library
-from portal.engines.protocol import BY_SCORE, Hit, Results
+from portal.engines.protocol import BY_SCORE, Hit, Plan, Results
 from portal.errors import NotFound
 from portal.query.tree import DocumentIs, Equals, all_of, any_of
-from portal.readers.content import MARGINS_START, PAGE_END
-from portal.search.documents.preview import Rendered, as_page, render
-from portal.search.excerpts.excerpt import ELLIPSIS
-from portal.search.excerpts.field_text import field_lines
+from portal.search.documents.link_targets import Link, ids_meant_by
+from portal.search.documents.preview import Rendered, anchor_after, as_page, render
+from portal.search.documents.sanitising import PageUrl, has_usable_markup, own_text, sanitised
 from portal.search.excerpts.highlighting import Highlighter
 from portal.search.index_reader import IndexReader
 from portal.search.interpreted import InterpretedSearch
 from portal.search.ranking.ranked_page import plan_for
-from portal.search.results.links import ids_meant_by, page_url
-from portal.search.results.writer import ResultWriter
+from portal.search.results.links import page_url
+from portal.search.results.writer import ResultWriter, page_unit
+from portal.shape.blocks import blocks_in
+from portal.shape.marks import MARGINS_START, PAGE_END, has_marks
+from portal.shape.to_markdown import markdown_of_blocks, markdown_of_markup
 
-# Hidden and missing documents get the same message.
-_NO_DOCUMENT = "There is no such document. Use the id (`uniqueId` in the REST API) of a search result."
-
+_MAX_CANDIDATES = 100
 
 ReadInPlace = Callable[[str, str, str, Original], Iterator[bytes]]
 """A function that streams a file from its source, given the organization, source, document id and original."""
+
+
+class NoSuchDocument(NotFound):
+    """Hidden and missing documents get the same error."""
+
+    def __init__(self) -> None:
+        super().__init__(
+            "There is no such document. Use the id (`uniqueId` in the REST API) of a search result."
+        )
 
 
 @dataclass(frozen=True, slots=True)
 class Shown:
     result: dict[str, Any]
     rendered: Rendered
+
+
+class Followed(NamedTuple):
+    unique_id: str | None
+    """The document that the link leads to, if the viewer may see one."""
+    on_its_site: str | None
+    """The link's address on the original site, if that is known."""
 
 
 class Documents:
@@ -51,28 +68,49 @@ class Documents:
         shown = self.shown(search, unique_id)
         return as_page(shown.result["title"], shown.rendered)
 
-    def shown(self, search: InterpretedSearch, unique_id: str) -> Shown:
+    def shown(
+        self, search: InterpretedSearch, unique_id: str, picture_url: Callable[[str], str] | None = None
+    ) -> Shown:
         """Return a document's result and rendered HTML, with an anchor where its excerpt for this search begins."""
         hit, found = self._find(search, unique_id)
-        writer = ResultWriter(search, found.rarities)
+        document, writer = self._stored(hit, found), ResultWriter(search, found.rarities)
         placed = writer.excerpt(hit)
-        anchor = (
-            None
-            if placed.passage_start is None
-            else (placed.passage_start, placed.excerpt.text.strip(ELLIPSIS))
-        )
         finder = Highlighter(search.relevance.highlighted).for_document(hit.text, hit.fields)
-        link = partial(page_url, search.base_url, split_unique_id(unique_id)[0])
-        return Shown(writer.write(hit, placed), render(self._stored(hit, found), finder, link, anchor))
+        anchor = placed.anchor or anchor_after(len(hit.text), document, finder)
+        rendered = render(document, finder, _page_urls(search, hit), anchor, picture_url)
+        return Shown(writer.write(hit, placed), rendered)
 
-    def text(self, search: InterpretedSearch, unique_id: str) -> tuple[str, str]:
-        """Return the title and the whole text. A document without text, such as a table's row, gives its fields."""
-        document = self._stored(*self._find(search, unique_id))
-        text = document.text.replace(PAGE_END, "\n\n").replace(MARGINS_START, "\n\n")
-        return document.title, text or "\n".join(field_lines(document.fields))
-
-    def original(self, search: InterpretedSearch, unique_id: str) -> tuple[Original, Iterator[bytes]]:
+    def markdown(self, search: InterpretedSearch, unique_id: str) -> tuple[str, str]:
+        """Return the title and the whole document. Headers, footers and the like come last."""
         hit, found = self._find(search, unique_id)
+        document = self._stored(hit, found)
+        text, margins = own_text(document), document.text.partition(MARGINS_START)[2]
+        if has_usable_markup(document):
+            text = markdown_of_markup(sanitised(document, _page_urls(search, hit)).markup)
+        elif has_marks(text) or PAGE_END in text:
+            text = markdown_of_blocks(blocks_in(text), page_unit(document.fields))
+        return document.title, f"{text}\n\n---\n\n{margins}" if margins else text
+
+    def follow(self, search: InterpretedSearch, unique_id: str, href: str) -> Followed:
+        """Find where a link in a document leads for this viewer. A hidden target is like a missing one."""
+        hit, found = self._find(search, unique_id)
+        source = str(hit.fields["source"])
+        try:
+            link = Link(self._stored(hit, found), href)
+            query, on_its_site = all_of([link.candidates, Equals("source", source)]), link.on_its_site
+        except ValueError:
+            raise NoSuchDocument from None
+        candidates = self._index.search(search.viewer, Plan(query, limit=_MAX_CANDIDATES, most_text_bytes=0))
+        target = link.best_of(candidates.hits)
+        return Followed(unique_id_of(source, target.document_id) if target else None, on_its_site)
+
+    def original(
+        self, search: InterpretedSearch, unique_id: str, link: str = ""
+    ) -> tuple[Original, Iterator[bytes]]:
+        """Return the document's file or, given one of its links, the file that the link leads to."""
+        hit, found = self._find(
+            search, (self.follow(search, unique_id, link).unique_id or "") if link else unique_id
+        )
         document = self._stored(hit, found)
         if not (original := document.original):
             raise NotFound("This document was not read from a file. Use its preview.")
@@ -86,7 +124,7 @@ class Documents:
         # The permissions that were just checked belong to that revision, and to no later one.
         if document := self._library.as_of(hit.key, found.revision):
             return document
-        raise NotFound(_NO_DOCUMENT)
+        raise NoSuchDocument
 
     def _find(self, search: InterpretedSearch, unique_id: str) -> tuple[Hit, Results]:
         """Look a document up. Every route uses this, so that they all agree on what exists."""
@@ -102,5 +140,9 @@ class Documents:
         )
         found = self._index.search(search.viewer, plan)
         if not found.hits:
-            raise NotFound(_NO_DOCUMENT)
+            raise NoSuchDocument
         return min(found.hits, key=lambda each: meant.index(each.document_id)), found
+
+
+def _page_urls(search: InterpretedSearch, hit: Hit) -> PageUrl:
+    return partial(page_url, search.base_url, str(hit.fields["source"]))

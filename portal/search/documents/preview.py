@@ -2,33 +2,27 @@
 
 import html
 import re
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
-from urllib.parse import unquote, urlsplit
-
-import nh3
 
 from portal.content.document import Document
-from portal.readers.content import MARGINS_START, PAGE_END
-from portal.search.excerpts.field_text import field_lines
+from portal.search.documents.sanitising import PageUrl, anchor_id, own_text, sanitised
 from portal.search.excerpts.highlighting import Finder
-from portal.search.results.links import linked_id
+from portal.search.results.writer import Anchor
 
-MAX_PREVIEW_CHARACTERS = 1_000_000
-
-# A preview has no images, styles or forms, so it loads nothing and cannot tell anyone that it was opened.
-_TAGS = nh3.ALLOWED_TAGS - {"img", "map", "area"} | {"section", "tfoot"}
-_ATTRIBUTES = {"a": {"href"}, "td": {"colspan", "rowspan"}, "th": {"colspan", "rowspan"}, "*": set()}
-# This pattern is safe only on the sanitiser's output, in which every attribute is in double quotes.
+# These are safe only on sanitised markup, in which every attribute is in double quotes.
 _TAG = re.compile(r'(<(?:[^>"]|"[^"]*")*>)')
-_BREAKS = re.compile(f"[{PAGE_END}{MARGINS_START}]")
-_HEADING = re.compile("<h[1-6]>")
-_ANCHOR = '<span id="passage"></span>'
-_MAX_DEPTH = 200
-_ELEMENT = re.compile(r'<!--.*?(?:-->|$)|<(/?)([a-zA-Z][^\s/>]*+)(?:[^>"]++|"[^"]*+"?)*+', re.DOTALL)
-_NEVER_CLOSED = frozenset(
-    {"area", "br", "col", "embed", "hr", "img", "input", "link", "meta", "source", "wbr"}
-)
+_HEADING = re.compile(r'<h[1-6](?: (?:id|class)="[^"]*")*>')
+_ID = re.compile(r' (?:id|name)="([^"]*)"')
+_LINK_WITHIN = re.compile(r'(?<=^<a) href="#([^"]*)"')
+_PICTURE_LINK = re.compile(r'(?<=" )data-link="([^"]*)"(?=>$)')
+_ADDED_WORDS = ('<p class="page-label">', '<span class="picture">')
+_ANCHOR = '<span id="passage" tabindex="-1"></span>'
+_TABLE = '<div class="table-scroll" tabindex="0" role="group" aria-label="Table">'
+_STARTS_LATER = "<p><em>This document is long, so only the part around the match is shown.</em></p>"
+_CHARACTERS_AT_ONCE = 20_000
+_ENDS_SOONER = "<p><em>The preview ends here. The document goes on.</em></p>"
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,25 +36,47 @@ class Rendered:
 
 
 def render(
-    document: Document, finder: Finder, page_url: Callable[[str], str], passage: tuple[int, str] | None
+    document: Document,
+    finder: Finder,
+    page_url: PageUrl,
+    anchor: Anchor | None,
+    picture_url: Callable[[str], str] | None = None,
 ) -> Rendered:
-    """Render a document. `page_url` maps an id to its URL; `passage` is the anchor's text offset and words."""
-    pieces = _TAG.split(_sanitised(document, page_url))
+    """`picture_url` gives the address for a picture's link. Without it, the HTML loads nothing at all."""
+    markup, start, is_cut = sanitised(document, page_url, anchor.offset if anchor else 0)
+    pieces = _TAG.split(markup)
     pieces[::2] = texts = list(map(html.unescape, pieces[::2]))
-    outline, (place, offset) = (
-        _name_headings(pieces),
-        _locate(texts, document.text, *passage) if passage else (-1, 0),
+    own_texts = [
+        text if tag not in _ADDED_WORDS else "" for tag, text in zip(["", *pieces[1::2]], texts, strict=True)
+    ]
+    outline = _name_headings(pieces)
+    marked = [
+        _marked(text, finder) if own else html.escape(text)
+        for text, own in zip(texts, own_texts, strict=True)
+    ]
+    place, offset = (
+        _locate(own_texts, own_text(document)[start : anchor.offset], anchor.words) if anchor else (-1, 0)
     )
-    marked = [_marked(text, finder) for text in texts]
-    # No anchor is needed at the very start, where the page opens anyway.
-    if place >= 0 and ("".join(texts[:place]).strip() or texts[place][:offset].strip()):
+    # A page opens at its start anyway.
+    if place >= 0 and ("".join(own_texts[:place]).strip() or texts[place][:offset].strip()):
         marked[place] = (
             _marked(texts[place][:offset], finder) + _ANCHOR + _marked(texts[place][offset:], finder)
         )
-    pieces[::2] = marked
-    if len(document.html or document.text) > MAX_PREVIEW_CHARACTERS:
-        pieces.append("<p><em>The preview ends here. The document goes on.</em></p>")
-    return Rendered(_marked(document.title, finder), "".join(pieces), outline)
+    pieces[::2], pieces[1::2] = marked, _finished(pieces[1::2], picture_url)
+    body = (_STARTS_LATER if start else "") + "".join(pieces) + (_ENDS_SOONER if is_cut else "")
+    return Rendered(_marked(document.title, finder), body, outline)
+
+
+def anchor_after(read: int, document: Document, finder: Finder) -> Anchor | None:
+    """Find a match beyond the first `read` characters, which are all that an excerpt is chosen from."""
+    text = own_text(document)
+    for start in range(read, len(text), _CHARACTERS_AT_ONCE) if finder.keyword_count else ():
+        piece = text[start : start + _CHARACTERS_AT_ONCE + 200]
+        if len(finder.likely_keywords(piece)) == finder.keyword_count and (matches := finder.matches(piece)):
+            times = Counter(match.keyword for match in matches)
+            rarest = min(matches, key=lambda match: times[match.keyword])
+            return Anchor(start + rarest.start, piece[rarest.start : rarest.start + 200])
+    return None
 
 
 def as_page(title: str, rendered: Rendered) -> str:
@@ -70,30 +86,20 @@ def as_page(title: str, rendered: Rendered) -> str:
     )
 
 
-def _sanitised(document: Document, page_url: Callable[[str], str]) -> str:
-    def rewritten(_tag: str, name: str, value: str) -> str | None:
-        try:
-            if name != "href" or (parts := urlsplit(value.strip())).scheme:
-                return value
-            fragment = f"#{_heading_id(unquote(parts.fragment))}" if parts.fragment else ""
-            return None if parts.netloc else page_url(linked_id(document, value.strip())) + fragment
-        except ValueError:
-            return None
+def _finished(tags: list[str], picture_url: Callable[[str], str] | None) -> list[str]:
+    """Let each table scroll by itself, give pictures their addresses, and unlink what leads nowhere on this page."""
+    ids = {"", *_ID.findall("".join(tags))}
 
-    if document.html and not _is_too_deep(markup := document.html[:MAX_PREVIEW_CHARACTERS]):
-        return nh3.clean(
-            markup,
-            tags=_TAGS,
-            attributes=_ATTRIBUTES,
-            attribute_filter=rewritten,
-            url_schemes={"http", "https", "mailto"},
-        )
-    plain = _BREAKS.sub("\n\n", document.text[:MAX_PREVIEW_CHARACTERS]) or "\n".join(
-        field_lines(document.fields)
-    )
-    return "".join(f"<p>{html.escape(text)}</p>" for text in re.split(r"\n\s*\n", plain.strip())).replace(
-        "\n", "<br>"
-    )
+    def finished(tag: str) -> str:
+        if tag.startswith("<table"):
+            return _TABLE + tag
+        if tag.startswith("<a "):
+            return _LINK_WITHIN.sub(lambda link: link[0] if link[1] in ids else "", tag)
+        if tag.startswith("<img ") and picture_url and (link := _PICTURE_LINK.search(tag)):
+            return f'{tag[:-1]} loading="lazy" src="{html.escape(picture_url(html.unescape(link[1])))}">'
+        return "</table></div>" if tag == "</table>" else tag
+
+    return list(map(finished, tags))
 
 
 def _name_headings(pieces: list[str]) -> list[tuple[int, str, str]]:
@@ -108,24 +114,23 @@ def _name_headings(pieces: list[str]) -> list[tuple[int, str, str]]:
             and pieces[place].startswith("</h")
             and (text := " ".join("".join(pieces[opened + 1 : place : 2]).split()))
         ):
-            name = _heading_id(text) + (f"-{len(outline)}" if _heading_id(text) in outline else "")
+            name = f"{anchor_id(text)}-{len(outline)}" if anchor_id(text) in outline else anchor_id(text)
             outline[name] = (int(pieces[opened][2]), name, text[:200])
-            pieces[opened], opened = f'{pieces[opened][:-1]} id="{name}">', 0
+            # Links may name the id that the heading came with.
+            former = "".join(
+                f'<span id="{each}"></span>' for each in _ID.findall(pieces[opened]) if each != name
+            )
+            pieces[opened], opened = f'{_ID.sub("", pieces[opened])[:-1]} id="{name}">{former}', 0
     return list(outline.values())
 
 
-def _heading_id(text: str) -> str:
-    """Return an id that is the same for a heading and its URL fragment. The prefix avoids the page's own ids."""
-    return "h-" + re.sub(r"[\W_]+", "", text.lower())[:100]
-
-
-def _locate(texts: list[str], whole: str, offset: int, words: str) -> tuple[int, int]:
+def _locate(texts: list[str], before: str, words: str) -> tuple[int, int]:
     """Return the index in `texts` and the offset where `words` start, ignoring whitespace, which markup changes."""
     squeezed = ["".join(text.split()) for text in texts]
     joined, wanted, expected = (
         "".join(squeezed),
         "".join(words.split())[:40],
-        len("".join(whole[:offset].split())),
+        len("".join(before.split())),
     )
     found = [
         at
@@ -138,17 +143,6 @@ def _locate(texts: list[str], whole: str, offset: int, words: str) -> tuple[int,
             return place, [letter.start() for letter in re.finditer(r"\S", texts[place])][at]
         at -= len(each)
     return -1, 0
-
-
-def _is_too_deep(markup: str) -> bool:
-    """Return whether the markup is nested too deeply to sanitise, which takes time quadratic in the depth."""
-    depth = 0
-    for closing, name in _ELEMENT.findall(markup):
-        if name and name not in _NEVER_CLOSED:
-            depth = max(depth - 1, 0) if closing else depth + 1
-            if depth > _MAX_DEPTH:
-                return True
-    return False
 
 
 def _marked(text: str, finder: Finder) -> str:

@@ -10,30 +10,34 @@ from portal.engines.passages import Passages
 from portal.engines.protocol import Fields, Hit
 from portal.query.legacy_fields import spellings
 from portal.query.tree import Keyword
-from portal.readers.content import PAGE_END
 from portal.readers.file_types import KINDS
-from portal.search.excerpts.excerpt import Excerpt
+from portal.search.excerpts.excerpt import ELLIPSIS, Excerpt
 from portal.search.excerpts.field_text import field_lines
 from portal.search.excerpts.highlighting import Match, as_highlights
 from portal.search.excerpts.hit_reading import HitReader
 from portal.search.interpreted import InterpretedSearch
 from portal.search.request import field_of
 from portal.search.results.links import escaped, page_url, share_path
+from portal.shape.marks import PAGE_END, Place, place_at
 
 # Clients fail to log a click without these.
 _ALWAYS_INCLUDED = frozenset({"source", "permanentid", "uri", "title"})
-_PAGE_UNITS = {"pdf": "excerptPage", "tif": "excerptPage", "tiff": "excerptPage"} | {
-    extension: "excerptSlide" for extension, kind in KINDS.items() if kind in ("ppt", "pptx", "odp")
-}
+
+
+class Anchor(NamedTuple):
+    offset: int
+    """A place in the document's text."""
+    words: str
+    """Words that stand at that place, or soon after it."""
 
 
 class PlacedExcerpt(NamedTuple):
     excerpt: Excerpt
     title_matches: list[Match]
     place: dict[str, Any]
-    """The result's fields that name the excerpt's heading, page or slide."""
-    passage_start: int | None = None
-    """The offset of the excerpt's passage in the document's text, or None if the passage does not match."""
+    """The result's fields that say where the excerpt is from."""
+    anchor: Anchor | None = None
+    """Where the document's page opens, if the excerpt answers the query."""
 
 
 class ResultWriter:
@@ -93,12 +97,16 @@ class ResultWriter:
             other = reader.excerpt_of(passages.margins, finder, length)
             if other.highlights:
                 return PlacedExcerpt(other, title_matches, {})
+        start = passages.starts[best.passage] if best.line is None else best.line
         place: dict[str, Any] = {"excerptSection": passages.heading(best.passage) or None}
-        unit, start = _PAGE_UNITS.get(str(hit.fields.get("filetype"))), passages.starts[best.passage]
+        unit = page_unit(hit.fields)
         # What follows the last page is an attachment.
         if unit and best.text and passages.text.find(PAGE_END, start) >= 0:
-            place[unit] = passages.text.count(PAGE_END, 0, start) + 1
-        return PlacedExcerpt(best, title_matches, place, start if has_matched else None)
+            place[f"excerpt{unit}"] = passages.text.count(PAGE_END, 0, start) + 1
+        if passages.has_marks and best.text:
+            place |= _named_parts(place_at(passages.text, start))
+        words = best.text.strip(ELLIPSIS) if best.line is None else passages.text[start : start + 200]
+        return PlacedExcerpt(best, title_matches, place, Anchor(start, words) if has_matched else None)
 
     def raw(self, fields: Fields) -> dict[str, Any]:
         return {
@@ -109,6 +117,24 @@ class ResultWriter:
 
     def _shown(self, fields: Fields) -> Fields:
         return {name: value for name, value in fields.items() if name not in self._excluded}
+
+
+def page_unit(fields: Fields) -> str | None:
+    """Return what the document's pages are called, or None if its format has no fixed pages."""
+    file_type = str(fields.get("filetype"))
+    if KINDS.get(file_type) in ("ppt", "pptx", "odp"):
+        return "Slide"
+    return "Page" if file_type in ("pdf", "tif", "tiff") else None
+
+
+def _named_parts(place: Place) -> dict[str, Any]:
+    parts = {
+        "excerptAttachment": place.attachment,
+        "excerptSheet": place.sheet,
+        "excerptRow": place.row,
+        "excerptIsComment": place.is_comment,
+    }
+    return {name: value for name, value in parts.items() if value}
 
 
 def _named(written: list[str]) -> frozenset[str]:

@@ -1,11 +1,17 @@
 """The landing page: the sources, with their backlog and failures."""
 
+from contextlib import suppress
+
 from flask import Blueprint, render_template, url_for
 from flask.typing import ResponseReturnValue
 
+from portal.access.viewer import ANONYMOUS, Viewer
 from portal.access_reports.audiences import audiences
 from portal.common.validation import convert
 from portal.content.storage.sources import SourceRequest
+from portal.engines.protocol import NO_TEXT_REASON, Plan, ValueCounts
+from portal.errors import Unavailable
+from portal.query.tree import HasField
 from portal.web.admin.forms import confirmation, done, errors_shown_on, is_confirmed, typed
 from portal.web.admin.guard import administrator, own_org
 from portal.web.admin.listing import listing_of
@@ -26,7 +32,17 @@ def index() -> str:
         failures=portal.failures.latest(own_org()),
         reports=portal.permission_reports.standing(own_org()),
         meaning=portal.encoder.status(own_org()),
+        by_name_only=_by_name_only(),
     )
+
+
+def _by_name_only() -> dict[str, int]:
+    """Count each source's documents that have no text. Nothing is counted while the index cannot be read."""
+    everything, query = Viewer(own_org(), ANONYMOUS, skips_permissions=True), HasField(NO_TEXT_REASON)
+    with suppress(Unavailable):
+        plan = Plan(query, limit=0, facets=(ValueCounts("source", query),))
+        return current_portal().index.search(everything, plan).facets[0]
+    return {}
 
 
 @blueprint.get("/failures")

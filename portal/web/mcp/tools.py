@@ -138,7 +138,7 @@ def _result(found: Retrieved) -> dict[str, Any]:
 
 
 def _fetch(principal: Principal, asked: FetchArguments) -> dict[str, Any]:
-    title, text = current_portal().documents.text(prepare_search(principal, {"searchHub": HUB}), asked.id)
+    title, text = current_portal().documents.markdown(prepare_search(principal, {"searchHub": HUB}), asked.id)
     encoded = text.encode()
     pages = max(1, -(-len(encoded) // PAGE_BYTES))
     if asked.page > pages:
@@ -192,7 +192,7 @@ TOOLS = (
     Tool(
         "fetch",
         "Read a document",
-        "Read the text of a document that search returned. A long text comes in pages, and metadata.pages "
+        "Read a document that search returned, as Markdown. A long text comes in pages, and metadata.pages "
         "says how many there are.",
         FetchArguments,
         _object(**_DOCUMENT, text=_TEXT, metadata=_object(page=_NUMBER, pages=_NUMBER)),

@@ -9,7 +9,7 @@ from portal.web.openapi import shapes
 from portal.web.openapi.operation import FORM, TEXT, Argument, Operation, fields
 from portal.web.rest.analytics import Event, ProtocolEvent
 from portal.web.rest.claims_login import Handshake
-from portal.web.rest.search import DocumentRequest, SuggestRequest, ValuesBatch
+from portal.web.rest.search import DocumentRequest, DownloadRequest, SuggestRequest, ValuesBatch
 from portal.web.rest.viewing import Viewing
 
 _SEARCH = "/rest/search(|/v2)"
@@ -119,10 +119,12 @@ _SEARCHING = (
         "Download the original file",
         can.EXECUTE_QUERY,
         other_replies={"*/*": {}},
-        body=_ONE_DOCUMENT,
+        body=(DownloadRequest, *_ONE_DOCUMENT),
         example=_UNIQUE_ID,
         also=(302, 404, 409),
         note=f"{_HIDDEN} A kept source's file that has changed since it was indexed gets 409. "
+        "With `link`, it sends the file that this link in the document leads to. "
+        "With `view=picture`, a raster picture is sent with its own media type. "
         "A browser with no credential is sent to a page that uses its session.",
     ),
     Operation(

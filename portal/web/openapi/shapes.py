@@ -71,6 +71,10 @@ class Result(_Reply):
     download_uri: Text | None = UNSET
     excerpt_page: int | UnsetType = UNSET
     excerpt_slide: int | UnsetType = UNSET
+    excerpt_sheet: str | UnsetType = UNSET
+    excerpt_row: int | UnsetType = UNSET
+    excerpt_attachment: str | UnsetType = UNSET
+    excerpt_is_comment: bool | UnsetType = UNSET
     child_results: list[dict[str, Any]] | UnsetType = UNSET
     total_number_of_child_results: int | UnsetType = UNSET
 

@@ -1,6 +1,6 @@
 """The search routes, served under both /rest/search and /rest/search/v2."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import msgspec
 from flask import Blueprint, Response, make_response, redirect, request, url_for
@@ -30,6 +30,11 @@ GET_OR_POST = ["GET", "POST"]
 
 class DocumentRequest(Wire):
     unique_id: str = ""
+
+
+class DownloadRequest(Wire):
+    link: str = ""
+    view: Literal["", "picture"] = ""
 
 
 class SuggestRequest(Wire):
@@ -159,7 +164,8 @@ def download() -> Response:
 
 @requires(can.EXECUTE_QUERY)
 def _download(principal: Principal) -> Response:
-    return original_reply(*_document_request(principal))
+    wanted = convert(_sent(), DownloadRequest)
+    return original_reply(*_document_request(principal), wanted.link, wanted.view)
 
 
 @blueprint.post("/token")

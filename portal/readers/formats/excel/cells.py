@@ -9,6 +9,7 @@ from typing import NamedTuple
 from portal.readers.formats.excel.dates import date_text, is_duration, moment_of
 from portal.readers.formats.excel.format_codes import BUILT_IN, section_for
 from portal.readers.formats.excel.numbers import general, number_text
+from portal.shape.tables import Merge, Row
 
 # A longer number is the result of a division, which no one would search for.
 _LONGEST_TYPED_NUMBER = 12
@@ -17,13 +18,17 @@ _NUMBER = re.compile(r"\d+(?:\.\d+)?")
 
 class Sheet(NamedTuple):
     name: str
-    rows: list[list[str]]
+    rows: list[Row]
+    merges: Sequence[Merge] = ()
+    comments: Sequence[str] = ()
 
 
 class Cells(NamedTuple):
     sheets: list[Sheet]
     as_stored: Sequence[str] = ()
     """Plain spellings of what a format shows in another way, such as 731 for 00731."""
+    has_columns: bool = True
+    """False if the cells may not stand in their own columns."""
 
 
 def plain_number(value: float, shown: str) -> list[str]:

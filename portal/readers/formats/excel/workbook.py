@@ -1,5 +1,6 @@
 """Reads an Excel file: its cells as they are shown, and the words beside them."""
 
+import io
 import re
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
@@ -7,13 +8,14 @@ from html import unescape
 from typing import Literal
 
 from office_oxide import Document
+from python_calamine import CalamineWorkbook
 
 from portal.errors import InvalidInput, TooLarge
 from portal.readers.content import MAX_BYTES, Content
-from portal.readers.formats.delimited import row_text
+from portal.readers.formats.delimited import cell_text, row_text
 from portal.readers.formats.excel.cells import Cells, Sheet
 from portal.readers.formats.excel.xls import xls_cells
-from portal.readers.formats.excel.xlsb import xlsb_cells, xlsb_headers, xlsb_notes
+from portal.readers.formats.excel.xlsb import xlsb_cells, xlsb_headers
 from portal.readers.formats.excel.xlsx import xlsx_cells
 from portal.readers.formats.office.binary_records import workbook_texts
 from portal.readers.formats.office.doc_ppt import compound_properties
@@ -22,6 +24,7 @@ from portal.readers.formats.office.ooxml import Package, descriptions, lines_in
 from portal.readers.job import Job
 from portal.readers.properties import described, real_title
 from portal.readers.sniffing import COMPOUND_FILE
+from portal.shape.tables import sheet_text
 
 # This is about a million cells. Applying formats in Python to many more would come near the time limit.
 _MAX_BYTES_FORMATTED = 40_000_000
@@ -35,7 +38,7 @@ def read_xlsx(data: bytes, job: Job) -> Content:
     read = xlsb_cells if package.parts("xl/workbook.bin") else xlsx_cells
     if package.unpacked_size("xl/worksheets/") > _MAX_BYTES_FORMATTED:
         job.note("It is very large, so some times, dates and padded numbers are not read as they are shown.")
-        cells = _cells(data, "xlsx")
+        cells = _cells(data, "xlsx", partial(_read_unformatted, data))
     else:
         cells = _cells(data, "xlsx", partial(read, package))
     content = _content(cells, package.properties, job)
@@ -67,7 +70,7 @@ def _cells(data: bytes, kind: Literal["xls", "xlsx"], *first: Callable[[], Cells
         except Exception as error:
             outcomes.append(error)
         else:
-            if any(any(rows) for _, rows in cells.sheets):
+            if any(any(row) for sheet in cells.sheets for _, row in sheet.rows):
                 return cells
             outcomes.insert(0, cells)
     if isinstance(outcomes[0], Exception):
@@ -77,29 +80,40 @@ def _cells(data: bytes, kind: Literal["xls", "xlsx"], *first: Callable[[], Cells
 
 def _content(cells: Cells, properties: Mapping[str, str], job: Job) -> Content:
     # A small file can show one long text in a million cells.
-    if sum(len(cell) for _, rows in cells.sheets for row in rows for cell in row) > MAX_BYTES:
+    if sum(sum(map(len, row)) + len(row) for sheet in cells.sheets for _, row in sheet.rows) > MAX_BYTES:
         raise TooLarge("Its text passes the limit of 100 MB. Split it.")
-    lines = []
-    for name, rows in cells.sheets:
-        job.columns.add_table(rows)
-        if shown := list(filter(None, map(row_text, rows))):
-            lines += [real_title(name) or "", *shown]
-    content = described("\n".join(filter(None, lines)), properties).with_spellings(cells.as_stored)
-    return content.with_margins(*(real_title(name) for name, _ in cells.sheets))
+    sheets = []
+    for name, rows, merges, comments in cells.sheets:
+        job.columns.add_table(row for _, row in rows)
+        text = (
+            sheet_text(name, rows, merges)
+            if cells.has_columns
+            else "\n".join(row_text(row) for _, row in rows)
+        )
+        sheets.append(Content(text).with_comments(comments))
+    content = described(Content("").followed_by(*sheets), properties).with_spellings(cells.as_stored)
+    return content.with_margins(*(real_title(sheet.name) for sheet in cells.sheets))
+
+
+def _read_unformatted(data: bytes) -> Cells:
+    book, sheets = CalamineWorkbook.from_filelike(io.BytesIO(data)), []
+    for name in book.sheet_names:
+        rows = enumerate(book.get_sheet_by_name(name).iter_rows(), 1)
+        sheets.append(Sheet(name, [(number, list(map(cell_text, row))) for number, row in rows]))
+    return Cells(sheets)
 
 
 def _read_leniently(data: bytes, kind: Literal["xls", "xlsx"]) -> Cells:
     sheets = []
     for block in Document.from_bytes(data, kind).plain_text().split("\n\n"):
-        sheets.append(Sheet("", [list(filter(None, line.split("\t"))) for line in block.split("\n")]))
-    return Cells(sheets)
+        sheets.append(Sheet("", list(enumerate((line.split("\t") for line in block.split("\n")), 1))))
+    # A line break inside a cell looks like the end of its row here.
+    return Cells(sheets, has_columns=False)
 
 
 def _beside_cells(package: Package) -> Iterator[str]:
     for part in package.parts("xl/"):
-        if part.endswith(".bin") and part.startswith("xl/comments"):
-            yield from xlsb_notes(package, part)
-        elif part.endswith(".bin") and part.startswith("xl/worksheets/sheet"):
+        if part.endswith(".bin") and part.startswith("xl/worksheets/sheet"):
             yield from (_HEADER_CODE.sub(" ", each) for each in xlsb_headers(package, part))
         if not part.endswith(".xml"):
             continue

@@ -5,6 +5,7 @@ import io
 import xlrd
 
 from portal.readers.formats.excel.cells import Cells, Formatter, Sheet
+from portal.shape.tables import Merge
 
 
 def xls_cells(data: bytes) -> Cells:
@@ -32,7 +33,12 @@ def xls_cells(data: bytes) -> Cells:
 
     return formatter.cells(
         [
-            Sheet(sheet.name, [list(filter(None, map(shown, row))) for row in sheet.get_rows()])
+            Sheet(
+                sheet.name,
+                [(number, list(map(shown, row))) for number, row in enumerate(sheet.get_rows(), 1)],
+                [Merge(top + 1, left, bottom, right - 1) for top, bottom, left, right in sheet.merged_cells],
+                [note.text for note in sheet.cell_note_map.values()],
+            )
             for sheet in book.sheets()
         ]
     )

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from portal.readers.formats.excel.cells import Cells, Formatter, Sheet
 from portal.readers.formats.office.ooxml import Package
+from portal.shape.tables import Merge, Row, put
 
 _ROW, _PACKED_NUMBER, _SHARED_CELL, _RICH_CELL = 0, 2, 7, 62
 _TRUTHS, _NUMBERS, _TEXTS = (4, 10), (5, 9), (6, 8)
@@ -12,6 +13,7 @@ _TRUTHS, _NUMBERS, _TEXTS = (4, 10), (5, 9), (6, 8)
 _SHORT_CELLS, _SHORT_OFFSET = range(13, 19), 11
 _SHARED_STRING, _FORMAT, _STYLE, _CELL_STYLES = 19, 44, 47, 617
 _PROPERTIES, _SHEET, _PRINTED_HEADERS, _NOTE = 153, 156, 479, 637
+_MERGE = 176
 _NO_STRING = 0xFFFFFFFF
 
 
@@ -33,18 +35,25 @@ def xlsb_cells(package: Package) -> Cells:
     strings = [next(_strings(body[1:])) for kind, body in shared if kind == _SHARED_STRING]
     sheets = []
     for relation, name, *_ in (_strings(body[8:]) for kind, body in book if kind == _SHEET):
-        rows: list[list[str]] = [[]]
-        for kind, body in _records(package, [relations[relation].part] if relation in relations else []):
+        rows: list[Row] = [(0, [])]
+        merges, column = [], -1
+        parts = [relations[relation].part] if relation in relations else []
+        for kind, body in _records(package, parts):
             if kind == _ROW:
-                rows.append([])
-            elif shown := _shown(kind, body, strings, formatter):
-                rows[-1].append(shown)
-        sheets.append(Sheet(name, rows))
+                rows.append((_integer(body[:4]) + 1, []))
+                column = -1
+            elif kind == _MERGE:
+                top, bottom, left, right = struct.unpack_from("<4I", body)
+                merges.append(Merge(top + 1, left, bottom + 1, right))
+            elif kind <= _SHORT_CELLS[-1] or kind == _RICH_CELL:
+                # A short cell does not state its column, and follows the previous one.
+                column = column + 1 if kind > _SHORT_OFFSET and kind != _RICH_CELL else _integer(body[:4])
+                put(rows[-1][1], column, _shown(kind, body, strings, formatter))
+        notes = _records(package, [each for part in parts for each in package.related(part, "comments")])
+        sheets.append(
+            Sheet(name, rows, merges, [next(_strings(body[1:])) for kind, body in notes if kind == _NOTE])
+        )
     return formatter.cells(sheets)
-
-
-def xlsb_notes(package: Package, part: str) -> Iterator[str]:
-    return (next(_strings(body[1:])) for kind, body in _records(package, [part]) if kind == _NOTE)
 
 
 def xlsb_headers(package: Package, part: str) -> Iterator[str]:

@@ -3,11 +3,14 @@
 import io
 import re
 from collections.abc import Iterator
+from functools import cache, reduce
 from xml.etree.ElementTree import Element, iterparse
 
 from portal.readers.formats.excel.cells import Cells, Formatter, Sheet
-from portal.readers.formats.office.ooxml import Package, attribute, local
+from portal.readers.formats.office.ooxml import Package, attribute, lines_in, local
+from portal.shape.tables import Merge, Row, put
 
+_RANGE = re.compile(r"([A-Z]{1,3})([0-9]{1,7}):([A-Z]{1,3})([0-9]{1,7})")
 _ESCAPE = re.compile(r"_x(?![dD][89a-fA-F])([0-9a-fA-F]{4})_")
 
 
@@ -47,16 +50,43 @@ def xlsx_cells(package: Package) -> Cells:
 
     sheets = []
     for sheet in book.iterfind("{*}sheets/{*}sheet"):
-        relation = relations.get(attribute(sheet, "id"))
-        rows = _each(package, relation.part, "row") if relation else ()
-        sheets.append(Sheet(sheet.get("name", ""), [list(filter(None, map(shown, row))) for row in rows]))
+        rows: list[Row] = []
+        merges, comments, number = [], [], 0
+        if relation := relations.get(attribute(sheet, "id")):
+            for node in _each(package, relation.part, "row", "mergeCell"):
+                if corners := _RANGE.fullmatch(node.get("ref", "")):
+                    merges.append(
+                        Merge(int(corners[2]), _column(corners[1]), int(corners[4]), _column(corners[3]))
+                    )
+                    continue
+                number, cells, column = int(node.get("r") or number + 1), list[str](), -1
+                for cell in node:
+                    column = (
+                        _column(letters)
+                        if (letters := cell.get("r", "").rstrip("0123456789"))
+                        else column + 1
+                    )
+                    put(cells, column, shown(cell))
+                rows.append((number, cells))
+            # A threaded comment has a plain copy for older programs, which starts with a notice.
+            threads = package.related(relation.part, "threadedComment")
+            parts = threads + package.related(relation.part, "comments")
+            texts = [text for part in parts for text in lines_in(package.xml(part))]
+            comments = [text for text in texts if not (threads and text.startswith("["))]
+        sheets.append(Sheet(sheet.get("name", ""), rows, merges, comments))
     return formatter.cells(sheets)
 
 
-def _each(package: Package, part: str, name: str) -> Iterator[Element]:
+@cache
+def _column(letters: str) -> int:
+    """Return 0 for column A."""
+    return reduce(lambda number, letter: 26 * number + ord(letter) - 64, letters.upper()[:3], 0) - 1
+
+
+def _each(package: Package, part: str, *names: str) -> Iterator[Element]:
     """Yield the elements called `name` one at a time, since a large sheet's tree would not fit in memory."""
     for _, node in iterparse(io.BytesIO(package.bytes_of(part))):
-        if local(node.tag) == name:
+        if local(node.tag) in names:
             yield node
             node.clear()
 

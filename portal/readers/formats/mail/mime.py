@@ -2,11 +2,13 @@
 
 import mimetypes
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from datetime import datetime
 from email import message_from_bytes, policy
 from email.message import MIMEPart
 from functools import partial
+from html import escape
 from typing import Any, cast
 
 from msgspec.structs import replace
@@ -15,13 +17,14 @@ from portal.errors import InvalidInput
 from portal.readers.content import Content
 from portal.readers.encoding import as_labelled, decode_text, marked_encoding
 from portal.readers.file_types import KINDS, extension_of
-from portal.readers.formats.html import read_html
-from portal.readers.job import Job, with_members
+from portal.readers.formats.html.page import read_fragment, read_html
+from portal.readers.job import Job
 from portal.readers.properties import properties
 from portal.readers.refusals import Encrypted
+from portal.shape.marks import CELL
 
 _AS_FILES = ("text/csv", "text/tab-separated-values", "text/xml", "text/calendar", "text/vcard")
-_PEOPLE = ("from", "sender", "reply-to", "to", "cc", "bcc")
+_PEOPLE = ("From", "Sender", "Reply-To", "To", "Cc", "Bcc")
 # A smaller picture in a message is a logo or part of a signature.
 _SMALLEST_PICTURE = 8000
 
@@ -41,22 +44,28 @@ class Letter:
     job: Job
     bodies: list[Content] = field(default_factory=list)
     attachments: list[tuple[str, Content]] = field(default_factory=list)
+    read_body: Callable[[str], Content] = read_fragment
 
     def attach(self, name: str, data: bytes, extension: str) -> None:
         if KINDS.get(extension) != "image" or len(data) >= _SMALLEST_PICTURE:
             self.attachments.append((name, self.job.file(name or "an attachment", data, extension)))
 
-    def content(self, subject: str, metadata: dict[str, Any], people: list[str]) -> Content:
+    def content(self, subject: str, metadata: dict[str, Any], headers: dict[str, str]) -> Content:
+        """`headers` are shown above the message. Only their values are searched."""
         # A signature or a winmail.dat wraps the attachments that the sender saw.
         parts = [*(("", each) for each in self.bodies), *self.attachments]
         listed = (each for name, part in parts for each in (name, *_attachments_of(part)))
         if names := [name for name in listed if name]:
             metadata["attachments"] = names[:1000]
         first, *others = [body for body in self.bodies if body.searchable.strip()] or [Content("")]
-        whole = with_members(
-            replace(first, title=subject or first.title, metadata=metadata),
-            [*(("", each) for each in others), *self.attachments],
+        if date := metadata.get("date"):
+            headers = headers | {"Date": f"{datetime.fromisoformat(date):%Y-%m-%d %H:%M %z}"}
+        shown = "<br>".join(f"<b>{name}:</b> {escape(value)}" for name, value in headers.items() if value)
+        opening = Content(
+            "", subject or first.title, metadata, shown and f'<p class="message-header">{shown}</p>'
         )
+        whole = opening.followed_by(first, *others).with_members(self.attachments)
+        people = (value for name, value in headers.items() if name != "Date")
         return replace(whole, text=whole.text or subject).with_margins(first.title, *people)
 
 
@@ -66,12 +75,16 @@ def _attachments_of(part: Content) -> list[str]:
 
 
 def best_body(choices: list[Content]) -> Content:
-    """Return the first body, or the longest other if the first is a stub. The rest go to its margins."""
+    """Choose among a message's alternative bodies, and keep the others' words as margins.
+
+    One with a table wins, since its plain twin has lost the columns. Otherwise the first does, unless it is a stub.
+    """
     longest = max(choices, key=lambda each: len(each.text))
     is_stub = len(choices[0].text) * 2 < len(longest.text) or (
         len(choices[0].text) < 300 and "html" in choices[0].text.lower()
     )
     best = max(choices[1:], key=lambda each: len(each.text), default=longest) if is_stub else choices[0]
+    best = next((each for each in choices if CELL in each.text), best)
     return best.with_margins(*(each.searchable for each in choices if each is not best))
 
 
@@ -85,7 +98,7 @@ def read_mail(data: bytes, job: Job) -> Content:
 def read_mailbox(data: bytes, job: Job) -> Content:
     messages = re.split(rb"(?:\A|\r?\n\r?\n)From \S+ .*\n", data)
     read = (job.member("a message", partial(read_saved_page, each, job)) for each in messages if each)
-    return with_members(Content(""), (("", each) for each in read))
+    return Content("").with_members(("", each) for each in read)
 
 
 def read_saved_page(data: bytes, job: Job) -> Content:
@@ -101,7 +114,8 @@ def _parsed(data: bytes) -> MIMEPart:
 def _read_message(message: MIMEPart, job: Job) -> Content:
     if message.get_content_type() == "multipart/encrypted":
         raise Encrypted("It is encrypted. Save a decrypted copy.")
-    letter = Letter(job)
+    is_page = "to" not in message and any("content-location" in part for part in message.walk())
+    letter = Letter(job, read_body=read_html if is_page else read_fragment)
     if message.get_content_type() in _SIGNED_OR_ENCRYPTED:
         letter.bodies.append(job.read("p7m", cast(bytes, message.get_payload(decode=True)), job))
     else:
@@ -109,8 +123,12 @@ def _read_message(message: MIMEPart, job: Job) -> Content:
     senders = getattr(_header(message, "from"), "addresses", ())
     author = (senders[0].display_name or senders[0].addr_spec) if senders else None
     metadata = properties(author, getattr(_header(message, "date"), "datetime", None))
-    people = [str(_header(message, name)) for name in _PEOPLE]
-    return letter.content(str(_header(message, "subject")).strip(), metadata, people)
+    subject = str(_header(message, "subject")).strip()
+    if is_page and letter.bodies:
+        # The headers of a saved page are about the program that saved it.
+        whole = letter.content(letter.bodies[0].title or subject, {}, {})
+        return replace(whole, metadata=whole.metadata | metadata).with_margins(subject)
+    return letter.content(subject, metadata, {name: str(_header(message, name)) for name in _PEOPLE})
 
 
 def _header(message: MIMEPart, name: str) -> Any:
@@ -118,7 +136,7 @@ def _header(message: MIMEPart, name: str) -> Any:
         return message.get(name, "")
     except (ValueError, IndexError, AttributeError, TypeError):
         # The parser stumbles over some malformed addresses, whose words still count.
-        return " ".join(_mended(value) for key, value in message.raw_items() if key.lower() == name)
+        return " ".join(_mended(value) for key, value in message.raw_items() if key.lower() == name.lower())
 
 
 def _collect(part: MIMEPart, letter: Letter) -> None:
@@ -131,9 +149,9 @@ def _collect(part: MIMEPart, letter: Letter) -> None:
     elif kind == "multipart/alternative" and part.is_multipart():
         choices = []
         for child in _children(part):
-            _collect(child, choice := Letter(job, attachments=letter.attachments))
+            _collect(child, choice := Letter(job, attachments=letter.attachments, read_body=letter.read_body))
             if choice.bodies:
-                choices.append(with_members(choice.bodies[0], (("", each) for each in choice.bodies[1:])))
+                choices.append(choice.bodies[0].followed_by(*choice.bodies[1:]))
         letter.bodies += [best_body(choices)] if choices else []
     elif part.is_multipart():
         for child in _children(part):
@@ -142,7 +160,7 @@ def _collect(part: MIMEPart, letter: Letter) -> None:
         if not name and kind not in _AS_FILES and kind.startswith(("text/", "multipart/", "message/")):
             if kind not in ("text/css", "text/javascript"):
                 text = _text(payload, part.get_content_charset(), job)
-                letter.bodies.append(read_html(text) if kind == "text/html" else Content(text))
+                letter.bodies.append(letter.read_body(text) if kind == "text/html" else Content(text))
             return
         if kind.startswith("text/") and (charset := part.get_content_charset()):
             payload = _text(payload, charset, job).encode()

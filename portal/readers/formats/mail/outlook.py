@@ -13,7 +13,7 @@ from portal.readers.compound import Compound
 from portal.readers.content import Content
 from portal.readers.encoding import encoding_of_locale, windows_encoding
 from portal.readers.file_types import extension_of
-from portal.readers.formats.html import declared_encoding, read_html
+from portal.readers.formats.html.page import declared_encoding, read_fragment
 from portal.readers.formats.mail.mime import Letter, best_body
 from portal.readers.formats.rtf_epub import read_rtf
 from portal.readers.job import Job
@@ -21,7 +21,8 @@ from portal.readers.properties import properties
 
 _SUBJECT, _BODY, _RTF_BODY, _HTML_BODY = 0x0037, 0x1000, 0x1009, 0x1013
 _SENDER_NAMES = (0x0C1A, 0x0042)
-_PEOPLE = (*_SENDER_NAMES, 0x5D01, 0x0C1F, 0x0E04, 0x0E03, 0x0E02)
+_SENDER_ADDRESSES = (0x5D01, 0x0C1F)
+_RECIPIENT_LISTS = {"To": 0x0E04, "Cc": 0x0E03, "Bcc": 0x0E02}
 _RECIPIENT = (0x3001, 0x39FE, 0x3003)
 _FILE_NAMES, _FILE_DATA = (0x3707, 0x3704, 0x3001), 0x3701
 _DATES = (0x0039, 0x0E06)
@@ -85,7 +86,7 @@ def read_msg(data: bytes, job: Job) -> Content:
 
 
 def _read_message(message: _Item, job: Job) -> Content:
-    bodies = [Content(message.text(_BODY)), read_html(message.html())]
+    bodies = [Content(message.text(_BODY)), read_fragment(message.html())]
     if not any(each.text for each in bodies) and (packed := message.binary(_RTF_BODY)):
         bodies.append(read_rtf(decompress(packed), job))
     letter = Letter(job, [best_body(bodies)])
@@ -95,8 +96,14 @@ def _read_message(message: _Item, job: Job) -> Content:
             letter.attachments.append((name, job.member(name, partial(_read_message, inner, job))))
         if data := attachment.binary(_FILE_DATA):
             letter.attach(name, data, extension_of(name))
-    people = [message.text(name) for name in _PEOPLE]
+    sender = message.text(*_SENDER_NAMES)
+    address = next(
+        (each for each in map(message.text, _SENDER_ADDRESSES) if "@" in each and each != sender), ""
+    )
+    headers = {"From": f"{sender} <{address}>".strip() if address else sender}
+    headers |= {name: message.text(number) for name, number in _RECIPIENT_LISTS.items()}
+    people = [message.text(name) for name in (*_SENDER_NAMES, *_SENDER_ADDRESSES)]
     people += [each.text(name) for each in message.children("__recip_version1.0_") for name in _RECIPIENT]
-    return letter.content(
-        message.text(_SUBJECT), properties(message.text(*_SENDER_NAMES), message.date()), people
+    return letter.content(message.text(_SUBJECT), properties(sender, message.date()), headers).with_margins(
+        *people
     )

@@ -13,7 +13,7 @@ from compressed_rtf import decompress
 from portal.readers.content import Content
 from portal.readers.encoding import windows_encoding
 from portal.readers.file_types import extension_of
-from portal.readers.formats.html import declared_encoding, read_html
+from portal.readers.formats.html.page import declared_encoding, read_fragment
 from portal.readers.formats.mail.mime import Letter, best_body
 from portal.readers.formats.rtf_epub import read_rtf
 from portal.readers.job import Job
@@ -40,7 +40,7 @@ def read_tnef(data: bytes, job: Job) -> Content:
     html = message.get(_HTML_BODY, b"")
     bodies = [
         Content(text(message, _BODIES)),
-        read_html(job.text_of(html, declared_encoding(html) or encoding)),
+        read_fragment(job.text_of(html, declared_encoding(html) or encoding)),
     ]
     if packed := message.get(_RTF_BODY):
         bodies.append(read_rtf(decompress(packed), job))
@@ -51,7 +51,7 @@ def read_tnef(data: bytes, job: Job) -> Content:
             letter.attachments.append((name, job.member(name, partial(read_tnef, inner, job))))
         elif file := inner or attachment.get(_FILE_DATA):
             letter.attach(name, file, extension_of(name))
-    return letter.content(text(message, _SUBJECTS), {}, [])
+    return letter.content(text(message, _SUBJECTS), {}, {})
 
 
 def _items(data: bytes) -> list[dict[int, bytes]]:

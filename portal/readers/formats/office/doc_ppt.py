@@ -5,15 +5,17 @@ import struct
 from collections.abc import Iterator
 from contextlib import suppress
 from datetime import datetime
+from html import escape
 from typing import Any
 
 from office_oxide import Document, OfficeOxideError
 
 from portal.readers.compound import Compound
-from portal.readers.content import PAGE_END, Content
+from portal.readers.content import Content, paged
 from portal.readers.encoding import decode_text, windows_encoding
 from portal.readers.formats.office.binary_records import deck_texts, drawing_texts, words_with_readings
 from portal.readers.formats.office.embedded import objects_in, with_embedded
+from portal.readers.formats.office.structure import MAX_XML_BYTES, structured_if_possible
 from portal.readers.formats.rtf_epub import second_reading
 from portal.readers.job import Job
 from portal.readers.properties import described
@@ -31,18 +33,21 @@ def read_doc(data: bytes, job: Job) -> Content:
         # Word 2 kept its text in one piece, after a header that says where.
         start, end = struct.unpack_from("<II", data, 0x18)
         return Content(_without_gaps(job.text_of(_MARK.sub(b" ", _FIELD_CODE.sub(b"", data[start:end])))))
-    compound, second = job.compound(data), second_reading(data)
+    compound, shape = (
+        job.compound(data),
+        structured_if_possible(data, "doc") if len(data) <= MAX_XML_BYTES else None,
+    )
     try:
         text = Document.from_bytes(data, "doc").plain_text()
     except OfficeOxideError:
-        if not second:
+        if not shape:
             raise
-        text = second
+        text = ""
     if compound.stream("WordDocument").startswith(_WORD_95):
-        text = _in_own_code_page(text, _summary(compound))
-    content = described(_without_gaps(text), compound_properties(compound))
+        shape, text = None, _in_own_code_page(text, _summary(compound))
+    content = described(shape or Content(_without_gaps(text)), compound_properties(compound))
     return with_embedded(content, objects_in(compound, job), job).with_margins(
-        second, *words_with_readings(compound), *drawing_texts(compound)
+        text, *words_with_readings(compound), *drawing_texts(compound)
     )
 
 
@@ -51,18 +56,17 @@ def read_ppt(data: bytes, job: Job) -> Content:
     if outline := compound.stream("Text_Content"):
         # PowerPoint 95 wrote a copy of all its text, though without the slides' ends.
         text = job.text_of(_MARK.sub(b" ", outline), _encoding(_summary(compound)))
-        return described(_without_gaps(text), compound_properties(compound))
+        return described(Content(_without_gaps(text)), compound_properties(compound))
     second = second_reading(data)
     try:
         deck = Document.from_bytes(data, "ppt")
     except OfficeOxideError:
         if not second:
             raise
-        return described(second, compound_properties(compound))
+        return described(Content(second), compound_properties(compound))
     slides = deck.to_ir()["sections"]
-    texts = ("".join(_texts(slide)).strip().replace(PAGE_END, " ") + PAGE_END for slide in slides)
     title = slides[0].get("title") if slides else None
-    content = described("".join(texts), compound_properties(compound), title)
+    content = described(paged(map(_slide, slides)), compound_properties(compound), title)
     return with_embedded(content, objects_in(compound, job), job).with_margins(
         deck.plain_text(), second, *deck_texts(compound), *drawing_texts(compound)
     )
@@ -97,6 +101,15 @@ def _in_own_code_page(text: str, summary: dict[int, Any]) -> str:
 
 def _without_gaps(text: str) -> str:
     return "\n".join(filter(None, (" ".join(line.split()) for line in text.splitlines())))
+
+
+def _slide(slide: dict[str, Any]) -> Content:
+    """Return a slide as a heading and paragraphs. The format keeps a table's cells as separate shapes."""
+    lines = _without_gaps("".join(_texts(slide))).splitlines()
+    title = " ".join(str(slide.get("title") or "").split())
+    return Content.of_markup(
+        "".join(f"<h3>{escape(line)}</h3>" if line == title else f"<p>{escape(line)}</p>" for line in lines)
+    )
 
 
 def _texts(node: Any) -> Iterator[str]:

@@ -10,7 +10,7 @@ from contextlib import suppress
 from portal.readers.compound import Compound
 from portal.readers.content import MAX_BYTES, Content
 from portal.readers.file_types import KINDS, extension_of
-from portal.readers.job import Job, with_members
+from portal.readers.job import Job
 
 _DOCUMENT_STREAMS = ("WordDocument", "Workbook", "Book", "PowerPoint Document")
 # This is the record of a compressed object in [MS-PPT].
@@ -24,7 +24,7 @@ File = tuple[str, bytes]
 def with_embedded(content: Content, files: Iterable[File], job: Job) -> Content:
     """Append the text of embedded files. Objects that are not documents, such as equations, are skipped."""
     unwrapped = (each for name, data in files for each in _unwrapped(name, data, job))
-    return with_members(content, (("", job.file(name, data)) for name, data in unwrapped))
+    return content.with_members((("", job.file(name, data)) for name, data in unwrapped))
 
 
 def objects_in(compound: Compound, job: Job) -> list[File]:

@@ -4,7 +4,7 @@ between Transitional and Strict Open XML.
 
 import io
 import posixpath
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cache
 from typing import NamedTuple
 from urllib.parse import unquote
@@ -15,6 +15,7 @@ from portal.readers.content import Content
 from portal.readers.formats.delimited import row_text
 from portal.readers.formats.office.embedded import with_embedded
 from portal.readers.formats.office.metafiles import drawn_text
+from portal.readers.formats.office.structure import MAX_XML_BYTES
 from portal.readers.job import Job
 from portal.readers.sniffing import unpacked
 
@@ -39,6 +40,19 @@ class Package:
 
     def xml(self, part: str) -> Element:
         return fromstring(self.bytes_of(part))
+
+    def without_media(self, edit: Callable[[str, bytes], bytes] = lambda _, xml: xml) -> bytes:
+        """Pack the XML parts again, each after `edit`. The other parts are left empty, which saves unpacking them."""
+        with ZipFile(packed := io.BytesIO(), "w") as copy:
+            for part, name in self._names.items():
+                is_needed = part.endswith((".xml", ".rels")) or part == "mimetype"
+                copy.writestr(name, edit(part, self.bytes_of(part)) if is_needed else b"")
+        return packed.getvalue()
+
+    @property
+    def is_small(self) -> bool:
+        sizes = (each.file_size for each in self._zip.infolist() if each.filename.lower().endswith(".xml"))
+        return sum(sizes) <= MAX_XML_BYTES
 
     def parts(self, folder: str) -> list[str]:
         return [name for name in self._names if name.startswith(folder)]
@@ -80,7 +94,7 @@ class Package:
             yield row_text(dict.fromkeys(values))
 
     def with_inserts(self, content: Content, parts: list[str], job: Job) -> Content:
-        """Adds the files that are embedded in the parts, and their pictures if there is nothing else to read."""
+        """Add the files that are embedded in the parts, and their pictures if there is nothing else to read."""
         kinds = ("package", "oleObject") if content.text.strip() else ("package", "oleObject", "image")
         inserted = dict.fromkeys(each for part in parts for each in self.related(part, *kinds))
         files = [(posixpath.basename(part), self.bytes_of(part)) for part in inserted]

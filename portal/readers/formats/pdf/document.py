@@ -3,29 +3,29 @@
 import ctypes
 import math
 import re
-import sys
 from collections.abc import Callable, Iterator
 from contextlib import closing, suppress
 from datetime import datetime
 from functools import partial
-from itertools import groupby, islice
+from itertools import islice
 from typing import Any
 
 import pypdfium2 as pdfium
 import pypdfium2.raw as raw
 from PIL.Image import Image
 
-from portal.readers.content import PAGE_END, Content
+from portal.readers.content import Content
 from portal.readers.formats.pdf.characters import RIGHT_TO_LEFT, page_text
 from portal.readers.formats.pdf.running_text import running_text
+from portal.readers.formats.pdf.title import printed_title
 from portal.readers.formats.pictures import for_recognition
-from portal.readers.job import Job, with_members
+from portal.readers.job import Job
 from portal.readers.ocr.tesseract import MAX_PIXELS, recognise
-from portal.readers.properties import LONGEST_HEADING, properties, real_title
+from portal.readers.properties import properties, real_title
 from portal.readers.refusals import Damaged, Encrypted
+from portal.shape.marks import PAGE_END
 
 _DATE = re.compile(r"(?:D:)?(\d{8})(\d{6})?(?:([+-]\d\d)'?(\d\d))?")
-_CHARACTERS_MEASURED = 3000
 _LONGEST_STAMP = 250
 _OBJECTS_MEASURED = 2000
 # A footer or a certificate covers less of a scan than this. A slide's text covers more of its background.
@@ -59,8 +59,9 @@ def read_pdf(data: bytes, job: Job) -> Content:
                 if RIGHT_TO_LEFT.search(text):
                     # PDFium does not say whether it reversed a ligature, so the word is found either way.
                     spellings |= set(layer.get_text_range().split()) - set(text.split())
-                if number == 0 and not title:
-                    title = real_title(_largest_print(layer))
+                printed = printed_title(page, layer) if number == 0 else None
+                if printed and title in (None, printed.letterhead):
+                    title = real_title(printed.title)
                     # The title is read letter by letter, without its accents put in place.
                     title = title if text == layer.get_text_range() or (title and title in text) else None
                 remarks.append("\n".join(dict.fromkeys(filter(None, _annotations(document, page)))))
@@ -79,7 +80,7 @@ def read_pdf(data: bytes, job: Job) -> Content:
             text = text[len(opening) :]
     date = _date(stated.get("ModDate", "")) or _date(stated.get("CreationDate", ""))
     content = Content(text, title, properties(stated.get("Author"), date), margins=body.margins)
-    return with_members(content, members).with_margins(
+    return content.with_members(members).with_margins(
         *map(real_title, (stated.get("Subject"), stated.get("Keywords"))), *sorted(spellings)
     )
 
@@ -173,30 +174,6 @@ def _drawn(page: pdfium.PdfPage) -> Image:
     width, height = page.get_size()
     scale = min(_DOTS_AN_INCH / 72, math.sqrt(MAX_PIXELS / max(width * height, 1)))
     return for_recognition(page.render(scale=scale, grayscale=True).to_pil())
-
-
-def _largest_print(layer: pdfium.PdfTextPage) -> str | None:
-    """Return the first words in the page's largest type, if they stand out from the rest."""
-    letters: list[tuple[int, str]] = []
-    size, matrix = 0, raw.FS_MATRIX()
-    for index in range(min(layer.count_chars(), _CHARACTERS_MEASURED)):
-        letter = chr(min(raw.FPDFText_GetUnicode(layer, index), sys.maxunicode))
-        if letter.isalnum() and raw.FPDFText_GetMatrix(layer, index, matrix):
-            printed = round(raw.FPDFText_GetFontSize(layer, index) * abs(matrix.d))
-            # Acronyms and small capitals are set a little smaller than their line.
-            if not math.isclose(printed, size, rel_tol=0.2) or (letters and letters[-1][1] == "\n"):
-                size = printed
-        letters.append((size, letter))
-    runs = [
-        (size, running_text(["".join(letter for _, letter in run)]).text.strip())
-        for size, run in groupby(letters, key=lambda each: each[0])
-    ]
-    runs = [run for run in runs if len(run[1]) > 2]
-    if not runs:
-        return None
-    _, words = max(runs, key=lambda run: run[0])
-    stands_out = len({size for size, _ in runs}) > 1 or "\n" not in words
-    return words if stands_out and len(words) <= LONGEST_HEADING else None
 
 
 def _date(text: str) -> datetime | None:

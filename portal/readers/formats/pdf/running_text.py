@@ -3,7 +3,8 @@
 import re
 from collections import Counter, defaultdict
 
-from portal.readers.content import PAGE_END, Content
+from portal.readers.content import Content
+from portal.shape.marks import PAGE_END
 
 _LIGATURES = str.maketrans({"ﬀ": "ff", "ﬁ": "fi", "ﬂ": "fl", "ﬃ": "ffi", "ﬄ": "ffl"})
 # PDFium puts one of these in place of a hyphen at the end of a line.
