@@ -121,7 +121,7 @@ def test_a_workbook_that_breaks_the_rules_is_still_read():
 
 def test_a_workbook_from_before_2007_is_shown_by_its_formats():
     content = read_safely("xls", (OFFICE / "rota.xls").read_bytes()).content
-    assert content.text == "Rota\nFictional shift · INV-0042 · 05.03.2024 · 9:00 AM"
+    assert files.plain(content) == "Rota\nFictional shift · INV-0042 · 05.03.2024 · 9:00 AM"
 
 
 def test_an_opendocument_cell_is_found_as_stored_too():
@@ -133,7 +133,10 @@ def test_an_opendocument_cell_is_found_as_stored_too():
     row = "".join(f"<table-cell {stored}><p>{shown}</p></table-cell>" for stored, shown in cells.items())
     sheet = f"<document><body><spreadsheet><table><table-row>{row}</table-row></table></spreadsheet></body></document>"
     content = read_safely("ods", files.archive({"mimetype": "", "content.xml": sheet})).content
-    assert (content.text, content.margins) == ("00731 · 5 March · 2:35 PM", "731 · 2024-03-05 · 14:35")
+    assert (files.plain(content), content.margins) == (
+        "00731 · 5 March · 2:35 PM",
+        "731 · 2024-03-05 · 14:35",
+    )
 
 
 def test_an_older_workbook_gives_its_charts_titles_and_its_notes_authors():
@@ -149,7 +152,7 @@ def test_excel_2_is_read():
     label = struct.pack("<HH3xB", 0, 0, 6) + b"quince"
     records = (0x09, b"\x02\0\x10\0"), (0x04, label), (0x0A, b"")
     data = b"".join(struct.pack("<HH", kind, len(body)) + body for kind, body in records)
-    assert read_safely("xls", data).content.text == "quince"
+    assert files.plain(read_safely("xls", data).content) == "Sheet 1\nquince"
 
 
 def test_a_binary_workbook_gives_its_cells_notes_and_headers():
@@ -164,7 +167,7 @@ def test_a_binary_workbook_gives_its_cells_notes_and_headers():
         return f"<Rs>{''.join(each)}</Rs>"
 
     cells = [(7, struct.pack("<III", 0, 0, 0)), (2, struct.pack("<IIi", 1, 1, 42 << 2 | 2))]
-    cells += [(5, struct.pack("<IId", 2, 2, 0.375)), (8, bytes(8) + text("medlar"))]
+    cells += [(5, struct.pack("<IId", 2, 2, 0.375)), (8, struct.pack("<II", 3, 0) + text("medlar"))]
     styles = [(47, struct.pack("<HH", 0, number)) for number in (0, 164, 20)]
     members = {
         "[Content_Types].xml": "<Types/>",
@@ -176,9 +179,10 @@ def test_a_binary_workbook_gives_its_cells_notes_and_headers():
         "xl/styles.bin": part((44, b"\xa4\0" + text("00000")), styles[0], (617, b""), *styles),
         "xl/strings.bin": part((19, b"\0" + text("quince"))),
         "xl/worksheets/sheet1.bin": part((0, b""), *cells, (479, b"\0\0" + text("&CLoquat"))),
+        "xl/worksheets/_rels/sheet1.bin.rels": relations(comments="../comments1.bin"),
         "xl/comments1.bin": part((637, b"\0" + text("Damson"))),
     }
     content = read_safely("xlsb", files.archive(members)).content
 
-    assert content.text == "Rota\nquince · 00042 · 9:00 · medlar"
-    assert content.margins.split() == ["42", "·", "09:00", "Loquat", "Damson"]
+    assert files.plain(content) == "Rota\nquince · 00042 · 9:00 · medlar\nDamson"
+    assert content.margins.split() == ["42", "·", "09:00", "Loquat"]

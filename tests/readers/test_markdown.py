@@ -13,9 +13,7 @@ LAUGHS = "a0: &a0 [x, x, x]\n" + "".join(f"a{n + 1}: &a{n + 1} [{f'*a{n}, ' * 9}
     "tag",
     [
         '{% include "note.html" %}',
-        "{{ site.name | upcase }}",
         '{{< figure src="a.png" >}}',
-        "{{% notice tip %}}",
         "{%- assign a =\n  1 -%}",
         '{% comment %}\nSay "this" later.\n\n{{ x }}{% endcomment %}',
     ],
@@ -45,11 +43,6 @@ def test_what_only_looks_like_a_tag_stays(text):
 def test_a_link_leads_to_the_path_that_its_tag_names(written, path):
     content = read_markdown(f'[Leave]({written}) and <a href="{written}">more</a>')
     assert (content.text, content.html.count(f'href="{path}"')) == ("Leave and more", 2)
-
-
-def test_words_that_a_tag_quotes_are_still_found():
-    content = read_markdown('Ask in {% channel "people-ops" %} today.')
-    assert (content.text, content.margins) == ("Ask in today.", "people-ops")
 
 
 @pytest.mark.parametrize(

@@ -48,7 +48,7 @@ def short(value):
         ("pdf", REPORT, "Report", "Sales rose.\f"),
         ("docx", files.word(), "Leave policy", "You get 28 days.\nIn a cell"),
         ("pptx", files.slides(), "Road map", "Ship it\nGrouped\nSpeak slowly\f"),
-        ("xlsx", files.workbook(), "Budget", "Rent · 1200 · 0.5\nTravel\nTrain"),
+        ("xlsx", files.workbook(), "Budget", "Sheet1\nRent · 1200 · – · 0.5\nTravel\n– · Train"),
         ("eml", MAIL, "Café plans", "Crème at noon"),
         ("html", PAGE, "Guide", "Words"),
     ],
@@ -57,13 +57,13 @@ def short(value):
 def test_each_format_gives_title_text_author_and_date(extension, data, title, text, named):
     content = read_safely(extension if named else "", data)
 
-    assert (content.title, content.text) == (title, text)
+    assert (content.title, files.plain(content)) == (title, text.strip())
     assert content.metadata == {"author": "Ann Lee", "date": files.WRITTEN.isoformat()}
 
 
 @pytest.mark.parametrize("text", ['a,b\n"c, d",e', "a;b\nc, d;e", "sep=|\na|b\nc, d|e", "a\tb\n\nc, d\te"])
 def test_a_table_is_one_document_whatever_its_delimiter(text):
-    assert read_safely("csv", text.encode("utf-16")).text == "a · b\nc, d · e"
+    assert files.plain(read_safely("csv", text.encode("utf-16"))) == "a · b\na: c, d · b: e"
 
 
 @pytest.mark.parametrize("junk", ["", "Untitled", "Microsoft Word - plan.doc", "plan.dvi", "Document1"])
@@ -150,4 +150,4 @@ def test_a_table_is_cut_alike_in_a_folder_and_as_an_import(first_line):
     data = f"{first_line}title;price\nTea, green;1,5\n".encode()
     [grid] = read_delimited("prices.csv", data, TableOptions())
     assert [row.cells for row in grid.rows] == [["title", "price"], ["Tea, green", "1,5"]]
-    assert read_safely("csv", data).text == "title · price\nTea, green · 1,5"
+    assert files.plain(read_safely("csv", data)) == "title · price\ntitle: Tea, green · price: 1,5"

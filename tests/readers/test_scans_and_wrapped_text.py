@@ -12,6 +12,7 @@ import pytest
 from asn1crypto.cms import ContentInfo
 from PIL import Image, ImageDraw, ImageFont
 
+from portal.ingest.files import read_file
 from portal.readers.content import Options
 from portal.readers.processes.pool import read_safely
 from portal.readers.refusals import Damaged, Encrypted
@@ -129,15 +130,21 @@ def test_encrypted_mail_is_reported_as_such():
 
 
 @needs_tesseract
-def test_a_better_reader_reads_its_own_kind_again_but_no_recognised_scan(write, index, monkeypatch):
+def test_a_better_reader_reads_its_own_kind_again_but_repeats_no_ocr(write, index, portal, monkeypatch):
     write("a.md", "Old {{ tag }}")
     write("b.txt")
     write("c.pdf", files.scan("Recognised words"))
+    write("d.eml", mail(files.scan("Attached quince"), "application", "pdf"))
     with monkeypatch.context() as older:
         older.setattr("portal.ingest.folders.stamps._EDITIONS", {})
-        older.setattr("portal.readers.content.Content.searchable", "Less text")
         index("--public")
 
-    assert index("--public").stdout == "docs: 1 updated, 2 unchanged.\n"
+    def without_ocr(extension, data, options):
+        assert not options.reading.languages or extension == "md"
+        return read_file(extension, data, options)
+
+    monkeypatch.setattr("portal.ingest.folders.reading.read_file", without_ocr)
+    assert index("--public").stdout == "docs: 3 updated, 1 unchanged.\n"
+    assert len(portal.titles(q="recognised")) == len(portal.titles(q="quince")) == 1
     monkeypatch.setattr("portal.ingest.folders.reading.read_file", None)
-    assert index("--public").stdout == "docs: 3 unchanged.\n"
+    assert index("--public").stdout == "docs: 4 unchanged.\n"

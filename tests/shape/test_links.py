@@ -46,16 +46,28 @@ def test_a_pushed_pages_links_keep_their_query_or_lead_to_its_site(portal, ann):
 
     found = ann.links("quince")
 
-    assert (ann.opens(found["seven"]), ann.opens(found["eight"])) == ("Seven", "https://wiki.example/view?id=8")
+    assert (ann.opens(found["seven"]), ann.opens(found["eight"])) == (
+        "Seven",
+        "https://wiki.example/view?id=8",
+    )
     assert found["other"] is None
-    for crafted in ("//other.example/", "https://other.example", "/\\other.example", "/\t/other.example", "////a.b"):
+    for crafted in (
+        "//other.example/",
+        "https://other.example",
+        "/\\other.example",
+        "/\t/other.example",
+        "////a.b",
+    ):
         assert ann.get(ann.first("quince")["portalUri"], link=crafted).status_code == 404
 
 
 def test_only_a_raster_picture_of_the_same_source_is_shown(write, index, ann):
     write("img/plan.png", png())
     write("img/fake.png", "<svg onload=alert(1)>")
-    write("a.md", "quince ![Plan](img/plan.png) ![[plan.png]] ![F](img/fake.png) ![Far](https://far.example/a.png)")
+    write(
+        "a.md",
+        "quince ![Plan](img/plan.png) ![[plan.png]] ![F](img/fake.png) ![Far](https://far.example/a.png)",
+    )
     index("--public", status=None)
 
     page = ann.page("quince")
@@ -68,7 +80,10 @@ def test_only_a_raster_picture_of_the_same_source_is_shown(write, index, ann):
 @pytest.mark.parametrize("flags", [(), ("--link-base", "https://site.example/")])
 def test_a_hidden_target_is_like_a_missing_one(portal, write, index, ann, flags):
     """Each hidden file also outranks a visible one that declares the same address."""
-    write("a.md", "quince [a](/pay/) [[Salaries]] [c](hr/pay.md) [d](/both/) ![Chart](hr/chart.png) ![[chart.png]]")
+    write(
+        "a.md",
+        "quince [a](/pay/) [[Salaries]] [c](hr/pay.md) [d](/both/) ![Chart](hr/chart.png) ![[chart.png]]",
+    )
     write("z.md", "---\ntitle: Open\nredirect_from: /both/\n---\nOpen to all")
     token = bearer(portal.token_for("ann@example.com"))
 
@@ -80,7 +95,9 @@ def test_a_hidden_target_is_like_a_missing_one(portal, write, index, ann, flags)
         for link in ("hr/chart.png", "/pay/"):
             asked = {"uniqueId": unique_id, "link": link, "view": "picture"}
             replies.append(portal.client.get("/rest/search/download", query_string=asked, headers=token))
-        shown = [(each.status_code, each.location, re.sub(r'value="[^"]+"', "", each.text)) for each in replies]
+        shown = [
+            (each.status_code, each.location, re.sub(r'value="[^"]+"', "", each.text)) for each in replies
+        ]
         return page.html, ann.fetched("quince"), shown
 
     without_them = everything()
@@ -106,6 +123,8 @@ def test_markup_can_neither_run_nor_load_nor_take_an_id_of_the_page(portal, ann)
 
     allowed = {"id", "name", "alt", "src", "data-link", "loading", "class", "rel", "start", "tabindex", "dir"}
     assert {name for each in elements for name in each.attributes} <= allowed
-    assert all(each.attributes["src"].startswith("/download?") for each in elements if "src" in each.attributes)
+    assert all(
+        each.attributes["src"].startswith("/download?") for each in elements if "src" in each.attributes
+    )
     assert all((each.attributes.get("id") or "h-").startswith("h-") for each in elements)
     assert "script" not in {each.tag for each in elements}

@@ -13,7 +13,9 @@ from portal.readers.formats.markdown.document import read_markdown
 from tests.support import files
 from tests.support.http import PASSWORD, sign_in
 
-PROSE = "<p>Permits are issued at reception to anyone who has worked here for a month, on showing a badge.</p>"
+PROSE = (
+    "<p>Permits are issued at reception to anyone who has worked here for a month, on showing a badge.</p>"
+)
 MENU = '<a href="a.html">Canteen</a> <a href="b.html">Leave</a> <a href="c.html">Parking</a>'
 
 
@@ -29,7 +31,10 @@ def test_word_keeps_its_headings_and_numbers(write, index, ann):
     document.save(write("Terms.docx"))
     index("--public")
 
-    assert (ann.first("arbitration")["title"], ann.first("arbitration")["excerptSection"]) == ("Terms", "Disputes")
+    assert (ann.first("arbitration")["title"], ann.first("arbitration")["excerptSection"]) == (
+        "Terms",
+        "Disputes",
+    )
     assert [each.attributes["start"] for each in ann.page("arbitration").css("ol")] == ["1", "2"]
     assert ann.fetched("arbitration") == "## Fees\n\n1. Pay monthly.\n\n## Disputes\n\n2. Go to arbitration."
 
@@ -69,7 +74,8 @@ def test_a_message_shows_its_headers_and_sets_attachments_apart(write, index, an
 
 def test_markdowns_dialects_are_rendered(write, index, ann):
     source = (
-        "13. Quince[^a]\n14. Medlar\n\n## Keys {#rotation}\n\n> [!TIP] Early\n> Rotate.\n\n:::note[Why]\nSafer.\n:::\n\n"
+        "13. Quince[^a]\n14. Medlar\n\n## Keys {#rotation}\n\n> [!TIP] Early\n> Rotate.\n\n"
+        ":::note[Why]\nSafer.\n:::\n\n"
         "[Up](#rotation) [[#Keys]] [dead](#nowhere)\n{: .lead}\n\n[^a]: A fruit.\n"
     )
     write("a.md", source)
@@ -124,18 +130,24 @@ def test_a_note_of_several_sections_is_named_by_its_file_unless_that_says_nothin
 )
 def test_a_page_has_its_own_title_and_none_of_its_sites_menu(head, body):
     content = read_html(f"<title>{head}</title><body>{body}")
-    assert (content.title, "Permits" in content.text, "Canteen" in content.searchable) == ("Parking", True, False)
+    assert (content.title, "Permits" in content.text, "Canteen" in content.searchable) == (
+        "Parking",
+        True,
+        False,
+    )
 
 
-@pytest.mark.parametrize("body", [f"<h1>Links</h1>{PROSE}<ul><li>{MENU}</ul>", f"<div><h1>Links</h1></div><p>{MENU}"])
+@pytest.mark.parametrize(
+    "body", [f"<h1>Links</h1>{PROSE}<ul><li>{MENU}</ul>", f"<div><h1>Links</h1></div><p>{MENU}"]
+)
 def test_links_that_are_a_pages_content_stay(body):
     assert "Canteen" in read_html(body).text
 
 
 def test_letters_do_not_share_their_letterheads_title(write, index, seen):
     def letter(*lines):
-        drawn = "".join(f"BT /F1 {size} Tf 72 {y} Td ({text}) Tj ET " for size, y, text in lines)
-        return files.pdf_of_drawing(drawn)
+        drawn = "".join(f"BT /F {size} Tf 72 {y} Td ({text}) Tj ET " for size, y, text in lines)
+        return files.pdf(drawn)
 
     head = [(24, 740, "Larkspur Holdings"), (9, 724, "12 Mill Road, Leeds. Tel 0113 496 0000")]
     body = (11, 600, "Your rent rises in May, as the lease that you signed allows.")
@@ -178,7 +190,7 @@ def test_an_embedded_picture_leaves_its_description_and_the_rest_of_the_page(wri
 
 
 def test_a_file_that_cannot_be_read_is_found_by_name_and_counted(write, index, portal):
-    write("Archive 2019.pst", b"!BDN" + bytes(600))
+    write("Archive 2019.pst", b"!BDN" + bytes(range(256)))
     assert "Found by name only, having no text: 1." in index("--public").stdout
     portal.add_user("root@example.com", password=PASSWORD, admin=True)
     sign_in(portal.client, "root@example.com")

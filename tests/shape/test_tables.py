@@ -21,7 +21,9 @@ def random_table(chance):
     """Returns rows with gaps, and merged ranges as (top, left, bottom, right) below the header."""
     width, height = chance.randint(2, 6), chance.randint(2, 9)
     rows = [[f"Head{'abcdef'[column]}" for column in range(width)]]
-    rows += [[f"r{row}c{column}|v" * (chance.random() < 0.6) for column in range(width)] for row in range(height)]
+    rows += [
+        [f"r{row}c{column}|v" * (chance.random() < 0.6) for column in range(width)] for row in range(height)
+    ]
     rows[1][chance.randrange(width)], merges, taken = "walnut", [], {(1, column) for column in range(width)}
     for _ in range(3):
         top, left = chance.randint(1, height), chance.randrange(width)
@@ -103,12 +105,18 @@ def test_each_value_is_under_its_own_header(write, index, ann, writer):
         q, expected = f"@filename==case{number:02}x.{writer.__name__[3:]}", under_headers(rows)
         assert under_headers(laid_out(ann.page(q).css_first("table"))) == expected
         lines = [line for line in ann.fetched(q).splitlines() if line.startswith("|") and "---" not in line]
-        cells = [[each.strip().replace("\\|", "|") for each in re.split(r"(?<!\\)\|", line)] for line in lines]
+        cells = [
+            [each.strip().replace("\\|", "|") for each in re.split(r"(?<!\\)\|", line)] for line in lines
+        ]
         assert under_headers(cells) == expected
 
 
 def test_a_result_names_the_sheet_and_row_and_labels_each_value(write, index, ann):
-    rows = [["Supplier", "Paid", "Owed"], *([f"Firm {n}", n, ""] for n in range(224)), ["Quince Ltd", "", 4200]]
+    rows = [
+        ["Supplier", "Paid", "Owed"],
+        *([f"Firm {n}", n, ""] for n in range(224)),
+        ["Quince Ltd", "", 4200],
+    ]
     write("Accounts.xlsx", as_xlsx(rows, []))
     index("--public")
 
@@ -122,7 +130,9 @@ def test_a_result_names_the_sheet_and_row_and_labels_each_value(write, index, an
 
 
 @pytest.mark.parametrize("is_past_excerpts", [False, True])
-def test_a_long_sheet_opens_at_the_matching_rows_under_its_header(write, index, ann, monkeypatch, is_past_excerpts):
+def test_a_long_sheet_opens_at_the_matching_rows_under_its_header(
+    write, index, ann, monkeypatch, is_past_excerpts
+):
     monkeypatch.setattr(sanitising, "MAX_CHARACTERS_IN_TABLES", 2000)
     filler = "x" * (1000 if is_past_excerpts else 10)
     rows = [["Part", "Note"], *([f"p{n}", filler] for n in range(1200)), ["quince", "last"], ["end", ""]]
@@ -172,7 +182,12 @@ def test_a_sheets_last_row_gets_the_right_labels(name):
 
 
 def test_merged_headers_and_merged_rows_label_every_value():
-    rows = [["Team", "Q1", "", "Q2"], ["", "Paid", "Owed", "Paid", "Owed"], ["Ops", "1"], ["", "", "", "", "9"]]
+    rows = [
+        ["Team", "Q1", "", "Q2"],
+        ["", "Paid", "Owed", "Paid", "Owed"],
+        ["Ops", "1"],
+        ["", "", "", "", "9"],
+    ]
     merges = [Merge(1, 0, 2, 0), Merge(1, 1, 1, 2), Merge(1, 3, 1, 4), Merge(3, 0, 4, 0)]
     text = sheet_text("", enumerate(rows, 1), merges)
     assert readable(text, text.rindex("\n") + 1, len(text)) == "Team: Ops · Q2 Owed: 9"

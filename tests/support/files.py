@@ -11,11 +11,13 @@ import xlsxwriter
 from msoffcrypto.format.ooxml import OOXMLFile
 from PIL import Image, ImageDraw, ImageFont
 
+from portal.shape.marks import readable
+
 WRITTEN = datetime(2024, 3, 5, 12, tzinfo=UTC)
 
 
 def pdf(*pages, info="", trailer=""):
-    """A page is a list of lines. A line that starts with # is in large print."""
+    """A page is its drawing commands, or a list of lines. A line that starts with # is in large print."""
     kids = " ".join(f"{5 + 2 * number} 0 R" for number in range(len(pages)))
     objects = [
         "<</Type/Catalog/Pages 2 0 R>>",
@@ -27,7 +29,7 @@ def pdf(*pages, info="", trailer=""):
         shown = "".join(
             f"/F {24 if '#' in line else 10} Tf ({line.lstrip('#')}) Tj 0 -30 Td " for line in lines
         )
-        stream = f"BT 50 750 Td {shown}ET"
+        stream = lines if isinstance(lines, str) else f"BT 50 750 Td {shown}ET"
         objects += [
             "<</Type/Page/Parent 2 0 R/MediaBox[0 0 600 800]/Resources<</Font<</F 3 0 R>>>>"
             f"/Contents {len(objects) + 2} 0 R>>",
@@ -147,3 +149,8 @@ def sheets(*tables):
             for number, row in enumerate(rows):
                 sheet.write_row(number, 0, row)
     return stream.getvalue()
+
+
+def plain(content):
+    """A reader's text as an excerpt words it."""
+    return readable(content.text, 0, len(content.text))

@@ -52,7 +52,7 @@ def address(portal, q):
 
 def test_the_page_opens_at_the_passage_with_an_outline_and_runs_nothing(portal, site):
     page = portal.client.get(address(portal, "blood"), query_string={"q": "hours for blood"}).text
-    assert '<span id="passage"></span>You get four <mark>hours</mark>' in page
+    assert '<span id="passage" tabindex="-1"></span>You get four <mark>hours</mark>' in page
     assert '<a href="#h-blooddonation"' in page and '<h2 id="h-blooddonation">' in page
     assert "go()" not in page and page.count('id="main"') == 1
 

@@ -73,7 +73,9 @@ def sanitised(document: Document, page_url: PageUrl, around: int = 0) -> Sanitis
     size = MAX_CHARACTERS_IN_TABLES if CELL in text else MAX_CHARACTERS
     start = 0
     if len(text) > size and around > size // 2:
-        start = max(line_at(text, around - size // 20)[0], around - size // 2)
+        earliest = around - size // 2
+        line_starts = (line_at(text, offset)[0] for offset in (around - size // 20, around))
+        start = next((each for each in line_starts if each >= earliest), earliest)
     end = min(line_at(text, start + size)[1], start + size + size // 10)
     markup = markup_of(blocks_in(text, start, end))
     return Sanitised(_labelled(markup, document, text.count(PAGE_END, 0, start) + 1), start, end < len(text))

@@ -49,18 +49,17 @@ def test_a_file_is_described_by_its_fields(portal, write, index):
 def test_bad_files_are_named_others_are_counted_and_the_rest_go_on(instance, write, index, seen):
     for name in ("good.txt", "bad.pdf", ".hidden.txt", "~$lock.docx"):
         write(name)
-    for number in range(10):
+    for number in range(2):
         write(f"program.x{number}", b"\x7fELF\2\1\1\0\0\0\3\0")
     os.truncate(write("huge.txt"), 101 * 2**20)
 
-    for counted in ("3 added", "3 unchanged"):
+    for counted in ("5 added", "5 unchanged"):
         result = index("--public", status=1)
 
-        kinds = ", ".join(f"x{number} (1)" for number in range(10))
         assert result.stdout.splitlines() == [
             f"docs: {counted}.",
-            "Found by name only, having no text: 2.",
-            f"Passed over: hidden (2), {kinds}. --list-skipped names them.",
+            "Found by name only, having no text: 4.",
+            "Passed over: hidden (2). --list-skipped names them.",
         ]
         assert "bad.pdf: It is damaged" in result.stderr
         assert "huge.txt: The file passes the limit of 100 MB" in result.stderr
@@ -68,7 +67,7 @@ def test_bad_files_are_named_others_are_counted_and_the_rest_go_on(instance, wri
             "bad.pdf",
             "huge.txt",
         ]
-    assert seen() == ["bad", "good", "huge"]
+    assert seen() == ["bad", "good", "huge", "program.x0", "program.x1"]
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="Other systems refuse such names.")

@@ -10,22 +10,8 @@ from portal.shape.from_markup import one_line
 _STATED = "nav, [role=navigation], [role=search], [class*=breadcrumb i], [id*=breadcrumb i]"
 _BANNER = "body > header, [role=banner]"
 _HEADINGS = "h1, h2, h3, h4, h5, h6"
-_CONTAINERS = (
-    "div",
-    "ul",
-    "ol",
-    "dl",
-    "table",
-    "tbody",
-    "tr",
-    "td",
-    "p",
-    "header",
-    "footer",
-    "aside",
-    "section",
-    "center",
-)
+_CONTAINERS = {"div", "p", "header", "footer", "aside", "section", "center"}
+_CONTAINERS |= {"ul", "ol", "dl", "table", "tbody", "tr", "td"}
 # A breadcrumb ends in the page's own name, which is no link.
 _LINK_SHARE_OF_A_MENU = 0.5
 _PROSE_SHARE_OF_THE_CONTENT = 0.7
@@ -37,9 +23,10 @@ _HOME = re.compile(r"(https?://[^/]+)?[./]*(index\.\w+)?")
 _BETWEEN_PARTS = re.compile(r" (?:[|:·•»«>/–—-]|::) ")
 
 
-def menus_in(body: LexborNode, main: LexborNode) -> list[LexborNode]:
+def menus_in(body: LexborNode, main: LexborNode, title_heading: LexborNode | None) -> list[LexborNode]:
     """Return the blocks that consist mostly of links, and stand before the page's heading or outside its content."""
-    opening = next(_own_headings(body, main, "h1"), None) or next(_own_headings(body, main, _HEADINGS), None)
+    opening = title_heading or next(_own_headings(body, main, "h1"), None)
+    opening = opening or next(_own_headings(body, main, _HEADINGS), None)
     opening = opening or next((each for each in main.css("p") if _prose(each) >= _SHORTEST_PROSE), None)
     opening = opening or max(main.css("p"), key=_prose, default=None)
     path = [opening, *_ancestors(opening)] if opening else []
@@ -78,11 +65,7 @@ def own_title(
     between = _BETWEEN_PARTS.pattern
     homes = (one_line(link) for link in body.css("a[href]")[:50] if _leads_home(link))
     for name in filter(None, {site_name, *homes, *map(one_line, body.css(_BANNER))}):
-        title = re.sub(
-            rf"^{re.escape(name)}{between}|{between}{re.escape(name)}$",
-            "",
-            title,
-        )
+        title = re.sub(rf"^{re.escape(name)}{between}|{between}{re.escape(name)}$", "", title)
     return title, heading
 
 

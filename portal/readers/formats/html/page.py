@@ -54,7 +54,7 @@ def read_html(html: str, note_table: Callable[[Iterable[list[str]]], None] | Non
     main = page.css_first("main, [role=main]") or body
     site = page.css_first("meta[property='og:site_name']")
     title, heading = own_title(stated, body, main, (site and site.attributes.get("content")) or "")
-    menus = _take_out(menus_in(body, main), but=main)
+    menus = _take_out(menus_in(body, main, heading), but=main)
     content = _content(page, main, title, heading)
     if main.mem_id != body.mem_id:
         main.remove(recursive=False)
