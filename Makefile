@@ -7,7 +7,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --e
 PYTEST := $(BIN)/pytest -n auto --dist worksteal
 # Older scripts have no linter.
 LINTED_SCRIPTS := static/document-page.js static/sign-in.js static/search/pictures.js static/search/return-trip.js \
-	$(ASSISTANTS)/typescript_client.js
+	static/search/wide-tables.js $(ASSISTANTS)/typescript_client.js
 
 # Tests and benchmarks start Portal many times, and each start would compile it again.
 unexport PYTHONDONTWRITEBYTECODE

@@ -2,12 +2,14 @@
 import { formatDate } from "./search/format.js";
 import { showPlaceholder } from "./search/pictures.js";
 import { rememberedPlace } from "./search/return-trip.js";
+import { revealSideways } from "./search/wide-tables.js";
 
 const passage = document.getElementById("passage");
 const isNewVisit = performance.getEntriesByType("navigation")[0]?.type === "navigate";
 if (passage && isNewVisit && !location.hash) {
   passage.scrollIntoView({ block: "center", inline: "nearest" });
   passage.focus({ preventScroll: true });
+  revealSideways(passage.closest("tr")?.querySelector("mark"));
 }
 
 // A link that Portal had to look up leaves the linking page's address in the address bar.

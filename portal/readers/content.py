@@ -66,9 +66,6 @@ class Content(msgspec.Struct, frozen=True):
         html = "".join(each.markup for each in whole) if has_markup else ""
         return replace(self, text=text, html=html).with_margins(*(each.margins for each in parts))
 
-    def with_lines(self, lines: Iterable[str]) -> "Content":
-        return self.followed_by(Content("\n\n".join(filter(None, lines))))
-
     def with_comments(self, comments: Iterable[str]) -> "Content":
         return self.followed_by(
             Content("\n".join(COMMENT + " ".join(each.split()) for each in comments if each.strip()))

@@ -12,6 +12,8 @@ Row = tuple[int, list[str]]
 
 _ROWS_SAMPLED = 20
 _MAX_COLUMNS = 16_384
+_SHORTEST_CAPTION = 60
+_FEWEST_WORDS_OF_A_NOTE = 4
 _MAX_CELLS_FILLED = 100_000
 # An amount, a date or a time, with at most a short unit.
 _FIGURE = re.compile(r"\D{0,4}?\d[\d\s.,:/'-]*\D{0,4}")
@@ -45,11 +47,22 @@ def sheet_text(name: str, rows: Iterable[Row], merges: Sequence[Merge] = ()) -> 
     if merges:
         _fill_down(filled := list(filled), merges)
     lines, previous = [SHEET + " ".join(name.split())], 0
+    # A sentence that stands alone in the first column, below a blank row and after a table's last row, is a note.
+    notes_start: int | None = None
+    note_starts: list[int | None] = []
     for number, cells, is_header in _with_headers(iter(filled), merges):
         thousands, ones = divmod(max(number - previous - 1, 0), 1000)
         lines += [THOUSAND_BLANK_ROWS] * thousands + [""] * ones
+        if is_header:
+            note_starts.append(notes_start)
+        if is_header or any(cells[1:]):
+            notes_start = None
+        elif previous and number > previous + 1 and len(cells[0].split()) >= _FEWEST_WORDS_OF_A_NOTE:
+            notes_start = notes_start or len(lines)
         lines.append(_line(cells, HEADER_ROW if is_header else "" if previous else FIRST_ROW_WITHOUT_HEADER))
         previous = number
+    for start in filter(None, [*note_starts, notes_start]):
+        lines[start] = FIRST_ROW_WITHOUT_HEADER + lines[start]
     return "\n".join(lines) if previous else ""
 
 
@@ -64,6 +77,9 @@ def put(cells: list[str], column: int, value: str) -> None:
 
 def looks_like_header(cells: Sequence[str]) -> bool:
     """A header has names, or a series of years or dates. One date or any amount makes it a row of data."""
+    if len({cell.rstrip().endswith(":") for cell in cells if cell}) > 1:
+        # In a form, a label stands beside its value.
+        return False
     figures = [cell for cell in cells if _is_figure(cell)]
     return not figures or (len(figures) > 1 and all(map(_YEAR_OR_DATE.fullmatch, figures)))
 
@@ -79,6 +95,8 @@ def _with_headers(rows: Iterator[Row], merges: Sequence[Merge]) -> Iterator[tupl
     last_number, above, has_begun, is_header, is_near_gap = 0, list[str](), False, False, False
     for (number, cells), (_, below) in pairwise(chain(sample, rows, [(0, list[str]())])):
         width, is_adjacent = _width(cells), number == last_number + 1
+        if number in spans and all(len(cell) >= _SHORTEST_CAPTION for cell in cells if cell):
+            width = 1
         is_near_gap = is_near_gap or not is_adjacent
         covered = sum(each.right - each.left for each in spans.get(number, ())) if width > 1 else 0
         if is_header and is_adjacent and last_number in spans:
@@ -122,9 +140,7 @@ def _has_figures_under(names: Sequence[str], other: Sequence[str]) -> bool:
 
 def _is_figure(cell: str) -> bool:
     """A short name with a digit in it, such as Q1, is no figure."""
-    if not _FIGURE.fullmatch(cell[:100]):
-        return False
-    return not _WORD.match(cell)
+    return bool(_FIGURE.fullmatch(cell[:100])) and not _WORD.match(cell)
 
 
 def _width(cells: Sequence[str]) -> int:

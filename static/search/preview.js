@@ -8,6 +8,7 @@ import { loadPictures } from "./pictures.js";
 import { blankState, failure, skeleton } from "./placeholders.js";
 import { previewRequest } from "./request.js";
 import { factsOf } from "./results.js";
+import { revealSideways } from "./wide-tables.js";
 
 const MIDDLE_BUTTON = 1;
 
@@ -57,6 +58,7 @@ function matchStepper(page) {
     current = (current + by + marks.length) % marks.length;
     marks[current].classList.add("current");
     if (by || passage < 0) scrollTo(marks[current]);
+    revealSideways(marks[current]);
     position.textContent = `Match ${formatNumber(current + 1)} of ${formatNumber(marks.length)}`;
   }
   step(0);
@@ -125,9 +127,7 @@ export function createPreview(client) {
       page.addEventListener("keydown", (event) => event.key === "Escape" && close());
       page.addEventListener("click", followLinkWithin);
       loadPictures(page, client, result.uniqueId, signal);
-      footer
-        .querySelector(".preview-address")
-        .after(...matchStepper(page));
+      footer.querySelector(".preview-address").after(...matchStepper(page));
     });
     content.append(frame);
   }

@@ -24,6 +24,7 @@ LINKS = {
     "[[hr/leave#Days|a]]": "Leave",
     "[[Notes|a]]": "Near",
     "[a](/hr/)": "People",
+    "[a](../Notes/)": "Near",
     "[a](/elsewhere/)": 404,
 }
 

@@ -74,9 +74,9 @@ def test_a_message_shows_its_headers_and_sets_attachments_apart(write, index, an
 
 def test_markdowns_dialects_are_rendered(write, index, ann):
     source = (
-        "13. Quince[^a]\n14. Medlar\n\n## Keys {#rotation}\n\n> [!TIP] Early\n> Rotate.\n\n"
+        "13. Quince[^a]\n14. Medlar\n\n## Keys {#2nd-rotation}\n\n> [!TIP] Early\n> Rotate.\n\n"
         ":::note[Why]\nSafer.\n:::\n\n"
-        "[Up](#rotation) [[#Keys]] [dead](#nowhere)\n{: .lead}\n\n[^a]: A fruit.\n"
+        "[Up](#2nd-rotation) [[#Keys]] [dead](#nowhere)\n{: .lead}\n\n[^a]: A fruit.\n"
     )
     write("a.md", source)
     index("--public")
@@ -86,7 +86,7 @@ def test_markdowns_dialects_are_rendered(write, index, ann):
     assert not set("{}^:!") & set(page.text())
     assert page.css_first("ol").attributes["start"] == "13" and "13. Quince" in ann.fetched("quince")
     assert texts(page, ".admonition-title") == ["Early", "Why"]
-    assert (links["Up"], links["Keys"], links["dead"]) == ("#h-rotation", "#h-keys", None)
+    assert (links["Up"], links["Keys"], links["dead"]) == ("#h-2ndrotation", "#h-keys", None)
 
 
 @pytest.mark.parametrize(

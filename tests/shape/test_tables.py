@@ -15,6 +15,7 @@ from portal.readers.dispatch import read_bytes_as
 from portal.search.documents import sanitising
 from portal.shape.marks import place_at, readable
 from portal.shape.tables import Merge, sheet_text
+from tests.support import files
 
 
 def random_table(chance):
@@ -169,6 +170,9 @@ SHEETS = {
     "years as headers": (["Region|2023|2024", "North||7"], "Region: North · 2024: 7"),
     "a second table": (["Item|Count", "pin|4", "", "Staff", "Name|Age", "Ann|31"], "Name: Ann · Age: 31"),
     "a blank row within a table": (["Name|Role", "Ann|Chair", "", "Bob|Clerk"], "Name: Bob · Role: Clerk"),
+    "a note below": (["Item|Count", "pin|4", "", "We counted in May."], "We counted in May."),
+    "a caption within a table": (["Item|Count", "pin|4", "", "Spares", "nut|9"], "Item: nut · Count: 9"),
+    "a form": (["Name:|Ann Lee", "Role:|Chair"], "Role: · Chair"),
     "a long gap": (["Item|Count", "pin|4", *[""] * 2500, "nut|9"], "Item: nut · Count: 9"),
 }
 
@@ -191,6 +195,17 @@ def test_merged_headers_and_merged_rows_label_every_value():
     merges = [Merge(1, 0, 2, 0), Merge(1, 1, 1, 2), Merge(1, 3, 1, 4), Merge(3, 0, 4, 0)]
     text = sheet_text("", enumerate(rows, 1), merges)
     assert readable(text, text.rindex("\n") + 1, len(text)) == "Team: Ops · Q2 Owed: 9"
+
+
+def test_a_long_merged_caption_is_no_header():
+    rows = [["A long caption " * 5, "", "Another one " * 6], ["Item", "Count", "Name", "Age"], ["pin", "4"]]
+    text = sheet_text("", enumerate(rows, 1), [Merge(1, 0, 1, 1), Merge(1, 2, 1, 3)])
+    assert readable(text, text.rindex("\n") + 1, len(text)) == "Item: pin · Count: 4"
+
+
+def test_a_word_table_with_labels_in_its_first_column_has_no_header():
+    data = as_docx([["Name:", "Ann Lee"], ["Role:", "Chair"]], [])
+    assert files.plain(read_bytes_as("docx", data, Options()).content) == "Name: · Ann Lee\nRole: · Chair"
 
 
 def test_a_very_large_workbook_keeps_its_columns_and_row_numbers(monkeypatch):

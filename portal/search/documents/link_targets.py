@@ -95,13 +95,17 @@ class Link:
         if self._is_in_file and not self._path.startswith("."):
             depth = min(self._document.id.count("/") - 2, _MAX_ROOTS)
             meant += [self._joined("./" + "../" * up + self._path.lstrip("/")) for up in range(depth)]
+        if self._is_in_file and not self._path.startswith("/"):
+            # A site serves `a/b.md` as `a/b/`, and the page's links start from there.
+            stem = posixpath.splitext(posixpath.basename(self._document.id))[0]
+            meant.append(self._joined(f"./{stem}/{self._path}"))
         return list(dict.fromkeys(each for named in meant for each in ids_meant_by(named)))
 
     def _addresses(self) -> list[str]:
-        path, folder = unquote(self._path), str(self._document.fields.get("folder", ""))
+        path, fields = unquote(self._path), self._document.fields
+        bases = ("", str(fields.get("folder", "")), str(fields.get("permalink", "")))
         stems = {
-            posixpath.normpath(posixpath.join("/", base, path)).removesuffix(".html")[1:]
-            for base in ("", folder)
+            posixpath.normpath(posixpath.join("/", each, path)).removesuffix(".html")[1:] for each in bases
         }
         forms = ("{}", "{}/", "/{}", "/{}/", "/{}.html")
         written = [form.format(stem) + self._query for stem in sorted(stems) for form in forms]

@@ -20,8 +20,8 @@ _WIKI_LINK = re.compile(
     r"(!?)\[\[([^\[\]|#\n]{0,300})(#[^\[\]|\n]{0,300})?(?:\|([^\[\]\n]{0,300}))?\]\](?![(\[])"
 )
 # As in `## Leave {#leave}`, or kramdown's `{: .note #leave}`.
-_ATTRIBUTES = re.compile(r"\{(?::|(?= ?[#.][^\W\d]))[^{}\n]{1,200}\}")
-_ID = re.compile(r"#([\w:.-]+)")
+_ATTRIBUTES = re.compile(r"\{(?::|(?= ?(?:#+\d*|\.)[^\W\d]))[^{}\n]{1,200}\}")
+_ID = re.compile(r'#([^\s}"]+)')
 _CALLOUT = re.compile(r"<blockquote>\n<p>\[!([A-Za-z-]{1,30})\][+-]? ?([^\n]*?)(?:\n|(?=</p>))")
 
 

@@ -110,12 +110,10 @@ def _sheet(sheet: Element, job: Job) -> Content:
             rows.append((number + copy, list(cells)))
         number += repeats
     job.columns.add_table(cells for _, cells in rows)
-    name, shapes = (
-        attribute(sheet, "name"),
-        [line for each in sheet.iterfind("{*}shapes") for line in _lines(each)],
-    )
-    content = Content(sheet_text(name, rows, merges)).with_comments(_comments(sheet)).with_lines(shapes)
-    return content.with_margins(real_title(name))
+    name = attribute(sheet, "name")
+    shapes = Content("\n\n".join(line for each in sheet.iterfind("{*}shapes") for line in _lines(each)))
+    content = Content(sheet_text(name, rows, merges)).with_comments(_comments(sheet))
+    return content.followed_by(shapes).with_margins(real_title(name))
 
 
 def _count(node: Element, name: str) -> int:

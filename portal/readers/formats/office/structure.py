@@ -84,6 +84,9 @@ class _Writer:
 
     def _list(self, listed: anydoc.List) -> str:
         items = listed.items
+        if all(item.blocks and item.blocks[0].kind == "list" for item in items):
+            # A list that starts below its top level has parents that show nothing.
+            return f'<div class="clauses">{"".join(self.blocks(item.blocks) for item in items)}</div>'
         if any(item.marker_label for item in items):
             # HTML cannot number an item 3.2 or (a), so such a label is written out.
             written = (self._labelled(item.marker_label or "", item.blocks) for item in items)
@@ -105,7 +108,7 @@ class _Writer:
         rows = [[slot.cell for slot in row if slot.cell] for row in table.grid]
         if table.kind == "layout":
             return "".join(self.blocks(cell.blocks) for row in rows for cell in row)
-        written, header_rows = [], table.header_rows
+        written, header_rows = [], 0 if _is_form(rows) else table.header_rows
         if header_rows == 1 and len(rows) > 2 and any(cell.row_span == 2 for cell in rows[0]):
             # Beside a header cell that is two rows high, the second row names the single columns.
             header_rows += any(cell.col_span > 1 for cell in rows[0])
@@ -147,6 +150,17 @@ class _Writer:
 
 def _plain(pieces: Iterable[anydoc.Inline]) -> str:
     return "".join([each.text or _plain(each.content or ()) for each in pieces])
+
+
+def _is_form(rows: list[list[anydoc.Cell]]) -> bool:
+    """Return whether the labels stand in the first column, and not in the first row."""
+    return all(len(row) > 1 and _is_label(row[0]) and not _is_label(row[1]) for row in rows[:2])
+
+
+def _is_label(cell: anydoc.Cell) -> bool:
+    pieces = [piece for block in cell.blocks for piece in block.content or ()]
+    is_bold = bool(pieces) and all(piece.style and piece.style.bold for piece in pieces)
+    return is_bold or _plain(pieces).rstrip().endswith(":")
 
 
 def _spans(cell: anydoc.Cell) -> str:
