@@ -107,6 +107,15 @@ def test_every_credential_finds_what_it_did(written, upgraded, client):
     assert client.get(leave["downloadUri"], headers=bearer(credentials["search"])).status_code == 200
 
 
+def test_a_table_gains_its_shape_at_the_next_run(written, upgraded):
+    data = upgraded.settings.data
+    assert "1 updated" in run(
+        data, "index", written[0] / "books", "--source", "books", "--allow-group", "finance"
+    )
+    run(data, "group", "add", "finance", "--user", "ann@example.com")
+    assert "Owed: 4200" in run(data, "search", "quince", "--as", "ann@example.com")
+
+
 @pytest.mark.parametrize("written", RELEASES[:2], indirect=True)
 def test_the_old_index_is_refused_until_it_has_been_rebuilt(written, tmp_path, caplog):
     shutil.copytree(written[0] / "data", tmp_path / "data")

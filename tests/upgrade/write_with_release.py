@@ -47,6 +47,9 @@ with Sandbox(folder / "data") as portal:
     else:
         run("source", "add", "files", folder / "share", "--allow-group", "hr")
         run("sync")
+    (folder / "books").mkdir()
+    (folder / "books/Accounts.csv").write_text("Supplier,Paid,Owed\nQuince Ltd,,4200\n")
+    run("index", folder / "books", "--source", "books", "--allow-group", "finance")
     run("index", folder / "prices.csv", "--source", "shop", "--public")
 
     scoping = portal.add_key("ScopedSearch", sources=["docs"])["value"]
