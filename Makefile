@@ -12,8 +12,8 @@ LINTED_SCRIPTS := static/document-page.js static/sign-in.js static/search/pictur
 # Tests and benchmarks start Portal many times, and each start would compile it again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test test-slow test-browser test-cluster test-sso test-shares test-meaning test-assistants \
-	test-install lint bench load fuzz
+.PHONY: run test test-slow test-browser test-cluster test-sso test-shares test-sources test-meaning \
+	test-assistants test-install lint bench load fuzz
 
 run: $(VENV)/installed
 	$(BIN)/portal serve --demo
@@ -37,6 +37,9 @@ test-sso: $(VENV)/installed-for-tests
 test-shares: $(VENV)/installed-for-tests
 	$(INSTALL) ".[shares]"
 	$(BIN)/python -m tests.shares
+
+test-sources: $(VENV)/installed-for-tests
+	$(PYTEST) --sources tests/sources
 
 test-meaning: $(VENV)/installed-for-tests
 	$(INSTALL) ".[meaning]"

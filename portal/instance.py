@@ -61,6 +61,7 @@ from portal.store.organizations import Organizations
 from portal.syncing.connections import Connections
 from portal.syncing.originals import Originals
 from portal.syncing.passwords import DirectoryPasswords
+from portal.syncing.places import Places
 from portal.syncing.storage import Syncs
 from portal.syncing.syncer import Syncer
 
@@ -118,11 +119,13 @@ class Instance:
         self.syncs = Syncs(database, audit, clock, settings.data)
         mirror = Mirror(database, self.identity_links, self.accounts, audit)
         connections = Connections(database, self.syncs)
+        places = Places(self.syncs, connections, settings.data)
         self.syncer = Syncer(
             settings,
             database,
             self.syncs,
             connections,
+            places,
             mirror,
             self.library,
             self.sources,
@@ -130,7 +133,7 @@ class Instance:
             audit,
         )
         outside = OutsideCalls()
-        self.documents = Documents(self.index, self.library, Originals(self.syncs, connections, outside).read)
+        self.documents = Documents(self.index, self.library, Originals(self.syncs, places, outside).read)
         self.accounts.sign_in_with(
             DirectoryPasswords(self.syncs, connections, mirror, Throttle(database, clock), outside)
         )

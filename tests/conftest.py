@@ -51,6 +51,9 @@ def pytest_addoption(parser):
     parser.addoption(
         "--assistants", action="store_true", help="also run MCP clients; see `make test-assistants`"
     )
+    parser.addoption(
+        "--sources", action="store_true", help="also start a wiki and other servers; see `make test-sources`"
+    )
     parser.addoption("--install", action="store_true", help="also install afresh; see `make test-install`")
 
 
@@ -59,7 +62,7 @@ def pytest_ignore_collect(collection_path, config):
     name = collection_path.name
     return (
         True
-        if name in ("shares", "install", "meaning", "assistants") and not config.getoption(name)
+        if name in ("shares", "install", "meaning", "assistants", "sources") and not config.getoption(name)
         else None
     )
 

@@ -14,6 +14,7 @@ from portal.cli import (
     searching,
     serving,
     sharepoint,
+    sources,
     syncing,
 )
 from portal.common.disk import explain_os_error
@@ -59,7 +60,7 @@ for command in (
     clients.client,
     documents.index,
     syncing.directory,
-    syncing.source,
+    sources.source,
     syncing.sync,
     documents.delete,
     documents.reindex,

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from itertools import chain
 from pathlib import Path
 
 import click
@@ -12,6 +11,7 @@ import click
 from portal.cli.common import collect_garbage_rarely, in_organization, json_option, read_groups
 from portal.cli.folder_options import access_options, link_base_option, permission_flags, selection_options
 from portal.cli.index_run import print_summary
+from portal.cli.places import refuse_other_kinds
 from portal.cli.progress import Bars
 from portal.cli.tables import print_dry_run, print_notes, table_options
 from portal.common.disk import explain_os_error
@@ -22,13 +22,12 @@ from portal.ingest.files import FileOptions
 from portal.ingest.folders.events import FolderEvents
 from portal.ingest.folders.selection import Selection
 from portal.ingest.folders.sync import FolderSync
-from portal.ingest.jsonl import is_jsonl, read_paths
+from portal.ingest.imports import Import, LostColumn
+from portal.ingest.jsonl import is_jsonl
 from portal.ingest.permissions.permission_keys import LIST_KEYS
 from portal.ingest.runs import Rehearsal, Run
 from portal.ingest.tables.options import TableOptions
-from portal.ingest.tables.outdated import outdated_rows, remove_outdated
-from portal.ingest.tables.reading import is_table, read_tables
-from portal.ingest.tables.unclear_rows import RefusedTable
+from portal.ingest.tables.reading import is_table
 from portal.instance import Instance
 
 # Changes that others make to a mounted folder cause no event here.
@@ -45,6 +44,9 @@ _source_option = click.option("--source", required=True, metavar="SLUG", help="T
 @click.option("--watch", is_flag=True, help="Watch the folders for changes until interrupted.")
 @click.option(
     "--allow-empty", is_flag=True, help="Remove the documents of a folder that is empty or missing."
+)
+@click.option(
+    "--mirror", is_flag=True, help="Remove the source's earlier rows that these tables do not have."
 )
 @selection_options
 @link_base_option
@@ -65,6 +67,7 @@ def index(
     directory: str | None,
     watch: bool,
     allow_empty: bool,
+    mirror: bool,
     include: tuple[str, ...],
     exclude: tuple[str, ...],
     link_base: str,
@@ -83,16 +86,22 @@ def index(
     collect_garbage_rarely()
     flags = permission_flags(public, users, read_groups(portal, org, groups))
     ordinary = tuple(table_flags.mapped.get("ordinary", ()))
-    unapplied, jsonl = portal.run_services.new_unapplied(org, flags, ordinary), list(filter(is_jsonl, paths))
-    records = read_paths(jsonl, flags, table_flags, unapplied)
+    unapplied = portal.run_services.new_unapplied(org, flags, ordinary)
     others = [path for path in paths if not is_jsonl(path) and not is_table(path)]
+    for path in others:
+        refuse_other_kinds(path)
+    if mirror and len(others) == len(paths):
+        raise InvalidInput(
+            "--mirror is for tables and JSONL files. A folder is always mirrored, so leave it out."
+        )
     if watch and len(others) < len(paths):
         raise InvalidInput("--watch is for folders and documents. Index JSONL files and tables without it.")
     if watch and strict:
         raise InvalidInput("--strict would block permission changes during --watch. Leave one of them out.")
     if not any(map(is_table, paths)):
         _check_flags_without_tables(table_flags, has_folders=bool(others))
-    if others and portal.syncs.find(org, "source", source):
+    kept = portal.syncs.find(org, "source", source)
+    if kept and (others or mirror or kept.has_rows):
         raise InvalidInput(
             f"{source} is a kept source. Run `portal sync {source}`, or choose another --source."
         )
@@ -123,18 +132,11 @@ def index(
         options,
         partial(portal.syncer.mirror.listed, org, directory) if directory else None,
     )
-    try:
-        tables = read_tables([path for path in paths if is_table(path)], flags, table_flags, unapplied)
-    except RefusedTable as refusal:
-        if not dry_run and refusal.unclear.hide(portal.library, org, source):
-            click.echo(
-                "Rows whose permissions are now unclear are hidden until the table is fixed.", err=True
-            )
-        raise
-    outdated, notes = outdated_rows(portal.library, org, source, tables)
-    print_notes(tables, notes)
+    imported = [path for path in paths if path not in others]
+    rows = Import(portal.library, org, source, imported, flags, table_flags, unapplied)
+    _check_rows(rows, mirrors=mirror, allows_empty=allow_empty, is_dry=dry_run)
     if dry_run or strict:
-        rehearsal = Rehearsal(folders, records, unapplied, opens_files=strict)
+        rehearsal = Rehearsal(folders, rows.lines(), unapplied, opens_files=strict)
         if strict and rehearsal.objections:
             with Bars(says_all=list_skipped) as bars:
                 for objection in rehearsal.objections:
@@ -144,17 +146,17 @@ def index(
             )
         if dry_run:
             known = portal.roster.known(org)
-            problems = print_dry_run(tables, len(outdated), rehearsal, folders, known, as_json, list_skipped)
+            problems = print_dry_run(
+                rows.tables, len(rows.outdated), rehearsal, folders, known, as_json, list_skipped
+            )
             raise SystemExit(1 if problems else 0)
-        records = read_paths(jsonl, flags, table_flags, unapplied)
-    run = Run(portal.run_services, folders, [path for path in paths if path not in others])
+    run = Run(portal.run_services, folders, imported)
     summarise = partial(
         print_summary, run, settings=portal.settings, as_json=as_json, lists_skipped=list_skipped
     )
-    # Outdated rows go first, so that an interrupted run leaves no old permissions on them.
-    removed = remove_outdated(portal.library, org, source, outdated)
+    removed = rows.remove_outdated()
     with Bars(says_all=list_skipped) as bars:
-        tally = run.go(bars, chain(*(table.documents for table in tables), records), unapplied)
+        tally = run.go(bars, rows.records(), unapplied)
     tally.removed += removed
     summarise(tally)
     if watch:
@@ -164,6 +166,21 @@ def index(
             _follow(events, run, summarise, lists_skipped=list_skipped)
     elif run.problems:
         raise SystemExit(1)
+
+
+def _check_rows(rows: Import, *, mirrors: bool, allows_empty: bool, is_dry: bool) -> None:
+    try:
+        rows.check(mirrors=mirrors, allows_empty=allows_empty, is_dry=is_dry)
+        if mirrors:
+            rows.require_permission_columns()
+    except LostColumn as error:
+        raise InvalidInput(f"{error} To let the flags decide instead, run once without --mirror.") from None
+    finally:
+        if rows.has_hidden_rows:
+            click.echo(
+                "Rows whose permissions are now unclear are hidden until the table is fixed.", err=True
+            )
+    print_notes(rows.tables, rows.notes)
 
 
 def _follow(

@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +30,7 @@ from portal.ingest.permissions.permission_keys import (
 )
 from portal.ingest.permissions.unapplied import Unapplied
 from portal.ingest.records import check_permissions, metadata_of, read_record
+from portal.ingest.row_stamps import WITH_ID, row_stamp
 from portal.ingest.tables.options import TableOptions
 from portal.readers.columns import Columns
 from portal.readers.encoding import marked_encoding
@@ -41,6 +43,9 @@ _MENTIONS_PERMISSIONS = re.compile(
 _ID_IN_BROKEN_LINE = re.compile(
     r"""documentId["“”'‘’]?\s*:\s*(?:["“”]([^"“”]{1,2000})|['‘’]([^'‘’]{1,2000})|(\d{1,30}))""", re.IGNORECASE
 )
+OWN_PERMISSIONS = "permissions"
+"""Stands for a permission column in the stamp of a line that states who may see it."""
+
 _HIDDEN_MEANWHILE = "Until then, any earlier version is hidden."
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _DATE_OR_NUMBER = re.compile(
@@ -94,7 +99,8 @@ def read_jsonl(
                         incoming, metadata = read
                         document = incoming.document
                         unapplied.note_written(document.permissions, place, str(path))
-                        yield incoming
+                        is_own = document.permissions != default_permissions
+                        yield replace(incoming, stamp=row_stamp(WITH_ID, [OWN_PERMISSIONS] * is_own))
                         columns.add_tree((), metadata)
                         counts.update(metadata.keys())
                         for key in metadata.keys() - first.keys():

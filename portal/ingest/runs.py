@@ -50,7 +50,10 @@ class Services:
 class Run:
     """A run over a source's folders and records. When it is repeated, it displays only new problems."""
 
-    def __init__(self, services: Services, folders: FolderSync, imported: Sequence[Path] = ()) -> None:
+    def __init__(
+        self, services: Services, folders: FolderSync, imported: Sequence[Path] = (), database: str = ""
+    ) -> None:
+        self._database = database
         self.folders = folders
         self.said: dict[Problem, None] = {}
         self._services = services
@@ -85,6 +88,7 @@ class Run:
         for each in unapplied.reports():
             report(each)
         inputs = [*(str(path.resolve()) for path in self._imported), *(tree.root for tree in folders.trees())]
+        inputs += filter(None, [self._database])
         while True:
             self._record_failures()
             services.reports.replace(org, folders.source, inputs, self.reports)

@@ -6,6 +6,7 @@ from portal.content.document import Incoming
 from portal.content.problems import Problem, UnclearPermissions
 from portal.content.storage.library import Library
 from portal.content.storage.revision import Tally
+from portal.ingest.row_stamps import row_stamp
 
 _MAX_DOCUMENTS = 5000
 _MAX_BYTES = 16_000_000
@@ -55,5 +56,5 @@ def store_all(
         library.put(org, source, batch, tally)
     if unclear:
         with library.revising(org, source) as revision:
-            revision.set_permissions(dict.fromkeys(unclear, ((), (), None)))
+            revision.set_permissions(dict.fromkeys(unclear, ((), (), row_stamp())))
     return tally

@@ -1,15 +1,17 @@
-"""Signs Portal's own accounts in to directories and shares, and never twice with a password that was refused."""
+"""Signs Portal's own accounts in to directories and kept sources, and never twice with a password that was refused."""
 
 import re
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, closing, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
+from functools import partial
 from typing import TYPE_CHECKING
 
 from portal.common.secret_values import hashed
 from portal.errors import PasswordRefused
+from portal.ingest.places.account import Account
 from portal.ingest.smb.address import ShareAddress
 from portal.store.database import Database
-from portal.syncing.definitions import Ldap, Sync, require_extra
+from portal.syncing.definitions import KeptSource, Ldap, Sync, require_extra
 from portal.syncing.storage import Syncs
 
 if TYPE_CHECKING:
@@ -42,6 +44,12 @@ class Connections:
         self._refuse_if_refused(sync)
         return closing(Channel(address.host, address.port, sync.username, sync.password, self._trying(sync)))
 
+    def account(self, sync: Sync, source: KeptSource) -> Account:
+        """Return the account for a place that signs in by itself."""
+        has_password = sync.username and sync.password
+        signing_in = partial(self._trying, sync) if has_password else nullcontext
+        return Account(sync.username, sync.password, source.authority, signing_in)
+
     def refusal(self, sync: Sync) -> str:
         """Return why the sync's password is not tried, or "" if it may be."""
         sharing = self._sharing(sync)
@@ -57,7 +65,7 @@ class Connections:
     @contextmanager
     def _trying(self, sync: Sync) -> Iterator[None]:
         """Allow one sign-in per account at a time, so that syncs that start together try a wrong password once."""
-        with self._database.exclusive(f"account.{hashed(_account_name(sync))[:16]}"):
+        with self._database.exclusive(f"account.{hashed(sync.realm + _account_name(sync))[:16]}"):
             self._refuse_if_refused(sync)
             try:
                 yield
@@ -82,10 +90,11 @@ class Connections:
 
     def _sharing(self, sync: Sync) -> list[Sync]:
         """Return every sync that uses the same account and password, in any organization."""
+        own = (sync.realm, _account_name(sync), sync.password)
         return [
             each
             for each in self._syncs.all()
-            if sync.password and (_account_name(each), each.password) == (_account_name(sync), sync.password)
+            if sync.password and (each.realm, _account_name(each), each.password) == own
         ]
 
 

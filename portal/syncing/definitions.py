@@ -4,14 +4,32 @@ import re
 from dataclasses import dataclass, field
 from importlib.util import find_spec
 from typing import Literal, TypeAlias
+from urllib.parse import urlsplit
 
 import msgspec
 
 from portal.access.permissions import Permissions
 from portal.errors import InvalidInput
+from portal.ingest.places.programs import require_program
+from portal.ingest.tables.options import TableOptions
 
 Kind: TypeAlias = Literal["directory", "source"]
 
+PlaceKind: TypeAlias = Literal[
+    "folder", "share", "site", "repository", "remote", "database", "table", "mbox", "maildir", "imap"
+]
+
+_SCHEMES: dict[str, PlaceKind] = {
+    "smb": "share",
+    "http": "site",
+    "https": "site",
+    "git": "repository",
+    "rclone": "remote",
+    "mbox": "mbox",
+    "maildir": "maildir",
+    "imap": "imap",
+    "imaps": "imap",
+}
 _UNITS = {"d": 86400, "h": 3600, "m": 60, "s": 1}
 
 
@@ -40,7 +58,7 @@ class Ldap(msgspec.Struct, frozen=True, tag="ldap"):
 class KeptSource(msgspec.Struct, frozen=True, tag="source"):
     every: int
     place: str
-    """An absolute path, or an smb:// address."""
+    """An absolute path or an address, without any secret."""
     flags: Permissions | None = None
     directory: str | None = None
     username: str = ""
@@ -55,10 +73,22 @@ class KeptSource(msgspec.Struct, frozen=True, tag="source"):
     reads_offline: bool = False
     keeps_originals: bool = False
     link_base: str = ""
+    authority: str = ""
+    max_pages: int | None = None
+    allows_correspondents: bool = False
+    query: str = ""
+    table: TableOptions | None = None
+    """How to read the rows, if the place is a database or a table."""
+
+    @property
+    def kind(self) -> PlaceKind:
+        if self.table is not None:
+            return "database" if self.query else "table"
+        return kind_by_scheme(self.place) or "folder"
 
     @property
     def is_share(self) -> bool:
-        return self.place.startswith("smb://")
+        return self.kind == "share"
 
 
 Definition: TypeAlias = Unix | Ldap | KeptSource
@@ -77,7 +107,17 @@ class Sync:
 
     @property
     def is_local_folder(self) -> bool:
-        return isinstance(self.definition, KeptSource) and not self.definition.is_share
+        return isinstance(self.definition, KeptSource) and self.definition.kind == "folder"
+
+    @property
+    def has_rows(self) -> bool:
+        return isinstance(self.definition, KeptSource) and self.definition.table is not None
+
+    @property
+    def realm(self) -> str:
+        """Name what checks the password. Directories and shares have one realm, since they share their accounts."""
+        is_own = isinstance(self.definition, KeptSource) and not self.definition.is_share
+        return urlsplit(self.definition.place).netloc if is_own else ""
 
     @property
     def username(self) -> str:
@@ -85,6 +125,11 @@ class Sync:
         if isinstance(self.definition, Ldap):
             return self.definition.bind_dn
         return self.definition.username if isinstance(self.definition, KeptSource) else ""
+
+
+def kind_by_scheme(place: str) -> PlaceKind | None:
+    scheme = re.match(r"([a-z]+)(\+\w+)?:", place.lower())
+    return _SCHEMES.get(scheme[1]) if scheme else None
 
 
 def read_duration(written: str) -> int:
@@ -99,6 +144,8 @@ def duration_text(seconds: int) -> str:
 
 
 def require_extra(definition: Definition) -> None:
+    if isinstance(definition, KeptSource) and definition.kind in ("repository", "remote"):
+        require_program("git" if definition.kind == "repository" else "rclone")
     is_share = isinstance(definition, KeptSource) and definition.is_share
     module = "ldap" if isinstance(definition, Ldap) else "smbprotocol" if is_share else None
     if module and not find_spec(module):

@@ -3,7 +3,7 @@
 import hashlib
 import logging
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from pathlib import Path
 from tempfile import SpooledTemporaryFile
 from typing import IO
@@ -12,22 +12,22 @@ from urllib.parse import urlsplit
 from portal.common.waiting import OutsideCalls
 from portal.content.document import Original
 from portal.errors import Conflict, PortalError, Unavailable
+from portal.ingest.folders.collection import Collection
 from portal.ingest.folders.local import LocalTree
 from portal.ingest.folders.tree import CHUNK_BYTES, Tree
-from portal.ingest.smb.address import ShareAddress
-from portal.syncing.connections import Connections
-from portal.syncing.definitions import KeptSource, Sync
+from portal.ingest.places.listed_tree import ListedTree
+from portal.syncing.places import Places
 from portal.syncing.storage import Syncs
 
 log = logging.getLogger(__name__)
 
 _CHANGED = "This file was changed, moved or locked since it was indexed. Try again after the next sync."
-_DOWN = "The file server that holds this file cannot be reached. Try again later, or use the preview."
+_DOWN = "The server that holds this file cannot be reached. Try again later, or use the preview."
 
 
 class Originals:
-    def __init__(self, syncs: Syncs, connections: Connections, outside: OutsideCalls) -> None:
-        self._syncs, self._connections, self._outside = syncs, connections, outside
+    def __init__(self, syncs: Syncs, places: Places, outside: OutsideCalls) -> None:
+        self._syncs, self._places, self._outside = syncs, places, outside
 
     def read(self, org: str, source: str, document_id: str, original: Original) -> Iterator[bytes]:
         """Return the file's bytes in chunks, after checking that all of them match what was indexed."""
@@ -37,7 +37,8 @@ class Originals:
         with self._outside.waiting_for(server), ExitStack() as on_failure:
             spool = on_failure.enter_context(SpooledTemporaryFile(8 * CHUNK_BYTES))
             try:
-                with self._tree(sync) as tree:
+                with self._places.opened(sync) as place:
+                    tree = LocalTree(place) if isinstance(place, Path) else place
                     digest = _copy(tree, tree.location(document_id), original.size + 1, spool)
             except (PortalError, OSError) as error:
                 # The cause names servers and accounts, which are the operator's business.
@@ -48,20 +49,8 @@ class Originals:
             on_failure.pop_all()
         return _chunks_of(spool)
 
-    @contextmanager
-    def _tree(self, sync: Sync) -> Iterator[Tree]:
-        if not (isinstance(source := sync.definition, KeptSource) and source.is_share):
-            yield LocalTree(Path(source.place))
-            return
-        address = ShareAddress.parse(source.place, is_stored=True)
-        with self._connections.to_share(sync, address) as channel:
-            from portal.ingest.smb.client import SmbClient
-            from portal.ingest.smb.tree import ShareTree
 
-            yield ShareTree(address, SmbClient(channel, address.share))
-
-
-def _copy(tree: Tree, location: str, size: int, into: IO[bytes]) -> bytes | None:
+def _copy(tree: Tree | Collection, location: str, size: int, into: IO[bytes]) -> bytes | None:
     """Copy the file and return its digest, or None if the file is no longer available."""
     if not f"{location}/".startswith(f"{tree.root.removesuffix('/')}/"):
         return None
@@ -71,7 +60,11 @@ def _copy(tree: Tree, location: str, size: int, into: IO[bytes]) -> bytes | None
             digest.update(chunk)
             into.write(chunk)
     except OSError:
-        if location != tree.root and not tree.names(tree.root):
+        if (
+            not isinstance(tree, Collection | ListedTree)
+            and location != tree.root
+            and not tree.names(tree.root)
+        ):
             raise Unavailable(f"{tree.root} is empty, as if it were not mounted.") from None
         return None
     return digest.digest()

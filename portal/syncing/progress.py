@@ -4,7 +4,7 @@ import time
 from collections.abc import Iterable, Iterator
 from typing import TypeVar
 
-from portal.content.problems import Problem
+from portal.content.problems import OutOfStep, Problem
 from portal.ingest.runs import Display
 from portal.syncing.definitions import Sync
 from portal.syncing.storage import Syncs
@@ -26,7 +26,9 @@ class StoredProgress:
             self._watched.reading(items, count, description) if self._watched else items, 1
         ):
             if time.monotonic() >= due:
-                self._syncs.note_progress(self._sync, f"{description}: {number:,} of {count or number:,}")
+                self._syncs.note_progress(
+                    self._sync, f"{description}: {number:,}" + (f" of {count:,}" if count else "")
+                )
                 due = time.monotonic() + _STORE_SECONDS
             yield item
 
@@ -34,5 +36,6 @@ class StoredProgress:
         return self._watched.indexing(items, count) if self._watched else items
 
     def say(self, problem: Problem) -> None:
-        if self._watched:
+        # The sync's own error says why a whole place is out of step.
+        if self._watched and not isinstance(problem, OutOfStep):
             self._watched.say(problem)

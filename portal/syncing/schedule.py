@@ -36,8 +36,9 @@ class Schedule:
                 self._look()
 
     def _look(self) -> None:
+        self._syncer.places.drop_unused_workspaces()
         defined = self._syncs.all()
-        for sync in self._events.keys() - set(defined):
+        for sync in [each for each in self._events if each not in defined]:
             self._events.pop(sync).close()
         for sync in defined:
             with self._failure_logged(f"The {sync.kind} {sync.name} of {sync.org} cannot start its sync"):

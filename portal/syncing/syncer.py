@@ -2,23 +2,29 @@
 
 import time
 from collections.abc import Callable
-from contextlib import AbstractContextManager, ExitStack
+from contextlib import AbstractContextManager
 from dataclasses import asdict, dataclass, replace
 from functools import partial
+from itertools import chain
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from portal.common.disk import explain_os_error
-from portal.content.problems import Advice, OutOfStep, Unread
+from portal.content.problems import Advice, Note, OutOfStep, Unread
 from portal.content.storage.library import Library
 from portal.content.storage.revision import Tally
 from portal.content.storage.sources import Sources
 from portal.errors import Conflict, InvalidInput, PortalError, Unavailable
 from portal.ingest.files import FileOptions
+from portal.ingest.folders.collection import Collection
 from portal.ingest.folders.selection import Selection
 from portal.ingest.folders.sync import FolderSync
 from portal.ingest.folders.tree import Tree
+from portal.ingest.imports import Import, LostColumn
 from portal.ingest.runs import Display, Run, Services
-from portal.ingest.smb.address import ShareAddress
+from portal.ingest.tables.grid import Grid
+from portal.ingest.tables.options import TableOptions
+from portal.ingest.tables.reading import EmptyTable
 from portal.people.directories.listing import Listing
 from portal.people.directories.mirror import Mirror, described
 from portal.people.directories.tidying import tidied
@@ -27,8 +33,13 @@ from portal.store.audit import Actor, AuditLog
 from portal.store.database import Database
 from portal.syncing.connections import Connections
 from portal.syncing.definitions import KeptSource, Ldap, Sync, Unix, require_extra
+from portal.syncing.places import Places
 from portal.syncing.progress import StoredProgress
 from portal.syncing.storage import Syncs
+
+if TYPE_CHECKING:
+    from portal.ingest.smb.access import ShareAccess
+    from portal.ingest.smb.channel import Channel
 
 _ASK_SECONDS = 2
 _MAX_ADVICE_SHOWN = 5
@@ -49,6 +60,7 @@ class Syncer:
     database: Database
     syncs: Syncs
     connections: Connections
+    places: Places
     mirror: Mirror
     library: Library
     sources: Sources
@@ -87,12 +99,8 @@ class Syncer:
         if before and isinstance(source, KeptSource) and before.definition.place != source.place:
             # Remove the old location's documents, since nothing would keep them up to date.
             with self._turn(sync):
-                old = [
-                    each
-                    for kind in ("file:", "smb:")
-                    for each in self.library.stamps(sync.org, sync.name, kind)
-                ]
-                self.library.remove(sync.org, sync.name, old)
+                self.library.remove(sync.org, sync.name, list(self.library.stamps(sync.org, sync.name, "")))
+                self.places.drop_unused_workspaces()
             self.syncs.request(sync)
 
     def remove_directory(self, actor: Actor, name: str) -> None:
@@ -135,9 +143,7 @@ class Syncer:
         whole = Tally()
         while True:
             turn = _Turn(self.syncs, sync)
-            with ExitStack() as opened:
-                run = Run(self.services, self._folders(sync, turn, opened, is_confirmed))
-                tally = run.go(display)
+            run, tally = self._take_turn(sync, turn, display, is_confirmed)
             if failure := next((each for each in run.problems if isinstance(each, OutOfStep)), None):
                 raise Unavailable(str(failure))
             written = whole.added + whole.updated
@@ -167,13 +173,64 @@ class Syncer:
                 )
             sync = latest
 
-    def _folders(self, sync: Sync, turn: "_Turn", opened: ExitStack, allow_empty: bool) -> FolderSync:
+    def _take_turn(
+        self, sync: Sync, turn: "_Turn", display: Display, is_confirmed: bool
+    ) -> tuple[Run, Tally]:
         source = sync.definition
         assert isinstance(source, KeptSource)
         require_extra(source)
         if source.directory:
             self.require_synced(sync.org, source.directory)
-        place = self._share(sync, source, opened) if source.is_share else Path(source.place)
+        if source.table is not None:
+            return self._mirror_rows(sync, source, source.table, turn, display, is_confirmed)
+        crawling = partial(display.reading, count=None, description="Crawling")
+        access = partial(self._share_access, sync, source)
+        with self.places.opened(sync, access, crawling, is_confirmed=is_confirmed) as place:
+            run = Run(self.services, self._folders(sync, source, [place], turn, is_confirmed))
+            return run, run.go(display)
+
+    def _mirror_rows(
+        self,
+        sync: Sync,
+        source: KeptSource,
+        table: TableOptions,
+        turn: "_Turn",
+        display: Display,
+        is_confirmed: bool,
+    ) -> tuple[Run, Tally]:
+        unapplied = self.services.new_unapplied(sync.org, source.flags, source.ordinary_columns)
+        place = self.places.rows(sync, source)
+        if isinstance(place, Path) and not place.is_file():
+            raise Unavailable(f"{place} does not exist, so nothing was changed. Check the path.")
+        rows = Import(self.library, sync.org, sync.name, [place], source.flags, table, unapplied)
+        try:
+            # A query that succeeds has said that there are no rows. An empty file is more often a failed export.
+            rows.check(mirrors=True, allows_empty=is_confirmed or isinstance(place, Grid))
+            if not is_confirmed:
+                rows.require_permission_columns()
+        except (LostColumn, EmptyTable) as error:
+            raise InvalidInput(
+                f"{error} If that is intended, run `portal sync {sync.name} --confirm`."
+            ) from None
+        removed = rows.remove_outdated()
+        notes = (Note(each.name, note) for each in rows.tables for note in each.notes)
+        imported = [place] if isinstance(place, Path) else []
+        run = Run(self.services, self._folders(sync, source, [], turn, is_confirmed), imported, source.place)
+        tally = run.go(display, chain(notes, rows.records()), unapplied)
+        tally.removed += removed
+        if not rows.is_whole:
+            raise InvalidInput(f"{run.problems[0]} Until then, no row is removed.")
+        turn.settled()
+        return run, tally
+
+    def _folders(
+        self,
+        sync: Sync,
+        source: KeptSource,
+        places: list[Path | Tree | Collection],
+        turn: "_Turn",
+        allow_empty: bool,
+    ) -> FolderSync:
         options = FileOptions.for_folders(
             self.settings,
             source.encoding,
@@ -185,7 +242,7 @@ class Syncer:
             self.settings.data,
             sync.org,
             sync.name,
-            [place],
+            places,
             source.flags,
             allow_empty,
             Selection(source.include, source.exclude),
@@ -200,23 +257,17 @@ class Syncer:
             turn.goes_on,
         )
 
-    def _share(self, sync: Sync, source: KeptSource, opened: ExitStack) -> Tree:
+    def _share_access(self, sync: Sync, source: KeptSource, channel: "Channel") -> "ShareAccess | None":
         from portal.ingest.smb.access import ShareAccess
         from portal.ingest.smb.accounts import ServerAccounts
-        from portal.ingest.smb.client import SmbClient
         from portal.ingest.smb.samr import Samr
-        from portal.ingest.smb.tree import ShareTree
 
-        address = ShareAddress.parse(source.place, is_stored=True)
-        channel = opened.enter_context(self.connections.to_share(sync, address))
-        client = SmbClient(channel, address.share)
         if not source.directory:
-            return ShareTree(address, client)
+            return None
         listed = self.mirror.listed(sync.org, source.directory)
         accounts = ServerAccounts(listed, source.server_groups, Samr(channel).members)
         census = self.services.roster.census(sync.org)
-        access = ShareAccess(accounts, census, source.audience, bypasses_traverse=source.bypasses_traverse)
-        return ShareTree(address, client, access)
+        return ShareAccess(accounts, census, source.audience, bypasses_traverse=source.bypasses_traverse)
 
     def _listing(self, sync: Sync, directory: Unix | Ldap) -> Listing:
         if isinstance(directory, Unix):

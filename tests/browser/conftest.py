@@ -1,12 +1,11 @@
 import re
 import shutil
-import threading
+from contextlib import ExitStack
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
-from werkzeug.serving import make_server
 
-from tests.support.http import PASSWORD
+from tests.support.http import PASSWORD, served
 
 BROWSER_NAMES = ("chromium", "chromium-browser", "google-chrome")
 QUIET_FLAGS = [
@@ -122,13 +121,5 @@ def ui(ui_at, demo_server):
 
 @pytest.fixture
 def serve():
-    servers = []
-
-    def start(app):
-        servers.append(make_server("127.0.0.1", 0, app, threaded=True))
-        threading.Thread(target=servers[-1].serve_forever, args=(0.02,), daemon=True).start()
-        return f"http://localhost:{servers[-1].port}"
-
-    yield start
-    for server in servers:
-        server.shutdown()
+    with ExitStack() as running:
+        yield lambda app: f"http://localhost:{running.enter_context(served(app))}"

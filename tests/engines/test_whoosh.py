@@ -144,7 +144,8 @@ def test_damage_to_an_index_in_use_is_noticed(portal, folder, damage):
 
 
 def builders():
-    return [each for each in psutil.Process().children() if "portal.engines.whoosh.builder" in each.cmdline()]
+    running = (each for each in psutil.Process().children() if each.status() != psutil.STATUS_ZOMBIE)
+    return [each for each in running if "portal.engines.whoosh.builder" in each.cmdline()]
 
 
 @pytest.fixture

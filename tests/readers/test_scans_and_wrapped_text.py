@@ -139,12 +139,15 @@ def test_a_better_reader_reads_its_own_kind_again_but_repeats_no_ocr(write, inde
         older.setattr("portal.ingest.folders.stamps._EDITIONS", {})
         index("--public")
 
+    read_again = set()
+
     def without_ocr(extension, data, options):
-        assert not options.reading.languages or extension == "md"
+        read_again.add((extension, options.reading.languages))
         return read_file(extension, data, options)
 
     monkeypatch.setattr("portal.ingest.folders.reading.read_file", without_ocr)
-    assert index("--public").stdout == "docs: 3 updated, 1 unchanged.\n"
+    index("--public")
+    assert read_again == {("md", ""), ("eml", "")}
     assert len(portal.titles(q="recognised")) == len(portal.titles(q="quince")) == 1
     monkeypatch.setattr("portal.ingest.folders.reading.read_file", None)
     assert index("--public").stdout == "docs: 4 unchanged.\n"

@@ -10,7 +10,8 @@ import ldap
 import psutil
 
 from portal.access.sids import sid_text
-from tests.shares.servers import PASSWORD, LdapServer, Process, certificate, run
+from tests.shares.servers import PASSWORD, LdapServer, Process, run
+from tests.support.certificates import certificate
 from tests.support.server import eventually
 
 SECURITY_GROUP, DISTRIBUTION_GROUP = "-2147483646", "2"

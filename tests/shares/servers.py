@@ -10,6 +10,7 @@ import ldap
 import ldap.modlist
 import psutil
 
+from tests.support.certificates import certificate
 from tests.support.server import eventually, free_port
 
 PASSWORD = "Fictional-pass-1"
@@ -19,28 +20,6 @@ def run(*command, **options):
     done = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
-
-
-def certificate(folder, name="server"):
-    """Signed by an authority of its own. Returns the authority's file, the certificate's and the key's."""
-    authority, signed, key = (folder / f"{name}-{part}.pem" for part in ("authority", "certificate", "key"))
-    new = ("openssl", "req", "-x509", "-newkey", "rsa:2048", "-nodes", "-days", "2")
-    run(*new, "-subj", f"/CN={name} authority", "-keyout", folder / "signer.pem", "-out", authority)
-    signer = ("-CA", authority, "-CAkey", folder / "signer.pem", "-addext", "basicConstraints=CA:FALSE")
-    run(
-        *new,
-        *signer,
-        "-subj",
-        "/CN=127.0.0.1",
-        "-addext",
-        "subjectAltName=IP:127.0.0.1,DNS:dc.corp.example",
-        "-keyout",
-        key,
-        "-out",
-        signed,
-    )
-    key.chmod(0o600)
-    return authority, signed, key
 
 
 class Process:

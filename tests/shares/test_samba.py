@@ -12,7 +12,8 @@ import pytest
 from portal.ingest.folders import reading
 from portal.ingest.smb import channel, client
 from tests.shares.samba import ALL, DELETE, READ, USERS, WRITE
-from tests.shares.servers import PASSWORD, certificate
+from tests.shares.servers import PASSWORD
+from tests.support.certificates import certificate
 from tests.support.http import sign_in
 
 

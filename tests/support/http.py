@@ -1,6 +1,10 @@
 """Shortcuts for talking to the app."""
 
 import re
+import threading
+from contextlib import contextmanager
+
+from werkzeug.serving import make_server
 
 PASSWORD = "correct horse"
 
@@ -24,3 +28,15 @@ def page_token(client):
 
 def search_status(portal, credential, **body):
     return portal.client.post("/rest/search/v2", json=body, headers=bearer(credential)).status_code
+
+
+@contextmanager
+def served(application):
+    """Serves a WSGI application on loopback, and yields its port."""
+    server = make_server("127.0.0.1", 0, application, threaded=True)
+    threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
+    try:
+        yield server.port
+    finally:
+        server.shutdown()
+        server.server_close()

@@ -15,6 +15,7 @@ from portal.ingest.folders.tree import Tree, location_of, start_of
 from portal.ingest.permissions.file_name import FILE_NAME, MAX_BYTES_SEARCHED, OWN_KEY, resembles_file_name
 from portal.ingest.permissions.permission_keys import KEYS, spelling
 from portal.readers.encoding import decode
+from portal.readers.file_types import KINDS, extension_of
 
 NO_ONE: Permissions = ()
 
@@ -101,6 +102,8 @@ def _is_meant_as_one(tree: Tree, folder: str, name: str) -> bool:
         if stat.S_ISDIR(status.mode):
             return False
         is_quick_to_read = status.size < MAX_BYTES_SEARCHED and not status.is_offline
+        if status.is_costly and extension_of(name) in KINDS:
+            is_quick_to_read = False
         if not resembles_file_name(name) and stat.S_ISREG(status.mode) and is_quick_to_read:
             if _STARTS_WITH_KEY.match(text := decode(start_of(tree, location, MAX_BYTES_SEARCHED)).text):
                 return True

@@ -26,17 +26,22 @@ class SyncPlan:
 
 
 def plan_sync(
-    files: Mapping[str, File], hidden: set[str], stored: Mapping[str, Stamp], options: FileOptions
+    files: Mapping[str, File],
+    hidden: set[str],
+    stored: Mapping[str, Stamp],
+    options: FileOptions,
+    unreached: Mapping[str, Access] | None = None,
 ) -> SyncPlan:
     """Return the changes to make. `hidden` holds the ids of the folders and files whose permissions are unknown."""
-    plan, gone = SyncPlan(), list[str]()
-    for document_id in (each for each in stored if each not in files):
+    plan, gone, unreached = SyncPlan(), list[str](), unreached or {}
+    for document_id in (each for each in stored if each not in files and each not in unreached):
         (plan.to_hide if _is_under(document_id, hidden) else gone).append(document_id)
     moved_from = _moves(files, stored, gone, options)
     moved = set(moved_from.values())
     plan.to_remove = [each for each in gone if each not in moved]
     # A moved file's document is hidden until its text has been stored under the new id.
     wanted = {each: (HIDDEN, stored[each].under(HIDDEN)) for each in (*plan.to_hide, *moved)}
+    wanted |= {each: (access, stored[each].under(access)) for each, access in unreached.items()}
     for document_id, file in files.items():
         if document_id not in stored:
             plan.to_read[document_id] = moved_from.get(document_id)
@@ -76,7 +81,7 @@ def _moves(
     }
     moves = {}
     for document_id, file in files.items() if left else ():
-        key = Stamp.of(file, Outcome()).file_key, extension_of(file.location)
+        key = Stamp.of(file, Outcome()).file_key, file.extension
         if document_id not in stored and (former := left.pop(key, None)):
             moves[document_id] = former
     return moves

@@ -34,6 +34,7 @@ MAX_FILES_AHEAD = 200
 
 _LATEST_SECOND = 2**37
 NOT_READ = "Portal does not read this kind of file."
+_ONE_DOCUMENT = "This mailbox is one document. To find each message, run `portal source add NAME FILE.mbox`."
 _RECOGNISED = "Text from pictures"
 _OFFLINE = "It is offline, and reading it would recall it from its archive."
 
@@ -86,7 +87,7 @@ def _read_or_explain(file: File, moved: Moved | None, options: FileOptions) -> R
             return _reused(file, earlier, moved.stamp.outcome, None, options)
         if is_left_offline(file, options):
             return _by_name(file, _OFFLINE, Outcome(has_no_text=True, was_offline=True), options)
-        if not has_readable_start(file.tree, file.location):
+        if not has_readable_start(file.tree, file.location, file.extension):
             return _by_name(file, NOT_READ, Outcome(has_no_text=True, edition=edition_for(file)), options)
         if (data := _bytes_of(file)) is None:
             return Read(file, None, Outcome(), Interrupted("It changed during the run. Index it again."))
@@ -131,9 +132,9 @@ def _read_without_ocr(
     """Give a file to a newer reader, and keep the words that were recognised in its scans."""
     stored = replace(stored, edition=edition_for(file))
     # A scanned page's words must stay on their page.
-    if PAGE_END in earlier.text and KINDS.get(extension_of(file.location)) in ("pdf", "image", None):
+    if PAGE_END in earlier.text and KINDS.get(file.extension) in ("pdf", "image", None):
         return _reused(file, earlier, stored, data, options)
-    content, findings = read_file(extension_of(file.location), data, options.without_ocr)
+    content, findings = read_file(file.extension, data, options.without_ocr)
     recognised = content.with_margins(earlier.text).margins.removeprefix(content.margins).strip()
     metadata = {name: value for name, value in content.metadata.items() if name != NO_TEXT_REASON}
     content = replace(
@@ -143,7 +144,9 @@ def _read_without_ocr(
 
 
 def _read(file: File, data: bytes, options: FileOptions) -> Read:
-    content, findings = read_file(extension_of(file.location), data, options)
+    content, findings = read_file(file.extension, data, options)
+    if findings.read_as == "mbox":
+        findings.notes.append(_ONE_DOCUMENT)
     has_plain_names = _is_utf8(f"{file.folder}/{file.name}")
     is_suspect = any(likeness(key) for path, _ in findings.columns for key in path)
     outcome = Outcome(
@@ -152,7 +155,7 @@ def _read(file: File, data: bytes, options: FileOptions) -> Read:
         encoding=options.reading.encoding if findings.needs_encoding or not has_plain_names else None,
         languages=options.reading.languages if findings.has_scans else None,
         ordinary=options.ordinary_columns if findings.columns or findings.keys else (),
-        has_no_text=NO_TEXT_REASON in content.metadata,
+        has_no_text=NO_TEXT_REASON in content.metadata or NO_TEXT_REASON in file.status.described.fields,
         edition=edition_for(file),
     )
     original = None if findings.has_private_key else data
@@ -169,6 +172,7 @@ def _new(
     refusal: InvalidInput | None = None,
 ) -> Read:
     name, notes = _as_text(file.name, options), tuple(findings.notes)
+    data = data if file.status.described.has_download else None
     if not _is_utf8(file.name) and not options.reading.encoding:
         notes += (f"Its name is not UTF-8, and was read as {name!r}. If that is wrong, add --encoding.",)
     fields = read_fields(content.metadata)
@@ -189,9 +193,10 @@ def _new(
 def _reused(
     file: File, earlier: Document, outcome: Outcome, data: bytes | None, options: FileOptions
 ) -> Read:
-    is_own_title = earlier.title != tidy_title(title_of(earlier.fields["filename"]))
+    former_name = earlier.fields.get("filename", file.name)
+    is_own_title = earlier.title != tidy_title(title_of(former_name))
     fields = {name: value for name, value in earlier.fields.items() if name != "folder"}
-    if fields.get("date") in (_modified(file), date_in_name(fields["filename"])):
+    if fields.get("date") in (_modified(file), date_in_name(former_name)):
         fields.pop("date", None)
     document = replace(earlier, title=earlier.title if is_own_title else "", fields=fields)
     return Read(file, _placed(document, file, data, outcome, options), outcome)
@@ -206,8 +211,13 @@ def _placed(
     notes: tuple[str, ...] = (),
 ) -> Incoming:
     """Add the id, permissions, stamp and fields that depend on the file's location."""
-    name = _as_text(file.name, options)
-    fields = document.fields | {"filename": name, "size": file.status.size}
+    name, described = _as_text(file.name, options), file.status.described
+    fields = dict(document.fields)
+    if described.is_file:
+        fields |= {
+            "filename": name,
+            "size": document.original.size if document.original else file.status.size,
+        }
     if not isinstance(fields.get("date"), datetime):
         fields["date"] = date_in_name(name) or _modified(file)
     if file.folder:
@@ -224,7 +234,7 @@ def _placed(
         title=tidy_title(document.title, title_of(name)),
         permissions=file.access.permissions,
         requirements=file.access.requirements,
-        fields=fields,
+        fields=fields | dict(described.fields),
         original=document.original and replace(document.original, name=name),
     )
     stamp = Stamp.of(file, replace(outcome.stored_under(options), link_base=options.link_base))
@@ -246,7 +256,8 @@ def _as_text(name: str, options: FileOptions) -> str:
 def _bytes_of(file: File) -> bytes | None:
     """Return the file's bytes, or None if it has changed since the survey."""
     if file.status.size > MAX_DOCUMENT_BYTES:
-        raise TooLarge("The file passes the limit of 100 MB. Split it.")
+        remedy = _ONE_DOCUMENT if file.extension == "mbox" else "Split it."
+        raise TooLarge(f"The file passes the limit of 100 MB. {remedy}")
     return file.tree.read(file.location, file.status, file.rules)
 
 

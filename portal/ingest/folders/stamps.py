@@ -10,7 +10,7 @@ from portal.ingest.files import FileOptions
 from portal.ingest.folders.survey import Access, File
 from portal.ingest.folders.symlinks import split_link, with_link
 from portal.readers.dates import date_in_name
-from portal.readers.file_types import KINDS, extension_of
+from portal.readers.file_types import KINDS
 
 # Raise this to have every file read again, and every scan recognised again.
 _READERS_VERSION = 2
@@ -127,7 +127,7 @@ def is_left_offline(file: File, options: FileOptions) -> bool:
 
 def edition_for(file: File) -> int:
     # A file without an extension may be of any kind.
-    extension = extension_of(file.location) or "mbox"
+    extension = file.extension or "mbox"
     return _EDITIONS.get(extension) or (_DATED_BY_NAME if date_in_name(file.name) else 0)
 
 

@@ -13,7 +13,7 @@ from portal.errors import InvalidInput
 from portal.ingest.folders.acl_levels import open_to_all
 from portal.ingest.folders.permissions import NO_ONE, narrowed
 from portal.ingest.folders.selection import Selection
-from portal.ingest.folders.tree import Rules, Status, Tree, location_of, start_of
+from portal.ingest.folders.tree import Place, Rules, Status, Tree, location_of, start_of
 from portal.ingest.permissions.file_name import FILE_NAME, own_key_in, resembles_file_name
 from portal.readers.file_types import SAMPLE_BYTES, extension_of, is_discarded, is_readable
 
@@ -39,7 +39,7 @@ HIDDEN = Access(NO_ONE)
 
 @dataclass(frozen=True, slots=True)
 class File:
-    tree: Tree
+    tree: Place
     location: str
     folder: str
     """The file's folder, relative to the path that was named."""
@@ -49,7 +49,11 @@ class File:
 
     @property
     def name(self) -> str:
-        return self.location.rpartition("/")[2]
+        return self.status.described.name or self.location.rpartition("/")[2]
+
+    @property
+    def extension(self) -> str:
+        return extension_of(self.name)
 
     @property
     def id(self) -> str:
@@ -69,6 +73,10 @@ class Survey:
     """The permissions in force in each folder that has a permissions file, by that file's path."""
     stray_keys: dict[str, str] = field(default_factory=dict)
     """The permission key found in each hidden file that has one, by path."""
+    unreached: dict[str, Access] = field(default_factory=dict)
+    """The stored documents about which the place said nothing. They stay, with this access."""
+    failure: str = ""
+    """Why the survey does not count as a successful sync, though what it did find is applied."""
 
     def hide(self, hidden: str, error: OSError | InvalidInput, place: str | None = None) -> None:
         if isinstance(error, OSError) and error.errno in _MOUNT_IS_DOWN:
@@ -98,9 +106,9 @@ def stated_above(tree: Tree) -> dict[str, Level]:
     return stated
 
 
-def has_readable_start(tree: Tree, location: str) -> bool:
+def has_readable_start(tree: Place, location: str, extension: str) -> bool:
     try:
-        return is_readable(extension_of(location), lambda: start_of(tree, location, SAMPLE_BYTES))
+        return is_readable(extension, lambda: start_of(tree, location, SAMPLE_BYTES))
     except OSError:
         # Treat the file as readable, so that the attempt to read it reports the cause.
         return True
@@ -189,11 +197,9 @@ class _Walk:
         self._found.files[file.id] = file
 
     def _own_key_in(self, location: str, status: Status) -> str | None:
-        is_quick_to_read = (
-            stat.S_ISREG(status.mode) and status.size < _MAX_STRAY_BYTES and not status.is_offline
-        )
+        is_small = stat.S_ISREG(status.mode) and status.size < _MAX_STRAY_BYTES
         with suppress(OSError):
-            if is_quick_to_read:
+            if is_small and not status.is_offline and not status.is_costly:
                 start = start_of(self._tree, location, _MAX_STRAY_BYTES)
                 return own_key_in(start.replace(b"\0", b"").decode("latin-1"))
         return None

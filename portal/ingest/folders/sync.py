@@ -15,6 +15,7 @@ from portal.content.storage.library import Library
 from portal.content.storage.revision import Tally
 from portal.errors import InvalidInput
 from portal.ingest.files import FileOptions
+from portal.ingest.folders.collection import Collection
 from portal.ingest.folders.intake import Intake, OnProblem, Track
 from portal.ingest.folders.local import LocalTree
 from portal.ingest.folders.plan import SyncPlan, plan_sync
@@ -31,9 +32,11 @@ from portal.ingest.folders.survey import (
     survey,
 )
 from portal.ingest.folders.symlinks import VIA, as_named
-from portal.ingest.folders.tree import Tree
+from portal.ingest.folders.tree import Place, Tree
 from portal.ingest.permissions.inner_permissions import HasOwnPermissions
 from portal.ingest.permissions.unapplied import Unapplied
+from portal.ingest.row_stamps import is_of_a_row
+from portal.readers.file_types import extension_of
 
 _OFFLINE = (
     "{count:,} of its files are offline, and were not recalled. They are found by name, or by the text read earlier. "
@@ -47,7 +50,7 @@ class FolderSync:
     data_folder: Path
     org: str
     source: str
-    paths: Sequence[Path | Tree]
+    paths: Sequence[Path | Tree | Collection]
     flags: Permissions | None
     allow_empty: bool = False
     selection: Selection = field(default_factory=Selection)
@@ -66,19 +69,15 @@ class FolderSync:
         for tree in self.trees():
             if tree.named and Path(tree.root).is_relative_to(self.data_folder):
                 raise InvalidInput(f"{tree.named} is part of Portal's own data. Name a folder of documents.")
-            if (
-                len(self.paths) == 1
-                and tree.named
-                and tree.named.is_file()
-                and not has_readable_start(tree, tree.root)
-            ):
+            is_one_file = len(self.paths) == 1 and tree.named and tree.named.is_file()
+            if is_one_file and not has_readable_start(tree, tree.root, extension_of(tree.root)):
                 raise InvalidInput(f"{tree.named} is not a kind of file that Portal reads. Save it as a PDF.")
         self._intake = Intake(self.library, self.org, self.source, self.options)
         self._scans: list[Due] = []
         self._unchanged_scans: dict[str, Due] = {}
         self._surveys: list[Survey] = []
 
-    def trees(self) -> list[Tree]:
+    def trees(self) -> list[Tree | Collection]:
         """Return a new tree for each path, since a link's target may have changed."""
         listed = self.directory() if self.directory else None
         return [LocalTree(each, listed) if isinstance(each, Path) else each for each in self.paths]
@@ -117,7 +116,7 @@ class FolderSync:
         self.skipped, self._surveys, due = {}, [], []
         for tree in self.trees():
             try:
-                found = survey(tree, self.flags, str(self.data_folder), self.selection)
+                found = self._survey(tree, self.selection, {})
                 if not found.exists and not self.allow_empty:
                     raise InvalidInput("It does not exist. Check the path.")
             except InvalidInput as error:
@@ -208,22 +207,25 @@ class FolderSync:
         elif former:
             tally.removed += self.library.remove(self.org, self.source, former)
 
-    def _settle_access(self, tree: Tree, tally: Tally, report: OnProblem) -> dict[str, Due]:
+    def _settle_access(self, tree: Tree | Collection, tally: Tally, report: OnProblem) -> dict[str, Due]:
         """Commit removals and new permissions before any slow reading, and return the files to read."""
-        known = self._known(tree.uri(tree.root))
-        found = survey(tree, self.flags, str(self.data_folder), self.selection)
+        known = self._known(tree.uri(tree.root), has_hidden_names=not isinstance(tree, Collection))
+        found = self._survey(tree, self.selection, known)
         self.skipped |= found.skipped
         self._surveys.append(found)
         plan = self._plan(tree, found, known)
-        refusal = self._why_nothing_is_removed(found, len(plan.to_remove))
+        # A collection's listing fails when its place is missing, so an empty one can be believed.
+        refusal = (
+            None if isinstance(tree, Collection) else self._why_nothing_is_removed(found, len(plan.to_remove))
+        )
         if refusal and EXCLUDED in found.skipped.values():
             # After a mistyped --include the documents stay, so they still have to follow their permissions.
-            plan = self._plan(tree, survey(tree, self.flags, str(self.data_folder), Selection()), known)
+            plan = self._plan(tree, self._survey(tree, Selection(), known), known)
         self._apply(replace(plan, to_remove=[]) if refusal else plan, tally)
         for problem in found.problems:
             report(problem)
-        if refusal:
-            raise InvalidInput(refusal)
+        if refusal or found.failure:
+            raise InvalidInput(refusal or found.failure)
         if offline := sum(is_left_offline(file, self.options) for file in found.files.values()):
             report(Advice(tree.root, _OFFLINE.format(count=offline)))
         stamps = known | {each: stamp for each, (_, stamp) in plan.to_restamp.items()}
@@ -244,9 +246,14 @@ class FolderSync:
             for each, earlier in plan.to_read.items()
         }
 
-    def _plan(self, tree: Tree, found: Survey, known: dict[str, Stamp]) -> SyncPlan:
+    def _survey(self, tree: Tree | Collection, selection: Selection, known: dict[str, Stamp]) -> Survey:
+        if isinstance(tree, Collection):
+            return tree.survey(self.flags, known.keys(), selection)
+        return survey(tree, self.flags, str(self.data_folder), selection)
+
+    def _plan(self, tree: Place, found: Survey, known: dict[str, Stamp]) -> SyncPlan:
         hidden = {tree.uri(each).removesuffix("/") for each in found.hidden}
-        return plan_sync(found.files, hidden, known, self.options)
+        return plan_sync(found.files, hidden, known, self.options, found.unreached)
 
     def _why_nothing_is_removed(self, found: Survey, gone: int) -> str | None:
         """Return why nothing may be removed, or None. An empty folder is more often unmounted than emptied."""
@@ -287,20 +294,19 @@ class FolderSync:
             report(Unread(file.location, outcome.failure))
         return self._awaits_recognition(outcome) and file.location in self._unchanged_scans
 
-    def _known(self, own_id: str) -> dict[str, Stamp]:
+    def _known(self, own_id: str, *, has_hidden_names: bool = True) -> dict[str, Stamp]:
         """Return the stamps of the documents that a survey of this root covers. Pushed documents have no stamp."""
         prefix = _id_prefix(own_id)
 
         def is_surveyed(document_id: str) -> bool:
             inside = "/" + unquote(document_id.removeprefix(prefix))
-            return document_id.startswith(prefix) and not any(
-                f"/{each}" in inside for each in IGNORED_PREFIXES
-            )
+            is_ignored = has_hidden_names and any(f"/{each}" in inside for each in IGNORED_PREFIXES)
+            return document_id.startswith(prefix) and not is_ignored
 
         return {
             document_id: Stamp.parse(stamp)
             for document_id, stamp in self.library.stamps(self.org, self.source, own_id).items()
-            if document_id == own_id or is_surveyed(document_id)
+            if (document_id == own_id or is_surveyed(document_id)) and not is_of_a_row(stamp)
         }
 
 

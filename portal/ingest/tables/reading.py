@@ -2,8 +2,10 @@
 
 import sqlite3
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from dataclasses import replace as replace_in_dataclass
+from functools import partial
 from itertools import islice
 from pathlib import Path
 
@@ -17,6 +19,7 @@ from portal.ingest.folders.rules_above import narrowing
 from portal.ingest.folders.symlinks import link_uri, with_link
 from portal.ingest.permissions.permission_keys import spelling
 from portal.ingest.permissions.unapplied import Unapplied
+from portal.ingest.row_stamps import WITH_ID, row_stamp
 from portal.ingest.tables.checked_rows import CheckedRows, Documents
 from portal.ingest.tables.columns import Column, read_columns, recognised
 from portal.ingest.tables.delimited import read_delimited
@@ -31,6 +34,13 @@ from portal.ingest.tables.workbook import read_workbook
 from portal.readers.columns import Columns
 
 _READERS = {".csv": read_delimited, ".tsv": read_delimited, ".xlsx": read_workbook, ".json": read_json_array}
+_QUERY = "table query "
+
+_Narrowing = Callable[[], Callable[[Incoming], Incoming]]
+
+
+class EmptyTable(InvalidInput):
+    pass
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,22 +62,28 @@ def is_table(path: Path) -> bool:
     return path.suffix.lower() in _READERS and not path.is_dir()
 
 
+def permission_columns(columns: list[Column]) -> set[str]:
+    return {spelling(column.header) for column in columns if column.is_permission}
+
+
 def read_tables(
-    paths: Sequence[Path],
+    paths: Sequence[Path | Grid],
     defaults: Permissions | None,
     options: TableOptions,
     unapplied: Unapplied | None = None,
 ) -> list[Table]:
+    """Read the files. A grid holds the rows of a database's query."""
     run = _Run(defaults, options, unapplied or Unapplied())
     tables, refusals = [], []
     # After one table is refused the others are still read, to find their rows with unclear permissions.
-    for path in {path.resolve(): path for path in paths}.values():
+    for path in {each.resolve() if isinstance(each, Path) else None: each for each in paths}.values():
         try:
-            tables += run.read(path)
+            tables += run.read(path) if isinstance(path, Path) else run.check([path], _QUERY, "", _unnarrowed)
         except InvalidInput as error:
             refusals.append(error)
         except (OSError, sqlite3.OperationalError) as error:
-            cause = f"{path} could not be kept in a temporary file while it is checked ({error})."
+            name = path if isinstance(path, Path) else path.name
+            cause = f"{name} could not be kept in a temporary file while it is checked ({error})."
             refusals.append(InvalidInput(f"{cause} Set TMPDIR to a folder with more room."))
     if run.unclear.ids or run.unclear.stamps:
         raise RefusedTable(str(refusals[0]), run.unclear)
@@ -87,37 +103,56 @@ class _Run:
     def read(self, path: Path) -> list[Table]:
         grids = _READERS[path.suffix.lower()](str(path), _content(path), self._options)
         if not grids[0].rows:
-            raise InvalidInput(f"{path} has no rows, so nothing was changed.")
+            raise EmptyTable(f"{path} has no rows, so nothing was changed.")
         if not self._options.sheets:
             grids = self._without_prose(grids)
-        headers = [take_header(grid, self._options) for grid in grids]
         file = f"table {path.resolve().as_uri()} "
+        return self.check(grids, file, link_uri(path), partial(narrowing, path, self._unapplied), str(path))
+
+    def check(
+        self, grids: list[Grid], file: str, link: str, narrowed: _Narrowing, path: str = ""
+    ) -> list[Table]:
+        headers = [take_header(grid, self._options) for grid in grids]
         try:
-            return self._tables(path, file, grids, headers)
+            self._check_sheets(path, grids, headers)
+            return self._tables(path, file, link, narrowed(), grids, headers)
         except InvalidInput:
             for grid, header in zip(grids, headers, strict=True):
                 self.unclear.note(grid, header, self._options, file)
             raise
 
-    def _tables(self, path: Path, file: str, grids: list[Grid], headers: list[Row]) -> list[Table]:
+    def _check_sheets(self, path: str, grids: list[Grid], headers: list[Row]) -> None:
         shapes = {frozenset(spelling(as_text(cell)) for cell in row.cells) - {""} for row in headers}
         if len(shapes) > 1 and not self._options.sheets:
             names = "; ".join(grid.name.removeprefix(f"{path}, ") for grid in grids)
             raise InvalidInput(f"{path} has sheets with different headers ({names}). Choose with --sheet.")
         if not any(grid.rows for grid in grids):
-            raise InvalidInput(f"{path} has no rows below its header, so nothing was changed.")
-        link, narrow = link_uri(path), narrowing(path, self._unapplied)
+            raise EmptyTable(f"{path or grids[0].name} has no rows below its header, so nothing was changed.")
+
+    def _tables(
+        self,
+        path: str,
+        file: str,
+        link: str,
+        narrow: Callable[[Incoming], Incoming],
+        grids: list[Grid],
+        headers: list[Row],
+    ) -> list[Table]:
         tables = []
         for grid, header in zip(grids, headers, strict=True):
             columns = read_columns(grid, header, self._options)
             rows = typed_rows(
                 grid, Spool(line_up(grid, header, columns, self._options)), columns, self._options
             )
-            stamp = file + grid.name.removeprefix(str(path)).removeprefix(", ")
-            row_stamp = with_link(stamp, link)
+            stamp = file + grid.name.removeprefix(path).removeprefix(", ")
+            has_id = any(column.role == "id" for column in columns)
+            deciding = permission_columns(columns)
+            own_stamp = (
+                row_stamp(WITH_ID, deciding) if has_id else with_link(row_stamp(stamp, deciding), link)
+            )
             start, unused = self._checked.count, _Unused(grid, columns)
             for row in rows:
-                self._checked.add(narrow(self._document(grid, row, columns, row_stamp)))
+                self._checked.add(narrow(self._document(grid, row, columns, own_stamp)))
                 unused.add(row)
             documents = Documents(self._checked, start)
             unused.report(self._unapplied, documents)
@@ -172,7 +207,7 @@ class _Run:
                 f"the id {quoted(document.id)} is also at {first or 'a row without an id'}. Make the ids "
                 "unique, or name other columns with --id-column.",
             )
-        return incoming
+        return replace_in_dataclass(incoming, stamp=stamp)
 
 
 class _Unused:
@@ -194,6 +229,10 @@ class _Unused:
             for header, detail in unapplied.naming(self._values):
                 count = self._counts.get(header, len(documents))
                 unapplied.note_columns([(header, detail)], self._name, first.document.id, count)
+
+
+def _unnarrowed() -> Callable[[Incoming], Incoming]:
+    return lambda incoming: incoming
 
 
 def _content(path: Path) -> bytes:

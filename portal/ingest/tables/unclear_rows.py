@@ -8,6 +8,7 @@ from portal.common.spool import Spool
 from portal.content.storage.library import Library
 from portal.errors import InvalidInput
 from portal.ingest.records import check_permissions
+from portal.ingest.row_stamps import row_stamp
 from portal.ingest.tables.access import stated_permissions
 from portal.ingest.tables.columns import Column, columns_in_doubt
 from portal.ingest.tables.grid import Grid, Row, as_text, filled
@@ -36,7 +37,7 @@ class UnclearRows:
         without_ids = Spool(each for each in stored if each[1].startswith(tuple(self.stamps)))
         if not (self.ids or without_ids) or not any(each.slug == source for each in library.counts(org)):
             return 0
-        rows = chain(((each, None) for each in self.ids if each.isprintable()), without_ids)
+        rows = chain(((each, row_stamp()) for each in self.ids if each.isprintable()), without_ids)
         with library.revising(org, source) as revision:
             return sum(revision.set_permissions({each: ((), (), stamp)}) for each, stamp in rows)
 

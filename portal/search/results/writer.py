@@ -21,6 +21,7 @@ from portal.search.results.links import escaped, page_url, share_path
 from portal.shape.marks import PAGE_END, Place, place_at
 
 # Clients fail to log a click without these.
+_FILE_SCHEMES = ("file:", "smb:", "git+", "rclone:")
 _ALWAYS_INCLUDED = frozenset({"source", "permanentid", "uri", "title"})
 
 
@@ -61,7 +62,7 @@ class ResultWriter:
             "title": title,
             "uri": hit.document_id,
             "clickUri": download if download and not link.startswith(("http://", "https://")) else link,
-            "printableUri": _place(hit) if link.startswith(("file:", "smb:")) else link or hit.document_id,
+            "printableUri": _place(hit) if link.startswith(_FILE_SCHEMES) else link or hit.document_id,
             "uniqueId": identifier,
             "portalUri": page_url(self._base_url, str(hit.fields["source"]), hit.document_id),
             "sharePath": share_path(hit.document_id),

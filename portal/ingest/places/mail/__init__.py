@@ -1,0 +1,1 @@
+"""A mailbox, of which each message is a document."""

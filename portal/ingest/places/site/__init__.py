@@ -1,0 +1,1 @@
+"""A web site: the pages and files under one address."""
