@@ -1,6 +1,7 @@
 """Syncs one directory or one kept source, in one process at a time on any number of servers."""
 
 import time
+from collections import Counter
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import asdict, dataclass, replace
@@ -159,18 +160,7 @@ class Syncer:
                     self.sources.delete(Actor(sync.org, f"source {sync.name}"), sync.name)
                 return Synced("It was removed.")
             if not turn.was_cut_short:
-                counts = asdict(whole) | {
-                    "left out": sum(not isinstance(each, Unread) for each in run.problems)
-                }
-                summary = ", ".join(f"{count:,} {what}" for what, count in counts.items() if count)
-                advice = [
-                    each.cause if each.place == sync.definition.place else str(each)
-                    for each in run.said
-                    if isinstance(each, Advice)
-                ]
-                return Synced(
-                    " ".join([f"{summary or 'No documents found'}.", *advice[:_MAX_ADVICE_SHOWN]]), run, whole
-                )
+                return Synced(_summary(run, whole, sync.definition.place), run, whole)
             sync = latest
 
     def _take_turn(
@@ -278,6 +268,18 @@ class Syncer:
             from portal.people.directories.ldap_listing import read_ldap
 
             return read_ldap(client, directory.base_dn, directory.email_domain, directory.rid_base)
+
+
+def _summary(run: Run, tally: Tally, place: str) -> str:
+    counts = asdict(tally) | {"left out": sum(not isinstance(each, Unread) for each in run.problems)}
+    counted = ", ".join(f"{count:,} {what}" for what, count in counts.items() if count)
+    sentences = [f"{counted or 'No documents found'}."]
+    if skipped := Counter(run.folders.skipped.values()).most_common():
+        sentences.append(f"Passed over: {', '.join(f'{reason} ({count:,})' for reason, count in skipped)}.")
+    advice = [
+        each.cause if each.place == place else str(each) for each in run.said if isinstance(each, Advice)
+    ]
+    return " ".join([*sentences, *advice[:_MAX_ADVICE_SHOWN]])
 
 
 def _cause_of(error: BaseException) -> str:
