@@ -20,13 +20,15 @@ if TYPE_CHECKING:
     from portal.ingest.smb.access import ShareAccess
     from portal.ingest.smb.channel import Channel
 
+_VERSION_DIGITS = 12
+
 
 class Places:
     def __init__(self, syncs: Syncs, connections: Connections, data_folder: Path) -> None:
         self._syncs, self._connections, self._workspaces = (
             syncs,
             connections,
-            data_folder.absolute() / "sources",
+            data_folder.absolute() / "source-workspaces",
         )
 
     @contextmanager
@@ -95,10 +97,10 @@ class Places:
     def drop_unused_workspaces(self) -> None:
         """Delete the mirrors and notes of sources that were removed, or that now have another place or account."""
         # The folders are listed first, so that one of a source that is added meanwhile is not among them.
-        if found := set(self._workspaces.glob("*")):
+        if found := set(self._workspaces.glob("*.*." + "[0-9a-f]" * _VERSION_DIGITS)):
             for folder in found - {self._workspace(each).folder for each in self._syncs.all(kind="source")}:
                 shutil.rmtree(folder, ignore_errors=True)
 
     def _workspace(self, sync: Sync) -> Workspace:
-        version = hashed(f"{sync.definition.place} {sync.username}")[:12]
+        version = hashed(f"{sync.definition.place} {sync.username}")[:_VERSION_DIGITS]
         return Workspace(self._workspaces / f"{sync.org}.{sync.name}.{version}")

@@ -116,7 +116,7 @@ def tell(kind, portal, cli, data):
     assert (count(), len(found("changed19")), found("word19")) == (22, 1, [])
 
     cli("source", "remove", "place")
-    assert (count(), list(data.glob("sources/*"))) == (0, [])
+    assert (count(), list(data.glob("source-workspaces/*"))) == (0, [])
 
 
 def _kill_a_sync(kind, portal, data):

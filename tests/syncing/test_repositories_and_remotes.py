@@ -39,7 +39,7 @@ def test_a_rewritten_history_and_a_deleted_branch(repository, cli, portal, insta
     blob = git(repository, "rev-parse", "HEAD:Secret.md").strip()
     cli("source", "add", "docs", f"git+file://{repository}#main", "--public")
     cli("sync")
-    [mirror] = instance.settings.data.glob("sources/*/mirror.git")
+    [mirror] = instance.settings.data.glob("source-workspaces/*/mirror.git")
     (mirror / "refs/portal/tip.lock").touch()
     (repository / "Secret.md").rename(repository / "Open.md").write_text("Nothing")
     git(repository, "add", "--all")

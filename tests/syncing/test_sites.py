@@ -155,8 +155,9 @@ def test_a_refused_page_is_removed_and_a_failing_one_stays(site, crawl, reply, s
         redirect("/docs/login"),
         redirect("/login"),
         page("Loading"),
+        lambda asked: FORM + f"<p>Sign in to see {asked.path}. " * 100,
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_an_expired_cookie_fails_the_sync_and_replaces_nothing(site, crawl, cli, portal, instead):
     site.replies = {"/docs/": page("Home", "a", "b"), "/docs/a": page("A"), "/docs/b": page("B")}

@@ -26,6 +26,7 @@ from portal.ingest.places.site.robots import in_sitemaps, read_robots
 DEFAULT_MAX_PAGES = 10_000
 
 _GONE = (401, 403, 404, 410, 451)
+_REFUSED = ("status 401", "status 403")
 _LONGEST_DELAY_SECONDS = 30
 # Past this, a page is not kept for its reader, but downloaded again.
 _MAX_BYTES_SPOOLED = 1 << 30
@@ -157,6 +158,10 @@ class Site(Collection):
         """Explain a crawl that says more about the account or the server than about the pages."""
         if not indexed:
             return self._why_no_page(crawl)
+        is_refused = any(page.has_password_field or page.skipped in _REFUSED for page in crawl.pages.values())
+        reached = known & crawl.pages.keys()
+        if reached and is_refused and not any(self._is_still_open(url, indexed.get(url)) for url in reached):
+            return _WHY_NO_PAGE[SIGN_IN_FORM]
         if len(texts := {page.words for page in indexed.values()}) > 1:
             return ""
         if all(page.has_password_field for page in indexed.values()):
@@ -167,6 +172,10 @@ class Site(Collection):
         return f"Every address now shows the same page. If that asks to sign in: {_SIGN_IN}" * (
             len(replaced) > 1
         )
+
+    def _is_still_open(self, url: str, page: Page | None) -> bool:
+        had_field = url in self._before and self._before[url].has_password_field
+        return page is not None and (had_field or not page.has_password_field)
 
     def _why_no_page(self, crawl: Crawl) -> str:
         url, passed = self._scope.start, set()
