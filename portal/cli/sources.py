@@ -2,6 +2,7 @@
 
 import re
 import sys
+from pathlib import Path
 from typing import Any
 
 import click
@@ -292,6 +293,8 @@ def _notes(kept: KeptSource, secret: str) -> list[str]:
             f"{_KINDS_IN_WORDS[kept.kind]} does not tell Portal who may read each item. Use an account that can "
             "read only what the whole audience may."
         )
+    if kept.kind == "folder" and all(Path(kept.place, each).is_dir() for each in ("cur", "new")):
+        notes.append(f"this looks like a Maildir. To read it as mail, add it again as maildir:{kept.place}")
     if secret and kept.place.startswith(("http:", "git+http:")):
         notes.append("over http://, the password or the header is sent without encryption.")
     return notes

@@ -167,10 +167,12 @@ def _sync_one(portal: Instance, each: Sync, is_confirmed: bool, lists_skipped: b
 
 def save_sync(portal: Instance, added: Sync) -> None:
     verb = "Changed" if portal.syncs.find(added.org, added.kind, added.name) else "Added"
-    portal.syncer.save(operator(added.org), added)
+    outcome = portal.syncer.save(operator(added.org), added)
     click.echo(
         f"{verb} {added.name}. Run `portal sync` to test and read it. `portal serve` keeps it in sync."
     )
+    if outcome:
+        click.echo(outcome)
 
 
 def list_syncs(portal: Instance, org: str, kind: Kind, as_json: bool) -> None:

@@ -1,7 +1,7 @@
 """One import of tables and JSONL files, or of a query's rows, and what becomes of the rows stored before it."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import chain, islice
 from pathlib import Path
 
@@ -12,7 +12,8 @@ from portal.content.problems import Note, Problem
 from portal.content.storage.library import Library
 from portal.errors import InvalidInput
 from portal.ingest.folders.symlinks import split_link
-from portal.ingest.jsonl import is_jsonl, read_paths
+from portal.ingest.jsonl import OWN_PERMISSIONS, is_jsonl, read_paths
+from portal.ingest.permissions.permission_keys import spelling
 from portal.ingest.permissions.unapplied import Unapplied
 from portal.ingest.row_stamps import WITH_ID, is_of_a_row, origin_of, permission_columns_of
 from portal.ingest.tables.checked_rows import CheckedRows, Documents
@@ -50,11 +51,18 @@ class Import:
         self.notes: list[str] = []
         self.has_hidden_rows = False
 
-    def check(self, *, mirrors: bool, allows_empty: bool = False, is_dry: bool = False) -> None:
+    def check(
+        self,
+        *,
+        mirrors: bool,
+        allows_empty: bool = False,
+        is_dry: bool = False,
+        on_bad_row: Callable[[int, str], None] | None = None,
+    ) -> None:
         """Read the tables, and find the stored rows to remove. With `mirrors`, that is every row that is not here."""
         tables = [each for each in self._inputs if not (isinstance(each, Path) and each in self._jsonl)]
         try:
-            self.tables = read_tables(tables, self._flags, self._options, self._unapplied)
+            self.tables = read_tables(tables, self._flags, self._options, self._unapplied, on_bad_row)
         except RefusedTable as refusal:
             self.has_hidden_rows = not is_dry and bool(
                 refusal.unclear.hide(self._library, self._org, self._source)
@@ -75,20 +83,23 @@ class Import:
 
     def require_permission_columns(self) -> None:
         """Refuse rows that would fall back to the flags because a column that restricted them is gone."""
-        present = {name for table in self.tables for name in permission_columns(table.columns)}
-        present |= {name for each in self._lines or () for name in permission_columns_of(each.stamp or "")}
+        present = {spelling(name) for table in self.tables for name in permission_columns(table.columns)}
+        present |= {
+            spelling(name) for each in self._lines or () for name in permission_columns_of(each.stamp or "")
+        }
         # In JSON a key disappears with the last item that has it, which is no fault.
-        is_sparse = any(
-            isinstance(each, Path) and each.suffix.lower().endswith(("json", "jsonl"))
-            for each in self._inputs
-        )
+        is_sparse = any(isinstance(each, Path) and "json" in each.suffix.lower() for each in self._inputs)
         for document_id, stamp in self._stored_rows() if self.tables or self._lines else ():
-            if (lost := permission_columns_of(split_link(stamp)[0]) - present) and (
-                not is_sparse or self._holds(document_id)
-            ):
-                raise LostColumn(
-                    f"The permission column {min(lost)!r} is gone, so nothing was changed. Bring it back."
+            lost = [
+                each for each in permission_columns_of(split_link(stamp)[0]) if spelling(each) not in present
+            ]
+            if lost and (not is_sparse or self._holds(document_id)):
+                what = (
+                    "Every permission key"
+                    if OWN_PERMISSIONS in lost
+                    else f"The permission column {min(lost)!r}"
                 )
+                raise LostColumn(f"{what} is gone, so nothing was changed. Bring it back.")
 
     def records(self) -> Iterator[Incoming | Problem]:
         return chain(*(table.documents for table in self.tables), self.lines())

@@ -43,9 +43,10 @@ _MENTIONS_PERMISSIONS = re.compile(
 _ID_IN_BROKEN_LINE = re.compile(
     r"""documentId["“”'‘’]?\s*:\s*(?:["“”]([^"“”]{1,2000})|['‘’]([^'‘’]{1,2000})|(\d{1,30}))""", re.IGNORECASE
 )
-OWN_PERMISSIONS = "permissions"
+OWN_PERMISSIONS = "own keys"
 """Stands for a permission column in the stamp of a line that states who may see it."""
 
+_OWN_KEYS = frozenset(map(spelling, (*KEYS, "permissions")))
 _HIDDEN_MEANWHILE = "Until then, any earlier version is hidden."
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _DATE_OR_NUMBER = re.compile(
@@ -99,8 +100,7 @@ def read_jsonl(
                         incoming, metadata = read
                         document = incoming.document
                         unapplied.note_written(document.permissions, place, str(path))
-                        is_own = document.permissions != default_permissions
-                        yield replace(incoming, stamp=row_stamp(WITH_ID, [OWN_PERMISSIONS] * is_own))
+                        yield incoming
                         columns.add_tree((), metadata)
                         counts.update(metadata.keys())
                         for key in metadata.keys() - first.keys():
@@ -138,7 +138,9 @@ def _read(
             _map_keys(record, options)
         incoming = read_record(record, defaults, by_people=True, ordinary=ordinary)
         _check_keys(line, record, ordinary)
-        return incoming, metadata_of(record, ordinary)
+        has_own = not _OWN_KEYS.isdisjoint(map(spelling, record))
+        stamp = row_stamp(WITH_ID, [OWN_PERMISSIONS] if has_own else [])
+        return replace(incoming, stamp=stamp), metadata_of(record, ordinary)
     except InvalidInput:
         if unclear := _unclear_permissions(place, line, record, ordinary):
             return unclear

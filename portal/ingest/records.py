@@ -47,7 +47,7 @@ class NoPermissions(InvalidInput):
     def __init__(self) -> None:
         super().__init__(
             "No permissions are stated. State `permissions`, `public`, `allow_users` or `allow_groups` in the "
-            "document, or give `portal index` --public, --allow-user or --allow-group."
+            "document, or give the command --public, --allow-user or --allow-group."
         )
 
 

@@ -1,13 +1,14 @@
 """The stamp of a document that came from a row: its origin, a tab, and the columns that gave permissions."""
 
 from collections.abc import Iterable
+from urllib.parse import quote, unquote
 
 WITH_ID = "row"
 """The origin of a row that has an id of its own. That of any other row starts with `table `, and names its file."""
 
 
 def row_stamp(origin: str = WITH_ID, permission_columns: Iterable[str] = ()) -> str:
-    return f"{origin}\t{','.join(sorted(permission_columns))}"
+    return f"{origin}\t{','.join(sorted(map(quote, permission_columns)))}"
 
 
 def is_of_a_row(stamp: str) -> bool:
@@ -20,4 +21,4 @@ def origin_of(stamp: str) -> str:
 
 def permission_columns_of(stamp: str) -> set[str]:
     """The stamp must be without its link."""
-    return set(stamp.partition("\t")[2].split(",")) - {""}
+    return set(map(unquote, stamp.partition("\t")[2].split(","))) - {""}

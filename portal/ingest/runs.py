@@ -110,6 +110,7 @@ class Run:
         roots = {tree.root for tree in trees} | {
             str(each) for path in paths for each in (path, path.resolve())
         }
+        roots.update(filter(None, [self._database]))
         above = {as_recorded(location_of(folder, FILE_NAME)) for tree in trees for folder in tree.above()}
         inside = re.compile(rf"({'|'.join(re.escape(as_recorded(root)) for root in roots)})($|/|:\d+$)")
         return lambda place: place in above or bool(roots and inside.match(place))

@@ -90,6 +90,16 @@ class KeptSource(msgspec.Struct, frozen=True, tag="source"):
     def is_share(self) -> bool:
         return self.kind == "share"
 
+    def may_admit_fewer_than(self, former: "KeptSource") -> bool:
+        rules, former_rules = (
+            (each.directory, each.audience, each.allows_correspondents) for each in (self, former)
+        )
+        if rules != former_rules or not (self.flags and former.flags):
+            return rules != former_rules or self.flags != former.flags
+        new, old = self.flags[0][0], former.flags[0][0]
+        allows_all = new.public or (not old.public and set(old.allowed) <= set(new.allowed))
+        return not (allows_all and set(new.denied) <= set(old.denied))
+
 
 Definition: TypeAlias = Unix | Ldap | KeptSource
 

@@ -75,7 +75,12 @@ class Places:
                 from portal.ingest.places.mail.local import Maildir, Mbox
 
                 local = Mbox if source.kind == "mbox" else Maildir
-                yield local(place, workspace, allows_correspondents=source.allows_correspondents)
+                yield local(
+                    place,
+                    workspace,
+                    allows_correspondents=source.allows_correspondents,
+                    is_confirmed=is_confirmed,
+                )
             case "imap":
                 from portal.ingest.places.mail.imap import Imap
 

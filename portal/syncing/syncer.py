@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from portal.common.disk import explain_os_error
-from portal.content.problems import Advice, Note, OutOfStep, Unread
+from portal.content.problems import Advice, Note, OutOfStep, Problem, Unread
 from portal.content.storage.library import Library
 from portal.content.storage.revision import Tally
 from portal.content.storage.sources import Sources
@@ -21,6 +21,7 @@ from portal.ingest.folders.collection import Collection
 from portal.ingest.folders.selection import Selection
 from portal.ingest.folders.sync import FolderSync
 from portal.ingest.folders.tree import Tree
+from portal.ingest.hiding import hide
 from portal.ingest.imports import Import, LostColumn
 from portal.ingest.runs import Display, Run, Services
 from portal.ingest.tables.grid import Grid
@@ -44,6 +45,7 @@ if TYPE_CHECKING:
 
 _ASK_SECONDS = 2
 _MAX_ADVICE_SHOWN = 5
+_MAX_BAD_ROWS_NAMED = 1000
 # Reading continues for this many times the survey's duration before a new survey may interrupt it.
 _READING_SHARE = 3
 
@@ -89,7 +91,8 @@ class Syncer:
             self.syncs.note_end(latest, synced.summary)
             return synced
 
-    def save(self, actor: Actor, sync: Sync) -> None:
+    def save(self, actor: Actor, sync: Sync) -> str:
+        """Store the definition. Return a sentence on what became of the source's documents, or ""."""
         require_extra(sync.definition)
         before = self.syncs.find(sync.org, sync.kind, sync.name)
         if isinstance(source := sync.definition, KeptSource):
@@ -97,12 +100,24 @@ class Syncer:
                 self.syncs.get(sync.org, "directory", source.directory)
             self.library.put(sync.org, sync.name, [])
         self.syncs.save(actor, sync)
-        if before and isinstance(source, KeptSource) and before.definition.place != source.place:
-            # Remove the old location's documents, since nothing would keep them up to date.
-            with self._turn(sync):
-                self.library.remove(sync.org, sync.name, list(self.library.stamps(sync.org, sync.name, "")))
+        former = before and before.definition
+        if not (isinstance(source, KeptSource) and isinstance(former, KeptSource)):
+            return ""
+        if former.place == source.place and not source.may_admit_fewer_than(former):
+            return ""
+        with self._turn(sync):
+            stamps = self.library.stamps(sync.org, sync.name, "")
+            if former.place == source.place:
+                # The place may be down, and the former audience must not keep its access meanwhile.
+                hide(self.library, sync.org, sync.name, stamps)
+                outcome = "hidden until the next successful sync, since the audience has changed"
+            else:
+                # Nothing would keep the former place's documents up to date.
+                self.library.remove(sync.org, sync.name, list(stamps))
                 self.places.drop_unused_workspaces()
-            self.syncs.request(sync)
+                outcome = "removed, since they came from another place"
+        self.syncs.request(sync)
+        return f"Its documents ({len(stamps):,}) are {outcome}." if stamps else ""
 
     def remove_directory(self, actor: Actor, name: str) -> None:
         sync = self.syncs.get(actor.org, "directory", name)
@@ -193,9 +208,18 @@ class Syncer:
         if isinstance(place, Path) and not place.is_file():
             raise Unavailable(f"{place} does not exist, so nothing was changed. Check the path.")
         rows = Import(self.library, sync.org, sync.name, [place], source.flags, table, unapplied)
+        bad_rows: list[Problem] = []
+
+        def leave_out(number: int, cause: str) -> None:
+            """One bad row must not keep the others from being restricted or removed."""
+            if len(bad_rows) < _MAX_BAD_ROWS_NAMED:
+                bad_rows.append(Problem(f"{source.place}:{number}", f"This row is left out: {cause}"))
+
         try:
             # A query that succeeds has said that there are no rows. An empty file is more often a failed export.
-            rows.check(mirrors=True, allows_empty=is_confirmed or isinstance(place, Grid))
+            rows.check(
+                mirrors=True, allows_empty=is_confirmed or isinstance(place, Grid), on_bad_row=leave_out
+            )
             if not is_confirmed:
                 rows.require_permission_columns()
         except (LostColumn, EmptyTable) as error:
@@ -206,7 +230,7 @@ class Syncer:
         notes = (Note(each.name, note) for each in rows.tables for note in each.notes)
         imported = [place] if isinstance(place, Path) else []
         run = Run(self.services, self._folders(sync, source, [], turn, is_confirmed), imported, source.place)
-        tally = run.go(display, chain(notes, rows.records()), unapplied)
+        tally = run.go(display, chain(notes, bad_rows, rows.records()), unapplied)
         tally.removed += removed
         if not rows.is_whole:
             raise InvalidInput(f"{run.problems[0]} Until then, no row is removed.")

@@ -45,7 +45,10 @@ def compare_crawl(pages, folder):
 def measure_kind(name, items, folder):
     with ExitStack() as stack:
         (folder / "place").mkdir(parents=True)
-        kind = KINDS[name](folder / "place", stack, stack.enter_context(pytest.MonkeyPatch.context()))
+        patch = stack.enter_context(pytest.MonkeyPatch.context())
+        # Otherwise rclone's server would list the whole folder for each request.
+        patch.setattr("tests.sources.servers.LISTINGS_LAST", "1h")
+        kind = KINDS[name](folder / "place", stack, patch)
         for number in range(items):
             kind.put(f"n{number}", f"word{number}")
         kind.publish()

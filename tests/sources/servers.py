@@ -13,6 +13,7 @@ from tests.support.certificates import certificate
 from tests.support.server import eventually, free_port
 
 PASSWORD = "s3cret p@ss"
+LISTINGS_LAST = "0s"
 
 
 def _is_listening(port):
@@ -66,7 +67,8 @@ def dokuwiki(folder):
 def rclone(protocol, folder, *options):
     address = f"127.0.0.1:{(port := free_port())}"
     return serving(
-        ["rclone", "serve", protocol, folder, "--addr", address, "--dir-cache-time", "0s", *options], port
+        ["rclone", "serve", protocol, folder, "--addr", address, "--dir-cache-time", LISTINGS_LAST, *options],
+        port,
     )
 
 

@@ -115,8 +115,17 @@ def tell(kind, portal, cli, data):
     sync()
     assert (count(), len(found("changed19")), found("word19")) == (22, 1, [])
 
+    cli("source", "add", "place", kind.place, *_for_ann_alone(kind.flags), stdin=kind.stdin)
+    assert count() == 0
+    sync()
+    assert (count(), len(found("almond", ANN))) == (0, 1)
+
     cli("source", "remove", "place")
-    assert (count(), list(data.glob("source-workspaces/*"))) == (0, [])
+    assert (len(found("almond", ANN)), list(data.glob("source-workspaces/*"))) == (0, [])
+
+
+def _for_ann_alone(flags):
+    return ["--allow-user", ANN, *(each for each in flags if each not in Kind.flags)]
 
 
 def _kill_a_sync(kind, portal, data):

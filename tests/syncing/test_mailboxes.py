@@ -105,3 +105,12 @@ def test_an_mbox_in_a_folder_stays_one_document_and_the_run_names_the_command(tm
         in cli("index", box.path.parent, "--source", "a", "--public").output
     )
     assert len(portal.titles()) == 1
+
+
+def test_an_emptied_mbox_removes_nothing_until_that_is_confirmed(tmp_path_factory, sync, cli, portal):
+    box = Mbox(tmp_path_factory.mktemp("mail"))
+    box.put("Offer", "words")
+    sync(box, "--public")
+    box.path.write_text("")
+    assert "--confirm" in cli("sync", status=1).output and portal.titles() == ["Offer"]
+    assert "1 removed" in cli("sync", "mail", "--confirm").output

@@ -111,3 +111,18 @@ def test_a_query_only_reads_and_its_last_row_can_go(table, cli, portal):
         database.execute("DELETE FROM t")
     cli("source", "add", "t", path, "--query", "SELECT * FROM t", *flags)
     assert "1 removed" in cli("sync").output
+
+
+@pytest.mark.parametrize("bad", ["4,No readers,", ",No id,staff", "4,Once,staff\n4,Twice,staff"])
+def test_a_bad_row_holds_up_no_revocation(table, cli, portal, instance, bad):
+    portal.add_to_group("staff", users=["ann@example.com"])
+    header = "id,title,allow_groups\n"
+    table.write_text(f"{header}1,Menu,staff\n2,Pay,staff\n3,Gone,staff\n4,Four,staff")
+    cli("source", "add", "rows", table)
+    cli("sync")
+    table.write_text(f"{header}1,Menu,staff\n2,Pay,hr\n{bad}")
+    assert "This row is left out" in cli("sync", status=1).output
+    assert portal.titles(user="ann@example.com") == ["Menu"]
+    table.write_text(f"{header}1,Menu,staff")
+    cli("sync")
+    assert not instance.failures.latest("test")

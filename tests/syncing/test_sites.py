@@ -69,6 +69,10 @@ def crawl(cli, site, portal):
 
 
 def test_links_sitemaps_and_documents_are_followed_within_the_address(site, crawl, portal):
+    home = page(
+        "Home",
+        *["a#top", "index.html", "get?f=1", "private", "../out", "%2e%2e/out", "/docs2", "hub", "a.exe"],
+    )
     sitemap = f"<urlset><url><loc>{site.url}/docs/unlinked?a=1&amp;b=2</loc></url></urlset>"
     site.replies = {
         "/robots.txt": Response(f"User-agent: *\nDisallow: /docs/private\nSitemap: {site.url}/maps.xml"),
@@ -76,30 +80,8 @@ def test_links_sitemaps_and_documents_are_followed_within_the_address(site, craw
             f"<sitemapindex><sitemap><loc>{site.url}/map.gz</loc></sitemap></sitemapindex>"
         ),
         "/map.gz": Response(gzip.compress(sitemap.encode())),
-        "/docs/": page(
-            "Home",
-            "a#top",
-            "index.html",
-            "get?f=1",
-            "private",
-            "../out",
-            "%2e%2e/out",
-            "/docs2",
-            "hub",
-            "a.exe",
-        ),
-        "/docs/index.html": page(
-            "Home",
-            "a#top",
-            "index.html",
-            "get?f=1",
-            "private",
-            "../out",
-            "%2e%2e/out",
-            "/docs2",
-            "hub",
-            "a.exe",
-        ),
+        "/docs/": home,
+        "/docs/index.html": home,
         "/docs/a": page("A", "print", ".hidden", "logout")
         + '<a rel="noopener nofollow" href="edit">edit</a>',
         "/docs/print": page("Print", head='<link rel=canonical href="a">'),

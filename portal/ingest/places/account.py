@@ -60,5 +60,7 @@ def unreachable(error: Exception) -> str:
     """Explain why a server did not answer, with the remedy."""
     if isinstance(error, ssl.SSLCertVerificationError):
         return f"Its certificate is not trusted ({error.verify_message}). Give its CA's certificate to --ca-file."
+    if isinstance(error, ssl.SSLError) and error.reason == "WRONG_VERSION_NUMBER":
+        return "It does not speak TLS on that port. Check the port, or the s in the address's scheme."
     cause = getattr(error, "strerror", None) or str(error) or "it closed the connection"
     return f"It cannot be reached ({cause[:200]}). Check the address, and that the server is up."

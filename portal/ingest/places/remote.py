@@ -95,7 +95,11 @@ class Remote(ListedTree):
 
     def _cause(self, failure: ProgramFailed) -> str:
         if "didn't find section" in str(failure):
-            return "rclone has no remote of that name. Run `rclone config` as the account that runs Portal."
+            return (
+                "rclone has no such remote. Run `rclone config` under Portal's account, or set RCLONE_CONFIG."
+            )
+        if "single files" in str(failure):
+            return "The source names a file. Add it again with the folder that holds the file."
         if failure.status == _FOLDER_NOT_FOUND:
             return "rclone does not find it. Check the path with `rclone lsd`."
         # An address in the message may hold a token.

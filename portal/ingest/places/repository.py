@@ -143,16 +143,14 @@ class Repository(ListedTree):
     def _cause(self, failure: ProgramFailed) -> str:
         if _NOT_SIGNED_IN.search(said := str(failure)):
             return "It needs an account. Give --username, and a password or a token with --password-stdin."
-        lines = [
-            line.removeprefix("fatal: ") for line in said.splitlines() if line and not line.startswith("hint")
-        ]
+        fatal = re.search(r"^(?:ssh|fatal|error): (.*)", said, re.MULTILINE)
         if re.search(r"returned error: 30\d", said):
             remedy = "Portal follows no redirect. Give the address that it leads to, which may end in .git."
         elif "certificate" in said:
             remedy = "Give its CA's certificate to --ca-file."
         else:
             remedy = "Check the address, and that the account that runs Portal can clone it."
-        return f"git failed: {' '.join(lines[:2])[:300].removesuffix('.')}. {remedy}"
+        return f"git failed: {(fatal[1] if fatal else said)[:300].strip().removesuffix('.')}. {remedy}"
 
     def _said(self, *arguments: str) -> str:
         return b"".join(self._git(*arguments)).decode().strip()

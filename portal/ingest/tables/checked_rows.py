@@ -24,9 +24,12 @@ class CheckedRows:
             CREATE TABLE ids (id TEXT PRIMARY KEY, uses INTEGER, place BLOB) WITHOUT ROWID;
         """)
         self.count = 0
+        self.withdrawn: set[str] = set()
+        """The ids of rows that were added, and then turned out to be in doubt."""
 
     def __contains__(self, document_id: str) -> bool:
-        return bool(self._database.execute("SELECT 1 FROM ids WHERE id = ?", [document_id]).fetchone())
+        is_claimed = self._database.execute("SELECT 1 FROM ids WHERE id = ?", [document_id]).fetchone()
+        return bool(is_claimed) and document_id not in self.withdrawn
 
     def claim(self, document_id: str, place: str) -> tuple[int, str]:
         """Claim an id. Return how often it has now been claimed, and where that first happened."""
@@ -42,7 +45,8 @@ class CheckedRows:
 
     def between(self, start: int, stop: int) -> Iterator[Incoming]:
         chosen = "SELECT content FROM documents WHERE number >= ? AND number < ? ORDER BY number"
-        return (_decode(content) for (content,) in self._database.execute(chosen, [start, stop]))
+        stored = (_decode(content) for (content,) in self._database.execute(chosen, [start, stop]))
+        return (each for each in stored if each.document.id not in self.withdrawn)
 
 
 class Documents:

@@ -63,7 +63,7 @@ def is_table(path: Path) -> bool:
 
 
 def permission_columns(columns: list[Column]) -> set[str]:
-    return {spelling(column.header) for column in columns if column.is_permission}
+    return {column.header for column in columns if column.is_permission}
 
 
 def read_tables(
@@ -71,9 +71,13 @@ def read_tables(
     defaults: Permissions | None,
     options: TableOptions,
     unapplied: Unapplied | None = None,
+    on_bad_row: Callable[[int, str], None] | None = None,
 ) -> list[Table]:
-    """Read the files. A grid holds the rows of a database's query."""
-    run = _Run(defaults, options, unapplied or Unapplied())
+    """Read the files. A grid holds the rows of a database's query.
+
+    With `on_bad_row`, a row that cannot become a document is left out, and does not stop the others.
+    """
+    run = _Run(defaults, options, unapplied or Unapplied(), on_bad_row)
     tables, refusals = [], []
     # After one table is refused the others are still read, to find their rows with unclear permissions.
     for path in {each.resolve() if isinstance(each, Path) else None: each for each in paths}.values():
@@ -93,8 +97,14 @@ def read_tables(
 
 
 class _Run:
-    def __init__(self, defaults: Permissions | None, options: TableOptions, unapplied: Unapplied) -> None:
-        self._unapplied = unapplied
+    def __init__(
+        self,
+        defaults: Permissions | None,
+        options: TableOptions,
+        unapplied: Unapplied,
+        on_bad_row: Callable[[int, str], None] | None,
+    ) -> None:
+        self._unapplied, self._on_bad_row = unapplied, on_bad_row
         self._defaults = defaults
         self._options = options
         self._checked = CheckedRows()
@@ -152,7 +162,12 @@ class _Run:
             )
             start, unused = self._checked.count, _Unused(grid, columns)
             for row in rows:
-                self._checked.add(narrow(self._document(grid, row, columns, own_stamp)))
+                try:
+                    self._checked.add(narrow(self._document(grid, row, columns, own_stamp)))
+                except InvalidInput as error:
+                    if not self._on_bad_row:
+                        raise
+                    self._on_bad_row(row.number, str(error).removeprefix(f"{grid.place(row)}: "))
                 unused.add(row)
             documents = Documents(self._checked, start)
             unused.report(self._unapplied, documents)
@@ -202,6 +217,7 @@ class _Run:
                 self._checked.claim((document := replace(document, id=f"{document.id}-{uses}")).id, "")
             return Incoming(document, incoming.original, stamp)
         if uses > 1:
+            self._checked.withdrawn.add(document.id)
             raise grid.error(
                 row,
                 f"the id {quoted(document.id)} is also at {first or 'a row without an id'}. Make the ids "

@@ -27,9 +27,11 @@ _FLAGS = re.compile(r"[:;!]2,.*")
 class _Local(Mailbox):
     path: Path
 
-    def __init__(self, place: str, workspace: Workspace, *, allows_correspondents: bool) -> None:
+    def __init__(
+        self, place: str, workspace: Workspace, *, allows_correspondents: bool, is_confirmed: bool
+    ) -> None:
         super().__init__(place, workspace, allows_correspondents=allows_correspondents)
-        self.path = Path(place.partition(":")[2])
+        self.path, self._is_confirmed = Path(place.partition(":")[2]), is_confirmed
 
     @contextmanager
     def _listing_whole(self) -> Iterator[None]:
@@ -51,6 +53,10 @@ class Mbox(_Local):
             if not _SEPARATOR.match(start := file.read(1000).lstrip().partition(b"\n")[0]) and start:
                 raise Unavailable(
                     "It is not an mbox file, which starts with `From `. Export the mailbox again."
+                )
+            if not start and before and not self._is_confirmed:
+                raise Unavailable(
+                    "It is empty, as after a failed export. To remove its messages, sync with --confirm."
                 )
             file.seek(0)
             for offset, size, head, checksum in _split(file):
