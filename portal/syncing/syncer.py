@@ -23,6 +23,7 @@ from portal.ingest.folders.sync import FolderSync
 from portal.ingest.folders.tree import Tree
 from portal.ingest.hiding import hide
 from portal.ingest.imports import Import, LostColumn
+from portal.ingest.row_stamps import is_of_a_row
 from portal.ingest.runs import Display, Run, Services
 from portal.ingest.tables.grid import Grid
 from portal.ingest.tables.options import TableOptions
@@ -106,7 +107,11 @@ class Syncer:
         if former.place == source.place and not source.may_admit_fewer_than(former):
             return ""
         with self._turn(sync):
-            stamps = self.library.stamps(sync.org, sync.name, "")
+            # Rows that were imported into a source of files are not the sync's own.
+            stored = self.library.each_stamp(sync.org, sync.name, "")
+            stamps = {
+                each: stamp for each, stamp in stored if is_of_a_row(stamp) == (former.table is not None)
+            }
             if former.place == source.place:
                 # The place may be down, and the former audience must not keep its access meanwhile.
                 hide(self.library, sync.org, sync.name, stamps)

@@ -114,3 +114,10 @@ def test_an_emptied_mbox_removes_nothing_until_that_is_confirmed(tmp_path_factor
     box.path.write_text("")
     assert "--confirm" in cli("sync", status=1).output and portal.titles() == ["Offer"]
     assert "1 removed" in cli("sync", "mail", "--confirm").output
+
+
+def test_a_message_without_a_date_gets_none(box, sync, portal):
+    box.put("Offer", "words")
+    del box.messages["Offer"][1]["Date"]
+    sync(box, "--public")
+    assert "date" not in portal.search()["results"][0]["raw"]

@@ -126,3 +126,11 @@ def test_a_bad_row_holds_up_no_revocation(table, cli, portal, instance, bad):
     table.write_text(f"{header}1,Menu,staff")
     cli("sync")
     assert not instance.failures.latest("test")
+
+
+def test_rows_that_were_imported_into_a_kept_folder_outlast_its_new_settings(table, cli, portal):
+    table.write_text("id,title\n1,Menu")
+    cli("source", "add", "docs", table.parent, "--public")
+    cli("index", table, "--source", "docs", "--public")
+    cli("source", "add", "docs", table.parent, "--allow-group", "hr")
+    assert portal.titles() == ["Menu"]

@@ -218,7 +218,7 @@ def _placed(
             "filename": name,
             "size": document.original.size if document.original else file.status.size,
         }
-    if not isinstance(fields.get("date"), datetime):
+    if not isinstance(fields.get("date"), datetime) and (described.is_file or file.status.modified):
         fields["date"] = date_in_name(name) or _modified(file)
     if file.folder:
         fields["folder"] = "/".join(_as_text(each, options) for each in file.folder.split("/"))
