@@ -126,9 +126,10 @@ def test_a_mistyped_password_is_tried_once_until_the_operator_asks(
     with ThreadPoolExecutor(7) as threads:
         list(threads.map(sync, instance.syncs.all()))
     cli("sync", status=1)
-    assert failures(samba, dn) == 1
+    # Any sync may be the one that tries, and Samba does not count a share's try with an address as the name.
+    assert (counted := failures(samba, dn)) <= 1
     cli("sync", "--retry-password", status=1)
-    assert failures(samba, dn) == 2
+    assert failures(samba, dn) == counted + 1
 
     samba.set_password(dn, "Mistyped-2")
     cli("sync", status=1)

@@ -4,6 +4,7 @@ smbprotocol signs in, and does all signing and encryption. Requests are packed h
 because the library's own message classes take about a millisecond each.
 """
 
+import socket
 import struct
 import threading
 import uuid
@@ -110,6 +111,8 @@ class Channel:
         self._connection = connection = _Connection(host, port)
         try:
             connection.connect(timeout=_CONNECT_SECONDS)
+            # Otherwise a batch's second request would wait a round trip for the first to be acknowledged.
+            connection.transport._sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             self._session = Session(
                 connection, username, password, bool(connection.supports_encryption), "ntlm"
             )
